@@ -1,0 +1,1 @@
+"""Arrangements of hyperplanes: their cells, and their faces of every dimension."""

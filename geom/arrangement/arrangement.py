@@ -1,0 +1,114 @@
+"""The public arrangement of hyperplanes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from geom import bitsets
+from geom.arrangement.faces import ArrangementFace, IncidenceGraph
+from geom.arrangement.subdivision import Subdivision
+from geom.errors import InputError, quote
+from geom.faces.lattice import hasse_diagram
+from geom.linalg.integer import evaluate
+from geom.numbers.rational import Number, vector
+from geom.polytope.planes import Hyperplane, point_row
+from geom.polytope.polytope import Polytope
+
+if TYPE_CHECKING:
+    import networkx
+
+
+class Arrangement:
+    """The pieces into which hyperplanes cut a polytope, or the whole space.
+
+    >>> square = Arrangement(Polytope.box([0, 0], [2, 2]))
+    >>> square.insert(Hyperplane([1, -1], 0))
+    >>> square.insert(Hyperplane([1, 1], 2))
+    >>> len(square.cells()), square.f_vector(), square.locate([1, "1/2"]).signs
+    (4, (5, 8, 4), (1, -1))
+    """
+
+    def __init__(self, polytope: Polytope, hyperplanes: Iterable[Hyperplane] = ()) -> None:
+        if not isinstance(polytope, Polytope):
+            raise InputError("an arrangement starts from a Polytope, or Arrangement.whole_space")
+        self._start(polytope, Subdivision(polytope._body), hyperplanes)
+
+    @classmethod
+    def whole_space(cls, dim: int, hyperplanes: Iterable[Hyperplane] = ()) -> Arrangement:
+        """An arrangement in all of R^dim. Its faces say whether they are `bounded`."""
+        if not isinstance(dim, int) or dim < 0:
+            raise InputError(f"a dimension is a whole number, not {quote(dim)}")
+        arrangement = cls.__new__(cls)
+        arrangement._start(None, Subdivision(dim), hyperplanes)
+        return arrangement
+
+    def _start(
+        self, region: Polytope | None, subdivision: Subdivision, planes: Iterable[Hyperplane]
+    ) -> None:
+        self._region = region
+        self._subdivision = subdivision
+        self._hyperplanes: list[Hyperplane] = []
+        self._graph: IncidenceGraph | None = None
+        for plane in planes:
+            self.insert(plane)
+
+    @property
+    def region(self) -> Polytope | None:
+        """The polytope that is being cut, or None for the whole space."""
+        return self._region
+
+    @property
+    def ambient_dim(self) -> int:
+        return self._subdivision.region.ambient_dim
+
+    @property
+    def dim(self) -> int:
+        """The dimension of the cells."""
+        return self.ambient_dim if self._region is None else self._region.dim
+
+    @property
+    def hyperplanes(self) -> tuple[Hyperplane, ...]:
+        return tuple(self._hyperplanes)
+
+    def insert(self, plane: Hyperplane) -> None:
+        """Split every face that the hyperplane crosses. It may repeat, touch or miss."""
+        self._subdivision.insert(plane._row_in(self.ambient_dim))
+        self._hyperplanes.append(plane)
+        self._graph = None
+
+    def cells(self) -> list[Polytope]:
+        """The closed cells. For the whole space, whose cells need not be polytopes, use `faces`."""
+        if self._region is None:
+            raise InputError(
+                "cells of the whole space can be unbounded; use faces(dim), and check `bounded`"
+            )
+        return [Polytope(self._subdivision.describe(cell)) for cell in self._subdivision.cells]
+
+    def faces(self, dim: int | None = None) -> list[ArrangementFace]:
+        """The open faces of one dimension, or of all. Those on the polytope's boundary count."""
+        levels = enumerate(self._incidence_graph().levels)
+        return [face for own, level in levels if dim in (None, own) for face in level]
+
+    def f_vector(self) -> tuple[int, ...]:
+        """The number of faces of each dimension, cells included."""
+        return tuple(map(len, self._incidence_graph().levels))
+
+    def locate(self, point: Iterable[Number]) -> ArrangementFace | None:
+        """The face that contains the point, or None if it is outside the polytope."""
+        exact = vector(point, "point", self.ambient_dim)
+        if self._region is not None and exact not in self._region:
+            return None
+        values = evaluate(point_row(exact), self._subdivision.rows)
+        zero = bitsets.from_flags([not value for value in values])
+        negative = bitsets.from_flags([value < 0 for value in values])
+        return self._incidence_graph().by_signs[zero, negative]
+
+    def to_networkx(self) -> networkx.DiGraph:
+        """The incidence graph: an arc from each face to each of its superfaces."""
+        return hasse_diagram(self.faces())
+
+    def _incidence_graph(self) -> IncidenceGraph:
+        if self._graph is None:
+            self._graph = IncidenceGraph(self._subdivision)
+        return self._graph

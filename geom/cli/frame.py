@@ -1,0 +1,90 @@
+"""Parse a command line, run its handler, and turn every expected failure into one line.
+
+A handler is named by a string and imported only when it runs, so `--help` loads no arithmetic.
+"""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from geom.errors import Error, InputWarning
+
+CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **settings)
+        # Values such as -1/2 and -1,0,2 are numbers, not options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {printable(message)} (see '{self.prog} --help')\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"{parser.prog} (exact-cascade) {version('exact-cascade')}")
+        parser.exit()
+
+
+def new_program(name: str, summary: str) -> tuple[Parser, Callable[[str, str, str, str], Parser]]:
+    """A program's parser, and a function (name, handler, summary, example) that adds a command."""
+    parser = Parser(prog=name, description=summary)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def add_command(command: str, handler: str, about: str, example: str) -> Parser:
+        added = commands.add_parser(
+            command, help=about, description=about, epilog=f"Example:\n  {name} {command} {example}"
+        )
+        added.set_defaults(handler=handler)
+        added.add_argument("--json", action="store_true", help="print one JSON document")
+        return added
+
+    return parser, add_command
+
+
+def run(parser: Parser, arguments: Sequence[str] | None) -> int:
+    try:
+        options = parser.parse_args(arguments)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            module, function = options.handler.split(":")
+            status: int | None = getattr(import_module(module), function)(options)
+            sys.stdout.flush()
+        except Error as error:
+            print(f"error: {printable(str(error))}", file=sys.stderr)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return INTERRUPTED
+        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+    return status or 0
+
+
+def printable(text: str) -> str:
+    """A user's text with control characters spelt out, so that it cannot steer the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)

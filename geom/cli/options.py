@@ -1,0 +1,71 @@
+"""The commands and options of `geom`."""
+
+from geom.cli.frame import Parser, new_program
+
+
+def build_parser() -> Parser:
+    parser, add_command = new_program("geom", "Exact polytopes in cdd and lrs files (.ine, .ext).")
+
+    def command(name: str, about: str, example: str) -> Parser:
+        added = add_command(name, f"geom.cli.commands:{name}", about, example)
+        added.add_argument("file", metavar="FILE", help="a .ine or .ext file")
+        added.add_argument(
+            "--backend",
+            choices=["native", "cdd"],
+            default="native",
+            help="who converts between vertices and inequalities (default: native)",
+        )
+        return added
+
+    convert = command("convert", "From inequalities to vertices, or back.", "cube.ine -o cube.ext")
+    sweep = command("sweep", "Sweep a polytope down to x_K = 0.", "prism.ext -k 2")
+    proj = command("proj", "Project onto x_K = 0, or onto some coordinates.", "prism.ext -k 2")
+    cube = command("cube", "All points between 0 and a polytope.", "prism.ext -o below.ine")
+    for each in (convert, sweep, proj, cube):
+        each.add_argument("-o", "--out", metavar="FILE", help="write here, not to the screen")
+        each.add_argument(
+            "--to",
+            choices=["ine", "ext"],
+            help="inequalities or vertices (default: by the name of --out; otherwise convert "
+            "gives the other form, and the rest keep the input's)",
+        )
+    along = "the coordinate, counted from 0 (default: the last)"
+    sweep.add_argument("-k", "--axis", type=int, metavar="K", help=along)
+    choice = proj.add_mutually_exclusive_group()
+    choice.add_argument("-k", "--axis", type=int, metavar="K", help=along)
+    choice.add_argument("--onto", metavar="I,J,...", help="keep only these coordinates")
+
+    faces = command("faces", "Count or list a polytope's faces.", "cube.ine --list 1")
+    faces.add_argument("--list", type=int, metavar="DIM", help="list the faces of this dimension")
+
+    arrange = command(
+        "arrange", "Cut a polytope or the space by hyperplanes.", "box.ine --plane 1,-1=0"
+    )
+    plot = command(
+        "plot", "Draw a polytope, sweep, arrangement or lattice.", "cube.ine -o cube.png"
+    )
+    for each in (arrange, plot):
+        each.add_argument(
+            "--plane",
+            action="append",
+            default=[],
+            metavar="A,B,...=C",
+            help="a hyperplane that cuts FILE's polytope; may be repeated",
+        )
+        each.add_argument("--planes", metavar="FILE", help="a .ine file of such hyperplanes")
+    arrange.description = (
+        f"{arrange.description}\nWith no --plane or --planes, FILE's rows cut the whole space."
+    )
+    plot.add_argument("-o", "--out", required=True, metavar="FILE", help=".png, .svg or .pdf")
+    kind = plot.add_mutually_exclusive_group()
+    kind.add_argument("--sweep", type=int, metavar="K", help="show the sweep along x_K")
+    kind.add_argument("--hasse", action="store_true", help="draw the face lattice")
+    kind.add_argument("--arrangement", action="store_true", help="draw FILE's rows as lines")
+
+    maximize = command("maximize", "Maximise a linear function.", "cube.ine --objective 1,-2,1/3")
+    maximize.add_argument(
+        "--objective",
+        metavar="A,B,...",
+        help="the coefficients (default: the file's maximize or minimize line)",
+    )
+    return parser

@@ -1,0 +1,49 @@
+"""The errors and the warning of all three packages."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from geom.numbers.rational import Vector
+
+
+class Error(Exception):
+    """The base of every error that this project raises on purpose."""
+
+
+class InputError(Error, ValueError):
+    """The input cannot be used. The message names the place and the cause."""
+
+
+class UnboundedError(InputError):
+    """A polytope was asked for, but the set runs to infinity along `direction`."""
+
+    def __init__(self, direction: Vector, place: str = "") -> None:
+        super().__init__(direction, place)
+        self.direction = direction
+        self.place = place
+
+    def __str__(self) -> str:
+        prefix = f"{self.place}: " if self.place else ""
+        along = ", ".join(map(str, self.direction))
+        return f"{prefix}the set is unbounded in the direction ({along}), so it is not a polytope"
+
+
+class MissingExtraError(Error, ImportError):
+    """An optional dependency is not installed. The message says how to get it."""
+
+
+class InputWarning(UserWarning):
+    """The input was accepted on an assumption that the user should know about."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def quote(value: object) -> str:
+    """A user's value as it goes into a message: on one line, and short."""
+    text = repr(str(value)) if isinstance(value, str) else repr(value)
+    return text if len(text) <= 60 else f"{text[:44]}...{text[-12:]}"

@@ -1,0 +1,1 @@
+"""Faces of a polytope: enumeration, the lattice, and their fate under a sweep."""

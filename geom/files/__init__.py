@@ -1,0 +1,1 @@
+"""Reading and writing files: text, exact JSON, and the cdd formats."""

@@ -1,0 +1,76 @@
+"""JSON without floats: a bare number keeps its spelling until it is read exactly."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from geom.errors import InputError, quote
+from geom.limits import MAX_NESTING
+from geom.numbers.rational import rational_at
+
+
+class BareNumber(str):
+    """The text of a JSON number."""
+
+
+def parse_json(text: str) -> Any:
+    too_deep = InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING}")
+    try:
+        document = json.loads(
+            text,
+            parse_int=BareNumber,
+            parse_float=BareNumber,
+            parse_constant=BareNumber,
+            object_pairs_hook=_without_repeats,
+        )
+    except json.JSONDecodeError as error:
+        if not text.strip():
+            raise InputError("the file is empty") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON: {error.msg.removesuffix(' at')}") from None
+    except RecursionError:
+        raise too_deep from None
+    level = [document]
+    for _ in range(MAX_NESTING + 1):
+        level = [
+            child
+            for parent in level
+            if isinstance(parent, dict | list)
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+        ]
+    if level:
+        raise too_deep
+    return document
+
+
+def format_json(document: Mapping[str, object]) -> str:
+    """One line for each key, and for each record of a list, so that files compare well."""
+
+    def entry(key: str, value: object) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict | list):
+            records = ",\n".join(f"  {json.dumps(record)}" for record in value)
+            return f" {json.dumps(key)}: [\n{records}\n ]"
+        return f" {json.dumps(key)}: {json.dumps(value)}"
+
+    return "{\n" + ",\n".join(entry(key, value) for key, value in document.items()) + "\n}\n"
+
+
+def check_format(document: Mapping[str, Any], name: str, newest: int) -> None:
+    """Refuse another kind of file, or a version from the future. Both keys may be absent."""
+    if document.get("format", name) != name:
+        raise InputError(f"the format is {quote(document['format'])}, where '{name}' is needed")
+    version = rational_at("version", document.get("version", 1))
+    if version.denominator != 1 or not 1 <= version <= newest:
+        raise InputError(f"this release reads {name} up to version {newest}, not {version}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result = dict(pairs)
+    if len(result) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                owner = f" with id {quote(result['id'])}" if "id" in result else ""
+                raise InputError(f"the key {quote(key)} appears twice in one object{owner}")
+            seen.add(key)
+    return result

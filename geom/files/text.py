@@ -1,0 +1,113 @@
+"""The one place where bytes become text, and where text becomes a file."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from geom import limits
+from geom.errors import InputError, UnboundedError, quote, warn
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+@contextmanager
+def reading(name: FilePath) -> Iterator[None]:
+    """Put a file's name in front of any input error raised inside."""
+    try:
+        yield
+    except UnboundedError as error:
+        raise UnboundedError(error.direction, str(name)) from None
+    except InputError as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
+    """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
+    try:
+        with open(path, "rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > limits.MAX_FILE_BYTES
+            data = b"" if too_large else stream.read(limits.MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {describe(error)}") from None
+    if too_large or len(data) > limits.MAX_FILE_BYTES:
+        raise InputError(f"the file is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB")
+    chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    try:
+        text = data.decode(chosen or _unmarked_encoding(data))
+    except LookupError:
+        raise InputError(f"unknown encoding {quote(encoding)}") from None
+    except UnicodeError as error:
+        if chosen or b"\0" in data:
+            raise InputError(f"this is not a text file, or it is damaged: {error}") from None
+        text = _decode_code_page(data, path, has_names)
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    # Old DOS editors end a file with Ctrl-Z.
+    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    """Replace a file in one step, so that a failure leaves the old one whole."""
+    data = content.encode() if isinstance(content, str) else content
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.part"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(data)  # a device or a pipe cannot be replaced
+            return
+        with open(draft, "xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {describe(error)}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def check_output(path: FilePath, *inputs: FilePath | None) -> None:
+    """Refuse a hopeless or harmful output path before any long work is done."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
+    for other in inputs:
+        if other is not None and os.path.realpath(other) == os.path.realpath(target):
+            raise InputError(f"{path}: this command already uses that file; choose another name")
+
+
+def describe(error: OSError) -> str:
+    return (error.strerror or str(error)).lower()
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) // 4 else "utf-8"
+
+
+def _decode_code_page(data: bytes, path: FilePath, has_names: bool) -> str:
+    if has_names:
+        warn(f"{path}: not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
+    try:
+        return data.decode("cp1252")
+    except UnicodeError:
+        return data.decode("latin-1")

@@ -1,0 +1,1 @@
+"""Polytopes to and from other libraries."""

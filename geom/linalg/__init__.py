@@ -1,0 +1,1 @@
+"""Exact linear algebra: integer vectors, echelon forms and factorisations."""

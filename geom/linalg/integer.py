@@ -1,0 +1,82 @@
+"""Vectors that matter only up to a positive factor, kept as coprime integers.
+
+Short entries are Python ints and long ones are `mpz`: each type is the faster in its range.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from operator import mul
+from typing import TypeAlias
+
+import gmpy2
+from gmpy2 import mpq, mpz
+
+Row: TypeAlias = tuple[int, ...]
+
+_SHORT = 1 << 48
+
+
+def clear_denominators(values: Sequence[mpq]) -> tuple[list[int], int]:
+    """Integers and their common denominator."""
+    denominator = gmpy2.lcm(*{value.denominator for value in values})
+    if denominator == 1:
+        return [value.numerator for value in values], denominator
+    return [value.numerator * (denominator // value.denominator) for value in values], denominator
+
+
+def integer_row(values: Sequence[mpq]) -> Row:
+    """The coprime integers with the same ratios and signs.
+
+    >>> integer_row([mpq(1, 2), mpq(-3, 4)])
+    (2, -3)
+    """
+    row = primitive(clear_denominators(values)[0])
+    return tuple(map(int, row)) if max(map(abs, row), default=0) < _SHORT else row
+
+
+def primitive(entries: Sequence[int]) -> Row:
+    if not entries:
+        return ()
+    divisor = gmpy2.gcd(*entries) if type(entries[0]) is mpz else math.gcd(*entries)
+    return tuple([entry // divisor for entry in entries]) if divisor > 1 else tuple(entries)
+
+
+def inner(left: Row, right: Row) -> int:
+    value: int = sum(map(mul, left, right))
+    return value
+
+
+def evaluate(row: Row, points: Iterable[Row]) -> list[int]:
+    """The inner product of one row with many points."""
+    support = [index for index, entry in enumerate(row) if entry]
+    if len(support) == 1:
+        (i,) = support
+        a = row[i]
+        return [a * point[i] for point in points]
+    if len(support) == 2:
+        i, j = support
+        a, b = row[i], row[j]
+        return [a * point[i] + b * point[j] for point in points]
+    return [sum(map(mul, row, point)) for point in points]
+
+
+def combine(a: int, left: Row, b: int, right: Row) -> Row:
+    """a·left + b·right, reduced."""
+    return primitive([a * x + b * y for x, y in zip(left, right, strict=False)])
+
+
+def negate(row: Row) -> Row:
+    return tuple([-entry for entry in row])
+
+
+def unit(length: int, index: int) -> Row:
+    return (0,) * index + (1,) + (0,) * (length - index - 1)
+
+
+def cancel(row: Row, value: int, pivot: Row, pivot_value: int) -> Row:
+    """Add the multiple of `pivot` that takes a linear form from `value` on `row` to zero."""
+    if not value:
+        return row
+    if pivot_value > 0:
+        return combine(pivot_value, row, -value, pivot)
+    return combine(-pivot_value, row, value, pivot)

@@ -1,0 +1,1 @@
+"""Exact linear programming: HiGHS guesses a basis, and rational arithmetic decides."""

@@ -1,0 +1,116 @@
+"""HiGHS as a source of guesses: a basis, multipliers, a point. Nothing here is trusted.
+
+HiGHS sees each variable in a unit of its own, so that data beyond a double's range still make a
+sensible program. It sees strict bounds as closed ones.
+"""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from gmpy2 import mpq
+from numpy.typing import NDArray
+
+from geom.deadline import checkpoint, seconds_left
+from geom.lp.program import Basis, Program, Range
+
+Floats = NDArray[np.float64]
+Verdict = Literal["optimal", "cut off", "infeasible", "unknown"]
+
+_HUGE = mpq(10**14)
+_VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kObjectiveBound: "cut off",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+}
+
+
+def approximate(value: mpq) -> float:
+    return float(max(-_HUGE, min(_HUGE, value)))
+
+
+class Guesser:
+    """A warm HiGHS model of a program. Variable v is `units[v]` times its float."""
+
+    def __init__(self, program: Program, units: Sequence[mpq], cost_unit: mpq) -> None:
+        self._program = program
+        self._units = units
+        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs = highs
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")  # it would lose the basis and the ray
+        highs.setOptionValue("simplex_iteration_limit", 1000 + 50 * len(program.ranges))
+        width = program.width
+        bounds = np.array([self._floats(v, own) for v, own in enumerate(program.ranges)])
+        model = highspy.HighsLp()
+        model.num_col_, model.num_row_ = width, len(program.rows)
+        cost = np.zeros(width)
+        for j, entry in program.cost.items():
+            cost[j] = -approximate(entry * units[j] / cost_unit)  # HiGHS minimises
+        model.col_cost_ = cost
+        model.col_lower_, model.col_upper_ = bounds[:width].T
+        model.row_lower_, model.row_upper_ = bounds[width:].T
+        matrix = model.a_matrix_
+        matrix.format_ = highspy.MatrixFormat.kRowwise
+        matrix.start_ = np.cumsum([0, *map(len, program.rows)]).tolist()
+        matrix.index_ = [j for row in program.rows for j in row]
+        matrix.value_ = [
+            approximate(entry * units[j] / units[width + i])
+            for i, row in enumerate(program.rows)
+            for j, entry in row.items()
+        ]
+        highs.passModel(model)
+
+    def set_range(self, variable: int, bounds: Range) -> None:
+        """Change a range, in the program and in the model."""
+        self._program.ranges[variable] = bounds
+        row = variable - self._program.width
+        if row < 0:
+            self._highs.changeColBounds(variable, *self._floats(variable, bounds))
+        else:
+            self._highs.changeRowBounds(row, *self._floats(variable, bounds))
+
+    def solve(self, cutoff: float = -inf) -> Verdict:
+        """Stop early once the value, in cost units, is known to be below `cutoff`."""
+        checkpoint()
+        highs = self._highs
+        highs.setOptionValue("objective_bound", -cutoff)
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds_left(), 0.0))
+        highs.run()
+        if highs.getModelStatus() not in _VERDICTS:
+            checkpoint()
+            highs.clearSolver()  # a warm start that went astray often works cold
+            highs.run()
+        return _VERDICTS.get(highs.getModelStatus(), "unknown")
+
+    def value(self) -> float:
+        return -float(self._highs.getObjectiveValue())
+
+    def solution(self) -> tuple[Floats, Floats]:
+        """All variables, and the multipliers of the rows, in their units."""
+        solution = self._highs.getSolution()
+        return np.array(solution.col_value + solution.row_value), -np.array(solution.row_dual)
+
+    def farkas(self) -> Floats:
+        _, found, ray = self._highs.getDualRay()
+        return -np.asarray(ray) if found else np.zeros(len(self._program.rows))
+
+    def basis(self) -> Basis:
+        guess = self._highs.getBasis()
+        if not guess.valid:
+            return self._program.slack_basis()
+        states = [int(state) for state in (*guess.col_status, *guess.row_status)]
+        basic, upper = int(highspy.HighsBasisStatus.kBasic), int(highspy.HighsBasisStatus.kUpper)
+        return Basis(
+            {variable for variable, state in enumerate(states) if state == basic},
+            {variable for variable, state in enumerate(states) if state == upper},
+        )
+
+    def _floats(self, variable: int, bounds: Range) -> tuple[float, float]:
+        unit = self._units[variable]
+        return (
+            -inf if bounds.lower is None else approximate(bounds.lower.real / unit),
+            inf if bounds.upper is None else approximate(bounds.upper.real / unit),
+        )

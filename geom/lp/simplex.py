@@ -1,0 +1,179 @@
+"""The simplex method in rationals, from any starting basis.
+
+If the basis is optimal, that is confirmed with one factorisation and no pivot. Otherwise costs
+are shifted until it is dual feasible, dual pivots make it primal feasible, and primal pivots
+finish with the true costs. Values are pairs (a, b) for a + bε, which compare as tuples do.
+Bland's rule takes over during a long run of degenerate pivots, so nothing cycles.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gmpy2 import mpq
+
+from geom.deadline import checkpoint
+from geom.linalg.sparse import Sparse
+from geom.lp.program import Basis, Program
+from geom.lp.tableau import Tableau
+from geom.numbers.epsilon import Eps, small_enough
+from geom.numbers.rational import ONE, ZERO, sign
+
+Status = Literal["optimal", "infeasible", "unbounded"]
+_Pair = tuple[mpq, mpq]
+_PATIENCE = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """With y the `multipliers`, take the largest Σ y_i (value_i − rows[i] · x) over the ranges.
+
+    It is negative if the program is infeasible. With cost · x added, it is the optimal `value`.
+    """
+
+    status: Status
+    value: Eps = field(default_factory=Eps)
+    point: list[Eps] = field(default_factory=list)  # all variables
+    multipliers: Sparse = field(default_factory=dict)
+    ray: Sparse = field(default_factory=dict)
+
+
+def solve_from(program: Program, basis: Basis) -> Outcome:
+    return _Simplex(program, basis).run()
+
+
+def concrete_point(program: Program, outcome: Outcome, tolerance: mpq) -> list[mpq]:
+    """The columns of the outcome's point, at an ε that costs at most `tolerance` of its value."""
+    placed = zip(program.ranges, outcome.point, strict=True)
+    small = small_enough(((low, x, high) for (low, high), x in placed), outcome.value, tolerance)
+    return [value.at(small) for value in outcome.point[: program.width]]
+
+
+class _Simplex:
+    def __init__(self, program: Program, basis: Basis) -> None:
+        self.program = program
+        self.lower = [None if low is None else (low.real, low.eps) for low, _ in program.ranges]
+        self.upper = [None if high is None else (high.real, high.eps) for _, high in program.ranges]
+        self.tableau = Tableau(program, basis.basic)
+        self.at_upper = {
+            variable
+            for variable, high in enumerate(self.upper)
+            if high is not None and (variable in basis.at_upper or self.lower[variable] is None)
+        }
+        self.stalled = 0
+
+    def run(self) -> Outcome:
+        if any(
+            low and high and low > high for low, high in zip(self.lower, self.upper, strict=True)
+        ):
+            return Outcome("infeasible")
+        multipliers, reduced = self._price(self.program.cost)
+        shifted = dict(self.program.cost)
+        for variable in self._improving(reduced):
+            if self.lower[variable] and self.upper[variable]:
+                self.at_upper ^= {variable}
+            else:
+                shifted[variable] = shifted.get(variable, ZERO) - reduced[variable]
+        point = self._point()
+        first = self.tableau
+        while violated := self._violations(point):
+            if (farkas := self._dual_pivot(violated, shifted)) is not None:
+                return Outcome("infeasible", multipliers=farkas)
+            point = self._point()
+        if self.tableau is not first:
+            multipliers, reduced = self._price(self.program.cost)
+        self.stalled = 0
+        while improving := self._improving(reduced):
+            if (ray := self._primal_pivot(improving, reduced, point)) is not None:
+                return Outcome("unbounded", point=[Eps(*pair) for pair in point], ray=ray)
+            point = self._point()
+            multipliers, reduced = self._price(self.program.cost)
+        values = [Eps(*pair) for pair in point]
+        value = sum((values[j] * cost for j, cost in self.program.cost.items()), Eps())
+        return Outcome("optimal", value, values, multipliers)
+
+    def _price(self, form: Mapping[int, mpq]) -> tuple[Sparse, Sparse]:
+        multipliers = self.tableau.multipliers(form)
+        return multipliers, self.tableau.express(form, multipliers)
+
+    def _point(self) -> list[_Pair]:
+        checkpoint()
+        real, eps = {}, {}
+        for variable in range(len(self.lower)):
+            if variable not in self.tableau.basic:
+                bound = (self.upper if variable in self.at_upper else self.lower)[variable]
+                if bound and bound[0]:
+                    real[variable] = bound[0]
+                if bound and bound[1]:
+                    eps[variable] = bound[1]
+        real, eps = self.tableau.values(real), self.tableau.values(eps)
+        return [(real.get(v, ZERO), eps.get(v, ZERO)) for v in range(len(self.lower))]
+
+    def _improving(self, form: Sparse) -> list[int]:
+        """The non-basic variables that are free to move in the way that raises `form`."""
+        return [
+            variable
+            for variable, slope in form.items()
+            if (self.lower[variable] is None or self.lower[variable] != self.upper[variable])
+            and (
+                variable not in self.at_upper
+                if slope > 0
+                else variable in self.at_upper or self.lower[variable] is None
+            )
+        ]
+
+    def _violations(self, point: list[_Pair]) -> dict[int, _Pair]:
+        """For each basic variable out of range, the move that would bring it back."""
+        moves = {}
+        for variable in self.tableau.basic:
+            value, low, high = point[variable], self.lower[variable], self.upper[variable]
+            target = low if low and value < low else high if high and value > high else None
+            if target:
+                moves[variable] = target[0] - value[0], target[1] - value[1]
+        return moves
+
+    def _dual_pivot(self, violated: dict[int, _Pair], cost: Sparse) -> Sparse | None:
+        """Bring one variable into range, or return the multipliers that show it cannot be."""
+        if self.stalled > _PATIENCE:
+            leaving = min(violated)
+        else:
+            leaving = max(violated, key=lambda variable: abs(violated[variable][0]))
+        rising = violated[leaving] > (ZERO, ZERO)
+        multipliers, row = self._price({leaving: ONE if rising else -ONE})
+        candidates = self._improving(row)
+        if not candidates:
+            return multipliers
+        _, reduced = self._price(cost)
+        ratio, entering = min((abs(reduced.get(v, ZERO) / row[v]), v) for v in candidates)
+        self.stalled = 0 if ratio else self.stalled + 1
+        self._exchange(entering, leaving, to_upper=not rising)
+        return None
+
+    def _primal_pivot(
+        self, improving: list[int], reduced: Sparse, point: list[_Pair]
+    ) -> Sparse | None:
+        """Move along one improving edge, or return it if it never ends."""
+        if self.stalled > _PATIENCE:
+            entering = min(improving)
+        else:
+            entering = max(improving, key=lambda variable: abs(reduced[variable]))
+        edge = self.tableau.values({entering: mpq(sign(reduced[entering]))})
+        stops = [
+            (((bound[0] - point[v][0]) / rate, (bound[1] - point[v][1]) / rate), v)
+            for v, rate in edge.items()
+            if rate and (bound := (self.upper if rate > 0 else self.lower)[v])
+        ]
+        if not stops:
+            return edge
+        step, leaving = min(stops)
+        self.stalled = 0 if any(step) else self.stalled + 1
+        self._exchange(entering, leaving, to_upper=edge[leaving] > 0)
+        return None
+
+    def _exchange(self, entering: int, leaving: int, to_upper: bool) -> None:
+        if entering != leaving:
+            self.tableau = Tableau(self.program, self.tableau.basic - {leaving} | {entering})
+        if to_upper:
+            self.at_upper.add(leaving)
+        else:
+            self.at_upper.discard(leaving)

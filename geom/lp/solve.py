@@ -1,0 +1,105 @@
+"""The public linear-programming call."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.linalg.integer import clear_denominators
+from geom.lp.program import Basis, Program, Range
+from geom.lp.scaling import choose_units
+from geom.lp.simplex import Status, concrete_point, solve_from
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import ONE, ZERO, Number, Vector, rational_at, vector
+
+Constraint = tuple[Iterable[Number], str, Number]
+Bounds = tuple[Number | None, Number | None]
+
+# Below this many entries, exact pivoting from scratch is quicker than setting up HiGHS.
+_WORTH_GUESSING = 40
+
+
+@dataclass(frozen=True)
+class LPResult:
+    """The answer to a linear program, with its evidence.
+
+    optimal: `value` is the supremum, and `duals` prove it, one for each constraint. `point` is
+    feasible; it reaches `value` if `attained`, and otherwise comes within `epsilon`.
+    infeasible: `farkas` weights the constraints so that their sum cannot hold within the bounds.
+    unbounded: `point` is feasible, and stays so along `ray`, where the objective grows.
+    """
+
+    status: Status
+    value: mpq | None = None
+    attained: bool = False
+    point: Vector | None = None
+    duals: Vector | None = None
+    farkas: Vector | None = None
+    ray: Vector | None = None
+
+
+def solve_lp(
+    objective: Iterable[Number],
+    constraints: Iterable[Constraint],
+    bounds: Iterable[Bounds] | None = None,
+    *,
+    epsilon: Number = "1e-6",
+) -> LPResult:
+    """Maximise objective · x. Variables are free unless `bounds` gives (lower, upper) for each.
+
+    A constraint is (coefficients, relation, right side), with one of <=, <, =, >, >=.
+    Multipliers are ≥ 0 on upper limits and ≤ 0 on lower ones.
+
+    >>> result = solve_lp([1, 1], [([2, 1], "<=", 1), ([1, 3], "<", 1)])
+    >>> result.value, result.attained, result.duals
+    (mpq(3,5), False, (mpq(2,5), mpq(1,5)))
+    """
+    tolerance = rational_at("epsilon", epsilon)
+    if tolerance <= 0:
+        raise InputError("epsilon must be positive")
+    program, scales = _standard_form(vector(objective, "objective"), constraints, bounds)
+    outcome = solve_from(program, _starting_basis(program))
+    multipliers = tuple(outcome.multipliers.get(i, ZERO) * x for i, x in enumerate(scales))
+    if outcome.status == "infeasible":
+        return LPResult("infeasible", farkas=multipliers)
+    point = tuple(concrete_point(program, outcome, tolerance))
+    if outcome.status == "unbounded":
+        ray = tuple(outcome.ray.get(j, ZERO) for j in range(program.width))
+        return LPResult("unbounded", point=point, ray=ray)
+    return LPResult("optimal", outcome.value.real, not outcome.value.eps, point, multipliers)
+
+
+def _starting_basis(program: Program) -> Basis:
+    if sum(map(len, program.rows)) < _WORTH_GUESSING:
+        return program.slack_basis()
+    from geom.lp.guess import Guesser
+
+    guesser = Guesser(program, *choose_units(program))
+    guesser.solve()
+    return guesser.basis()
+
+
+def _standard_form(
+    cost: Vector, constraints: Iterable[Constraint], bounds: Iterable[Bounds] | None
+) -> tuple[Program, list[int]]:
+    width = len(cost)
+    ranges = [Range()] * width
+    if bounds is not None:
+        ranges = [
+            Range(*(None if end is None else Eps(rational_at(f"bounds {j}", end)) for end in ends))
+            for j, ends in enumerate(bounds)
+        ]
+        if len(ranges) != width:
+            raise InputError(f"bounds: expected {width} pairs, found {len(ranges)}")
+    program, scales = Program(width, [], {j: x for j, x in enumerate(cost) if x}, ranges), []
+    for i, (coefficients, relation, right) in enumerate(constraints):
+        place = f"constraint {i}"
+        if relation not in ("<=", "<", "=", "==", ">", ">="):
+            raise InputError(f"{place}: {quote(relation)} is none of <=, <, =, >, >=")
+        entries, scale = clear_denominators(vector(coefficients, place, width))
+        limit = Eps(rational_at(place, right), {"<": -ONE, ">": ONE}.get(relation, ZERO)) * scale
+        program.rows.append({j: entry for j, entry in enumerate(entries) if entry})
+        ranges.append(Range(None if "<" in relation else limit, None if ">" in relation else limit))
+        scales.append(scale)
+    return program, scales

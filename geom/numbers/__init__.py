@@ -1,0 +1,1 @@
+"""Exact numbers: intake, ε-numbers and printing."""

@@ -1,0 +1,58 @@
+"""Draw one polytope on 2-D or 3-D axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from geom.errors import InputError
+from geom.faces.lattice import Face
+from geom.plot.canvas import INK, ink
+from geom.polytope.polytope import Polytope
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def axes_for(figure: Figure, ambient_dim: int) -> Any:
+    if ambient_dim not in (2, 3):
+        raise InputError(
+            f"only 2-D and 3-D spaces can be drawn, and this one is {ambient_dim}-D; "
+            "project it first, or draw its Hasse diagram"
+        )
+    axes: Any = figure.add_subplot(projection="3d" if ambient_dim == 3 else None)
+    axes.set(**{f"{name}label": f"$x_{k}$" for k, name in enumerate("xyz"[:ambient_dim])})
+    return axes
+
+
+def draw_body(axes: Any, polytope: Polytope, colour: str, alpha: float, dots: bool = True) -> None:
+    """Fill the 2-faces, and mark the edges and vertices."""
+    polygons = [_outline(face) for face in polytope.iter_faces(2)]
+    if polytope.ambient_dim == 2:
+        for polygon in polygons:
+            axes.fill(*zip(*polygon, strict=True), facecolor=colour, alpha=alpha, linewidth=0)
+    elif polygons:
+        from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
+
+        axes.add_collection3d(Poly3DCollection(polygons, facecolor=colour, alpha=alpha * 0.7))
+    line, width = (INK, 0.9) if polygons else (colour, 3)
+    for edge in polytope.iter_faces(1):
+        axes.plot(*zip(*_positions(edge), strict=True), color=line, linewidth=width)
+    if dots or polytope.dim == 0:
+        columns = zip(*([ink(x) for x in vertex] for vertex in polytope.vertices), strict=True)
+        axes.plot(*columns, "o", color=line, markersize=3.5 if polygons else 6)
+
+
+def _positions(face: Face) -> list[list[float]]:
+    return [[ink(x) for x in vertex] for vertex in face.vertices]
+
+
+def _outline(polygon: Face) -> list[list[float]]:
+    """A 2-face's vertices in cyclic order, by following its edges."""
+    edges = {edge.vertex_indices for edge in polygon.subfaces()}
+    order = list(edges.pop())
+    while len(edges) > 1:
+        edge = next(edge for edge in edges if order[-1] in edge)
+        edges.remove(edge)
+        order.append(sum(edge) - order[-1])
+    position = dict(zip(polygon.vertex_indices, _positions(polygon), strict=True))
+    return [position[vertex] for vertex in order]

@@ -1,0 +1,1 @@
+"""Polytopes: the double description, the operations on it, and the public class."""

@@ -1,0 +1,109 @@
+"""A polytope's double description in homogeneous integers, and cuts of it.
+
+A point x is stored as a positive multiple of (1, x), and a·x ≤ b as a multiple of (b, −a), so a
+row holds at a point when their inner product is not negative.
+
+Invariant: `points` are the vertices, each once. `equations` are a basis of the rows that vanish
+on all of them. Bit i of `tight[v]` is set when rows[i] is a facet and passes through points[v].
+Each facet has one such row; rows that no bit names are leftovers, shared with other polytopes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from geom import bitsets
+from geom.linalg.echelon import Echelon
+from geom.linalg.integer import Row, evaluate, negate
+from geom.polytope.cone import crossing, one_side
+
+
+class Description(NamedTuple):
+    ambient_dim: int
+    points: Sequence[Row] = ()
+    tight: Sequence[int] = ()
+    rows: Sequence[Row] = ()
+    equations: Sequence[Row] = ()
+
+    @classmethod
+    def cleaned(
+        cls,
+        ambient_dim: int,
+        points: Sequence[Row],
+        tight: Sequence[int],
+        rows: Sequence[Row],
+        equations: Sequence[Row],
+    ) -> Self:
+        """From rows that may repeat, be redundant, or hold with equality throughout."""
+        if not points:
+            return cls(ambient_dim)
+        columns = bitsets.transpose(tight, len(rows))
+        everything = bitsets.full(len(points))
+        flat = [row for row, on in zip(rows, columns, strict=True) if on == everything]
+        row_on = {on: row for row, on in zip(rows, columns, strict=True) if 0 < on < everything}
+        facets = bitsets.maximal(row_on)
+        return cls(
+            ambient_dim,
+            points,
+            bitsets.transpose(facets, len(points)),
+            [row_on[on] for on in facets],
+            Echelon([*equations, *flat]).rows,
+        )
+
+    @property
+    def dim(self) -> int:
+        return self.ambient_dim - len(self.equations) if self.points else -1
+
+    @property
+    def facet_rows(self) -> list[Row]:
+        return [self.rows[index] for index in bitsets.members(bitsets.union(self.tight))]
+
+    def compact(self) -> Self:
+        """The same polytope without leftover rows."""
+        used = bitsets.union(self.tight)
+        if used == bitsets.full(len(self.rows)):
+            return self
+        columns = [on for on in bitsets.transpose(self.tight, used.bit_length()) if on]
+        tight = bitsets.transpose(columns, len(self.points))
+        return self._replace(tight=tight, rows=self.facet_rows)
+
+    def face(self, vertices: Sequence[int]) -> Self:
+        """The face with exactly these vertices."""
+        if len(vertices) == len(self.points):
+            return self
+        points = [self.points[vertex] for vertex in vertices]
+        tight = [self.tight[vertex] for vertex in vertices]
+        return self.cleaned(self.ambient_dim, points, tight, self.rows, self.equations)
+
+    def cut(self, row: Row) -> Self:
+        """The part where `row` is not negative."""
+        values = evaluate(row, self.points)
+        if min(values, default=0) >= 0:
+            return self
+        if max(values) <= 0:
+            return self._zero_face(values)
+        return self._side(row, values, self._crossing(values))
+
+    def split(self, row: Row, values: Sequence[int]) -> tuple[Self, Self]:
+        """The parts where `row` is not negative and not positive. Its `values` have both signs."""
+        fresh = self._crossing(values)
+        opposite = [-value for value in values]
+        return self._side(row, values, fresh), self._side(negate(row), opposite, fresh)
+
+    def section(self, row: Row) -> Self:
+        """The part where `row` is zero."""
+        values = evaluate(row, self.points)
+        if min(values, default=0) >= 0 or max(values) <= 0:
+            return self._zero_face(values)
+        half = self._side(row, values, self._crossing(values))
+        on_row = 1 << len(self.rows)
+        return half.face([vertex for vertex, bits in enumerate(half.tight) if bits & on_row])
+
+    def _zero_face(self, values: Sequence[int]) -> Self:
+        return self.face([vertex for vertex, value in enumerate(values) if not value])
+
+    def _crossing(self, values: Sequence[int]) -> tuple[list[Row], list[int]]:
+        return crossing(self.points, self.tight, values, self.dim + 1, 1 << len(self.rows))
+
+    def _side(self, row: Row, values: Sequence[int], fresh: tuple[list[Row], list[int]]) -> Self:
+        points, tight = one_side(self.points, self.tight, values, 1 << len(self.rows), fresh)
+        return type(self)(self.ambient_dim, points, tight, (*self.rows, row), self.equations)

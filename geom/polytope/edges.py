@@ -1,0 +1,103 @@
+"""Which edges of a pointed cone cross a hyperplane? Combinatorics only.
+
+Each ray comes with the bitset of constraints that are tight on it. In a cone of a given rank,
+two rays span an edge when no third ray is tight on all that they share. Sharing rank − 2
+constraints is necessary for that, and also sufficient if one ray is *simple*: tight on just
+rank − 1, which are then independent.
+"""
+
+from collections.abc import Sequence
+
+from geom import bitsets
+from geom.deadline import checkpoint
+
+
+def crossing_edges(
+    tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int
+) -> list[tuple[int, int]]:
+    """The adjacent pairs (a, b) of positions in `tight`, with a in `above` and b in `below`."""
+    if len(below) > len(above):
+        return [(a, b) for b, a in crossing_edges(tight, below, above, rank)]
+    if len(above) * len(below) > 64:
+        width = max(tight).bit_length()
+        # Costs in units of one bitset comparison.
+        if len(above) * len(below) > len(tight) * (3 + width // 24) + 4 * rank * len(below):
+            return _by_columns(tight, above, below, rank, width)
+    return _by_pairs(tight, above, below, rank)
+
+
+def _by_pairs(
+    tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int
+) -> list[tuple[int, int]]:
+    edges = []
+    needed = rank - 2
+    for b in below:
+        mine = tight[b]
+        near = [a for a in above if (tight[a] & mine).bit_count() >= needed]
+        if mine.bit_count() < rank:
+            edges += [(a, b) for a in near]
+            continue
+        for a in near:
+            if tight[a].bit_count() < rank or _only_two_hold(tight, tight[a] & mine):
+                edges.append((a, b))
+    return edges
+
+
+def _only_two_hold(tight: Sequence[int], shared: int) -> bool:
+    holders = 0
+    for other in tight:
+        if other & shared == shared:
+            holders += 1
+            if holders > 2:
+                return False
+    return True
+
+
+def _by_columns(
+    tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int, width: int
+) -> list[tuple[int, int]]:
+    """Search all partners of a ray at once, in the bitsets of the rays on each constraint."""
+    rays_on = bitsets.transpose(tight, width)
+    flags = [False] * len(tight)
+    for a in above:
+        flags[a] = True
+    partners, everything = bitsets.from_flags(flags), bitsets.full(len(tight))
+    edges = []
+    for b in below:
+        mine = tight[b]
+        if mine.bit_count() < rank:
+            missed_none = missed_one = partners
+            while mine:
+                constraint = mine.bit_length() - 1
+                mine ^= 1 << constraint
+                missed_one = missed_one & rays_on[constraint] | missed_none
+                missed_none &= rays_on[constraint]
+            if missed_one:
+                edges += [(a, b) for a in bitsets.members(missed_one)]
+            continue
+        checkpoint()
+        columns = [rays_on[constraint] for constraint in bitsets.members(mine)]
+        for a in bitsets.members(_in_enough(columns, rank - 2, partners)):
+            shared = tight[a] & mine
+            if tight[a].bit_count() < rank or (
+                bitsets.common(rays_on, shared, everything).bit_count() == 2
+            ):
+                edges.append((a, b))
+    return edges
+
+
+def _in_enough(sets: list[int], needed: int, universe: int) -> int:
+    """The members of `universe` that lie in at least `needed` of the sets."""
+    spare = len(sets) - needed
+    if spare < needed:
+        missed_at_most = [universe] * (spare + 1)
+        for bits in sets:
+            for count in range(spare, 0, -1):
+                missed_at_most[count] = missed_at_most[count] & bits | missed_at_most[count - 1]
+            missed_at_most[0] &= bits
+        return missed_at_most[spare]
+    hit_at_least = [universe] + [0] * needed
+    for bits in sets:
+        for count in range(needed, 0, -1):
+            hit_at_least[count] |= hit_at_least[count - 1] & bits
+    return hit_at_least[needed]

@@ -1,0 +1,58 @@
+"""Random degenerate polytopes, and pycddlib's word on them."""
+
+from fractions import Fraction
+
+from hypothesis import strategies as st
+
+from tests.support import need_cdd
+
+dimensions = st.integers(1, 6)
+
+
+def points_in(dim, low=0, high=2):
+    return st.lists(st.tuples(*[st.integers(low, high)] * dim), min_size=1, max_size=dim + 6)
+
+
+def planes_in(dim, most=5):
+    normals = st.tuples(*[st.integers(-2, 2)] * dim).filter(any)
+    return st.lists(st.tuples(normals, st.integers(-2, 3)), max_size=most)
+
+
+point_sets = dimensions.flatmap(points_in)
+
+
+def fractions(rows):
+    return [[Fraction(int(x.numerator), int(x.denominator)) for x in row] for row in rows]
+
+
+def cdd_vertices(rows, equations=()):
+    """The vertices of a bounded set of rows (b, −a)."""
+    gmp = need_cdd()
+    from cdd import RepType
+
+    positive = [1] + [0] * (len(rows[0]) - 1)
+    matrix = gmp.matrix_from_array(
+        fractions([*equations, *rows, positive]),
+        lin_set=set(range(len(equations))),
+        rep_type=RepType.INEQUALITY,
+    )
+    return {tuple(row[1:]) for row in gmp.copy_generators(gmp.polyhedron_from_matrix(matrix)).array}
+
+
+def cdd_hull(points):
+    """The vertices, dimension and number of facets of a hull."""
+    gmp = need_cdd()
+    from cdd import RepType
+
+    rows = fractions([(1, *point) for point in sorted(set(points))])
+    polyhedron = gmp.polyhedron_from_matrix(gmp.matrix_from_array(rows, rep_type=RepType.GENERATOR))
+    output = gmp.copy_inequalities(polyhedron)
+    equations = [row for i, row in enumerate(output.array) if i in output.lin_set]
+    facets = [row for i, row in enumerate(output.array) if i not in output.lin_set]
+    dim = len(points[0]) - len(equations)
+    return cdd_vertices(facets or equations, equations), dim, len(facets) if dim else 0
+
+
+def assert_is_hull(polytope, points):
+    polytope.check()
+    assert (set(polytope.vertices), polytope.dim, len(polytope.facets)) == cdd_hull(points)

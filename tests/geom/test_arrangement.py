@@ -1,0 +1,93 @@
+from itertools import combinations, product
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from geom import Arrangement, Hyperplane, InputError, Polytope
+from geom.linalg.echelon import Echelon
+from tests.geom.oracles import dimensions, planes_in, points_in
+
+in_polytopes = dimensions.flatmap(lambda dim: st.tuples(points_in(dim), planes_in(dim, 4)))
+in_space = dimensions.flatmap(lambda dim: st.tuples(st.just(dim), planes_in(dim, 6)))
+
+
+@given(in_polytopes)
+def test_cells_tile_the_polytope_in_any_order(case):
+    polytope = Polytope.from_vertices(case[0])
+    planes = [Hyperplane(*plane) for plane in case[1]]
+    cells = Arrangement(polytope, planes).cells()
+    expected = {polytope}
+    for plane in planes:
+        expected = {part for cell in expected for part in cell.split(plane) if part.dim == cell.dim}
+    for cell in cells:
+        cell.check()
+    assert len(cells) == len(expected)
+    assert set(cells) == expected == set(Arrangement(polytope, planes[::-1] * 2).cells())
+    assert sum(cell.relative_volume() for cell in cells) == polytope.relative_volume()
+
+
+@given(in_polytopes)
+def test_incidence_graph_after_each_insertion(case):
+    arrangement = Arrangement(Polytope.from_vertices(case[0][:7]))
+    for plane in case[1][:3]:
+        arrangement.insert(Hyperplane(*plane))
+        faces = arrangement.faces()
+        assert sum((-1) ** face.dim for face in faces) == 1
+        expected = {
+            face.vertices
+            for cell in arrangement.cells()
+            for face in cell.iter_faces()
+            if face.dim >= 0
+        }
+        assert sorted(face.vertices for face in faces) == sorted(expected)
+        for face in faces[::7]:
+            assert arrangement.locate(face.interior_point()) is face
+            assert len(face.subfaces()) == len(face.polytope().facets)
+            assert all(face in below.superfaces() for below in face.subfaces())
+
+
+@given(in_space)
+def test_zaslavsky_counts_cells_and_bounded_cells(case):
+    dim, planes = case
+    regions = bounded = 0
+    for size in range(len(planes) + 1):
+        for subset in combinations(planes, size):
+            rank = Echelon(normal for normal, _ in subset).rank
+            if rank == Echelon((*normal, offset) for normal, offset in subset).rank:
+                regions += (-1) ** (size + rank)
+                bounded += (-1) ** size
+    essential = Echelon(normal for normal, _ in planes).rank == dim
+    arrangement = Arrangement.whole_space(dim, [Hyperplane(*plane) for plane in planes])
+    cells = arrangement.faces(dim)
+    assert len(cells) == regions
+    assert sum(cell.bounded for cell in cells) == (abs(bounded) if essential else 0)
+    assert sum((-1) ** face.dim for face in arrangement.faces()) == (-1) ** dim
+    for face in arrangement.faces()[::5]:
+        point = face.interior_point()
+        assert face.signs == tuple(plane.side(point) for plane in arrangement.hyperplanes)
+        assert arrangement.locate(point) is face
+
+
+def test_concurrent_tangent_and_missing_planes():
+    lines = [
+        ([1, 0], 1),
+        ([0, 1], 1),
+        ([1, 1], 2),
+        ([-2, 0], -2),
+        ([1, 1], 4),
+        ([1, 0], 0),
+        ([1, 0], 9),
+    ]
+    arrangement = Arrangement(Polytope.box([0, 0], [2, 2]), [Hyperplane(*line) for line in lines])
+    assert arrangement.f_vector() == (9, 14, 6)
+    assert arrangement.locate([1, 1]).signs == (0, 0, 0, 0, -1, 1, -1)
+    assert arrangement.locate([3, 3]) is None
+    assert all(arrangement.locate(point).dim == 0 for point in product(range(3), repeat=2))
+    assert arrangement.to_networkx().number_of_nodes() == 29
+
+
+def test_empty_polytope_and_whole_space_cells():
+    assert Arrangement(Polytope.empty(2), [Hyperplane([1, 0], 0)]).cells() == []
+    with pytest.raises(InputError, match="unbounded"):
+        Arrangement.whole_space(2).cells()
