@@ -47,3 +47,10 @@ def quote(value: object) -> str:
     """A user's value as it goes into a message: on one line, and short."""
     text = repr(str(value)) if isinstance(value, str) else repr(value)
     return text if len(text) <= 60 else f"{text[:44]}...{text[-12:]}"
+
+
+def printable(text: str) -> str:
+    """A user's text with control characters spelt out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)

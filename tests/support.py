@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,8 @@ def damaged(data, random):
         piece = random.choice([*pieces, data[other : other + random.randint(1, 20)]])
         data[start : start + random.choice([0, 1, 1, 2, 10])] = piece
     return bytes(data)
+
+
+def hear_ctrl_c():
+    """For a child process: a test run in the background would pass on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -13,10 +13,9 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from geom.errors import Error, InputWarning
+from geom.errors import Error, InputWarning, printable
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class Parser(argparse.ArgumentParser):
@@ -79,11 +78,6 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
     return status or 0
-
-
-def printable(text: str) -> str:
-    """A user's text with control characters spelt out, so that it cannot steer the terminal."""
-    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -1,0 +1,1 @@
+"""MATPOWER cases: .m files, read without running them, and their tables in memory."""

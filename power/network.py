@@ -1,0 +1,213 @@
+"""The network: an immutable multigraph with injections, weights and capacities."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.limits import MAX_NODES
+from geom.numbers.rational import ZERO, Number, rational_at, total
+
+if TYPE_CHECKING:
+    from power.dc.topology import Topology
+
+ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
+
+
+@dataclass(frozen=True, init=False)
+class Node:
+    """A bus. A positive `p` supplies, and a negative one consumes."""
+
+    id: str
+    p: mpq
+
+    def __init__(self, id: str | int, p: Number = ZERO) -> None:
+        vars(self).update(id=str(id), p=rational_at(f"node {quote(id)}: p", p))
+
+
+@dataclass(frozen=True, init=False)
+class Link:
+    """A branch, with flow = weight · (angle at source − angle at target − shift).
+
+    A `capacity` of None is unlimited.
+    """
+
+    id: str
+    source: str
+    target: str
+    weight: mpq
+    capacity: mpq | None
+    shift: mpq
+
+    def __init__(
+        self,
+        id: str | int,
+        source: str | int,
+        target: str | int,
+        weight: Number,
+        capacity: Number | None = None,
+        shift: Number = ZERO,
+    ) -> None:
+        place = f"link {quote(id)}"
+        vars(self).update(
+            id=str(id),
+            source=str(source),
+            target=str(target),
+            weight=rational_at(f"{place}: weight", weight),
+            capacity=None if capacity is None else rational_at(f"{place}: capacity", capacity),
+            shift=rational_at(f"{place}: shift", shift),
+        )
+        if not self.weight:
+            raise InputError(f"{place}: the weight is zero; leave the link out if it is open")
+        if self.capacity is not None and self.capacity <= 0:
+            raise InputError(
+                f"{place}: the capacity must be positive, or absent for no limit, "
+                f"but it is {self.capacity}"
+            )
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What a node's injection was made from, so that it can be dispatched again."""
+
+    node: str
+    demand: mpq
+    supply: mpq
+    max_supply: mpq | None
+    reference: bool = False
+
+
+@dataclass(frozen=True)
+class Network:
+    """Nodes and links, in the user's order and under the user's ids.
+
+    >>> network = Network((Node("a", 3), Node("b", -3)), (Link("e1", "a", "b", 1, "5/2"),))
+    >>> network.demand, network.without(["e1"]).links
+    (mpq(3,1), ())
+    """
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...] = ()
+    name: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)  # credit, and any rounding
+    schedule: tuple[Schedule, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("nodes", "links", "notes", "schedule"):
+            vars(self)[name] = tuple(getattr(self, name))
+        if not self.nodes:
+            raise InputError("the network has no nodes")
+        if len(self.nodes) > MAX_NODES:
+            raise InputError(f"the network has more than the limit of {MAX_NODES:,} nodes")
+        _refuse_repeats("node", [node.id for node in self.nodes])
+        _refuse_repeats("link", [link.id for link in self.links])
+        _refuse_repeats("schedule for node", [entry.node for entry in self.schedule])
+        for link in self.links:
+            for end in (link.source, link.target):
+                if end not in self._node_at:
+                    raise InputError(f"link {quote(link.id)}: unknown node {quote(end)}")
+        for entry in self.schedule:
+            if entry.node not in self._node_at:
+                raise InputError(f"schedule: unknown node {quote(entry.node)}")
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Network:
+        """From the JSON format, already parsed."""
+        from power.formats.native import network_from_dict
+
+        return network_from_dict(document)
+
+    def to_dict(self) -> dict[str, Any]:
+        from power.formats.native import network_to_dict
+
+        return network_to_dict(self)
+
+    @property
+    def terminals(self) -> tuple[Node, ...]:
+        return tuple(node for node in self.nodes if node.p)
+
+    @property
+    def demand(self) -> mpq:
+        return -total(node.p for node in self.nodes if node.p < 0)
+
+    @property
+    def supply(self) -> mpq:
+        return total(node.p for node in self.nodes if node.p > 0)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of all that decides a result. The order of nodes and links does not count."""
+        nodes = sorted([node.id, str(node.p)] for node in self.nodes)
+        links = sorted(
+            [link.id, link.source, link.target, *map(str, (link.weight, link.capacity, link.shift))]
+            for link in self.links
+        )
+        return hashlib.sha256(json.dumps([nodes, links]).encode()).hexdigest()
+
+    def find_link(self, name: str) -> Link:
+        """The link with this id, or the only one between a pair of nodes written as 4-5."""
+        if name in self._link_at:
+            return self.links[self._link_at[name]]
+        pairs = [
+            {name[:cut].strip(), name[cut + 1 :].strip()}
+            for cut, mark in enumerate(name)
+            if mark in "-:"
+        ]
+        found = [link for link in self.links if {link.source, link.target} in pairs]
+        if not found:
+            raise InputError(f"no link in service has the id, or joins the pair, {quote(name)}")
+        if len(found) > 1:
+            ids = ", ".join(link.id for link in found)
+            raise InputError(f"the pair {quote(name)} is ambiguous; name one of its links: {ids}")
+        return found[0]
+
+    def without(self, outage: Iterable[str]) -> Network:
+        """The network after an outage of links, named as in `find_link`."""
+        names = outage.split(",") if isinstance(outage, str) else outage
+        lost = {self.find_link(str(name).strip()).id for name in names}
+        return replace(self, links=tuple(link for link in self.links if link.id not in lost))
+
+    def without_phase_shifts(self) -> Network:
+        return replace(self, links=tuple(replace(link, shift=ZERO) for link in self.links))
+
+    def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:
+        """Leave the caches behind."""
+        return Network, (self.nodes, self.links, self.name, self.notes, self.schedule)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
+
+    # Inside the packages, nodes and links go by position.
+
+    @cached_property
+    def _node_at(self) -> dict[str, int]:
+        return {node.id: position for position, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _link_at(self) -> dict[str, int]:
+        return {link.id: position for position, link in enumerate(self.links)}
+
+    @cached_property
+    def _ends(self) -> list[tuple[int, int]]:
+        return [(self._node_at[link.source], self._node_at[link.target]) for link in self.links]
+
+    @cached_property
+    def _topology(self) -> Topology:
+        from power.dc.topology import Topology
+
+        return Topology(self)
+
+
+def _refuse_repeats(kind: str, ids: list[str]) -> None:
+    seen = set()
+    for id in ids:
+        if id in seen:
+            raise InputError(f"duplicate id: {kind} {quote(id)} appears more than once")
+        seen.add(id)

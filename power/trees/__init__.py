@@ -1,0 +1,1 @@
+"""Tree-reducible networks: the reduction, and what each component can carry."""
