@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import geom.cli
+import search.cli
 
 settings.register_profile(
     "seeded",
@@ -48,4 +49,4 @@ def geom_command(capsys):
 
 @pytest.fixture
 def cascade(capsys):
-    return Command(None, capsys)
+    return Command(search.cli.main, capsys)

@@ -1,0 +1,1 @@
+"""The paper's analytic methods: parallel networks, and tree-reducible ones."""

@@ -1,0 +1,13 @@
+"""The `cascade` command."""
+
+import os
+from collections.abc import Sequence
+
+from geom.cli.frame import run
+from search.cli.options import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # Our matrices are small, and idle BLAS threads would spin on the cores that workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return run(build_parser(), arguments)

@@ -1,0 +1,79 @@
+import sys
+from argparse import Namespace
+
+from geom.cli.frame import INTERRUPTED
+from geom.errors import printable
+from search.cli import output
+from search.cli.inputs import read_network
+from search.reports.tables import outage_table, screening_facts
+from search.screening.outages import read_outages
+from search.screening.results import Screening
+from search.screening.study import screen
+
+
+def run(options: Namespace) -> int:
+    network = read_network(options)
+    listed = (
+        None
+        if options.outages is None
+        else read_outages(options.outages, network, options.encoding)
+    )
+    try:
+        with output.progress_display(with_bar=True) as display:
+
+            def report(done: int, planned: int) -> None:
+                if display is not None and not display.task_ids:
+                    display.add_task("outages", total=planned, completed=done)
+                elif display is not None:
+                    display.update(display.task_ids[0], completed=done)
+
+            screening = screen(
+                network,
+                options.out,
+                depth=options.depth,
+                outages=listed,
+                sample=options.sample,
+                seed=options.seed,
+                horizon=options.horizon,
+                policy=options.policy,
+                method=options.method,
+                epsilon=options.epsilon,
+                time_limit=options.time_limit,
+                workers=options.workers,
+                scheduler=options.scheduler,
+                progress=report,
+            )
+    except KeyboardInterrupt:
+        print(
+            printable(f"interrupted; run the same command to resume {options.out}"), file=sys.stderr
+        )
+        return INTERRUPTED
+    _print(options, screening)
+    if options.csv is not None:
+        screening.write_csv(options.csv)
+    output.write_page(options, screening)
+    return 0
+
+
+def _print(options: Namespace, screening: Screening) -> None:
+    worst, helped = screening.worst(options.top), screening.most_helped(options.top)
+    if options.json:
+        rankings = {
+            name: [
+                {
+                    "outage": r.outage,
+                    "loss": str(r.loss),
+                    "gain_from_stages": str(r.gain_from_stages),
+                }
+                for r in results
+            ]
+            for name, results in (("worst", worst), ("most_helped", helped))
+        }
+        summary = {"out": options.out, "outages": screening.planned, "counts": screening.counts()}
+        output.print_json(summary | rankings)
+        return
+    output.print_facts([("Network", screening.network), *screening_facts(screening)])
+    for title, results in (("The worst outages", worst), ("Where more stages help most", helped)):
+        if results:
+            table = outage_table(results, screening.horizon)
+            output.print_table(table, output.number_style(options), title)

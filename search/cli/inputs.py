@@ -1,0 +1,60 @@
+"""From parsed options to the library's inputs."""
+
+from argparse import Namespace
+from typing import Any
+
+from geom.errors import InputError, quote, warn
+from geom.files.exact_json import parse_json
+from geom.files.text import check_output, read_text
+from geom.imports import require_extra
+from power.loading import load
+from power.network import ROUNDED, Network
+
+_INPUTS = ("network", "nodes", "controls", "outages")
+_OUTPUTS = ("out", "certificate", "csv", "report")
+
+
+def read_network(options: Namespace) -> Network:
+    """Load the network, having first made sure that the results can be written."""
+    used = [getattr(options, name, None) for name in _INPUTS]
+    for name in _OUTPUTS:
+        if (path := getattr(options, name, None)) is not None:
+            check_output(path, *used)
+            used.append(path)
+    if getattr(options, "report", None) is not None:
+        require_extra("matplotlib", "plot")
+    network = load(
+        options.network,
+        nodes=options.nodes,
+        outage=[name for names in options.outage for name in names.split(",") if name.strip()],
+        dispatch=options.dispatch,
+        rating=options.rating,
+        rating_scale=options.rating_scale,
+        rating_from_flow=options.rating_from_flow,
+        weights=options.weights,
+        ignore_phase_shifts=options.ignore_phase_shifts,
+        encoding=options.encoding,
+    )
+    if network.links and all(link.capacity is None for link in network.links):
+        warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")
+    for note in network.notes:
+        if note.startswith(ROUNDED):
+            warn(note)
+    return network
+
+
+def read_document(path: str) -> Any:
+    return parse_json(read_text(path))
+
+
+def parse_direction(text: str) -> dict[str, str]:
+    direction = {}
+    for entry in text.split(","):
+        node, equals, value = (part.strip() for part in entry.rpartition("="))
+        if not equals or node in direction:
+            raise InputError(
+                f"--direction {quote(text)}: expected NODE=NUMBER once for each node, "
+                "such as 39=1,4=-1/10,16=-9/10"
+            )
+        direction[node] = value
+    return direction

@@ -1,0 +1,116 @@
+"""The commands and options of `cascade`."""
+
+from geom.cli.frame import Parser, new_program
+
+
+def build_parser() -> Parser:
+    parser, add_command = new_program(
+        "cascade", "Exact optimal load shedding against cascading failure in DC power networks."
+    )
+
+    def command(name: str, about: str, example: str, reads_network: bool = True) -> Parser:
+        added = add_command(name, f"search.cli.commands.{name}:run", about, example)
+        if reads_network:
+            _network_options(added)
+        return added
+
+    solve = command("solve", "Find the control that serves the most load.", "ieee39 --horizon 3")
+    _problem_options(solve)
+    solve.add_argument(
+        "--direction",
+        action="append",
+        default=[],
+        metavar="NODE=X,...",
+        help="keep controls in the span of these vectors, such as 39=1,4=-1/10,16=-9/10",
+    )
+    solve.add_argument("--certificate", metavar="FILE", help="write a proof of optimality")
+    _output_options(solve)
+
+    flow = command("flow", "Compute the DC power flow.", "pglib14 --dispatch proportional")
+    _output_options(flow, report=False)
+
+    simulate = command("simulate", "Run the cascade, with or without control.", "triangle")
+    simulate.add_argument("--controls", metavar="FILE", help="a solution from 'solve --json'")
+    _output_options(simulate)
+
+    verify = command("verify", "Check a certificate, or replay a solution.", "ieee39 proof.json")
+    verify.add_argument("file", metavar="FILE", help="a certificate or a solution")
+
+    screen = command(
+        "screen", "Solve many outages, and rank them.", "pglib39 --depth 1 --out n1.jsonl"
+    )
+    screen.add_argument("--out", required=True, metavar="FILE", help="results; run again to resume")
+    screen.add_argument("--depth", type=int, metavar="K", help="every outage of exactly K links")
+    screen.add_argument("--outages", metavar="FILE", help="the outages in this file, one to a line")
+    screen.add_argument("--sample", type=int, metavar="N", help="only N of them, drawn at random")
+    screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
+    where = screen.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
+    screen.add_argument("--top", type=int, default=10, metavar="N", help="rows in each ranking")
+    _problem_options(screen)
+    _output_options(screen)
+
+    convert = command("convert", "Write a network in our JSON format.", "case39.m case39.json")
+    convert.add_argument("out", metavar="OUT", help="the JSON file to write")
+
+    command("cases", "List the embedded networks.", "--json", reads_network=False)
+    paper = command("paper", "Recompute the paper's examples and table.", "--exact", False)
+    paper.add_argument("--exact", action="store_true", help="show long fractions in full")
+    return parser
+
+
+def _network_options(command: Parser) -> None:
+    command.add_argument(
+        "network",
+        metavar="NETWORK",
+        help="a .json, .m or .csv file, or a name from 'cascade cases'",
+    )
+    add = command.add_argument_group("the network").add_argument
+    add("--nodes", metavar="FILE", help="the node table that goes with a CSV link table")
+    add(
+        "--outage",
+        action="append",
+        default=[],
+        metavar="LINKS",
+        help="links that are out, by id or bus pair, such as e3,4-5",
+    )
+    add(
+        "--dispatch",
+        choices=["slack", "proportional"],
+        help="how generation meets demand: the reference bus takes the imbalance (the default "
+        "for MATPOWER cases), or all generators share in proportion to PMAX",
+    )
+    add("--rating", type=str.upper, choices=["A", "B", "C"], help="MATPOWER's rating (default: A)")
+    add("--rating-scale", metavar="X", help="multiply every capacity by X")
+    add("--rating-from-flow", metavar="X", help="rate unlimited links at X times their base flow")
+    add(
+        "--weights",
+        choices=["dc", "paper"],
+        help="for MATPOWER cases: 1/(x tap), the default, or x/((r^2 + x^2) tap)",
+    )
+    add("--ignore-phase-shifts", action="store_true", help="treat phase shifters as plain branches")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
+
+
+def _problem_options(command: Parser) -> None:
+    add = command.add_argument
+    add("--horizon", type=int, default=3, metavar="N", help="number of stages (default: 3)")
+    add("--policy", choices=["optimal", "one-shot", "constant", "proportional"], default="optimal")
+    add("--method", choices=["auto", "lattice", "lifted", "parallel", "tree"], default="auto")
+    add(
+        "--epsilon",
+        default="1e-6",
+        metavar="E",
+        help="how near to come to an optimum that cannot be attained (default: 1e-6)",
+    )
+    add(
+        "--time-limit", type=float, metavar="SECONDS", help="then settle for the best control found"
+    )
+
+
+def _output_options(command: Parser, report: bool = True) -> None:
+    command.add_argument("--exact", action="store_true", help="show fractions, not decimals")
+    command.add_argument("--csv", metavar="FILE", help="also write the results as CSV")
+    if report:
+        command.add_argument("--report", metavar="FILE.html", help="also write an HTML page")

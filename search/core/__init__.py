@@ -1,0 +1,1 @@
+"""What every method shares: the problem, the running best, the search loop and the result."""

@@ -1,0 +1,85 @@
+"""The best plan so far and a bound on the optimum. Both are valid at every moment."""
+
+from collections.abc import Callable, Sequence
+from time import monotonic
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from geom.deadline import checkpoint
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import ZERO
+from search.core.problem import Control
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+
+
+class Plan(NamedTuple):
+    """Controls up to the first stage without a failure.
+
+    If the supremum is not attained, `controls` come within epsilon of it, and `limit` reaches it
+    by the same failures, with some of the failing links exactly at capacity.
+    """
+
+    residual: mpq
+    attained: bool
+    controls: Sequence[Control]
+    limit: Sequence[Control] = ()
+
+    @property
+    def rank(self) -> Eps:
+        return rank(Eps(self.residual, 0 if self.attained else -1))
+
+
+class Progress(NamedTuple):
+    """What `solve` reports while it runs."""
+
+    horizon: int
+    incumbent: mpq
+    upper_bound: mpq
+    nodes: int
+
+
+def rank(value: Eps) -> Eps:
+    """Of the ε part, only the sign matters: falling short of a by ε or by 2ε is the same."""
+    return Eps(value.real, -1) if value.eps < 0 else Eps(value.real)
+
+
+class Tracker:
+    def __init__(self, width: int, ceiling: mpq, report: Callable[[Progress], None] | None) -> None:
+        self.best = Plan(ZERO, True, [[ZERO] * width])
+        self.target = self.best.rank  # what a bound must exceed to matter
+        self.ceiling = ceiling  # holds for every horizon
+        self.open_bound: Callable[[], mpq] | None = None  # on what is left of the last horizon
+        self.horizon = 1
+        self.by_horizon: list[mpq] = []
+        self.nodes = 0
+        self._report = report
+        self._reported = monotonic()
+
+    @property
+    def settled(self) -> bool:
+        return self.target >= self.ceiling
+
+    def offer(self, plan: Plan) -> None:
+        if plan.rank > self.target:
+            self.best, self.target = plan, plan.rank
+
+    def restarted(self) -> "Tracker":
+        """For a second search, with a ceiling that it must establish for itself."""
+        other = Tracker(0, 2 * self.ceiling + 1, self._report)
+        other.best, other.target = self.best, self.target
+        return other
+
+    def upper_bound(self) -> mpq:
+        if self.open_bound is None:
+            return self.ceiling
+        return min(self.ceiling, max(self.best.residual, self.open_bound()))
+
+    def tick(self) -> None:
+        """Count a node, honour the time limit, and report now and then."""
+        checkpoint()
+        self.nodes += 1
+        if self._report is not None and monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
+            self._report(Progress(self.horizon, self.best.residual, self.upper_bound(), self.nodes))
+            self._reported = monotonic()

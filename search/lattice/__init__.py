@@ -1,0 +1,1 @@
+"""The paper's form of state: an explicit polytope of controls."""

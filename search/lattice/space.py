@@ -1,0 +1,113 @@
+"""Coordinates for the controls, and the model's constraints as planes in them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from geom.linalg.integer import Row, inner, negate, unit
+from geom.numbers.rational import ZERO, Vector, dot, total
+from geom.polytope.planes import Halfspace, Hyperplane, constraint_row
+from geom.polytope.polytope import Polytope
+from power.dc.topology import Topology
+from search.core.problem import Problem
+
+
+class Limit(NamedTuple):
+    """A link's capacity in one direction of flow."""
+
+    link: int
+    holds: Halfspace
+
+    @property
+    def fails(self) -> Halfspace:
+        """The closure of the other side."""
+        return Halfspace._from_row(negate(self.holds._row))
+
+
+class ControlSpace:
+    """One coordinate for each terminal's magnitude or, under a projection, for each direction."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        count = len(problem.terminals)
+        self._limits: dict[frozenset[int], list[Limit]] = {}
+        self._wedge: Polytope | None = None
+        if problem.span is None:
+            self._basis: list[Row] = [unit(count, j) for j in range(count)]
+            self.everything = Polytope.box([ZERO] * count, problem.limits)
+        else:
+            self._basis = problem.span
+            rows = [[vector[j] for vector in self._basis] for j in range(count)]
+            cone = [[-entry for entry in row] for row in rows]
+            zeros = [ZERO] * count
+            self.everything = Polytope.from_inequalities(cone + rows, zeros + problem.limits)
+            self._wedge = Polytope.from_inequalities(
+                [*cone, list(map(sum, self._basis))], [*zeros, total(problem.limits)]
+            )
+        self.residual = [mpq(sum(vector)) for vector in self._basis]
+
+    def magnitudes(self, point: Vector) -> list[mpq]:
+        count = len(self._problem.terminals)
+        return [dot(point, [vector[j] for vector in self._basis]) for j in range(count)]
+
+    def below(self, polytope: Polytope) -> Polytope:
+        """All that shedding can reach from a point of the polytope: cube(P), within the space.
+
+        A projection must not pay for cube(P) in all terminals. What is shed lies in the space too,
+        in the wedge where no magnitude is negative, so the wedge is subtracted instead.
+        """
+        if self._wedge is None:
+            return polytope.cube()
+        lowered = [
+            [x - y for x, y in zip(vertex, shed, strict=True)]
+            for vertex in polytope.vertices
+            for shed in self._wedge.vertices
+        ]
+        return Polytope.from_vertices(lowered) & self._wedge
+
+    def at_least(self, polytope: Polytope, point: Vector) -> Polytope:
+        """The part of the polytope from which shedding can reach the point."""
+        for j, size in enumerate(self.magnitudes(point)):
+            polytope = polytope.cut(Halfspace([-vector[j] for vector in self._basis], -size))
+        return polytope
+
+    def balanced(self, polytope: Polytope, topology: Topology) -> Polytope:
+        for row in self._problem.balance_rows(topology):
+            if any(normal := [inner(tuple(row), vector) for vector in self._basis]):
+                polytope = polytope.section(Hyperplane(normal, ZERO))
+        return polytope
+
+    def limits(self, topology: Topology) -> list[Limit]:
+        """The capacities that some control exceeds, the most exceeded first."""
+        if topology.dead not in self._limits:
+            self._limits[topology.dead] = self._find_limits(topology)
+        return self._limits[topology.dead]
+
+    def _find_limits(self, topology: Topology) -> list[Limit]:
+        network = self._problem.network
+        angles = [self._angles(topology, vector) for vector in self._basis]
+        corners = self.balanced(self.everything, topology)._body.points
+        found = []
+        for link in topology.live:
+            (a, b), branch = network._ends[link], network.links[link]
+            drops = [column[a] - column[b] for column in angles]
+            if branch.capacity is None or not any(drops):
+                continue
+            row = constraint_row(drops, branch.capacity / abs(branch.weight))
+            for side in (row, (row[0], *negate(row[1:]))):
+                excess = [
+                    mpq(-slack, p[0] * side[0]) for p in corners if (slack := inner(side, p)) < 0
+                ]
+                if excess:
+                    found.append((max(excess), Limit(link, Halfspace._from_row(side))))
+        return [limit for _, limit in sorted(found, key=lambda item: item[0], reverse=True)]
+
+    def _angles(self, topology: Topology, magnitudes: Row) -> Sequence[mpq]:
+        problem = self._problem
+        terms = zip(problem.terminals, problem.signs, magnitudes, strict=True)
+        injections = {v: mpq(sign * size) for v, sign, size in terms if size}
+        if len(injections) > 1:
+            return topology.angles(injections)
+        ((node, size),) = injections.items()
+        return [size * angle for angle in topology.column(node)]

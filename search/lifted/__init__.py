@@ -1,0 +1,1 @@
+"""The implicit form of state: one sparse linear program over all stages."""

@@ -1,0 +1,1 @@
+"""Contingency screening: many outages, solved in parallel into a file that can be resumed."""

@@ -1,0 +1,111 @@
+"""Append results to a file so that a run can stop anywhere and resume without gap or duplicate."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from io import FileIO
+from typing import Any
+
+from geom.errors import InputError
+from geom.files.exact_json import parse_json
+from geom.files.text import FilePath, describe
+from search.screening.assess import Record
+from search.screening.results import read_screening
+
+
+class Journal:
+    """Results arrive nearly in order, so what is done is a prefix and a few stragglers."""
+
+    def __init__(self, stream: FileIO, path: FilePath) -> None:
+        self._stream, self._path = stream, path
+        self._prefix = 0
+        self._stragglers: set[int] = set()
+
+    def __contains__(self, index: int) -> bool:
+        return index < self._prefix or index in self._stragglers
+
+    def __len__(self) -> int:
+        return self._prefix + len(self._stragglers)
+
+    def append(self, record: Record) -> None:
+        self._write(_line(record))
+        self._mark(record["index"])
+
+    def begin(self, header: Mapping[str, Any]) -> None:
+        """Nothing is changed until the whole file is known to belong to this study."""
+        first = _line(header)
+        self._stream.seek(0)
+        start = self._stream.read(len(first))
+        if len(start) < len(first) and first.startswith(start):
+            self._write(first[len(start) :])
+            return
+        existing = read_screening(self._path)
+        if difference := _difference(existing.header, parse_json(first.decode())):
+            raise InputError(
+                f"{self._path}: it holds results for {difference}; choose another --out"
+            )
+        for result in existing:
+            self._mark(result.index)
+        with open(self._path, "rb") as lines:
+            whole = sum(len(line) for line in lines if line.endswith(b"\n"))
+        if not whole:
+            self._write(b"\n")
+        elif whole < os.path.getsize(self._path):
+            self._stream.truncate(whole)
+
+    def _mark(self, index: int) -> None:
+        if index not in self:
+            self._stragglers.add(index)
+        while self._prefix in self._stragglers:
+            self._stragglers.remove(self._prefix)
+            self._prefix += 1
+
+    def _write(self, data: bytes) -> None:
+        try:
+            while data:
+                data = data[self._stream.write(data) :]
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {describe(error)}") from None
+
+
+@contextmanager
+def open_journal(path: FilePath, header: Mapping[str, Any]) -> Iterator[Journal]:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path}: the results need an ordinary file")
+    try:
+        stream = FileIO(path, "a+")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {describe(error)}") from None
+    with stream:
+        _lock(stream, path)
+        journal = Journal(stream, path)
+        journal.begin(header)
+        try:
+            yield journal
+        finally:
+            os.fsync(stream.fileno())
+
+
+def _lock(stream: FileIO, path: FilePath) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{path}: another screening is writing to it") from None
+
+
+def _difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    if found.get("fingerprint") != wanted["fingerprint"]:
+        return "another network"
+    for option, value in wanted["options"].items():
+        if found["options"].get(option) != value:
+            return f"other options ({option} {found['options'].get(option)}, not {value})"
+    return None if found.get("selection") == wanted["selection"] else "other outages"
+
+
+def _line(record: Mapping[str, Any]) -> bytes:
+    return json.dumps(record).encode() + b"\n"
