@@ -1,0 +1,1 @@
+"""Speed targets, each measured beside its peers in one run. Run them with `make bench`."""

@@ -1,0 +1,76 @@
+"""What a benchmark is, and how one contender is timed: alone, in a fresh process."""
+
+import json
+import resource
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
+from statistics import median
+from time import perf_counter
+
+_SECONDS_PER_CONTENDER = 3
+_FEWEST, _MOST = 3, 15
+
+
+@dataclass
+class Row:
+    """Each contender prepares its input and returns the work to time, which returns an answer.
+
+    The first contender is ours. An answer of None means that a peer ran out of time. `targets`
+    maps a peer to the least ratio of its time to ours.
+    """
+
+    name: str
+    contenders: dict[str, Callable[[], Callable[[], object]]]
+    seconds: float | None = None
+    targets: dict[str, float] = field(default_factory=dict)
+    tolerance: float = 0  # relative, for a peer that works in floats
+    expected: object = None
+
+
+@dataclass
+class Timing:
+    times: list[float]
+    megabytes: float
+    answer: object
+
+    @property
+    def seconds(self):
+        return median(self.times)
+
+    @property
+    def spread(self):
+        return (max(self.times) - min(self.times)) / self.seconds
+
+
+def measure(group, position, contender):
+    command = [sys.executable, "-m", "benchmarks.harness", group, str(position), contender]
+    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    return Timing(*json.loads(output.splitlines()[-1]))
+
+
+def _time_here(group, position, contender):
+    warnings.simplefilter("ignore")
+    work = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]()
+    times = []
+    while len(times) <= _MOST and (len(times) <= _FEWEST or sum(times) < _SECONDS_PER_CONTENDER):
+        start = perf_counter()
+        answer = work()
+        times.append(perf_counter() - start)
+        if answer is None or sum(times) > 10 * _SECONDS_PER_CONTENDER:
+            break
+    # The first run of a short job mostly measures its imports.
+    if times[0] < 1:
+        del times[0]
+    peak = max(
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
+    print(json.dumps([times, peak / (2**20 if sys.platform == "darwin" else 2**10), answer]))
+
+
+if __name__ == "__main__":
+    _time_here(*sys.argv[1:])
