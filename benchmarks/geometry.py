@@ -7,6 +7,7 @@ import geom
 from benchmarks import geometry_peers as peers
 from benchmarks import shapes
 from benchmarks.harness import Row
+from geom import bitsets
 
 
 def builder(data, from_points):
@@ -41,7 +42,7 @@ def cube(points):
 
     def work():
         body = start.cube()._body
-        return [len(body.points), len(body.facet_rows)]
+        return [len(body.points), bitsets.union(body.tight).bit_count()]
 
     return work
 

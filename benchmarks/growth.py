@@ -25,5 +25,6 @@ ROWS = [
 def summary(results):
     for name in PAIRS:
         small, large = (results[f"{name}, {size}"]["geom"] for size in ("small", "large"))
-        growth = f"{large.answer / small.answer:.1f}× the output in {large.seconds / small.seconds:.1f}× the time"
+        output, time = large.answer / small.answer, large.seconds / small.seconds
+        growth = f"{output:.1f}× the output in {time:.1f}× the time"
         yield f"{name}, {small.answer:,} to {large.answer:,}", growth, None, None

@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from statistics import median
+from statistics import median, quantiles
 from time import perf_counter
 
-_SECONDS_PER_CONTENDER = 3
-_FEWEST, _MOST = 3, 15
+_SECONDS_PER_CONTENDER = 1.5
+_FEWEST, _MOST = 3, 500
 
 
 @dataclass
@@ -43,7 +43,9 @@ class Timing:
 
     @property
     def spread(self):
-        return (max(self.times) - min(self.times)) / self.seconds
+        """The interquartile range, relative to the median."""
+        low, _, high = quantiles(self.times, method="inclusive")
+        return (high - low) / self.seconds
 
 
 def measure(group, position, contender):
@@ -60,7 +62,7 @@ def _time_here(group, position, contender):
         start = perf_counter()
         answer = work()
         times.append(perf_counter() - start)
-        if answer is None or sum(times) > 10 * _SECONDS_PER_CONTENDER:
+        if answer is None or sum(times) > 20 * _SECONDS_PER_CONTENDER:
             break
     # The first run of a short job mostly measures its imports.
     if times[0] < 1:

@@ -50,7 +50,7 @@ def meshed(terminals, seed):
 
 
 def grid(count):
-    """Like a transmission grid: near neighbours in the plane, 1.47 links a bus, 5-digit reactances."""
+    """Like a real grid: near neighbours in the plane, 1.47 links a bus, 5-digit reactances."""
     random = Random(0)
     places = [complex(random.random(), random.random()) for _ in range(count)]
     pairs = []

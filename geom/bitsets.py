@@ -53,13 +53,13 @@ def transpose(rows: Sequence[int], width: int) -> list[int]:
     guard = 1 << width
     text = "".join([bin(row | guard) for row in reversed(rows)])
     stride = width + 3
-    return [int(text[stride - 1 - column :: stride], 2) for column in range(width)]
+    return [int(text[start::stride], 2) for start in range(stride - 1, 2, -1)]
 
 
 def maximal(sets: Iterable[int]) -> list[int]:
     """The distinct sets that lie inside no other."""
     kept: list[int] = []
-    for candidate in sorted(set(sets), key=int.bit_count, reverse=True):
+    for candidate in sorted(set(sets), reverse=True):  # a set comes before its subsets
         for larger in kept:
             if candidate & larger == candidate:
                 break

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from geom import bitsets
 from geom.deadline import checkpoint
-from geom.linalg.integer import Row, combine, evaluate, negate, unit
+from geom.linalg.integer import Row, evaluate, negate, unit, zeros_between
 from geom.polytope.cone import take_line
 from geom.polytope.description import Description
 from geom.polytope.edges import crossing_edges
@@ -38,6 +38,7 @@ class Subdivision:
             self.rank, facets = region.dim + 1, bitsets.full(len(region.rows))
         self.region = region
         self.rows = list(region.rows)
+        self._opposites = list(map(negate, self.rows))
         self.generators = list(region.points)
         self.tight = list(region.tight)
         self.negative = [0] * len(self.generators)
@@ -51,13 +52,16 @@ class Subdivision:
         else:
             self._split_along(line, bit)
         self.rows.append(row)
+        self._opposites.append(negate(row))
 
     def describe(self, cell: Cell) -> Description:
         """A bounded cell as a polytope."""
         generators, facets = cell
         oriented = list(self.rows)
-        for index in bitsets.members(facets & bitsets.union(self.negative[g] for g in generators)):
-            oriented[index] = negate(oriented[index])
+        for index in bitsets.members(
+            facets & bitsets.union(map(self.negative.__getitem__, generators))
+        ):
+            oriented[index] = self._opposites[index]
         return Description(
             self.region.ambient_dim,
             [self.generators[g] for g in generators],
@@ -81,8 +85,8 @@ class Subdivision:
 
     def _split_cells(self, row: Row, bit: int) -> None:
         # Work on copies, so that an interruption leaves the subdivision as it was.
-        generators, tight, negative = self.generators[:], self.tight[:], self.negative[:]
-        values = evaluate(row, generators)
+        tight, negative = self.tight[:], self.negative[:]
+        values = evaluate(row, self.generators)
         above = {g for g, value in enumerate(values) if value > 0}
         below = {g for g, value in enumerate(values) if value < 0}
         made: dict[tuple[int, int], int] = {}
@@ -109,13 +113,13 @@ class Subdivision:
                 a, b = edge = own[up], own[down]
                 vertex = made.get(edge)
                 if vertex is None:
-                    vertex = made[edge] = len(generators)
-                    generators.append(combine(values[a], generators[b], -values[b], generators[a]))
+                    vertex = made[edge] = len(tight)
                     tight.append(tight[a] & tight[b] | bit)
                     negative.append(negative[a] | negative[b])
                 middle.append(vertex)
             cells.append(Cell((*[own[position] for position in ups], *middle), up_facets))
             cells.append(Cell((*[own[position] for position in downs], *middle), down_facets))
+        generators = self.generators + zeros_between(self.generators, values, list(made))
         for g, value in enumerate(values):
             if value < 0:
                 negative[g] |= bit

@@ -5,15 +5,17 @@ Short entries are Python ints and long ones are `mpz`: each type is the faster i
 
 import math
 from collections.abc import Iterable, Sequence
-from operator import mul
+from operator import mul, neg
 from typing import TypeAlias
 
 import gmpy2
 from gmpy2 import mpq, mpz
 
+from geom.linalg import unrolled
+
 Row: TypeAlias = tuple[int, ...]
 
-_SHORT = 1 << 48
+SHORT = 1 << 48
 
 
 def clear_denominators(values: Sequence[mpq]) -> tuple[list[int], int]:
@@ -31,7 +33,7 @@ def integer_row(values: Sequence[mpq]) -> Row:
     (2, -3)
     """
     row = primitive(clear_denominators(values)[0])
-    return tuple(map(int, row)) if max(map(abs, row), default=0) < _SHORT else row
+    return tuple(map(int, row)) if max(map(abs, row), default=0) < SHORT else row
 
 
 def primitive(entries: Sequence[int]) -> Row:
@@ -48,16 +50,24 @@ def inner(left: Row, right: Row) -> int:
 
 def evaluate(row: Row, points: Iterable[Row]) -> list[int]:
     """The inner product of one row with many points."""
-    support = [index for index, entry in enumerate(row) if entry]
-    if len(support) == 1:
-        (i,) = support
-        a = row[i]
-        return [a * point[i] for point in points]
-    if len(support) == 2:
-        i, j = support
-        a, b = row[i], row[j]
-        return [a * point[i] + b * point[j] for point in points]
-    return [sum(map(mul, row, point)) for point in points]
+    if row.count(0) == len(row) - 1:
+        index = row.index(factor := sum(row))
+        return [factor * point[index] for point in points]
+    if len(row) <= unrolled.LONGEST:
+        return unrolled.loops(len(row)).evaluate(row, points)
+    return [inner(row, point) for point in points]
+
+
+def zeros_between(
+    points: Sequence[Row], values: Sequence[int], pairs: Sequence[tuple[int, int]]
+) -> list[Row]:
+    """For each pair of points with a positive and a negative value, the point between with 0."""
+    if not pairs:
+        return []
+    if len(points[0]) > unrolled.LONGEST:
+        return [combine(values[a], points[b], -values[b], points[a]) for a, b in pairs]
+    gcd = gmpy2.gcd if type(values[pairs[0][0]]) is mpz else math.gcd
+    return unrolled.loops(len(points[0])).zeros_between(points, values, pairs, gcd)
 
 
 def combine(a: int, left: Row, b: int, right: Row) -> Row:
@@ -66,7 +76,7 @@ def combine(a: int, left: Row, b: int, right: Row) -> Row:
 
 
 def negate(row: Row) -> Row:
-    return tuple([-entry for entry in row])
+    return tuple(map(neg, row))
 
 
 def unit(length: int, index: int) -> Row:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from geom import bitsets
 from geom.deadline import checkpoint
-from geom.linalg.integer import Row, cancel, combine, evaluate, negate, unit
+from geom.linalg.integer import Row, cancel, evaluate, negate, unit, zeros_between
 from geom.polytope.edges import crossing_edges
 
 
@@ -32,29 +32,33 @@ class Cone:
     def add_inequality(self, row: Row) -> None:
         checkpoint()
         bit = 1 << len(self.rows)
-        line, self.lines, self.rays = take_line(self.lines, self.rays, row)
-        if line is not None:
-            earlier = bitsets.full(len(self.rows))
-            if self.rank > 1 and not self.flattened:
-                earlier = bitsets.union(self.tight)  # leave out the rows found redundant
-            self.tight = [bits | bit for bits in self.tight]
-            self.rays.append(line)
-            self.tight.append(earlier)
-            self.rank += 1
+        if self.lines and self._use_up_a_line(row, bit):
             self.rows.append(row)
             return
         values = evaluate(row, self.rays)
-        if min(values, default=0) >= 0:
+        above, on, below = by_sign(values)
+        if not below:
             return
         self.rows.append(row)
-        if max(values) > 0:
-            fresh = crossing(self.rays, self.tight, values, self.rank, bit)
-            self.rays, self.tight = one_side(self.rays, self.tight, values, bit, fresh)
+        if above:
+            fresh = crossing(self.rays, self.tight, values, above, below, self.rank, bit)
+            self.rays, self.tight = one_side(self.rays, self.tight, above, on, bit, fresh)
         else:
             self.flattened = True
-            kept = [index for index, value in enumerate(values) if not value]
-            self.rays = [self.rays[index] for index in kept]
-            self.tight = [self.tight[index] | bit for index in kept]
+            self.rays = [self.rays[index] for index in on]
+            self.tight = [self.tight[index] | bit for index in on]
+
+    def _use_up_a_line(self, row: Row, bit: int) -> bool:
+        line, self.lines, self.rays = take_line(self.lines, self.rays, row)
+        if line is None:
+            return False
+        earlier = bit - 1
+        if self.rank > 1 and not self.flattened:
+            earlier = bitsets.union(self.tight)  # leave out the rows found redundant
+        self.tight = [*(bits | bit for bits in self.tight), earlier]
+        self.rays.append(line)
+        self.rank += 1
+        return True
 
 
 def take_line(
@@ -74,34 +78,50 @@ def take_line(
     return pivot if value > 0 else negate(pivot), slid[: len(lines) - 1], slid[len(lines) - 1 :]
 
 
+def by_sign(values: Sequence[int]) -> tuple[list[int], list[int], list[int]]:
+    """The positions of the positive, the zero and the negative values."""
+    above, on, below = [], [], []
+    for index, value in enumerate(values):
+        if value > 0:
+            above.append(index)
+        elif value:
+            below.append(index)
+        else:
+            on.append(index)
+    return above, on, below
+
+
 def crossing(
-    rays: Sequence[Row], tight: Sequence[int], values: Sequence[int], rank: int, bit: int
+    rays: Sequence[Row],
+    tight: Sequence[int],
+    values: Sequence[int],
+    above: Sequence[int],
+    below: Sequence[int],
+    rank: int,
+    bit: int,
 ) -> tuple[list[Row], list[int]]:
     """The new rays where a row with these `values` crosses edges, and their tight sets."""
-    above = [index for index, value in enumerate(values) if value > 0]
-    below = [index for index, value in enumerate(values) if value < 0]
     edges = crossing_edges(tight, above, below, rank)
-    return (
-        [combine(values[a], rays[b], -values[b], rays[a]) for a, b in edges],
-        [tight[a] & tight[b] | bit for a, b in edges],
-    )
+    return zeros_between(rays, values, edges), [tight[a] & tight[b] | bit for a, b in edges]
 
 
 def one_side(
     rays: Sequence[Row],
     tight: Sequence[int],
-    values: Sequence[int],
+    inside: Sequence[int],
+    on: Sequence[int],
     bit: int,
     fresh: tuple[list[Row], list[int]],
 ) -> tuple[list[Row], list[int]]:
-    """The rays and tight sets on the non-negative side of a row that has rays on both."""
-    kept = [ray for ray, value in zip(rays, values, strict=True) if value > 0]
-    kept_tight = [bits for bits, value in zip(tight, values, strict=True) if value > 0]
-    if 0 in values:
+    """The rays and tight sets on one closed side of a row that has rays on both."""
+    kept, kept_tight = [], []
+    for index in inside:
+        kept.append(rays[index])
+        kept_tight.append(tight[index])
+    if on:
         # A facet survives exactly when one of its rays is strictly inside.
         alive = bitsets.union(kept_tight)
-        kept += [ray for ray, value in zip(rays, values, strict=True) if not value]
-        kept_tight += [
-            bits & alive | bit for bits, value in zip(tight, values, strict=True) if not value
-        ]
+        for index in on:
+            kept.append(rays[index])
+            kept_tight.append(tight[index] & alive | bit)
     return kept + fresh[0], kept_tight + fresh[1]

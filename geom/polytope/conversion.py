@@ -49,7 +49,7 @@ def from_points(ambient_dim: int, points: Sequence[Row]) -> Description:
 
 def _insertion_order(points: Sequence[Row]) -> list[Row]:
     """Lexicographic, except that a large cloud starts with its outer points."""
-    ordered = sorted(set(map(primitive, points)))
+    ordered = sorted({point if point[0] == 1 else primitive(point) for point in points})
     width = len(ordered[0])
     if len(ordered) > 16 * width:
         middle = [

@@ -8,13 +8,13 @@ on all of them. Bit i of `tight[v]` is set when rows[i] is a facet and passes th
 Each facet has one such row; rows that no bit names are leftovers, shared with other polytopes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 from geom import bitsets
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, negate
-from geom.polytope.cone import crossing, one_side
+from geom.polytope.cone import by_sign, crossing, one_side
 
 
 class Description(NamedTuple):
@@ -76,34 +76,22 @@ class Description(NamedTuple):
 
     def cut(self, row: Row) -> Self:
         """The part where `row` is not negative."""
-        values = evaluate(row, self.points)
-        if min(values, default=0) >= 0:
-            return self
-        if max(values) <= 0:
-            return self._zero_face(values)
-        return self._side(row, values, self._crossing(values))
+        return next(self.split(row))
 
-    def split(self, row: Row, values: Sequence[int]) -> tuple[Self, Self]:
-        """The parts where `row` is not negative and not positive. Its `values` have both signs."""
-        fresh = self._crossing(values)
-        opposite = [-value for value in values]
-        return self._side(row, values, fresh), self._side(negate(row), opposite, fresh)
+    def split(self, row: Row) -> Iterator[Self]:
+        """The part where `row` is not negative, and then the part where it is not positive."""
+        values = evaluate(row, self.points)
+        above, on, below = by_sign(values)
+        if not above or not below:
+            yield self.face(on) if below else self
+            yield self.face(on) if above else self
+            return
+        bit = 1 << len(self.rows)
+        fresh = crossing(self.points, self.tight, values, above, below, self.dim + 1, bit)
+        for inside, facet in ((above, row), (below, negate(row))):
+            points, tight = one_side(self.points, self.tight, inside, on, bit, fresh)
+            yield type(self)(self.ambient_dim, points, tight, (*self.rows, facet), self.equations)
 
     def section(self, row: Row) -> Self:
         """The part where `row` is zero."""
-        values = evaluate(row, self.points)
-        if min(values, default=0) >= 0 or max(values) <= 0:
-            return self._zero_face(values)
-        half = self._side(row, values, self._crossing(values))
-        on_row = 1 << len(self.rows)
-        return half.face([vertex for vertex, bits in enumerate(half.tight) if bits & on_row])
-
-    def _zero_face(self, values: Sequence[int]) -> Self:
-        return self.face([vertex for vertex, value in enumerate(values) if not value])
-
-    def _crossing(self, values: Sequence[int]) -> tuple[list[Row], list[int]]:
-        return crossing(self.points, self.tight, values, self.dim + 1, 1 << len(self.rows))
-
-    def _side(self, row: Row, values: Sequence[int], fresh: tuple[list[Row], list[int]]) -> Self:
-        points, tight = one_side(self.points, self.tight, values, 1 << len(self.rows), fresh)
-        return type(self)(self.ambient_dim, points, tight, (*self.rows, row), self.equations)
+        return self.cut(row).cut(negate(row))

@@ -18,10 +18,13 @@ def crossing_edges(
     """The adjacent pairs (a, b) of positions in `tight`, with a in `above` and b in `below`."""
     if len(below) > len(above):
         return [(a, b) for b, a in crossing_edges(tight, below, above, rank)]
-    if len(above) * len(below) > 64:
+    if len(above) * len(below) > 400:
         width = max(tight).bit_length()
         # Costs in units of one bitset comparison.
-        if len(above) * len(below) > len(tight) * (3 + width // 24) + 4 * rank * len(below):
+        if (
+            len(above) * len(below)
+            > len(tight) * (4 + width // 24) + 5 * rank * len(below) + 10 * width
+        ):
             return _by_columns(tight, above, below, rank, width)
     return _by_pairs(tight, above, below, rank)
 
@@ -33,12 +36,11 @@ def _by_pairs(
     needed = rank - 2
     for b in below:
         mine = tight[b]
-        near = [a for a in above if (tight[a] & mine).bit_count() >= needed]
-        if mine.bit_count() < rank:
-            edges += [(a, b) for a in near]
-            continue
-        for a in near:
-            if tight[a].bit_count() < rank or _only_two_hold(tight, tight[a] & mine):
+        simple = mine.bit_count() < rank
+        for a in above:
+            if (tight[a] & mine).bit_count() >= needed and (
+                simple or tight[a].bit_count() < rank or _only_two_hold(tight, tight[a] & mine)
+            ):
                 edges.append((a, b))
     return edges
 
@@ -70,10 +72,15 @@ def _by_columns(
             while mine:
                 constraint = mine.bit_length() - 1
                 mine ^= 1 << constraint
-                missed_one = missed_one & rays_on[constraint] | missed_none
-                missed_none &= rays_on[constraint]
-            if missed_one:
-                edges += [(a, b) for a in bitsets.members(missed_one)]
+                column = rays_on[constraint]
+                missed_one = missed_one & column | missed_none
+                if not missed_one:
+                    break
+                missed_none &= column
+            while missed_one:
+                a = missed_one.bit_length() - 1
+                missed_one ^= 1 << a
+                edges.append((a, b))
             continue
         checkpoint()
         columns = [rays_on[constraint] for constraint in bitsets.members(mine)]

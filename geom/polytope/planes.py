@@ -1,14 +1,15 @@
 """Hyperplanes and half-spaces, and their homogeneous integer form."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import ClassVar, Self
+from itertools import chain
+from typing import Any, ClassVar, Self
 
 from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.linalg.echelon import last_nonzero
-from geom.linalg.integer import Row, inner, integer_row, negate
-from geom.numbers.rational import ONE, ZERO, Number, Vector, rational_at, sign, vector
+from geom.linalg.integer import SHORT, Row, inner, integer_row, negate, primitive
+from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, sign, vector
 
 
 def point_row(point: Sequence[mpq]) -> Row:
@@ -27,6 +28,33 @@ def constraint_row(normal: Sequence[mpq], offset: mpq) -> Row:
     return negate(integer_row((-offset, *normal)))
 
 
+def point_rows(points: Iterable[Iterable[Number]], width: int | None) -> list[Row]:
+    if (whole := _short_integers(points, width)) is not None:
+        return [(1, *point) for point in whole]
+    return [point_row(point) for point in matrix(points, "point", width)]
+
+
+def constraint_rows(
+    A: Iterable[Iterable[Number]], b: Iterable[Number], noun: str, name: str, width: int | None
+) -> list[Row]:
+    whole, right = _short_integers(A, width), _short_integers([b], None)
+    if whole is not None and right is not None and len(whole) == len(right[0]):
+        return [primitive((x, *negate(row))) for row, x in zip(whole, right[0], strict=True)]
+    normals = matrix(A, noun, width)
+    return list(map(constraint_row, normals, vector(b, name, len(normals))))
+
+
+def _short_integers(rows: Any, width: int | None) -> Sequence[Row] | None:
+    """The rows, if they are lists of small ints of one length: those need no conversion."""
+    if not isinstance(rows, list | tuple) or not set(map(type, rows)) <= {list, tuple}:
+        return None
+    entries = list(chain.from_iterable(rows))
+    lengths = set(map(len, rows)) | ({width} - {None})
+    if len(lengths) != 1 or set(map(type, entries)) != {int} or max(map(abs, entries)) >= SHORT:
+        return None
+    return rows
+
+
 def mean_point(points: Sequence[Vector]) -> Vector:
     return tuple(sum(column, ZERO) / len(points) for column in zip(*points, strict=True))
 
@@ -34,38 +62,36 @@ def mean_point(points: Sequence[Vector]) -> Vector:
 class _Affine:
     """What hyperplanes and half-spaces share. Unpacks as `normal, offset`."""
 
-    __slots__ = ("_normal", "_offset", "_row")
+    __slots__ = ("_given", "_row")
     _relation: ClassVar[str]
 
     def __init__(self, normal: Iterable[Number], offset: Number) -> None:
-        self._normal = vector(normal, "normal")
-        self._offset = rational_at("offset", offset)
-        self._row = constraint_row(self._normal, self._offset)
+        given = vector(normal, "normal"), rational_at("offset", offset)
+        self._given: tuple[Vector, mpq] | None = given
+        self._row = constraint_row(*given)
 
     @classmethod
     def _from_row(cls, row: Row) -> Self:
         plane = cls.__new__(cls)
-        plane._normal = tuple([mpq(-entry) for entry in row[1:]])
-        plane._offset = mpq(row[0])
-        plane._row = row
+        plane._given, plane._row = None, row
         return plane
 
     @property
     def normal(self) -> Vector:
-        return self._normal
+        return self._given[0] if self._given else tuple(map(mpq, negate(self._row[1:])))
 
     @property
     def offset(self) -> mpq:
-        return self._offset
+        return self._given[1] if self._given else mpq(self._row[0])
 
     def side(self, point: Iterable[Number]) -> int:
         """The sign of normal · point − offset."""
-        return -sign(inner(self._row, point_row(vector(point, "point", len(self._normal)))))
+        return -sign(inner(self._row, point_row(vector(point, "point", len(self._row) - 1))))
 
     def _row_in(self, ambient_dim: int) -> Row:
-        if len(self._normal) != ambient_dim:
+        if len(self._row) - 1 != ambient_dim:
             raise InputError(
-                f"the normal has {len(self._normal)} coordinates, but the space has {ambient_dim}"
+                f"the normal has {len(self._row) - 1} coordinates, but the space has {ambient_dim}"
             )
         return self._row
 
@@ -73,7 +99,7 @@ class _Affine:
         return self._row
 
     def __iter__(self) -> Iterator[Vector | mpq]:
-        return iter((self._normal, self._offset))
+        return iter((self.normal, self.offset))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and self._key() == other._key()
@@ -82,19 +108,19 @@ class _Affine:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        normal = [str(entry) for entry in self._normal]
-        return f"{type(self).__name__}({normal}, '{self._offset}')"
+        normal = [str(entry) for entry in self.normal]
+        return f"{type(self).__name__}({normal}, '{self.offset}')"
 
     def __str__(self) -> str:
         terms = [
             f"{'-' if entry < 0 else '+'} {'' if abs(entry) == 1 else f'{abs(entry)} '}x{index}"
-            for index, entry in enumerate(self._normal)
+            for index, entry in enumerate(self.normal)
             if entry
         ]
         left = " ".join(terms).removeprefix("+ ") or "0"
         if left.startswith("- "):
             left = f"-{left[2:]}"
-        return f"{left} {self._relation} {self._offset}"
+        return f"{left} {self._relation} {self.offset}"
 
 
 class Halfspace(_Affine):
@@ -120,7 +146,7 @@ class Hyperplane(_Affine):
 
     def __init__(self, normal: Iterable[Number], offset: Number) -> None:
         super().__init__(normal, offset)
-        if not any(self._normal):
+        if not any(self.normal):
             raise InputError("a hyperplane needs a normal that is not zero")
 
     def _key(self) -> Row:

@@ -15,14 +15,16 @@ from geom.linalg.integer import Row, clear_denominators, evaluate, inner, negate
 from geom.numbers.rational import ZERO, Number, Vector, dot, matrix, vector
 from geom.numbers.text import point_text
 from geom.polytope import constructions, conversion
+from geom.polytope.cube import cube
 from geom.polytope.description import Description
 from geom.polytope.planes import (
     Halfspace,
     Hyperplane,
-    constraint_row,
+    constraint_rows,
     mean_point,
     point_of,
     point_row,
+    point_rows,
 )
 from geom.polytope.shadow import Shadow
 from geom.polytope.volume import projected_volume
@@ -60,9 +62,8 @@ class Polytope:
         cls, points: Rows, *, ambient_dim: int | None = None, backend: Backend = "native"
     ) -> Polytope:
         """The convex hull of the points, which may repeat or lie inside."""
-        exact = matrix(points, "point", ambient_dim)
-        width = len(exact[0]) if exact else ambient_dim or 0
-        rows = [point_row(point) for point in exact]
+        rows = point_rows(points, ambient_dim)
+        width = len(rows[0]) - 1 if rows else ambient_dim or 0
         if _uses_cdd(backend):
             from geom.interop.pycddlib import convert_points
 
@@ -80,11 +81,11 @@ class Polytope:
         backend: Backend = "native",
     ) -> Polytope:
         """The set with A x ≤ b and A_eq x = b_eq. Raises `UnboundedError` if it is unbounded."""
-        normals = matrix(A, "row")
-        flat = matrix(A_eq, "equation", len(normals[0]) if normals else None)
-        width = len((normals or flat or [()])[0])
-        rows = list(map(constraint_row, normals, vector(b, "b", len(normals))))
-        equations = list(map(constraint_row, flat, vector(b_eq, "b_eq", len(flat))))
+        rows = constraint_rows(A, b, "row", "b", None)
+        equations = constraint_rows(
+            A_eq, b_eq, "equation", "b_eq", len(rows[0]) - 1 if rows else None
+        )
+        width = len((rows or equations or [(0,)])[0]) - 1
         if _uses_cdd(backend):
             from geom.interop.pycddlib import convert_rows
 
@@ -176,12 +177,7 @@ class Polytope:
 
     def split(self, plane: Hyperplane) -> tuple[Polytope, Polytope]:
         """The closed parts below and above the plane."""
-        row = plane._row_in(self.ambient_dim)
-        values = evaluate(row, self._body.points)
-        if min(values, default=0) < 0 < max(values):
-            below, above = self._body.split(row, values)
-        else:
-            below, above = self._body.cut(row), self._body.cut(negate(row))
+        below, above = self._body.split(plane._row_in(self.ambient_dim))
         return self._derive(below), self._derive(above)
 
     def intersection(self, other: Polytope) -> Polytope:
@@ -221,12 +217,12 @@ class Polytope:
 
     def cube(self) -> Polytope:
         """All points between 0 and a point of the polytope: its sweep along every coordinate."""
-        for k in range(self.ambient_dim):
-            self._require_above_floor(k)
-        swept = self
-        for k in range(self.ambient_dim):
-            swept = swept.sweep(k)
-        return swept
+        if self.is_empty:
+            return self
+        if min(map(min, self._body.points)) < 0:
+            for k in range(self.ambient_dim):
+                self._require_above_floor(k)
+        return Polytope(cube(self._body))
 
     def silhouette(self, k: int) -> Silhouette:
         """The faces that shape `sweep(k)` and `proj(k)`, and the origin of each resulting face."""
@@ -292,7 +288,7 @@ class Polytope:
         hull = Echelon(self._body.equations)
         used = bitsets.members(bitsets.union(self._body.tight))
         rows = sorted((hull.reduce(self._body.rows[index]), index) for index in used)
-        return tuple(Halfspace._from_row(row) for row, _ in rows), [index for _, index in rows]
+        return tuple([Halfspace._from_row(row) for row, _ in rows]), [index for _, index in rows]
 
     @cached_property
     def _incidence(self) -> list[int]:

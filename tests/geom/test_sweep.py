@@ -27,6 +27,19 @@ def test_cube_is_the_hull_of_all_corners(points):
     assert_is_hull(Polytope.from_vertices(points).cube(), corners)
 
 
+@given(point_sets)
+def test_cube_equals_the_sweeps_one_by_one(points):
+    swept = polytope = Polytope.from_vertices(points)
+    for k in range(polytope.ambient_dim):
+        swept = swept.sweep(k)
+    assert (polytope.cube(), polytope.cube().facets) == (swept, swept.facets)
+
+
+def test_cube_of_a_simplex_in_many_dimensions_stays_small():
+    corners = [[int(i == j) for i in range(30)] for j in range(30)]
+    assert Polytope.from_vertices(corners).cube() == Polytope.from_vertices([*corners, [0] * 30])
+
+
 @given(st.integers(1, 4).flatmap(points_in))
 def test_every_face_is_what_its_origin_says(points):
     view = Polytope.from_vertices(points).silhouette(0)

@@ -82,7 +82,7 @@ def test_negative_weights(network):
 
 @pytest.mark.parametrize("method", GENERAL)
 def test_a_singular_topology_is_a_clear_error(method):
-    network = network_of([9, -9], [(1, 2, 1, 1), (1, 2, 2, None), (1, 2, -2, None)])
+    network = network_of([9, -9], [(1, 2, 1, 1), (1, 2, 2, 99), (1, 2, -2, 99)])
     with pytest.raises(SingularNetworkError, match=r"after the loss of e1.*e3"):
         search.solve(network, 3, method=method)
 
