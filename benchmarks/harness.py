@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from statistics import median, quantiles
+from statistics import median
 from time import perf_counter
 
 _SECONDS_PER_CONTENDER = 1.5
@@ -39,13 +39,13 @@ class Timing:
 
     @property
     def seconds(self):
-        return median(self.times)
+        """The best run: whatever else the machine does can only add time."""
+        return min(self.times)
 
     @property
     def spread(self):
-        """The interquartile range, relative to the median."""
-        low, _, high = quantiles(self.times, method="inclusive")
-        return (high - low) / self.seconds
+        """How far the median run lies above the best."""
+        return median(self.times) / self.seconds - 1
 
 
 def measure(group, position, contender):

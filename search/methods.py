@@ -10,7 +10,7 @@ from search.errors import NotApplicableError
 
 Method = Literal["auto", "lattice", "lifted", "parallel", "tree"]
 
-_LATTICE_WINS_UP_TO = 3  # dimensions of the control space
+_LATTICE_WINS_UP_TO = 2  # dimensions of the control space
 _LATTICE_HOPELESS_FROM = 12
 
 

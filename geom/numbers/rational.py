@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import TypeAlias
 
 from gmpy2 import mpq, mpz
@@ -33,7 +34,7 @@ def rational(value: object) -> mpq:
     if type(value) is int:
         return mpq(value)
     if isinstance(value, str):
-        return _parse(value)
+        return _parse_short(value) if len(value) < 8 else _parse(value)
     if isinstance(value, bool):
         raise InputError(f"{value} is not a number")
     if isinstance(value, numbers.Rational):
@@ -103,6 +104,9 @@ def _parse(text: str) -> mpq:
     if not divisor:
         raise InputError(f"{quote(text)} divides by zero")
     return value / divisor
+
+
+_parse_short = lru_cache(maxsize=4096)(_parse)  # tables repeat 0, 1 and the like
 
 
 def _parse_decimal(part: str, text: str) -> mpq:

@@ -68,8 +68,9 @@ def network_from_case(
         chosen = chosen or [bus for bus in live if types[bus] == NUMBER["PV"]][:1]
         for bus in set(live) - set(chosen):
             schedule[bus] = replace(schedule[bus], reference=False)
-    blank = Schedule("", ZERO, ZERO, ZERO)
-    used = tuple(entry for entry in schedule.values() if replace(entry, node="") != blank)
+    used = tuple(
+        e for e in schedule.values() if e.demand or e.supply or e.max_supply != 0 or e.reference
+    )
     return dispatched(replace(network, schedule=used), dispatch)
 
 

@@ -45,7 +45,7 @@ class Table:
         cell = self._cell(row, column)
         if isinstance(cell, Unknown):
             raise InputError(cell.reason)
-        if isinstance(cell, str):
+        if isinstance(cell, str) and ("d" in cell or "D" in cell):
             cell = cell.replace("d", "e").replace("D", "e")  # MATLAB also writes 1d3
         value = cell if isinstance(cell, Scalar) else Scalar(rational(cell))
         return times(value, self.factors[column]) if column in self.factors else value
