@@ -20,6 +20,7 @@ def axes_for(figure: Figure, ambient_dim: int) -> Any:
             "project it first, or draw its Hasse diagram"
         )
     axes: Any = figure.add_subplot(projection="3d" if ambient_dim == 3 else None)
+    axes.computed_zorder = False  # in 3-D, bodies are drawn in the order given
     axes.set(**{f"{name}label": f"$x_{k}$" for k, name in enumerate("xyz"[:ambient_dim])})
     return axes
 
@@ -27,19 +28,21 @@ def axes_for(figure: Figure, ambient_dim: int) -> Any:
 def draw_body(axes: Any, polytope: Polytope, colour: str, alpha: float, dots: bool = True) -> None:
     """Fill the 2-faces, and mark the edges and vertices."""
     polygons = [_outline(face) for face in polytope.iter_faces(2)]
-    if polytope.ambient_dim == 2:
-        for polygon in polygons:
-            axes.fill(*zip(*polygon, strict=True), facecolor=colour, alpha=alpha, linewidth=0)
-    elif polygons:
+    corners = list(zip(*([ink(x) for x in vertex] for vertex in polytope.vertices), strict=True))
+    if not polygons:
+        axes.plot(*corners, "o-", color=colour, linewidth=3, markersize=6)
+    elif polytope.ambient_dim == 2:
+        outline = zip(*polygons[0], strict=True)
+        axes.fill(*outline, facecolor=(colour, alpha), edgecolor=INK, linewidth=0.9)
+        if dots:
+            axes.plot(*corners, "o", color=INK, markersize=3.5)
+    else:
         from mpl_toolkits.mplot3d.art3d import Poly3DCollection  # type: ignore[import-untyped]
 
-        axes.add_collection3d(Poly3DCollection(polygons, facecolor=colour, alpha=alpha * 0.7))
-    line, width = (INK, 0.9) if polygons else (colour, 3)
-    for edge in polytope.iter_faces(1):
-        axes.plot(*zip(*_positions(edge), strict=True), color=line, linewidth=width)
-    if dots or polytope.dim == 0:
-        columns = zip(*([ink(x) for x in vertex] for vertex in polytope.vertices), strict=True)
-        axes.plot(*columns, "o", color=line, markersize=3.5 if polygons else 6)
+        # One collection is sorted by depth, so the far edges show faintly through the near faces.
+        faces = Poly3DCollection(polygons, facecolor=(colour, alpha), edgecolor=INK, linewidth=0.9)
+        axes.add_collection3d(faces, autolim=False)  # it misreads polygons of mixed sizes
+        axes.plot(*corners, linestyle="")
 
 
 def _positions(face: Face) -> list[list[float]]:

@@ -29,7 +29,7 @@ def draw(subject: Polytope | Arrangement | FaceLattice, path: FilePath | None = 
         _draw_arrangement(figure, subject)
     else:
         axes = axes_for(figure, _drawable(subject).ambient_dim)
-        draw_body(axes, subject, SKY, 0.6)
+        draw_body(axes, subject, SKY, 0.75)
         _frame(axes, f"Dimension {subject.dim}, f-vector {list(subject.f_vector())}")
     return _finish(figure, path)
 
@@ -39,9 +39,9 @@ def draw_sweep(polytope: Polytope, k: int, path: FilePath | None = None) -> Figu
     figure = new_figure()
     axes = axes_for(figure, _drawable(polytope).ambient_dim)
     for body, colour, alpha, label in [
-        (polytope.sweep(k), SKY, 0.3, "sweep"),
-        (polytope.proj(k), RED, 0.6, "proj"),
-        (polytope, ORANGE, 0.9, "polytope"),
+        (polytope.sweep(k), SKY, 0.25, "sweep"),
+        (polytope.proj(k), RED, 0.5, "proj"),
+        (polytope, ORANGE, 0.8, "polytope"),
     ]:
         draw_body(axes, body, colour, alpha)
         axes.plot(*[[]] * polytope.ambient_dim, "s", color=colour, label=label)
@@ -117,7 +117,7 @@ def _frame(axes: Any, title: str) -> None:
     spans = [high - low for low, high in limits]
     if solid:
         axes.set_box_aspect(spans if max(spans) < 4 * min(spans) else (1, 1, 1), zoom=0.88)
-        axes.locator_params(nbins=5)
+        axes.locator_params(nbins=4)
     elif max(spans) < 4 * min(spans):
         axes.set_aspect("equal")
 

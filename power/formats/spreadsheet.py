@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from gmpy2 import mpq
@@ -62,6 +63,8 @@ def _written(cell: Cell) -> str:
 
 def _table(text: str, vocabulary: Vocabulary, needed: set[str]) -> tuple[list[Record], set[str]]:
     """The rows below the header, and the decimal marks that they show beyond doubt."""
+    # The two tables may come from systems that spell accents and spaces differently.
+    text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
     delimiter, skipped, header = _find_header(text, vocabulary, needed)
     fields = [vocabulary.field_of(title) if title else "" for title in header]
     if repeated := [title for title in header if title and header.count(title) > 1]:

@@ -12,7 +12,7 @@ from gmpy2 import mpq
 
 from geom.errors import printable
 from geom.lp.guess import Floats, approximate
-from geom.plot.canvas import BLUE, FILLS, GREEN, GREY, INK, ORANGE, RED, SKY, new_figure
+from geom.plot.canvas import BLUE, FILLS, GREEN, INK, ORANGE, RED, SKY, new_figure
 from power.dc.cascade import Stage
 from power.network import Link, Network
 
@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_NODES = 2000
+_LEGEND_INCHES = 0.6
+_PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": RED, "linewidth": 0}
 _LINK_STYLES: dict[str, dict[str, Any]] = {
     "below 70%": {"color": SKY, "linewidth": 1.4},
     "70–100%": {"color": BLUE, "linewidth": 2.8},
     "fails now": {"color": RED, "linewidth": 4.2},
-    "failed earlier": {"color": GREY, "linewidth": 1.2, "linestyle": ":"},
+    "failed earlier": {"color": RED, "linewidth": 1.6, "linestyle": (0, (1.5, 2))},
 }
 _NODE_STYLES: dict[str, dict[str, Any]] = {
     "supply": {"marker": "s", "markerfacecolor": "#BFE8DB", "markeredgecolor": GREEN},
@@ -53,6 +55,10 @@ def layout(network: Network) -> Floats:
         gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
         pull = weight * distance / np.maximum(gaps, 1e-9)
         positions = spread @ (pull.sum(axis=1)[:, None] * positions - pull @ positions)
+    for _ in range(30 if count < 400 else 0):  # push apart the nodes that would overlap
+        offsets = positions[:, None] - positions
+        gaps = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
+        positions = positions + (offsets / gaps * np.maximum(0.62 - gaps, 0)).sum(axis=1) / 4
     return positions
 
 
@@ -62,25 +68,27 @@ def draw_stage(
     count = len(network.nodes)
     width = min(6 + count / 14, 13)
     extent = np.ptp(positions, axis=0) + 0.8
-    figure = new_figure(width, min(max(width * extent[1] / extent[0], 2), width * 0.8) + 0.7)
-    axes = figure.add_subplot()
+    height = min(max(width * extent[1] / extent[0], 2), width * 0.7) + _LEGEND_INCHES
+    figure = new_figure(width, height)
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0, _LEGEND_INCHES / height, 1, 1 - _LEGEND_INCHES / height))
     axes.set_axis_off()
-    axes.margins(0.04 + 0.4 / count)
+    axes.margins(0.03 + 0.4 / count)
     size = 22 if count <= 12 else 16 if count <= 130 else 5
     if len(stage.islands) > 1:
         _shade_islands(axes, network, positions, stage, size)
     for link, curve in _curves(network, positions):
         kind, loading = _state(link, stage)
         axes.plot(*curve.T, **_LINK_STYLES[kind], zorder=2, solid_capstyle="butt")
-        if len(network.links) <= 16 or (kind == "fails now" and len(stage.failed) <= 30):
-            box = {
-                "boxstyle": "round,pad=0.15",
-                "facecolor": "white",
-                "linewidth": 0,
-                "alpha": 0.85,
-            }
+        middle, name = curve[len(curve) // 2], f"{_short(link.id, 14)} {loading}".strip()
+        if len(network.links) <= 16:
+            _label(axes, middle, name, bbox=_PLATE)
+        elif kind == "fails now" and len(stage.failed) <= 6:
             _label(
-                axes, curve[len(curve) // 2], f"{_short(link.id, 14)} {loading}".strip(), bbox=box
+                axes,
+                np.add(middle, (0, 0.28)),
+                _short(link.id, 14),
+                bbox=_PLATE | {"linewidth": 0.8},
             )
     for node, position in zip(network.nodes, positions, strict=True):
         style = _NODE_STYLES["supply" if node.p > 0 else "load" if node.p else "junction"]
@@ -146,7 +154,7 @@ def _legend(figure: Figure, axes: Any, shaded: bool) -> None:
         axes.plot([], [], **style, linestyle="", markersize=9, label=name)
     if shaded:
         axes.plot([], [], "o", color=_tint(FILLS[3]), markersize=13, label="island")
-    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    figure.legend(loc="lower center", ncols=5, frameon=False, fontsize=9)
 
 
 def _label(

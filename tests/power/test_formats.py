@@ -52,6 +52,7 @@ def test_encodings(read, encoding):
         lambda text: text.replace(",", ";").replace(".", ","),
         lambda text: "sep=;\n" + text.replace(",", ";"),
         lambda text: text.replace(",", "\t"),
+        lambda text: text.replace("ü", "u\N{COMBINING DIAERESIS}", 1),
         lambda text: text.replace(",", " , ").replace("id", "ID").replace("weight", "Weight"),
         lambda text: "Winter peak, 2026\n\n" + text.replace("\n", "\n,,\n\n"),
         lambda text: text.replace(",2,4", ",2.0,4").replace("\n", ",,\n"),

@@ -99,6 +99,15 @@ def test_unrated_cases_and_the_list_of_cases(cascade, tmp_path):
         assert cascade.json("flow", name)["flows"]
 
 
+def test_files_are_written_when_the_pipe_closes(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    arguments = ["-u", "-m", "search", "solve", "triangle", "--csv", tmp_path / "plan.csv"]
+    result = subprocess.run([sys.executable, *arguments], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (result.stderr, (tmp_path / "plan.csv").exists()) == (b"", True)
+
+
 def test_progress_on_a_terminal_and_ctrl_c():
     grid = DATA / "grids" / "case118-out8-51-rated100.json"
     screen, terminal = pty.openpty()

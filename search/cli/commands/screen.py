@@ -48,10 +48,12 @@ def run(options: Namespace) -> int:
             printable(f"interrupted; run the same command to resume {options.out}"), file=sys.stderr
         )
         return INTERRUPTED
-    _print(options, screening)
-    if options.csv is not None:
-        screening.write_csv(options.csv)
-    output.write_page(options, screening)
+    try:
+        _print(options, screening)
+    finally:  # the files are written even if the reader of the output goes away
+        if options.csv is not None:
+            screening.write_csv(options.csv)
+        output.write_page(options, screening)
     return 0
 
 

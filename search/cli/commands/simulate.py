@@ -17,14 +17,16 @@ def run(options: Namespace) -> None:
     with reading(options.controls or options.network):
         controls = None if options.controls is None else _controls(read_document(options.controls))
         cascade = simulate(network, controls)
-    if options.json:
-        output.print_json(cascade.to_dict() | {"notes": list(network.notes)})
-    else:
-        show = output.number_style(options)
-        output.print_facts([("Network", network.name), *tables.cascade_facts(cascade, show)])
-        output.print_table(tables.stage_table(network, cascade.stages), show)
-    output.write_table(options, tables.stage_records(network, cascade.stages))
-    output.write_page(options, cascade)
+    try:
+        if options.json:
+            output.print_json(cascade.to_dict() | {"notes": list(network.notes)})
+        else:
+            show = output.number_style(options)
+            output.print_facts([("Network", network.name), *tables.cascade_facts(cascade, show)])
+            output.print_table(tables.stage_table(network, cascade.stages), show)
+    finally:  # the files are written even if the reader of the output goes away
+        output.write_table(options, tables.stage_records(network, cascade.stages))
+        output.write_page(options, cascade)
 
 
 def _controls(document: Any) -> list[Any]:

@@ -36,19 +36,21 @@ def run(options: Namespace) -> None:
             certificate=options.certificate is not None,
             progress=None if display is None else report,
         )
-    if options.json:
-        doing_nothing = solution.uncontrolled
-        loss = None if doing_nothing is None else str(doing_nothing.lost)
-        output.print_json({"uncontrolled_loss": loss} | solution.to_dict())
-    else:
-        show = output.number_style(options)
-        facts = [("Network", network.name), *tables.solution_facts(solution, show)]
-        fraction = str(solution.residual)
-        if fraction != show(solution.residual) and len(fraction) <= _LONGEST_FRACTION:
-            facts.insert(4, ("  exactly", fraction))
-        output.print_facts(facts)
-        output.print_table(tables.stage_table(network, solution.stages), show)
-    if solution.certificate is not None:
-        write_atomically(options.certificate, format_json(solution.certificate))
-    output.write_table(options, tables.stage_records(network, solution.stages))
-    output.write_page(options, solution)
+    try:
+        if options.json:
+            doing_nothing = solution.uncontrolled
+            loss = None if doing_nothing is None else str(doing_nothing.lost)
+            output.print_json({"uncontrolled_loss": loss} | solution.to_dict())
+        else:
+            show = output.number_style(options)
+            facts = [("Network", network.name), *tables.solution_facts(solution, show)]
+            fraction = str(solution.residual)
+            if fraction != show(solution.residual) and len(fraction) <= _LONGEST_FRACTION:
+                facts.insert(4, ("  exactly", fraction))
+            output.print_facts(facts)
+            output.print_table(tables.stage_table(network, solution.stages), show)
+    finally:  # the files are written even if the reader of the output goes away
+        if solution.certificate is not None:
+            write_atomically(options.certificate, format_json(solution.certificate))
+        output.write_table(options, tables.stage_records(network, solution.stages))
+        output.write_page(options, solution)
