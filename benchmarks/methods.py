@@ -27,12 +27,12 @@ ROWS += [
     row("6 components", partial(networks.tree, 6), "constant", ["tree", "lifted"]),
     *(
         row(
-            f"2 components, horizon {horizon}",
-            partial(networks.tree, 2),
+            f"{size} components, horizon {horizon}",
+            partial(networks.tree, size),
             "optimal",
-            ["tree", "lattice"],
+            ["tree", "lifted"],
             horizon,
         )
-        for horizon in (2, 3, 4)
+        for size, horizon in [(8, 2), (4, 3), (2, 3), (2, 4), (2, 5)]
     ),
 ]

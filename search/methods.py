@@ -11,7 +11,7 @@ from search.errors import NotApplicableError
 Method = Literal["auto", "lattice", "lifted", "parallel", "tree"]
 
 _LATTICE_WINS_UP_TO = 2  # dimensions of the control space
-_LATTICE_HOPELESS_FROM = 12
+_LATTICE_HOPELESS_FROM = 9
 
 
 def check_method(wanted: Method) -> None:

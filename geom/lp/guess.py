@@ -41,6 +41,7 @@ class Guesser:
         self._highs = highs
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")  # it would lose the basis and the ray
+        highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex restarts cheaply
         highs.setOptionValue("simplex_iteration_limit", 1000 + 50 * len(program.ranges))
         width = program.width
         bounds = np.array([self._floats(v, own) for v, own in enumerate(program.ranges)])
@@ -84,6 +85,13 @@ class Guesser:
             highs.clearSolver()  # a warm start that went astray often works cold
             highs.run()
         return _VERDICTS.get(highs.getModelStatus(), "unknown")
+
+    def bookmark(self) -> object:
+        """The present basis, in a form that only `resume` understands."""
+        return self._highs.getBasis()
+
+    def resume(self, bookmark: object) -> None:
+        self._highs.setBasis(bookmark)
 
     def value(self) -> float:
         return -float(self._highs.getObjectiveValue())

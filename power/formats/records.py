@@ -22,6 +22,7 @@ from power.network import Link, Node
 Record = tuple[str, Mapping[str, object]]  # where it stands, and what it says
 NumberReader = Callable[[object], mpq]
 
+SHIFT_IN_DEGREES = "a phase shift in degrees needs a base power; read the case from a MATPOWER file"
 _UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "null"}
 _SWITCH = dict.fromkeys(["1", "1.0", "true", "yes", "on", "closed", "inservice"], True)
 _SWITCH |= dict.fromkeys(["0", "0.0", "false", "no", "off", "open", "outofservice"], False)
@@ -49,6 +50,7 @@ LINK = Vocabulary(
         "capacity": "capacity cap c limit rating rate snom smax fmax maxflow thermallimit",
         "rate_a": "ratea",
         "shift": "shift",
+        "angle": "angle shiftdegree phaseshift",
         "status": "status inservice brstatus active",
     },
     "r b g brr brb rpu bpu resistance rateb ratec length lengthkm comment comments note notes "
@@ -103,6 +105,8 @@ def read_links(records: Iterable[Record], number: NumberReader = rational) -> li
         if source is None or target is None:
             raise InputError(f"{row.place}: link {quote(id)} needs both 'from' and 'to'")
         place, row.place = row.place, f"{row.place}: link {quote(id)}"
+        if row.number("angle", ZERO):
+            raise InputError(f"{row.place}: {SHIFT_IN_DEGREES}")
         values = _weight(row), _capacity(row), row.number("shift", ZERO)
         try:
             links.append(Link(id, source, target, *values))
@@ -193,8 +197,6 @@ def _field_of(vocabulary: Vocabulary, key: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def _resembles(vocabulary: Vocabulary, key: str) -> str | None:
-    if plain(key) in ("angle", "shiftdegree", "phaseshift"):
-        return "shift"
     names = [name for name in vocabulary.spellings if name != "name"]
     return next(iter(get_close_matches(plain(key)[:40], names, cutoff=0.75)), None)
 

@@ -15,6 +15,7 @@ from geom.numbers.text import decimal
 from power.formats.records import (
     LINK,
     NODE,
+    SHIFT_IN_DEGREES,
     NumberReader,
     Record,
     Vocabulary,
@@ -38,6 +39,8 @@ def network_from_tables(links_text: str, nodes_path: FilePath, encoding: str | N
         node_records, node_marks = _table(read_text(nodes_path, encoding), NODE, set())
         nodes = read_nodes(node_records, _number_reader(node_marks, link_marks))
     links = read_links(link_records, _number_reader(link_marks, node_marks))
+    if shifted := [link.id for link in links if link.shift]:
+        raise InputError(f"link {quote(shifted[0])}: {SHIFT_IN_DEGREES}")
     return Network(tuple(nodes), tuple(links))
 
 

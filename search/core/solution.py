@@ -68,6 +68,7 @@ class Solution:
             "residual": str(self.residual),
             "served": str(self.served),
             "shed": str(self.shed),
+            "uncontrolled_loss": self.uncontrolled and str(self.uncontrolled.lost),
             "upper_bound": str(self.upper_bound),
             "attained": self.attained,
             "epsilon": str(self.epsilon),

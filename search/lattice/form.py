@@ -11,20 +11,32 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 
 from gmpy2 import mpq
 
+from geom.deadline import TimeUp, seconds_left
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, Vector, dot, power_of_ten_below
 from geom.polytope.polytope import Polytope
 from power.dc.topology import Topology
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
+from search.errors import NotApplicableError
 from search.lattice.space import ControlSpace, Limit
+
+_MOST_TERMINALS = 22
 
 
 class LatticeForm:
     def __init__(self, problem: Problem) -> None:
+        if problem.span is None and len(problem.terminals) > _MOST_TERMINALS:
+            if seconds_left() < inf:
+                raise TimeUp("the first polytope would outlast the time limit, or fill the memory")
+            raise NotApplicableError(
+                f"the lattice method does not apply: {len(problem.terminals)} terminals make a "
+                "polytope too large for memory; use --method lifted, or give --direction"
+            )
         self.problem = problem
         self.space = ControlSpace(problem)
         self.met_horizon = False

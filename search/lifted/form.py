@@ -141,9 +141,10 @@ class Node:
         if self.guess is not None and self.guess.beats(target.real) and not self.is_complete:
             return True  # the parent's solution still fits
         model = self.form.model(len(self.blocks))
-        verdict, self.guess = model.guess(self.blocks, target.real)
-        if self.failed is not None and self.parent is not None:
-            self.form.brancher.learn(self.failed, self.parent.guess, self.guess, target.real)
+        before = None if self.parent is None else self.parent.guess
+        verdict, self.guess = model.guess(self.blocks, target.real, before)
+        if self.failed is not None:
+            self.form.brancher.learn(self.failed, before, self.guess, target.real)
         if self.form.has_negative_weight and self.is_complete:
             self._refuse_a_singular_end(model)
         if self.guess is not None and self.guess.beats(target.real):

@@ -48,6 +48,7 @@ class Guess(NamedTuple):
     flows: Floats  # at the newest early stage
     slips: Floats  # how far the last stage's flows stray from Ohm's law
     duals: Floats
+    bookmark: object
 
     def beats(self, residual: mpq) -> bool:
         return self.value > self.model.in_units(residual) * (1 + NEAR) + NEAR
@@ -83,10 +84,16 @@ class Model:
         )
         units = [unit for _, unit in self._columns] + [unit for _, _, unit in self._rows]
         self.guesser = Guesser(self._program, units, self.unit)
+        self._latest: Guess | None = None
         self._roles = [bytes([UNDECIDED]) * len(links)] * block_count
 
-    def guess(self, blocks: Sequence[Block], cutoff: mpq) -> tuple[Verdict, Guess | None]:
-        """Load a state, and let HiGHS try it until it falls clearly below `cutoff`."""
+    def guess(
+        self, blocks: Sequence[Block], cutoff: mpq, near: Guess | None = None
+    ) -> tuple[Verdict, Guess | None]:
+        """Load a state, and let HiGHS try it until it falls clearly below `cutoff`.
+
+        It starts from the basis of `near`, the guess for a state much like this one.
+        """
         for position, (layout, block) in enumerate(zip(self._layouts, blocks, strict=True)):
             old, new = self._roles[position], block.roles
             if old == new:
@@ -98,6 +105,9 @@ class Model:
                     row = self._program.width + layout.ohm + link
                     self.guesser.set_range(row, _ZERO if new[link] < LOOSE else _FREE)
             self._roles[position] = new
+        if near is not None and near.model is self and near is not self._latest:
+            self.guesser.resume(near.bookmark)
+        self._latest = None
         verdict = self.guesser.solve(self.in_units(cutoff) * (1 - 10 * NEAR))
         if verdict not in ("optimal", "cut off"):
             return verdict, None
@@ -105,7 +115,8 @@ class Model:
         count, flows = len(self._ranges), self._layouts[-2:][0].flows
         ohm = self._program.width + self._layouts[-1].ohm
         parts = values[flows : flows + count], values[ohm : ohm + count]
-        return verdict, Guess(self, self.guesser.value(), *parts, duals)
+        self._latest = Guess(self, self.guesser.value(), *parts, duals, self.guesser.bookmark())
+        return verdict, self._latest
 
     def in_units(self, power: mpq) -> float:
         return approximate(power / self.unit)

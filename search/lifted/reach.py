@@ -24,6 +24,7 @@ from search.lifted.estimate import SCALE, Estimate, Integers, estimate_sensitivi
 from search.lifted.roles import BACKWARD, FORWARD
 
 _SIZE_STEPS = 1 << 27  # with sensitivities below 2^33, sums stay below 2^63
+_MOST_NODES_FOR_CLOSE_CALLS = 400
 _SIDES = {FORWARD: 1, BACKWARD: -1}
 
 
@@ -42,6 +43,8 @@ def find_reach(problem: Problem, topology: Topology) -> Reach:
         doubtful = _filter(problem, topology, estimate, safe)
         largest = int(np.abs(estimate.sensitivities).max()) + estimate.error
         limit = limit or ceil(mpq(largest, SCALE)) * total(problem.limits)
+        if len(problem.network.nodes) > _MOST_NODES_FOR_CLOSE_CALLS:
+            doubtful = []  # branching on them is cheaper than their exact rows
     for link, side in doubtful:
         checkpoint()
         price, flow = _exact_knapsack(problem, topology, link, _SIDES[side])

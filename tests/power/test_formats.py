@@ -85,6 +85,8 @@ def test_tables_as_people_save_them(read, change):
         ),
         (LINKS.replace("1.5", "0"), "line 2: link 'a': the capacity must be positive"),
         (LINKS.replace("1.5", "NaN"), "line 2.*not a finite number"),
+        ("from,to,x,shift\nSüd,2,1,30", "link 'e1': a phase shift"),
+        ("from,to,x,angle\nSüd,2,1,0\nSüd,2,1,30", "line 3: link 'e2': a phase shift"),
         (LINKS.replace("from", "x"), "no header row"),
     ],
 )

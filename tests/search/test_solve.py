@@ -183,14 +183,26 @@ def test_stopping_at_any_node_leaves_a_valid_bracket(monkeypatch, method, stop):
     assert gaps[-1] < gaps[0]
 
 
-@pytest.mark.parametrize("method", GENERAL)
-def test_the_time_limit_reaches_inside_the_geometry(monkeypatch, method):
+@pytest.mark.parametrize(
+    ("method", "grid", "optimum"),
+    [
+        ("lattice", "case14-out9-16-rated40", 366),
+        ("lattice", "case118-out8-51-rated100", 6565),
+        ("lifted", "case118-out8-51-rated100", 6565),
+    ],
+)
+def test_the_time_limit_reaches_inside_the_geometry(monkeypatch, method, grid, optimum):
     clock = count()
     monkeypatch.setattr(deadline, "monotonic", lambda: next(clock))
-    network = power.load(DATA / "grids" / "case118-out8-51-rated100.json")
+    network = power.load(DATA / "grids" / f"{grid}.json")
     solution = search.solve(network, method=method, time_limit=2000)
     assert solution.status == "time_limit"
-    assert 0 < solution.residual <= 6566 <= solution.upper_bound
+    assert 0 < solution.residual < optimum + 1 < solution.upper_bound
+
+
+def test_lattice_refuses_what_would_fill_the_memory():
+    with pytest.raises(search.NotApplicableError, match="108 terminals"):
+        search.solve(power.load("pglib118"), method="lattice")
 
 
 def test_progress_is_reported(monkeypatch):

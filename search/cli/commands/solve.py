@@ -38,9 +38,7 @@ def run(options: Namespace) -> None:
         )
     try:
         if options.json:
-            doing_nothing = solution.uncontrolled
-            loss = None if doing_nothing is None else str(doing_nothing.lost)
-            output.print_json({"uncontrolled_loss": loss} | solution.to_dict())
+            output.print_json(solution.to_dict())
         else:
             show = output.number_style(options)
             facts = [("Network", network.name), *tables.solution_facts(solution, show)]
