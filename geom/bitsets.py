@@ -20,10 +20,6 @@ def members(bits: int) -> list[int]:
     return found
 
 
-def from_members(positions: Iterable[int]) -> int:
-    return union(1 << position for position in positions)
-
-
 def from_flags(flags: Sequence[bool]) -> int:
     """Bit i is flags[i]. Takes linear time, unlike setting the bits one by one."""
     return int(bytes(flags)[::-1].translate(_DIGITS) or b"0", 2)

@@ -107,6 +107,24 @@ def test_the_merging_condition_is_exact(inputs):
     )
 
 
+def test_an_unattained_optimum_on_a_tree():
+    links = [(1, 2, 4, 1), (1, 2, 3, 2), (1, 2, 1, 6), (2, 3, 4, 1), (2, 3, 3, 2), (2, 3, 1, 4)]
+    network = network_of([2, -7, 8], links)
+    assert not search.solve(network, 2, method="tree").attained
+    assert same_answer(network, 2, "optimal", "tree")
+
+
+@pytest.mark.parametrize("method", ["tree", "lattice", "lifted"])
+@pytest.mark.parametrize("policy", ["constant", "one-shot"])
+def test_a_best_transfer_at_an_open_end(policy, method):
+    """The best transfer, 1.95, falls in the gap (7/4, 2]; just above 2 comes next."""
+    mesh = [(k.source, k.target, 1, k.capacity) for k in power.load("diamond-2").links]
+    injections = [3, 0, -3, "-1.05", "1.05", 1]  # node 6 is alone, so p cannot wait
+    network = network_of(injections, [*mesh, (1, 4, 1, None), (5, 3, 1, None)])
+    solution = search.solve(network, 2, policy, method)
+    assert (solution.served, solution.attained) == (4, False)
+
+
 def test_open_ends_that_only_touch_do_not_meet():
     omega = Omega([Chi((3, 3), Eps(2, 1), 3), Chi((-2, 2), -2, 0)])
     assert (omega(0), omega("1e-99") is None) == (None, False)

@@ -1,3 +1,4 @@
+import logging
 import sys
 from argparse import Namespace
 
@@ -13,6 +14,8 @@ from search.screening.study import screen
 
 def run(options: Namespace) -> int:
     network = read_network(options)
+    if options.scheduler is not None:
+        logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that we report in a line
     listed = (
         None
         if options.outages is None
