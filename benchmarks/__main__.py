@@ -52,7 +52,7 @@ def main(groups):
     for group in groups or GROUPS:
         module, results = import_module(f"benchmarks.{group}"), {}
         for position, row in enumerate(module.ROWS):
-            results[row.name] = {name: measure(group, position, name) for name in row.contenders}
+            results[row.name] = measure(group, position, row.contenders)
             same &= report(row, results[row.name])
         for name, figure, target, met in getattr(module, "summary", lambda _: ())(results):
             print(

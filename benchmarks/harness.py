@@ -1,4 +1,4 @@
-"""What a benchmark is, and how one contender is timed: alone, in a fresh process."""
+"""What a benchmark is, and how its contenders are timed: in turns, each in a fresh process."""
 
 import json
 import resource
@@ -11,8 +11,9 @@ from importlib import import_module
 from statistics import median
 from time import perf_counter
 
-_SECONDS_PER_CONTENDER = 1.5
-_FEWEST, _MOST = 3, 500
+_TURNS = 5
+_SECONDS_PER_TURN = 0.3
+_SECONDS_PER_CONTENDER = 30
 
 
 @dataclass
@@ -48,7 +49,19 @@ class Timing:
         return median(self.times) / self.seconds - 1
 
 
-def measure(group, position, contender):
+def measure(group, position, contenders):
+    """Taking turns keeps a slow spell of the machine from falling on one contender alone."""
+    timings = {name: _take_turn(group, position, name) for name in contenders}
+    for _ in range(_TURNS - 1):
+        for name, timing in timings.items():
+            if timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
+                turn = _take_turn(group, position, name)
+                timing.times += turn.times
+                timing.megabytes = max(timing.megabytes, turn.megabytes)
+    return timings
+
+
+def _take_turn(group, position, contender):
     command = [sys.executable, "-m", "benchmarks.harness", group, str(position), contender]
     output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
     return Timing(*json.loads(output.splitlines()[-1]))
@@ -58,12 +71,10 @@ def _time_here(group, position, contender):
     warnings.simplefilter("ignore")
     work = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]()
     times = []
-    while len(times) <= _MOST and (len(times) <= _FEWEST or sum(times) < _SECONDS_PER_CONTENDER):
+    while not times or (times[0] < 1 and sum(times[1:]) < _SECONDS_PER_TURN):
         start = perf_counter()
         answer = work()
         times.append(perf_counter() - start)
-        if answer is None or sum(times) > 20 * _SECONDS_PER_CONTENDER:
-            break
     # The first run of a short job mostly measures its imports.
     if times[0] < 1:
         del times[0]
