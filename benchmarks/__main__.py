@@ -50,9 +50,9 @@ def main(groups):
     print("| Work | Ours | Peak MB | Peer's time ÷ ours | Target |\n|---|---|---|---|---|")
     same = True
     for group in groups or GROUPS:
-        module, results = import_module(f"benchmarks.{group}"), {}
-        for position, row in enumerate(module.ROWS):
-            results[row.name] = measure(group, position, row.contenders)
+        module = import_module(f"benchmarks.{group}")
+        results = measure(group, module.ROWS)
+        for row in module.ROWS:
             same &= report(row, results[row.name])
         for name, figure, target, met in getattr(module, "summary", lambda _: ())(results):
             print(

@@ -5,7 +5,7 @@ from functools import partial
 
 import search
 from benchmarks import networks
-from benchmarks.harness import Row
+from benchmarks.harness import Row, growth
 
 POLICIES = ("constant", "one-shot")
 
@@ -40,5 +40,5 @@ def summary(results):
         small, large = (
             results[f"tree of {size:,} components, {policy}"]["tree"] for size in (100, 1000)
         )
-        ratio = large.seconds / small.seconds
+        ratio = growth(small, large)
         yield f"tree, 100 to 1,000, {policy}", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15

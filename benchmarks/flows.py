@@ -6,7 +6,7 @@ from tempfile import NamedTemporaryFile
 
 import power
 from benchmarks import networks
-from benchmarks.harness import Row
+from benchmarks.harness import Row, growth
 
 SIZES = (8_000, 80_000)
 
@@ -71,10 +71,5 @@ ROWS += [
 
 
 def summary(results):
-    small, large = (results[f"read {count:,} buses"]["power"].seconds for count in SIZES)
-    yield (
-        "reading ten times the file",
-        f"{large / small:.1f}× the time",
-        "at most 15×",
-        large < 15 * small,
-    )
+    ratio = growth(*(results[f"read {count:,} buses"]["power"] for count in SIZES))
+    yield "reading ten times the file", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from statistics import median
+from statistics import mean, median
 from time import perf_counter
 
 _TURNS = 5
@@ -49,16 +49,25 @@ class Timing:
         return median(self.times) / self.seconds - 1
 
 
-def measure(group, position, contenders):
-    """Taking turns keeps a slow spell of the machine from falling on one contender alone."""
-    timings = {name: _take_turn(group, position, name) for name in contenders}
-    for _ in range(_TURNS - 1):
-        for name, timing in timings.items():
-            if timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
-                turn = _take_turn(group, position, name)
-                timing.times += turn.times
-                timing.megabytes = max(timing.megabytes, turn.megabytes)
-    return timings
+def measure(group, rows):
+    """Timings by row and contender. Turns keep a slow spell from falling on one of them alone."""
+    results = {row.name: {} for row in rows}
+    for _ in range(_TURNS):
+        for position, row in enumerate(rows):
+            for name in row.contenders:
+                timing = results[row.name].get(name)
+                if timing is None:
+                    results[row.name][name] = _take_turn(group, position, name)
+                elif timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
+                    turn = _take_turn(group, position, name)
+                    timing.times += turn.times
+                    timing.megabytes = max(timing.megabytes, turn.megabytes)
+    return results
+
+
+def growth(small, large):
+    """The ratio of mean times. Only a short run fits in a fast spell, so the best runs mislead."""
+    return mean(large.times) / mean(small.times)
 
 
 def _take_turn(group, position, contender):
