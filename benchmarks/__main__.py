@@ -13,7 +13,7 @@ def shown(timing):
     if timing.answer is None:
         return f"gave up at {timing.seconds:.0f} s"
     amount = f"{timing.seconds:.2f} s" if timing.seconds >= 1 else f"{timing.seconds * 1000:.3g} ms"
-    return amount + (f" +{timing.spread:.0%}" if len(timing.times) > 1 else "")
+    return amount + (f" ±{timing.spread:.0%}" if len(timing.times) > 1 else "")
 
 
 def agree(row, ours, other):

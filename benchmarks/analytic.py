@@ -5,12 +5,13 @@ from functools import partial
 
 import search
 from benchmarks import networks
-from benchmarks.harness import Row, growth
+from benchmarks.harness import Row
 
 POLICIES = ("constant", "one-shot")
 
 
 def solving(make, size, horizon, policy, method):
+    search.solve(make(3), horizon, policy, method)  # keeps imports out of the time at every size
     network = make(size)
     # A copy has no cached factorisation.
     return lambda: str(search.solve(copy(network), horizon, policy, method).residual)
@@ -40,5 +41,5 @@ def summary(results):
         small, large = (
             results[f"tree of {size:,} components, {policy}"]["tree"] for size in (100, 1000)
         )
-        ratio = growth(small, large)
+        ratio = large.seconds / small.seconds
         yield f"tree, 100 to 1,000, {policy}", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15

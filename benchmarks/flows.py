@@ -6,7 +6,7 @@ from tempfile import NamedTemporaryFile
 
 import power
 from benchmarks import networks
-from benchmarks.harness import Row, growth
+from benchmarks.harness import Row
 
 SIZES = (8_000, 80_000)
 
@@ -71,5 +71,6 @@ ROWS += [
 
 
 def summary(results):
-    ratio = growth(*(results[f"read {count:,} buses"]["power"] for count in SIZES))
+    small, large = (results[f"read {count:,} buses"]["power"] for count in SIZES)
+    ratio = large.seconds / small.seconds
     yield "reading ten times the file", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15

@@ -3,7 +3,7 @@
 from functools import partial
 
 from benchmarks import geometry, shapes
-from benchmarks.harness import Row, growth
+from benchmarks.harness import Row
 
 PAIRS = {
     "cube vertices": [(geometry.conversion, shapes.cube_rows(dim), False) for dim in (11, 14)],
@@ -25,6 +25,6 @@ ROWS = [
 def summary(results):
     for name in PAIRS:
         small, large = (results[f"{name}, {size}"]["geom"] for size in ("small", "large"))
-        output, time = large.answer / small.answer, growth(small, large)
+        output, time = large.answer / small.answer, large.seconds / small.seconds
         figure = f"{output:.1f}× the output in {time:.1f}× the time"
         yield f"{name}, {small.answer:,} to {large.answer:,}", figure, None, None

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
-from statistics import mean, median
+from statistics import median, quantiles
 from time import perf_counter
 
 _TURNS = 5
@@ -40,13 +40,14 @@ class Timing:
 
     @property
     def seconds(self):
-        """The best run: whatever else the machine does can only add time."""
-        return min(self.times)
+        """The median. The best run would mislead, since only short runs fit in a fast spell."""
+        return median(self.times)
 
     @property
     def spread(self):
-        """How far the median run lies above the best."""
-        return median(self.times) / self.seconds - 1
+        """Half the interquartile range, as a share of the median."""
+        low, middle, high = quantiles(self.times, method="inclusive")
+        return (high - low) / 2 / middle
 
 
 def measure(group, rows):
@@ -63,11 +64,6 @@ def measure(group, rows):
                     timing.times += turn.times
                     timing.megabytes = max(timing.megabytes, turn.megabytes)
     return results
-
-
-def growth(small, large):
-    """The ratio of mean times. Only a short run fits in a fast spell, so the best runs mislead."""
-    return mean(large.times) / mean(small.times)
 
 
 def _take_turn(group, position, contender):
