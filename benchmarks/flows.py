@@ -71,6 +71,10 @@ ROWS += [
 
 
 def summary(results):
-    small, large = (results[f"read {count:,} buses"]["power"] for count in SIZES)
-    ratio = large.seconds / small.seconds
-    yield "reading ten times the file", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15
+    small, large = (results[f"read {count:,} buses"]["power"].seconds for count in SIZES)
+    yield (
+        "reading ten times the file",
+        f"{large / small:.1f}× the time",
+        "at most 15×",
+        large < 15 * small,
+    )

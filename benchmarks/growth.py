@@ -26,5 +26,5 @@ def summary(results):
     for name in PAIRS:
         small, large = (results[f"{name}, {size}"]["geom"] for size in ("small", "large"))
         output, time = large.answer / small.answer, large.seconds / small.seconds
-        figure = f"{output:.1f}× the output in {time:.1f}× the time"
-        yield f"{name}, {small.answer:,} to {large.answer:,}", figure, None, None
+        growth = f"{output:.1f}× the output in {time:.1f}× the time"
+        yield f"{name}, {small.answer:,} to {large.answer:,}", growth, None, None

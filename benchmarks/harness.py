@@ -52,18 +52,18 @@ class Timing:
 
 def measure(group, rows):
     """Timings by row and contender. Turns keep a slow spell from falling on one of them alone."""
-    results = {row.name: {} for row in rows}
-    for _ in range(_TURNS):
-        for position, row in enumerate(rows):
-            for name in row.contenders:
-                timing = results[row.name].get(name)
-                if timing is None:
-                    results[row.name][name] = _take_turn(group, position, name)
-                elif timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
-                    turn = _take_turn(group, position, name)
-                    timing.times += turn.times
-                    timing.megabytes = max(timing.megabytes, turn.megabytes)
-    return results
+    entries = [(position, name) for position, row in enumerate(rows) for name in row.contenders]
+    timings = {entry: _take_turn(group, *entry) for entry in entries}
+    for entry in entries * (_TURNS - 1):
+        timing = timings[entry]
+        if timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
+            turn = _take_turn(group, *entry)
+            timing.times += turn.times
+            timing.megabytes = max(timing.megabytes, turn.megabytes)
+    return {
+        row.name: {name: timings[position, name] for name in row.contenders}
+        for position, row in enumerate(rows)
+    }
 
 
 def _take_turn(group, position, contender):
@@ -72,17 +72,23 @@ def _take_turn(group, position, contender):
     return Timing(*json.loads(output.splitlines()[-1]))
 
 
+def _run_once(work):
+    start = perf_counter()
+    answer = work()
+    return perf_counter() - start, answer
+
+
 def _time_here(group, position, contender):
     warnings.simplefilter("ignore")
     work = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]()
-    times = []
-    while not times or (times[0] < 1 and sum(times[1:]) < _SECONDS_PER_TURN):
-        start = perf_counter()
-        answer = work()
-        times.append(perf_counter() - start)
-    # The first run of a short job mostly measures its imports.
-    if times[0] < 1:
-        del times[0]
+    seconds, answer = _run_once(work)
+    times = [seconds]
+    if seconds < 1:  # the first run of a short job mostly measures its imports
+        times, spent = [], 0
+        while spent < _SECONDS_PER_TURN:
+            seconds, answer = _run_once(work)
+            times.append(seconds)
+            spent += seconds
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
