@@ -13,6 +13,7 @@ from search.core.solution import Solution
 from search.reports import charts, tables
 from search.reports.grid_picture import MOST_NODES, draw_stage, layout
 from search.reports.markup import facts, page, picture, table, text
+from search.reports.outage_tables import outage_table, screening_facts
 from search.reports.tables import count_of
 from search.screening.results import Screening
 from search.solver import solve
@@ -62,17 +63,17 @@ def _cascade(cascade: Cascade) -> Iterator[str]:
 
 
 def _screening(screening: Screening) -> Iterator[str]:
-    yield facts(tables.screening_facts(screening))
+    yield facts(screening_facts(screening))
     yield text("h2", "The worst outages")
     if worst := screening.worst(15):
         yield text("p", "Ranked by the load that even the best control loses.")
         yield picture(charts.ranking(worst, screening.horizon), "Load lost in the worst outages")
-        yield table(tables.outage_table(worst, screening.horizon))
+        yield table(outage_table(worst, screening.horizon))
     else:
         yield text("p", "No outage loses load.")
     if helped := screening.most_helped(15):
         yield text("h2", "Where more stages help most")
-        yield table(tables.outage_table(helped, screening.horizon))
+        yield table(outage_table(helped, screening.horizon))
     yield text("h2", "Distribution of losses")
     yield text("p", "The bars left of 0 count the outages that lose nothing.")
     yield picture(charts.loss_distribution(screening), "How many outages lose how much")

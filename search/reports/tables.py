@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
@@ -13,9 +13,6 @@ from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.network import Network
 from search.core.solution import Solution
-
-if TYPE_CHECKING:
-    from search.screening.results import OutageResult, Screening
 
 Show = Callable[[mpq], str]
 Facts = list[tuple[str, str]]
@@ -75,20 +72,6 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
     ]
 
 
-def screening_facts(screening: Screening) -> Facts:
-    counts = screening.counts()
-    stages = count_of(screening.horizon, "stage")
-    done = f"{sum(counts.values()):,} of {screening.planned:,}, at {stages}"
-    facts = [
-        ("Outages", done),
-        ("Demand", decimal(screening.demand)),
-        ("No overload", f"{counts['harmless']:,}"),
-        ("Solved", f"{counts['optimal']:,}"),
-    ]
-    rare = (("At time limit", counts["time_limit"]), ("Errors", counts["error"]))
-    return facts + [(title, f"{count:,}") for title, count in rare if count]
-
-
 def shedding(network: Network, stages: Sequence[Stage]) -> list[dict[str, mpq]]:
     """For each stage, how much each node sheds there."""
     before = [{node.id: node.p for node in network.terminals}, *(stage.control for stage in stages)]
@@ -132,24 +115,6 @@ def flow_table(network: Network, flows: Mapping[str, mpq]) -> Table:
         state = "overloaded" if loading is not None and loading > 100 else None
         rows.append([link.id, link.source, link.target, flow, capacity, loading, state])
     return Table(["Link", "From", "To", "Flow", "Capacity", "Loading %", "State"], rows)
-
-
-def outage_table(results: Iterable[OutageResult], horizon: int) -> Table:
-    header = ["Outage", "Lost: no control", "1 stage", count_of(horizon, "stage"), "Gain", "Status"]
-    return Table(
-        header,
-        [
-            [
-                ", ".join(r.outage),
-                r.uncontrolled_loss,
-                r.single_stage_loss,
-                r.loss,
-                r.gain_from_stages,
-                r.status,
-            ]
-            for r in results
-        ],
-    )
 
 
 def _share(part: mpq, whole: mpq, show: Show) -> str:

@@ -6,7 +6,7 @@ from geom.cli.frame import INTERRUPTED
 from geom.errors import printable
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports.tables import outage_table, screening_facts
+from search.reports.outage_tables import outage_table, screening_facts
 from search.screening.outages import read_outages
 from search.screening.results import Screening
 from search.screening.study import screen
