@@ -27,7 +27,7 @@ def dispatched(network: Network, rule: Dispatch) -> Network:
         entries = [known.get(network.nodes[v].id) or _implied(network.nodes[v]) for v in island]
         supplies = _by_slack(entries) if rule == "slack" else _in_proportion(entries)
         injections |= {e.node: s - e.demand for e, s in zip(entries, supplies, strict=True)}
-    return replace(network, nodes=tuple(Node(n.id, injections[n.id]) for n in network.nodes))
+    return replace(network, nodes=tuple(replace(n, p=injections[n.id]) for n in network.nodes))
 
 
 def with_scaled_ratings(network: Network, scale: Number) -> Network:

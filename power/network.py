@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.limits import MAX_NODES
-from geom.numbers.rational import ZERO, Number, rational_at, total
+from geom.numbers.rational import ONE, ZERO, Number, rational_at, total
 
 if TYPE_CHECKING:
     from power.dc.topology import Topology
@@ -23,13 +23,29 @@ ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
 
 @dataclass(frozen=True, init=False)
 class Node:
-    """A bus. A positive `p` supplies, and a negative one consumes."""
+    """A bus. A positive `p` supplies, and a negative one consumes.
+
+    `priority` is what a unit of its load is worth. `name` is only a label.
+    """
 
     id: str
     p: mpq
+    priority: mpq
+    name: str = field(compare=False)
 
-    def __init__(self, id: str | int, p: Number = ZERO) -> None:
-        vars(self).update(id=str(id), p=rational_at(f"node {quote(id)}: p", p))
+    def __init__(
+        self, id: str | int, p: Number = ZERO, priority: Number = ONE, name: str = ""
+    ) -> None:
+        vars(self).update(
+            id=str(id),
+            p=_number("node", id, "p", p),
+            priority=_number("node", id, "priority", priority),
+            name=str(name),
+        )
+        if self.priority < 0:
+            raise InputError(
+                f"node {quote(id)}: the priority must not be negative, but it is {self.priority}"
+            )
 
 
 @dataclass(frozen=True, init=False)
@@ -55,33 +71,40 @@ class Link:
         capacity: Number | None = None,
         shift: Number = ZERO,
     ) -> None:
-        place = f"link {quote(id)}"
         vars(self).update(
             id=str(id),
             source=str(source),
             target=str(target),
-            weight=rational_at(f"{place}: weight", weight),
-            capacity=None if capacity is None else rational_at(f"{place}: capacity", capacity),
-            shift=rational_at(f"{place}: shift", shift),
+            weight=_number("link", id, "weight", weight),
+            capacity=None if capacity is None else _number("link", id, "capacity", capacity),
+            shift=_number("link", id, "shift", shift),
         )
         if not self.weight:
-            raise InputError(f"{place}: the weight is zero; leave the link out if it is open")
+            raise InputError(f"link {quote(id)}: the weight is zero; leave it out if it is open")
         if self.capacity is not None and self.capacity <= 0:
             raise InputError(
-                f"{place}: the capacity must be positive, or absent for no limit, "
+                f"link {quote(id)}: the capacity must be positive, or absent for no limit, "
                 f"but it is {self.capacity}"
             )
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """What a node's injection was made from, so that it can be dispatched again."""
+    """What a node's injection was made from, so that it can be dispatched again.
+
+    `transfer` is an injection that is neither a customer's nor dispatched: the end of a DC line.
+    """
 
     node: str
     demand: mpq
     supply: mpq
     max_supply: mpq | None
     reference: bool = False
+    transfer: mpq = ZERO
+
+    @property
+    def is_plain_load(self) -> bool:
+        return not (self.supply or self.max_supply != 0 or self.reference or self.transfer)
 
 
 @dataclass(frozen=True)
@@ -98,9 +121,11 @@ class Network:
     name: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # credit, and any rounding
     schedule: tuple[Schedule, ...] = field(default=(), compare=False)
+    unit: str = field(default="", compare=False)  # of power: "MW", or "" if the source has none
+    outage: tuple[Link, ...] = field(default=(), compare=False)  # what `without` has removed
 
     def __post_init__(self) -> None:
-        for name in ("nodes", "links", "notes", "schedule"):
+        for name in ("nodes", "links", "notes", "schedule", "outage"):
             vars(self)[name] = tuple(getattr(self, name))
         if not self.nodes:
             raise InputError("the network has no nodes")
@@ -141,10 +166,45 @@ class Network:
     def supply(self) -> mpq:
         return total(node.p for node in self.nodes if node.p > 0)
 
+    @property
+    def whole_demand(self) -> mpq:
+        """All that customers draw. `demand` is net: it omits what a bus's own generators meet."""
+        return total(self._gross_loads.values())
+
+    def customer_load(self, node: str, injection: mpq | None = None) -> mpq:
+        """How much of a node's negative injection, by default its `p`, goes to customers.
+
+        The rest is absorbed by a slack bus that was dispatched below zero, or enters a DC line.
+        That part is taken to be cut first.
+
+        >>> slack = Schedule("a", demand=mpq(2), supply=ZERO, max_supply=None, reference=True)
+        >>> network = Network((Node("a", -5), Node("b", 5)), schedule=(slack,))
+        >>> network.demand, network.customer_load("a"), network.customer_load("a", mpq(-1))
+        (mpq(5,1), mpq(2,1), mpq(1,1))
+        """
+        if node not in self._node_at:
+            raise InputError(f"unknown node {quote(node)}")
+        drawn = -(self.nodes[self._node_at[node]].p if injection is None else injection)
+        return max(ZERO, min(drawn, self._gross_loads[node]))
+
+    @cached_property
+    def _gross_loads(self) -> dict[str, mpq]:
+        loads = {node.id: max(-node.p, ZERO) for node in self.nodes}
+        for entry in self.schedule:
+            if not entry.is_plain_load:
+                output = self.nodes[self._node_at[entry.node]].p + entry.demand - entry.transfer
+                # A generator that is scheduled to consume, such as a pump, is a customer.
+                pumped = ZERO if entry.reference else max(ZERO, min(-entry.supply, -output))
+                loads[entry.node] = max(entry.demand, ZERO) + pumped
+        return loads
+
     @cached_property
     def fingerprint(self) -> str:
         """A SHA-256 of all that decides a result. The order of nodes and links does not count."""
-        nodes = sorted([node.id, str(node.p)] for node in self.nodes)
+        nodes = sorted(
+            [node.id, str(node.p)] + [str(node.priority)] * (node.p < 0 and node.priority != 1)
+            for node in self.nodes
+        )
         links = sorted(
             [link.id, link.source, link.target, *map(str, (link.weight, link.capacity, link.shift))]
             for link in self.links
@@ -172,14 +232,18 @@ class Network:
         """The network after an outage of links, named as in `find_link`."""
         names = outage.split(",") if isinstance(outage, str) else outage
         lost = {self.find_link(str(name).strip()).id for name in names}
-        return replace(self, links=tuple(link for link in self.links if link.id not in lost))
+        return replace(
+            self,
+            links=tuple(link for link in self.links if link.id not in lost),
+            outage=self.outage + tuple(link for link in self.links if link.id in lost),
+        )
 
     def without_phase_shifts(self) -> Network:
         return replace(self, links=tuple(replace(link, shift=ZERO) for link in self.links))
 
     def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:
         """Leave the caches behind."""
-        return Network, (self.nodes, self.links, self.name, self.notes, self.schedule)
+        return Network, tuple(getattr(self, part.name) for part in fields(self))
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
@@ -203,6 +267,10 @@ class Network:
         from power.dc.topology import Topology
 
         return Topology(self)
+
+
+def _number(kind: str, id: str | int, name: str, value: Number) -> mpq:
+    return value if type(value) is mpq else rational_at(f"{kind} {quote(id)}: {name}", value)
 
 
 def _refuse_repeats(kind: str, ids: list[str]) -> None:

@@ -13,7 +13,7 @@ from power.network import Link, Network, Schedule
 FORMAT, VERSION = "cascade-network", 1
 
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
-_KEYS |= {"buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
+_KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
 _SCHEDULE_KEYS = {"node", "demand", "supply", "max_supply", "reference"}
 
 
@@ -26,6 +26,8 @@ def network_to_dict(network: Network) -> dict[str, Any]:
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
     if network.name:
         document["name"] = network.name
+    if network.unit:
+        document["unit"] = network.unit
     if network.notes:
         document["notes"] = list(network.notes)
     document["nodes"] = [{"id": node.id, "p": str(node.p)} for node in network.nodes]
@@ -73,6 +75,7 @@ def network_from_dict(document: object) -> Network:
             identifier(note, "notes") for note in (notes if isinstance(notes, list) else [notes])
         ),
         tuple(_schedule(*record) for record in _records(parts, "schedule")),
+        identifier(parts.get("unit", ""), "unit"),
     )
 
 

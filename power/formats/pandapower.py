@@ -57,4 +57,5 @@ def from_pandapower(net: Any) -> Network:
         ),
         str(net.name or ""),
         plain.notes,
+        unit="MW",
     )

@@ -61,7 +61,7 @@ def network_from_case(
             f"{ROUNDED} to {DIGITS} digits in {listing(sorted(case.rounded))}; "
             "results are exact for the rounded values."
         )
-    network = Network(tuple(Node(bus) for bus in schedule), links, name, tuple(notes))
+    network = Network(tuple(Node(bus) for bus in schedule), links, name, tuple(notes), unit="MW")
     for island in network._topology.island_ids():
         live = [bus for bus in island if schedule[bus].reference]
         chosen = [bus for bus in live if types[bus] == NUMBER["REF"]]
