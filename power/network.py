@@ -136,10 +136,10 @@ class Network:
         _refuse_repeats("schedule for node", [entry.node for entry in self.schedule])
         for link in self.links:
             for end in (link.source, link.target):
-                if end not in self._node_at:
+                if end not in self.node_index:
                     raise InputError(f"link {quote(link.id)}: unknown node {quote(end)}")
         for entry in self.schedule:
-            if entry.node not in self._node_at:
+            if entry.node not in self.node_index:
                 raise InputError(f"schedule: unknown node {quote(entry.node)}")
 
     @classmethod
@@ -182,9 +182,9 @@ class Network:
         >>> network.demand, network.customer_load("a"), network.customer_load("a", mpq(-1))
         (mpq(5,1), mpq(2,1), mpq(1,1))
         """
-        if node not in self._node_at:
+        if node not in self.node_index:
             raise InputError(f"unknown node {quote(node)}")
-        drawn = -(self.nodes[self._node_at[node]].p if injection is None else injection)
+        drawn = -(self.nodes[self.node_index[node]].p if injection is None else injection)
         return max(ZERO, min(drawn, self._gross_loads[node]))
 
     @cached_property
@@ -192,7 +192,7 @@ class Network:
         loads = {node.id: max(-node.p, ZERO) for node in self.nodes}
         for entry in self.schedule:
             if not entry.is_plain_load:
-                output = self.nodes[self._node_at[entry.node]].p + entry.demand - entry.transfer
+                output = self.nodes[self.node_index[entry.node]].p + entry.demand - entry.transfer
                 # A generator that is scheduled to consume, such as a pump, is a customer.
                 pumped = ZERO if entry.reference else max(ZERO, min(-entry.supply, -output))
                 loads[entry.node] = max(entry.demand, ZERO) + pumped
@@ -213,8 +213,8 @@ class Network:
 
     def find_link(self, name: str) -> Link:
         """The link with this id, or the only one between a pair of nodes written as 4-5."""
-        if name in self._link_at:
-            return self.links[self._link_at[name]]
+        if name in self.link_index:
+            return self.links[self.link_index[name]]
         pairs = [
             {name[:cut].strip(), name[cut + 1 :].strip()}
             for cut, mark in enumerate(name)
@@ -248,19 +248,42 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
 
-    # Inside the packages, nodes and links go by position.
+    # Algorithms take nodes and links by their position in `nodes` and `links`.
 
     @cached_property
-    def _node_at(self) -> dict[str, int]:
+    def node_index(self) -> Mapping[str, int]:
+        """Each node's position, by its id."""
         return {node.id: position for position, node in enumerate(self.nodes)}
 
     @cached_property
-    def _link_at(self) -> dict[str, int]:
+    def link_index(self) -> Mapping[str, int]:
+        """Each link's position, by its id."""
         return {link.id: position for position, link in enumerate(self.links)}
 
     @cached_property
+    def ends(self) -> list[tuple[int, int]]:
+        """For each link, the positions of its source and its target.
+
+        >>> network = Network((Node("a"), Node("b")), (Link("e1", "b", "a", 1),))
+        >>> network.ends, network.node_index["b"], network.link_index["e1"]
+        ([(1, 0)], 1, 0)
+        """
+        index = self.node_index
+        return [(index[link.source], index[link.target]) for link in self.links]
+
+    # The former names of those three, until their last callers have moved.
+
+    @cached_property
+    def _node_at(self) -> Mapping[str, int]:
+        return self.node_index
+
+    @cached_property
+    def _link_at(self) -> Mapping[str, int]:
+        return self.link_index
+
+    @cached_property
     def _ends(self) -> list[tuple[int, int]]:
-        return [(self._node_at[link.source], self._node_at[link.target]) for link in self.links]
+        return self.ends
 
     @cached_property
     def _topology(self) -> Topology:
