@@ -6,20 +6,26 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
+from geom.deadline import checkpoint
 from geom.errors import InputError, quote
-from geom.numbers.rational import Number, total
-from power.dc.flow import balanced, by_position, overloaded, own_injections
+from geom.numbers.rational import Number, rational, total
+from power.dc.flow import balanced, by_position, own_injections
+from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology
-from power.errors import ControlError
+from power.errors import ControlError, listing
 from power.network import Network
 
 
 @dataclass(frozen=True)
 class Stage:
-    """One stage: the terminals' injections, and what they do to the links that are still live."""
+    """One stage: the terminals' injections, and what they do to the links that are still live.
+
+    Which links fail is decided exactly. The fractions in `flows` are computed when they are read,
+    which takes long on a large grid; `flows.bounds(link)` and `flows.rounded()` are quick.
+    """
 
     control: Mapping[str, mpq]
-    flows: Mapping[str, mpq]
+    flows: LinkFlows
     failed: tuple[str, ...]
     islands: tuple[tuple[str, ...], ...]  # before the failures
 
@@ -72,19 +78,20 @@ class Step(NamedTuple):
 
     topology: Topology
     injections: Sequence[mpq]
-    flows: dict[int, mpq]
+    flows: Flows
     failed: list[int]
 
     @classmethod
     def take(cls, topology: Topology, injections: Sequence[mpq]) -> "Step":
-        flows = topology.flows(injections)
-        return cls(topology, injections, flows, overloaded(topology.network, flows))
+        checkpoint()
+        flows = Flows(topology, injections)
+        return cls(topology, injections, flows, flows.above())
 
     def stage(self) -> Stage:
         nodes, links = self.topology.network.nodes, self.topology.network.links
         return Stage(
             {node.id: u for node, u in zip(nodes, self.injections, strict=True) if node.p},
-            {links[i].id: flow for i, flow in self.flows.items()},
+            LinkFlows(self.flows),
             tuple(links[i].id for i in self.failed),
             self.topology.island_ids(),
         )
@@ -125,7 +132,8 @@ def uncontrolled(topology: Topology) -> Iterator[Step]:
         topology = topology.without(step.failed)
 
 
-def replay(network: Network, controls: Iterable[Sequence[mpq]]) -> Cascade:
+def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:
+    """Run controls given by position. One that leaves a link inside the margin is refused."""
     topology = network._topology
     before: Sequence[mpq] = own_injections(network)
     stages: list[Stage] = []
@@ -135,6 +143,9 @@ def replay(network: Network, controls: Iterable[Sequence[mpq]]) -> Cascade:
             continue
         _check_admissible(topology, before, control, len(stages))
         step = Step.take(topology, control)
+        if unsure := step.flows.within(rational(margin)):
+            ids = listing([network.links[i].id for i in unsure])
+            raise ControlError(f"stage {len(stages)}: the flow on {ids} is inside the margin")
         stages.append(step.stage())
         topology, before = topology.without(step.failed), control
     return Cascade(network, tuple(stages))

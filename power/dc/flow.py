@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, rational_at, total
 from geom.numbers.text import decimal
+from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology
 from power.errors import listing
 from power.network import Network
@@ -24,6 +25,13 @@ def flows(
     >>> flows(power.load("triangle"))["e1"]
     mpq(80,7)
     """
+    return dict(lazy_flows(network, injections, balance=balance))
+
+
+def lazy_flows(
+    network: Network, injections: Mapping[str, Number] | None = None, *, balance: bool = False
+) -> LinkFlows:
+    """Like `flows`, but a fraction is computed only when it is read."""
     topology = network._topology
     given = own_injections(network) if injections is None else by_position(network, injections)
     used = balanced(topology, given)
@@ -35,7 +43,7 @@ def flows(
             if not balance and any(used[v] for v in island):
                 raise InputError(f"{cause}; flows need balance, which --dispatch can restore")
             warn(f"{cause}, so it was scaled down in proportion")
-    return {network.links[i].id: flow for i, flow in topology.flows(used).items()}
+    return LinkFlows(Flows(topology, used))
 
 
 def own_injections(network: Network) -> list[mpq]:
@@ -64,12 +72,3 @@ def balanced(topology: Topology, injections: Sequence[mpq]) -> list[mpq]:
             for v in larger:
                 result[v] *= factor
     return result
-
-
-def overloaded(network: Network, link_flows: Mapping[int, mpq]) -> list[int]:
-    """A link at exactly its capacity holds."""
-    return [
-        i
-        for i, flow in link_flows.items()
-        if (capacity := network.links[i].capacity) is not None and abs(flow) > capacity
-    ]

@@ -8,21 +8,32 @@ and incidence vector a then has two cases:
 - otherwise G gains k g gᵀ, where g = G a and k = w / (1 − w aᵀ g).
 
 L⁺ is G with each island's mean taken out on both sides. Flows need only G.
+
+On a large grid an update costs more than new factors, so there each topology has its own.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from gmpy2 import mpq
 
 from geom.linalg.sparse import SparseLU
-from geom.numbers.rational import ONE, ZERO
+from geom.numbers.rational import ONE, ZERO, total
+from power.dc.elimination import Angles, Elimination, ZeroPivot
+from power.dc.graph import Block, find_blocks, find_islands
 from power.errors import SingularNetworkError, listing
 from power.network import Network
 
+if TYPE_CHECKING:
+    from power.dc.estimate import Estimator
+
+# Up to this many nodes, a whole cascade in rationals takes less time than importing scipy.
+MOST_SMALL_NODES = 600
 # Past this many updates, factorising afresh is cheaper than going through them.
 _LONGEST_CHAIN = 8
 _MOST_RELATIVES = 512
@@ -43,7 +54,7 @@ class Topology:
         self._source: tuple[Topology, int] | None = None  # with one link more
         self._chain = 0
         self._relatives: dict[frozenset[int], Topology] = {}
-        self._columns: dict[int, list[mpq]] = {}
+        self._columns: dict[int, Sequence[mpq]] = {}
 
     @cached_property
     def live(self) -> list[int]:
@@ -53,24 +64,31 @@ class Topology:
     def islands(self) -> list[list[int]]:
         """Each island's nodes in order, the islands by their first node."""
         ends = self.network._ends
-        neighbours: list[list[int]] = [[] for _ in self.network.nodes]
-        for link in self.live:
-            a, b = ends[link]
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-        seen = [False] * len(neighbours)
-        islands = []
-        for start in range(len(neighbours)):
-            if not seen[start]:
-                seen[start] = True
-                island = [start]
-                for node in island:
-                    for other in neighbours[node]:
-                        if not seen[other]:
-                            seen[other] = True
-                            island.append(other)
-                islands.append(sorted(island))
-        return islands
+        return find_islands(len(self.network.nodes), (ends[link] for link in self.live))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        ends = self.network._ends
+        return list(find_blocks(len(self.network.nodes), {link: ends[link] for link in self.live}))
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.network.nodes) > MOST_SMALL_NODES
+
+    @cached_property
+    def estimator(self) -> Estimator | None:
+        """Float factors for the live links; None where rationals are cheaper, or floats fail."""
+        if not self.is_large or len(self.islands) == len(self.network.nodes):
+            return None
+        from power.dc.estimate import Estimator, Unproved
+
+        ends, links = self.network._ends, self.network.links
+        try:
+            return Estimator(
+                [ends[i] for i in self.live], [links[i].weight for i in self.live], self.islands
+            )
+        except Unproved:
+            return None
 
     def island_ids(self) -> tuple[tuple[str, ...], ...]:
         return tuple(tuple(self.network.nodes[v].id for v in island) for island in self.islands)
@@ -81,7 +99,7 @@ class Topology:
             return self
         if (known := self._relatives.get(self.dead.union(lost))) is not None:
             return known
-        if self._chain + len(lost) > _LONGEST_CHAIN:
+        if self.is_large or self._chain + len(lost) > _LONGEST_CHAIN:
             return self._relative(self.dead.union(lost), None)
         result = self
         for link in lost:
@@ -89,14 +107,32 @@ class Topology:
             result = self._relatives.get(dead) or self._relative(dead, (result, link))
         return result
 
-    def angles(self, injections: Mapping[int, mpq]) -> list[mpq]:
-        """G times a sparse vector."""
+    def angles(self, injections: Mapping[int, mpq]) -> Sequence[mpq]:
+        """G times a sparse vector. On a large grid, an entry is reduced each time it is read."""
         if self._update is not None:
             return self._updated(self._update.before.angles(injections), self._update)
-        solution = self._factors.solve(injections)
-        return [solution.get(v, ZERO) for v in range(len(self.network.nodes))]
+        angles = self.scaled_angles(injections)
+        return angles if self.is_large else list(angles)
 
-    def column(self, node: int) -> list[mpq]:
+    def scaled_angles(self, injections: Mapping[int, mpq]) -> Angles:
+        """The same over one scale, where sums and multiples need no long reduction."""
+        if self._update is not None:
+            return Angles(list(self.angles(injections)))
+        angles = [ZERO] * len(self.network.nodes)
+        if isinstance(self._factors, SparseLU):
+            solution, scale = self._factors.solve(injections), 1
+        else:  # it grounds nodes of its own choice, so each island's first takes over
+            closed = dict(injections)
+            for first, *others in self.islands:
+                closed[first] = -total(injections[v] for v in others if v in injections)
+            solution, scale = self._factors.solve({v: u for v, u in closed.items() if u})
+        for first, *others in self.islands:
+            ground = solution.get(first, ZERO)
+            for v in others:
+                angles[v] = solution.get(v, ZERO) - ground
+        return Angles(angles, scale)
+
+    def column(self, node: int) -> Sequence[mpq]:
         """A column of G. Those in use are carried through the updates."""
         if node not in self._columns:
             if self._update is None:
@@ -107,17 +143,41 @@ class Topology:
 
     def flows(self, injections: Sequence[mpq]) -> dict[int, mpq]:
         """The flow on each live link, phase shifts included. The injections must balance."""
+        flows, scale = self.scaled_flows(dict(enumerate(injections)), self.live)
+        return dict(zip(flows, Angles(list(flows.values()), scale), strict=True))
+
+    def scaled_flows(
+        self, injections: Mapping[int, mpq], part: Sequence[int]
+    ) -> tuple[dict[int, mpq], int]:
+        """The flows times a scale, and that scale, on some whole blocks.
+
+        The injections are those that these blocks see, and must balance on them.
+        """
         links, ends = self.network.links, self.network._ends
-        pushed = list(injections)
-        for i in self.live:
+        pushed = {v: u for v, u in injections.items() if u}
+        for i in part:
             if links[i].shift:
-                pushed[ends[i][0]] += links[i].weight * links[i].shift
-                pushed[ends[i][1]] -= links[i].weight * links[i].shift
-        angles = self.angles({v: value for v, value in enumerate(pushed) if value})
+                (a, b), push = ends[i], links[i].weight * links[i].shift
+                pushed[a] = pushed.get(a, ZERO) + push
+                pushed[b] = pushed.get(b, ZERO) - push
+        angles, scale = self._angles_within(part, pushed)
         return {
-            i: links[i].weight * (angles[ends[i][0]] - angles[ends[i][1]] - links[i].shift)
-            for i in self.live
-        }
+            i: links[i].weight * (angles[ends[i][0]] - angles[ends[i][1]] - links[i].shift * scale)
+            for i in part
+        }, scale
+
+    def _angles_within(
+        self, part: Sequence[int], injections: Mapping[int, mpq]
+    ) -> tuple[Mapping[int, mpq] | Sequence[mpq], int]:
+        if 2 * len(part) < len(self.live):
+            with suppress(ZeroPivot):
+                angles, scale = self._eliminate(part).solve(injections)
+                return defaultdict(mpq, angles), scale
+        whole = self.scaled_angles(injections)
+        return whole.scaled, whole.scale
+
+    def _eliminate(self, part: Sequence[int]) -> Elimination:
+        return Elimination((self.network._ends[i], self.network.links[i].weight) for i in part)
 
     def _relative(self, dead: frozenset[int], source: tuple[Topology, int] | None) -> Topology:
         if len(self._relatives) > min(_MOST_RELATIVES, 20_000 // len(self.network.nodes)):
@@ -145,7 +205,7 @@ class Topology:
         is_bridge = len(self.islands) > len(before.islands)
         return _Update(before, link, []) if is_bridge else None
 
-    def _updated(self, angles: list[mpq], update: _Update) -> list[mpq]:
+    def _updated(self, angles: Sequence[mpq], update: _Update) -> Sequence[mpq]:
         a, b = self.network._ends[update.link]
         drop = angles[a] - angles[b]
         if not drop or not update.scaled_column:
@@ -153,7 +213,9 @@ class Topology:
         return [x + drop * g for x, g in zip(angles, update.scaled_column, strict=True)]
 
     @cached_property
-    def _factors(self) -> SparseLU:
+    def _factors(self) -> Elimination | SparseLU:
+        with suppress(ZeroPivot):
+            return self._eliminate(self.live)
         grounded = {island[0] for island in self.islands}
         matrix = {
             v: {w: entry for w, entry in row.items() if w not in grounded}

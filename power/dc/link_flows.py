@@ -1,0 +1,208 @@
+"""The flows of one stage, computed only as precisely as each question needs.
+
+On a large grid, a comparison first goes to an estimate with a proved error bound, which is refined
+while it straddles the threshold. What is left is a tie, or as good as one. That takes rationals,
+but only on the link's own block, since the rest of the grid acts on a block as injections at the
+nodes where it is attached. For a bridge, this is a plain sum.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from gmpy2 import mpq
+
+from geom.deadline import checkpoint
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
+from power.dc.graph import Block
+from power.dc.topology import Topology
+from power.network import Network
+
+if TYPE_CHECKING:
+    from power.dc.estimate import Estimate
+
+_DIGITS = 30  # that `rounded` keeps, counted from the largest flow
+
+
+class Flows(Mapping[int, mpq]):
+    """The exact flow on each live link, by position. The injections must balance."""
+
+    def __init__(self, topology: Topology, injections: Sequence[mpq]) -> None:
+        self.topology, self.injections = topology, injections
+        self._exact: dict[int, tuple[mpq, int]] = {}  # a numerator, and the scale to divide it by
+        self._estimate = _estimated(topology, injections)
+        self._is_sharpest = self._estimate is None
+        if self._estimate is None:
+            self._solve(dict(enumerate(injections)), topology.live)
+
+    def __len__(self) -> int:
+        return len(self.topology.live)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.topology.live)
+
+    def __contains__(self, link: object) -> bool:
+        return link in self._place
+
+    def __getitem__(self, link: int) -> mpq:
+        flow, scale = self._scaled(link)
+        if scale != 1:
+            checkpoint()
+            flow /= scale
+            self._exact[link] = flow, 1
+        return flow
+
+    def __reduce__(self) -> tuple[object, tuple[object, ...]]:
+        return _restored, (self.topology.network, self.topology.dead, self.injections)
+
+    def above(self, share: mpq = ONE) -> list[int]:
+        """The links whose flow exceeds this share of their capacity. One exactly there holds."""
+        links = self.topology.network.links
+        doubtful = {i: c * share for i in self if (c := links[i].capacity) is not None}
+        found = []
+        while (estimate := self._estimate) is not None and doubtful:
+            limits, doubtful = doubtful, {}
+            for link, limit in limits.items():
+                size, units = abs(estimate.flows[self._place[link]]), limit * estimate.scale
+                if size + estimate.radius > units:
+                    if size - estimate.radius > units:
+                        found.append(link)
+                    else:
+                        doubtful[link] = limit
+            if doubtful and not self._sharpen():
+                break
+        for link, limit in doubtful.items():
+            flow, scale = self._scaled(link)
+            if abs(flow) > limit * scale:
+                found.append(link)
+        return sorted(found)
+
+    def within(self, margin: mpq) -> list[int]:
+        """The links with (1 − margin) c < |f| ≤ (1 + margin) c."""
+        if not margin:
+            return []
+        return sorted(set(self.above(1 - margin)).difference(self.above(1 + margin)))
+
+    def bounds(self, link: int) -> tuple[mpq, mpq]:
+        if (estimate := self._estimate) is None:
+            return self[link], self[link]
+        middle, radius = estimate.flows[self._place[link]], estimate.radius
+        return (middle - radius) / estimate.scale, (middle + radius) / estimate.scale
+
+    def rounded(self) -> Mapping[int, mpq]:
+        while (estimate := self._estimate) is not None:
+            largest = max(map(abs, estimate.flows))
+            if largest > 10 ** (_DIGITS + 2) * estimate.radius:
+                step = power_of_ten_below(largest / estimate.scale) / 10**_DIGITS
+                units = step * estimate.scale
+                return {
+                    i: round(f / units) * step for i, f in zip(self, estimate.flows, strict=True)
+                }
+            if not self._sharpen():
+                break
+        return self
+
+    def _sharpen(self) -> bool:
+        """Refine the estimate, unless that has stopped helping."""
+        if self._estimate is None or self._is_sharpest:
+            return False
+        self._is_sharpest = not self._estimate.refine()
+        return True
+
+    def _scaled(self, link: int) -> tuple[mpq, int]:
+        if link not in self._exact:
+            if link not in self:
+                raise KeyError(link)
+            block, carried = self._block_of[link], self._carried
+            injections = {v: carried[v] for v in block.others}
+            injections[block.top] = -total(injections.values())
+            links = self.topology.network.links
+            if any(injections.values()) or any(links[i].shift for i in block.links):
+                self._solve(injections, block.links)
+            else:
+                self._exact |= dict.fromkeys(block.links, (ZERO, 1))
+        return self._exact[link]
+
+    def _solve(self, injections: Mapping[int, mpq], part: Sequence[int]) -> None:
+        flows, scale = self.topology.scaled_flows(injections, part)
+        self._exact |= {link: (flow, scale) for link, flow in flows.items()}
+
+    @cached_property
+    def _place(self) -> dict[int, int]:
+        return {link: place for place, link in enumerate(self)}
+
+    @cached_property
+    def _block_of(self) -> dict[int, Block]:
+        return {link: block for block in self.topology.blocks for link in block.links}
+
+    @cached_property
+    def _carried(self) -> list[mpq]:
+        """Each node's injection, with those of the blocks that hang from it."""
+        carried = list(self.injections)
+        for block in self.topology.blocks:
+            carried[block.top] += total(carried[v] for v in block.others)
+        return carried
+
+
+class LinkFlows(Mapping[str, mpq]):
+    """The exact flow on each live link, by id. A fraction is computed when it is first read."""
+
+    def __init__(self, flows: Flows) -> None:
+        self._flows, self._network = flows, flows.topology.network
+
+    def bounds(self, link: str) -> tuple[mpq, mpq]:
+        """Two short numbers between which the flow is proved to lie."""
+        return self._flows.bounds(self._network._link_at[link])
+
+    def rounded(self) -> dict[str, mpq]:
+        """Every flow, for display: none is off by more than 10⁻³⁰ of the largest."""
+        return {self._network.links[i].id: flow for i, flow in self._flows.rounded().items()}
+
+    def above(self, share: mpq = ONE) -> tuple[str, ...]:
+        """The links whose flow exceeds this share of their capacity, decided exactly."""
+        return tuple(self._network.links[i].id for i in self._flows.above(share))
+
+    def __len__(self) -> int:
+        return len(self._flows)
+
+    def __iter__(self) -> Iterator[str]:
+        return (self._network.links[i].id for i in self._flows)
+
+    def __contains__(self, link: object) -> bool:
+        return isinstance(link, str) and self._network._link_at.get(link) in self._flows
+
+    def __getitem__(self, link: str) -> mpq:
+        if link not in self:
+            raise KeyError(link)
+        return self._flows[self._network._link_at[link]]
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, LinkFlows) and self._cause == other._cause:
+            return True
+        return (
+            isinstance(other, Mapping)
+            and self.keys() == other.keys()
+            and all(flow == other[link] for link, flow in self.items())
+        )
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+    @property
+    def _cause(self) -> object:
+        return self._flows.topology.dead, self._flows.injections, self._network
+
+
+def _estimated(topology: Topology, injections: Sequence[mpq]) -> Estimate | None:
+    if topology.estimator is None:
+        return None
+    from power.dc.estimate import Estimate
+
+    links = topology.network.links
+    return Estimate(topology.estimator, injections, [links[i].shift for i in topology.live])
+
+
+def _restored(network: Network, dead: frozenset[int], injections: Sequence[mpq]) -> Flows:
+    return Flows(network._topology.without(dead), injections)
