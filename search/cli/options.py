@@ -44,6 +44,7 @@ def build_parser() -> Parser:
     screen.add_argument("--outages", metavar="FILE", help="the outages in this file, one to a line")
     screen.add_argument("--sample", type=int, metavar="N", help="only N of them, drawn at random")
     screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
+    screen.add_argument("--compact", action="store_true", help="store only what is shed and fails")
     where = screen.add_mutually_exclusive_group()
     where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes")
     where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")

@@ -1,7 +1,6 @@
 """The work for one outage, the same wherever it runs."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from gmpy2 import mpq
 
@@ -12,9 +11,9 @@ from power.network import Network
 from search.core.problem import Policy
 from search.methods import Method
 from search.screening.outages import Outage
+from search.screening.shapes import Record, compact_stages
 from search.solver import solve
 
-Record = dict[str, Any]
 Task = tuple[int, Outage]
 
 
@@ -30,12 +29,18 @@ class Job:
     time_limit: float | None
 
 
-def assess(job: Job, task: Task) -> Record:
-    """One line of the results. A failure is recorded, so that the other outages go on."""
-    try:
-        return _heading(task) | _outcome(job, task[1])
-    except Exception as error:
-        return failure(task, str(error) or type(error).__name__)
+class Assessor:
+    """A worker keeps one, and with it what was built for earlier outages."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def assess(self, task: Task) -> Record:
+        """One line of the results. A failure is recorded, so that the other outages go on."""
+        try:
+            return _heading(task) | _outcome(self._job, task[1])
+        except Exception as error:
+            return failure(task, str(error) or type(error).__name__)
 
 
 def failure(task: Task, cause: str) -> Record:
@@ -85,5 +90,5 @@ def _outcome(job: Job, outage: Outage) -> Record:
         "served": str(residual / 2),
         "upper_bound": str(bound),
         "attained": attained,
-        "stages": [stage.to_dict() for stage in stages],
+        "stages": compact_stages(network, stages),
     }

@@ -1,5 +1,6 @@
 """Append results to a file so that a run can stop anywhere and resume without gap or duplicate."""
 
+import errno
 import json
 import os
 import sys
@@ -8,11 +9,11 @@ from contextlib import contextmanager
 from io import FileIO
 from typing import Any
 
-from geom.errors import InputError
+from geom.errors import InputError, warn
 from geom.files.exact_json import parse_json
 from geom.files.text import FilePath, describe
-from search.screening.assess import Record
 from search.screening.results import read_screening
+from search.screening.shapes import Record
 
 
 class Journal:
@@ -85,7 +86,7 @@ def open_journal(path: FilePath, header: Mapping[str, Any]) -> Iterator[Journal]
         try:
             yield journal
         finally:
-            os.fsync(stream.fileno())
+            _sync(stream, path)
 
 
 def _lock(stream: FileIO, path: FilePath) -> None:
@@ -96,6 +97,16 @@ def _lock(stream: FileIO, path: FilePath) -> None:
             fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(f"{path}: another screening is writing to it") from None
+        except OSError as error:
+            warn(f"{path}: cannot be locked ({describe(error)}); let no other run write to it")
+
+
+def _sync(stream: FileIO, path: FilePath) -> None:
+    try:
+        os.fsync(stream.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise InputError(f"{path}: cannot be written: {describe(error)}") from None
 
 
 def _difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:

@@ -11,12 +11,13 @@ from contextlib import contextmanager
 from itertools import islice
 
 from geom.errors import Error
-from search.screening.assess import Job, Record, Task, assess, failure
+from search.screening.assess import Assessor, Job, Task, failure
+from search.screening.shapes import Record
 
 TASKS_PER_WORKER = 4
 _RETRIES = 2
 
-_job: Job  # in a worker
+_assessor: Assessor  # in a worker
 
 
 def run_in_processes(
@@ -78,8 +79,8 @@ def _pool(job: Job, workers: int) -> Iterator[ProcessPoolExecutor]:
 
 
 def _begin(job: Job) -> None:
-    global _job
-    _job = job
+    global _assessor
+    _assessor = Assessor(job)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     threading.Thread(target=_die_with_parent, daemon=True).start()
@@ -92,4 +93,4 @@ def _die_with_parent() -> None:
 
 
 def _work(task: Task) -> Record:
-    return assess(_job, task)
+    return _assessor.assess(task)

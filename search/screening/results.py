@@ -14,8 +14,9 @@ from geom.files.exact_json import check_format, parse_json
 from geom.files.text import FilePath, describe, reading
 from geom.numbers.rational import ZERO, rational_at
 from power.formats.spreadsheet import write_csv
+from search.screening.shapes import COMPACT, Record, in_full
 
-FORMAT, VERSION = "cascade-screening", 1
+FORMAT = "cascade-screening"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Screening:
                         result = self._result(_parsed(line))
                     yield result
 
+    @property
+    def compact(self) -> bool:
+        return rational_at("version", self.header.get("version", 1)) == COMPACT
+
     def counts(self) -> dict[str, int]:
         """How many outages are harmless, optimal after a search, at the time limit, or in error."""
         found = Counter("harmless" if result.harmless else result.status for result in self)
@@ -78,7 +83,7 @@ class Screening:
         titles = ["uncontrolled_loss", "single_stage_loss", "loss", "residual"]
         rows = (
             [
-                " ".join(r.outage),
+                (", " if any(" " in id for id in r.outage) else " ").join(r.outage),
                 r.status,
                 *(getattr(r, title) for title in titles),
                 r.record.get("error"),
@@ -87,7 +92,7 @@ class Screening:
         )
         write_csv(path, ["outage", "status", *titles, "error"], rows)
 
-    def _result(self, record: dict[str, Any]) -> OutageResult:
+    def _result(self, record: Record) -> OutageResult:
         outage, status = record.get("outage"), record.get("status")
         if not isinstance(outage, list) or status not in ("optimal", "time_limit", "error"):
             raise InputError("this is not the result of an outage")
@@ -110,7 +115,7 @@ class Screening:
             None if single is None else self.demand - single / 2,
             None if residual is None else self.demand - residual / 2,
             residual,
-            record,
+            in_full(record, self.header["injections"]) if self.compact else record,
         )
 
 
@@ -123,8 +128,8 @@ def read_screening(path: FilePath) -> Screening:
             raise InputError(f"not a screening file: {error}") from None
         if "format" not in header or not isinstance(header.get("options"), dict):
             raise InputError("not a screening file: its first line is no header")
-        check_format(header, FORMAT, VERSION)
-        return Screening(
+        check_format(header, FORMAT, COMPACT)
+        screening = Screening(
             Path(path),
             str(header.get("network")),
             int(rational_at("horizon", header["options"].get("horizon"))),
@@ -132,6 +137,9 @@ def read_screening(path: FilePath) -> Screening:
             int(rational_at("outages", header.get("outages"))),
             header,
         )
+        if screening.compact and not isinstance(header.get("injections"), dict):
+            raise InputError("the header of a compact file must have the 'injections'")
+        return screening
 
 
 def _lines(path: FilePath) -> Iterator[bytes]:
@@ -142,7 +150,7 @@ def _lines(path: FilePath) -> Iterator[bytes]:
         raise InputError(f"cannot be read: {describe(error)}") from None
 
 
-def _parsed(line: bytes) -> dict[str, Any]:
+def _parsed(line: bytes) -> Record:
     record = parse_json(line.decode("utf-8-sig", errors="replace"))
     if not isinstance(record, dict):
         raise InputError("expected a JSON object")

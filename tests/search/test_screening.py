@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import json
 import os
 import signal
@@ -11,7 +13,7 @@ import pytest
 
 import power
 import search
-from geom import InputError
+from geom import InputError, InputWarning
 from search.screening import assess
 from tests.support import hear_ctrl_c
 
@@ -30,6 +32,18 @@ def contents(path):
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     return search.screen(NETWORK, tmp_path_factory.mktemp("serial") / "out.jsonl", **STUDY).path
+
+
+@pytest.fixture(scope="module")
+def compact(tmp_path_factory):
+    path = tmp_path_factory.mktemp("compact") / "out.jsonl"
+    return search.screen(NETWORK, path, **STUDY, compact=True).path
+
+
+@pytest.fixture(params=[False, True], ids=["full", "compact"])
+def shape(request, serial, compact):
+    """Whether lines are compact, and the file that one undisturbed process writes."""
+    return request.param, compact if request.param else serial
 
 
 @pytest.fixture
@@ -78,11 +92,46 @@ def test_samples_are_seeded_subsets(serial, out):
 
 
 @pytest.mark.parametrize("kept", [0, 25, 0.3, 0.999, 1.0])
-def test_resuming_from_any_cut(serial, out, kept):
-    data = serial.read_bytes()
+def test_resuming_from_any_cut(shape, out, kept):
+    data = shape[1].read_bytes()
     out.write_bytes(data[: kept if isinstance(kept, int) else int(len(data) * kept)])
-    search.screen(NETWORK, out, **STUDY)
+    search.screen(NETWORK, out, **STUDY, compact=shape[0])
     assert out.read_bytes() == data
+
+
+def test_both_shapes_of_line_read_back_the_same(serial, compact):
+    assert list(search.read_screening(compact)) == list(search.read_screening(serial))
+    (full_header, full), (header, short) = contents(serial), contents(compact)
+    assert (full_header["version"], header["version"]) == (1, 2)
+    for long, line in zip(full, short, strict=True):
+        assert long | {"stages": None} == line | {"stages": None}
+        assert all(stage.keys() == {"control", "failed"} for stage in long["stages"])
+        assert all(stage.keys() == {"shed", "failed"} for stage in line["stages"])
+        assert "0" not in (x for stage in line["stages"] for x in stage["shed"].values())
+
+
+def test_a_file_keeps_the_shape_that_it_was_begun_in(shape, out):
+    data = shape[1].read_bytes()
+    out.write_bytes(data[:-9])
+    with pytest.warns(InputWarning, match="keep that shape"):
+        search.screen(NETWORK, out, **STUDY, compact=not shape[0])
+    assert out.read_bytes() == data
+
+
+def test_a_damaged_compact_line_is_refused(compact, out):
+    header, records = contents(compact)
+    records[0]["stages"][0]["shed"] = {"4": "1000"}
+    out.write_text("".join(json.dumps(line) + "\n" for line in (header, *records)))
+    with pytest.raises(InputError, match="line 2: node '4' cannot shed '1000'"):
+        list(search.read_screening(out))
+
+
+def test_compact_is_suggested_before_a_large_file_is_written(out):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with pytest.warns(InputWarning, match="MB.*--compact"), pytest.raises(KeyboardInterrupt):
+        search.screen(NETWORK, out, depth=8, progress=stop)
 
 
 def test_foreign_files_are_left_untouched(serial, out):
@@ -107,9 +156,18 @@ def test_one_writer_at_a_time(out):
         )
 
 
+def test_a_file_system_without_locks(out, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(InputWarning, match="cannot be locked"):
+        assert len(list(search.screen(NETWORK, out, depth=1, sample=2))) == 2
+
+
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
-def test_kill_and_resume(serial, out, cascade, stop, status):
-    arguments = [*COMMAND, *FLAGS, "--out", str(out), "--workers", "2"]
+def test_kill_and_resume(shape, out, cascade, stop, status):
+    arguments = [*COMMAND, *FLAGS, "--out", str(out), "--workers", "2", *["--compact"] * shape[0]]
     with subprocess.Popen(
         [sys.executable, "-m", "search", *arguments], preexec_fn=hear_ctrl_c
     ) as process:
@@ -122,36 +180,89 @@ def test_kill_and_resume(serial, out, cascade, stop, status):
     _, alive = psutil.wait_procs(workers, timeout=3)
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     assert cascade(*arguments)[0] == 0
-    assert contents(out) == contents(serial)
+    assert contents(out) == contents(shape[1])
 
 
-def test_a_dead_local_worker_is_replaced(serial, out):
+def test_a_dead_local_worker_is_replaced(shape, out):
     def kill_one(done, _):
         if done == 10:
             children = psutil.Process().children()
             next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
 
-    search.screen(NETWORK, out, **STUDY, workers=2, progress=kill_one)
-    assert contents(out) == contents(serial)
+    search.screen(NETWORK, out, **STUDY, compact=shape[0], workers=2, progress=kill_one)
+    assert contents(out) == contents(shape[1])
+
+
+@pytest.fixture(scope="module")
+def dask_cluster(tmp_path_factory):
+    from distributed import LocalCluster
+
+    folder = str(tmp_path_factory.mktemp("dask"))
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
+        yield cluster
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_dask_cluster_that_loses_a_worker(serial, out, tmp_path):
-    from distributed import LocalCluster
+def test_a_dask_cluster_that_loses_a_worker(shape, out, dask_cluster):
+    dask_cluster.wait_for_workers(2)
+    victim, in_flight = dask_cluster.workers[0].pid, []
 
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
-        victim, in_flight = cluster.workers[0].pid, []
+    def watch(done, _):
+        in_flight.append(len(dask_cluster.scheduler.tasks))
+        if done == 10:
+            os.kill(victim, signal.SIGKILL)
 
-        def watch(done, _):
-            in_flight.append(len(cluster.scheduler.tasks))
-            if done == 10:
-                os.kill(victim, signal.SIGKILL)
-
-        search.screen(NETWORK, out, **STUDY, scheduler=cluster.scheduler_address, progress=watch)
-        assert not psutil.pid_exists(victim)
-    assert contents(out) == contents(serial)
+    address = dask_cluster.scheduler_address
+    search.screen(NETWORK, out, **STUDY, compact=shape[0], scheduler=address, progress=watch)
+    assert not psutil.pid_exists(victim)
+    assert contents(out) == contents(shape[1])
     assert max(in_flight) < 40
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("module.BUILD = '0.0.1+old'", "has another version of exact-cascade, 0.0.1+old"),
+        ("del module.BUILD", "has another version of exact-cascade;"),
+    ],
+)
+def test_a_dask_worker_with_another_version(cascade, out, dask_cluster, change, words):
+    with dask_cluster.get_client() as client:
+        client.wait_for_workers(2)
+        address, start = min(client.nthreads()), "import search.screening.cluster as module; "
+        client.run(exec, start + change, {}, workers=[address])
+        try:
+            line = cascade.refuses(
+                *COMMAND, *FLAGS, "--out", out, "--scheduler", dask_cluster.scheduler_address
+            )
+        finally:
+            client.run(exec, start + "module.BUILD = module._build()", {})
+    assert f"worker {address} {words}" in line
+    assert not out.exists()
+
+
+def test_a_dask_scheduler_without_the_package(cascade, out):
+    bare = """
+import asyncio, sys, distributed
+sys.modules["search"] = None
+
+async def serve():
+    async with distributed.Scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as it:
+        print(it.address, flush=True)
+        await it.finished()
+
+asyncio.run(serve())
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", bare], **pipes) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            line = cascade.refuses(*COMMAND, *FLAGS, "--out", out, "--scheduler", address)
+        finally:
+            scheduler.kill()
+    assert "the Dask scheduler cannot import exact-cascade" in line
 
 
 def test_the_command_with_a_list_and_csv(cascade, out, tmp_path):

@@ -42,6 +42,7 @@ def run(options: Namespace) -> int:
                 method=options.method,
                 epsilon=options.epsilon,
                 time_limit=options.time_limit,
+                compact=options.compact,
                 workers=options.workers,
                 scheduler=options.scheduler,
                 progress=report,

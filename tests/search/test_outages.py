@@ -1,0 +1,92 @@
+"""Which outages a screening studies: lists and samples."""
+
+from collections import Counter
+from itertools import combinations, islice
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import power
+import search
+from geom import InputError
+from power import Link, Network, Node
+from search.screening import outages
+from search.screening.outages import read_outages, select
+from search.screening.sampling import shuffled_sample
+
+TOWNS = Network(
+    (Node("North", 2), Node("Mill Town", -1), Node("1", -1), Node("3")),
+    (
+        Link("a", "North", "Mill Town", 1),
+        Link("b", "1", "3", 1),
+        Link("old line", "North", "1", 1),
+        Link("tie, east", "Mill Town", "3", 1),
+    ),
+)
+
+
+@pytest.mark.parametrize(
+    ("line", "links"),
+    [
+        ("North-Mill Town", ["a"]),
+        ("Mill Town - North", ["a"]),
+        ("1 - 3", ["b"]),
+        ("1 - 3 a", ["b", "a"]),
+        ("a b", ["a", "b"]),
+        ('"North-Mill Town";old line\t1:3', ["a", "old line", "b"]),
+        ('"tie, east", b,,', ["tie, east", "b"]),
+        ("North-Mill Town 1 - 3 old line", ["a", "b", "old line"]),
+    ],
+)
+def test_names_with_spaces(tmp_path, line, links):
+    (tmp_path / "list.txt").write_text(line + "\r\n")
+    assert read_outages(tmp_path / "list.txt", TOWNS) == [tuple(links)]
+
+
+@pytest.mark.parametrize(("line", "blamed"), [("North-Mil Town", "North-Mil Town"), ("a z b", "z")])
+def test_the_unknown_name_is_quoted_whole(tmp_path, line, blamed):
+    (tmp_path / "list.txt").write_text(f"a\n{line}\n")
+    with pytest.raises(InputError, match=f"line 2: .*'{blamed}'"):
+        read_outages(tmp_path / "list.txt", TOWNS)
+
+
+@given(st.integers(1, 300), st.integers(0, 99))
+def test_a_shuffle_is_a_permutation(count, seed):
+    assert sorted(shuffled_sample(count, count, seed)) == list(range(count))
+
+
+def test_a_shuffled_sample_favours_no_part():
+    tenths = Counter(rank * 10 // 10**9 for rank in shuffled_sample(10**9, 3000, seed=0))
+    assert all(240 < tenths[tenth] < 360 for tenth in range(10))
+
+
+def test_a_sample_of_all_but_one_is_in_the_order_of_the_links():
+    network = power.load("pglib14", dispatch="proportional")
+    every = list(combinations([link.id for link in network.links], 3))
+    drawn = list(select(network, 3, None, len(every) - 1, 0).generate())
+    assert drawn == [outage for outage in every if outage in set(drawn)]
+    assert len(drawn) == len(every) - 1
+
+
+def test_a_huge_sample_is_drawn_as_it_is_needed():
+    selection = select(power.load("pglib118", dispatch="proportional"), 9, None, 10**12, 0)
+    first = list(islice(selection.generate(), 50))
+    assert (selection.size, len(set(first)), {len(set(each)) for each in first}) == (
+        10**12,
+        50,
+        {9},
+    )
+
+
+@pytest.mark.parametrize(("before", "after"), [(3, 3), (100, 3)])
+def test_a_sample_resumes_in_the_order_that_it_began_in(tmp_path, monkeypatch, before, after):
+    """The first release sorted every sample, however large."""
+    network, out = power.load("pglib14", dispatch="proportional"), tmp_path / "out.jsonl"
+    monkeypatch.setattr(outages, "_LARGEST_SORTED_SAMPLE", before)
+    search.screen(network, out, depth=2, sample=6, horizon=1)
+    data = out.read_bytes()
+    out.write_bytes(b"".join(data.splitlines(keepends=True)[:3]))
+    monkeypatch.setattr(outages, "_LARGEST_SORTED_SAMPLE", after)
+    search.screen(network, out, depth=2, sample=6, horizon=1)
+    assert out.read_bytes() == data
