@@ -100,6 +100,19 @@ def _problem_options(command: Parser) -> None:
     add("--policy", choices=["optimal", "one-shot", "constant", "proportional"], default="optimal")
     add("--method", choices=["auto", "lattice", "lifted", "parallel", "tree"], default="auto")
     add(
+        "--margin",
+        default="0",
+        metavar="M",
+        help="keep every flow this far from its rating, such as 2%% or 0.02, so that the plan "
+        "holds if the ratings are off by as much",
+    )
+    add(
+        "--stage-weights",
+        metavar="A,B,...",
+        help="what the load at each stage counts for, such as 1,1,2 (default: only the last)",
+    )
+    add("--gap", metavar="MW", help="stop once the plan is proved this near the best")
+    add(
         "--epsilon",
         default="1e-6",
         metavar="E",
