@@ -1,30 +1,21 @@
 """Which method to use. The thresholds come from `make bench ONLY=methods`."""
 
-from typing import Literal, get_args
-
-from geom.errors import InputError, quote, warn
+from geom.errors import warn
 from power.errors import NotTreeReducibleError
 from search.analytic import parallel
+from search.core.options import Method
 from search.core.problem import Problem
 from search.errors import NotApplicableError
-
-Method = Literal["auto", "lattice", "lifted", "parallel", "tree"]
 
 _LATTICE_WINS_UP_TO = 2  # dimensions of the control space
 _LATTICE_HOPELESS_FROM = 9
 
 
-def check_method(wanted: Method) -> None:
-    if wanted not in get_args(Method):
-        raise InputError(f"unknown method {quote(wanted)}; choose {', '.join(get_args(Method))}")
-
-
-def choose_method(problem: Problem, wanted: Method, needs_proof: bool) -> Method:
-    check_method(wanted)
+def choose_method(problem: Problem, needs_proof: bool) -> Method:
+    wanted = problem.options.method
     if wanted == "auto":
-        return "lifted" if needs_proof else _fastest(problem)
-    obstacle = {"parallel": parallel.obstacle, "tree": _tree_obstacle}.get(wanted)
-    if obstacle is not None and (reason := obstacle(problem)):
+        return "lifted" if needs_proof or problem.options.gap else _fastest(problem)
+    if reason := _obstacle(problem, wanted):
         raise NotApplicableError(f"the {wanted} method does not apply: {reason}")
     if wanted == "lattice" and _lattice_dimension(problem) >= _LATTICE_HOPELESS_FROM:
         warn(
@@ -35,14 +26,26 @@ def choose_method(problem: Problem, wanted: Method, needs_proof: bool) -> Method
 
 
 def _fastest(problem: Problem) -> Method:
-    if parallel.obstacle(problem) is None:
+    if _obstacle(problem, "parallel") is None:
         return "parallel"
     small = _lattice_dimension(problem) <= _LATTICE_WINS_UP_TO
+    small = small and _obstacle(problem, "lattice") is None
     if small and len(problem.network.links) <= 100:
         return "lattice"
-    if problem.holds_still and _tree_obstacle(problem) is None:
+    if problem.holds_still and _obstacle(problem, "tree") is None:
         return "tree"
     return "lattice" if small else "lifted"
+
+
+def _obstacle(problem: Problem, method: Method) -> str | None:
+    if method == "lifted":
+        return None
+    taken = ("a margin", "priorities") if method == "lattice" else ()
+    if declined := [name for name in problem.extensions if name not in taken]:
+        return f"it does not take {' or '.join(declined)}; use --method lifted"
+    if method == "lattice":
+        return None
+    return parallel.obstacle(problem) if method == "parallel" else _tree_obstacle(problem)
 
 
 def _lattice_dimension(problem: Problem) -> int:

@@ -4,17 +4,20 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from gmpy2 import mpq
+
 from geom import deadline
-from geom.errors import InputError, quote, warn
-from geom.numbers.rational import Number
-from power.dc.cascade import replay
+from geom.errors import InputError, warn
+from geom.numbers.rational import ZERO, Number
+from power.dc.cascade import Stage, replay
 from power.network import Network
 from search.core.deepening import deepen
-from search.core.problem import Policy, Problem
-from search.core.solution import Solution
+from search.core.options import Method, Options, Policy
+from search.core.problem import Problem
+from search.core.solution import Solution, Status
 from search.core.tracker import Progress, Tracker
 from search.core.warm_start import balance_bound, scaled_plan
-from search.methods import Method, choose_method
+from search.methods import choose_method
 
 if TYPE_CHECKING:
     from search.lifted.proof import Proof
@@ -28,6 +31,9 @@ def solve(
     directions: Iterable[Mapping[str, Number]] | None = None,
     *,
     epsilon: Number = "1e-6",
+    margin: Number = 0,
+    stage_weights: Iterable[Number] | None = None,
+    gap: Number | None = None,
     time_limit: float | None = None,
     certificate: bool = False,
     progress: Callable[[Progress], None] | None = None,
@@ -42,12 +48,48 @@ def solve(
     >>> solution.residual, solution.attained, solution.stages[0].failed
     (mpq(42,1), True, ('e1', 'e4'))
     """
-    problem = Problem.checked(network, horizon, policy, directions, epsilon)
-    check_time_limit(time_limit)
-    if certificate and (policy != "optimal" or problem.directions is not None):
+    options = Options.checked(
+        horizon,
+        policy,
+        method,
+        directions,
+        epsilon=epsilon,
+        margin=margin,
+        stage_weights=stage_weights,
+        gap=gap,
+        time_limit=time_limit,
+    )
+    return Solver(network, options).solve(certificate=certificate, progress=progress)
+
+
+class Solver:
+    """Solves a network after any of its outages, and keeps the work that they share."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self._intact = Problem.checked(network, options)
+
+    def solve(
+        self,
+        outage: Iterable[str] = (),
+        *,
+        certificate: bool = False,
+        progress: Callable[[Progress], None] | None = None,
+    ) -> Solution:
+        problem = self._intact
+        if lost := list(outage):
+            problem = Problem(problem.network.without(lost), problem.options)
+        return _solve(problem, certificate, progress)
+
+
+def _solve(
+    problem: Problem, certificate: bool, progress: Callable[[Progress], None] | None
+) -> Solution:
+    if certificate and (problem.options.policy != "optimal" or problem.directions is not None):
         raise InputError("a certificate proves the optimal policy, without directions")
-    chosen = choose_method(problem, method, certificate)
-    tracker = Tracker(len(network.nodes), balance_bound(problem), progress)
+    chosen = choose_method(problem, certificate)
+    if chosen == "lifted" and problem.extensions:
+        raise InputError(f"the lifted method does not take {problem.extensions[0]}")
+    tracker = Tracker(balance_bound(problem), progress)
     proof = None
     if certificate:
         from search.lifted.proof import Proof
@@ -57,7 +99,7 @@ def solve(
     try:
         if (first := scaled_plan(problem)) is not None:
             tracker.offer(first)
-        with deadline.time_limit(time_limit):
+        with deadline.time_limit(problem.options.time_limit):
             if not tracker.settled:
                 _run(chosen, problem, tracker, proof)
             finished = True
@@ -71,16 +113,11 @@ def solve(
     except KeyboardInterrupt:
         interrupted = True
     solution = _replayed(problem, tracker, chosen, finished or tracker.settled, interrupted)
-    if proof is not None and proved:
+    if proof is not None and proved and tracker.best is not None:
         return replace(solution, certificate=proof.document(solution, tracker.best))
     if proof is not None:
         warn("the search stopped early, so there is no certificate")
     return solution
-
-
-def check_time_limit(seconds: float | None) -> None:
-    if seconds is not None and not (isinstance(seconds, int | float) and seconds >= 0):
-        raise InputError(f"the time limit must be a number of seconds, not {quote(seconds)}")
 
 
 def _run(method: Method, problem: Problem, tracker: Tracker, proof: "Proof | None") -> None:
@@ -104,33 +141,51 @@ def _run(method: Method, problem: Problem, tracker: Tracker, proof: "Proof | Non
 
 
 def _replayed(
-    problem: Problem, tracker: Tracker, method: Method, optimal: bool, interrupted: bool
+    problem: Problem, tracker: Tracker, method: Method, finished: bool, interrupted: bool
 ) -> Solution:
-    plan, network = tracker.best, problem.network
-    controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
-    cascade = replay(network, controls)
-    gap = plan.residual - cascade.residual
-    if not cascade.feasible or not (gap == 0 if plan.attained else 0 < gap <= problem.epsilon):
-        raise AssertionError(f"the control from the {method} method fails its replay")
-    by_horizon = tracker.by_horizon
-    if optimal and (method in ("lattice", "lifted") or len(plan.controls) == 1):
-        by_horizon = by_horizon + [plan.residual] * (problem.horizon - len(by_horizon))
+    plan, network, options = tracker.best, problem.network, problem.options
+    status: Status = "time_limit"
+    bound: mpq | None = tracker.upper_bound()
+    if finished:
+        status, bound = ("optimal", plan.value) if plan else ("infeasible", None)
+    stages: tuple[Stage, ...] = ()
+    residual = ZERO
+    if plan is not None:
+        controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
+        cascade = replay(network, controls)
+        short = plan.value - problem.value(plan.controls)
+        close = short == 0 if plan.attained else 0 < short <= problem.tolerance
+        if not (cascade.feasible and close):
+            raise AssertionError(f"the control from the {method} method fails its replay")
+        stages, residual = cascade.stages, plan.residual
+    optima = tracker.by_horizon
+    if plan and finished and (method in ("lattice", "lifted") or len(plan.controls) == 1):
+        optima = optima + [plan] * (problem.horizon - len(optima))
+    if options.stage_weights is not None or None in optima:
+        optima = []
+    if bound is None or finished:
+        upper_bound = residual
+    else:
+        upper_bound = 2 * (bound if problem.counts_served_load else network.demand)
     return Solution(
         network=network,
-        status="optimal" if optimal else "time_limit",
+        status=status,
         horizon=problem.horizon,
-        policy=problem.policy,
+        policy=options.policy,
         method=method,
-        residual=plan.residual,
-        upper_bound=plan.residual if optimal else tracker.upper_bound(),
-        attained=plan.attained,
-        epsilon=problem.epsilon,
-        stages=cascade.stages,
+        residual=residual,
+        upper_bound=upper_bound,
+        attained=plan is not None and plan.attained,
+        epsilon=options.epsilon,
+        stages=stages,
         directions=tuple(
             {node.id: x for node, x in zip(network.nodes, direction, strict=True) if x}
             for direction in problem.directions or ()
         ),
-        by_horizon=tuple(by_horizon),
+        by_horizon=tuple(each.residual for each in optima if each),
         nodes=tracker.nodes,
         interrupted=interrupted,
+        options=options,
+        value=None if plan is None else plan.value,
+        value_bound=bound,
     )

@@ -71,7 +71,7 @@ def optimal_plan(problem: Problem, stages: int, branches: list[Branch], tracker:
     roots = [piece for (piece,) in pieces.values()]
     tops = [(*[ZERO] * stages, piece.highest) for piece in roots]
     short = [not piece.includes(top) for piece, top in zip(roots, tops, strict=True)]
-    step = power_of_ten_below(problem.epsilon / max(sum(short), 1))
+    step = power_of_ten_below(problem.options.epsilon / max(sum(short), 1))
     near = [
         _just_below(piece, top, step) if open_top else top
         for piece, top, open_top in zip(roots, tops, short, strict=True)
@@ -80,7 +80,7 @@ def optimal_plan(problem: Problem, stages: int, branches: list[Branch], tracker:
         problem.controls(0, _magnitudes(problem, stages, roots, points)) for points in (near, tops)
     )
     residual = sum((piece.highest for piece in roots), ZERO)
-    return Plan(residual, not any(short), controls, limit_controls if any(short) else ())
+    return Plan(residual / 2, not any(short), controls, limit_controls if any(short) else ())
 
 
 def _own_piece(node: int, p: mpq, stages: int) -> _Piece:

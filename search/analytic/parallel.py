@@ -73,13 +73,13 @@ def solve_parallel(problem: Problem, tracker: Tracker) -> None:
         for waited, topology in problem.starts:
             for transfer, _ in candidates:
                 tracker.tick()
-                if tracker.target >= 2 * transfer:
+                if tracker.target >= transfer:
                     break
                 if bundle.settles(
                     len(topology.live) - bundle.loops, transfer, problem.horizon - waited
                 ):
                     sizes = [[transfer, transfer]] * (problem.horizon - waited)
-                    tracker.offer(Plan(2 * transfer, True, problem.controls(waited, sizes)))
+                    tracker.offer(Plan(transfer, True, problem.controls(waited, sizes)))
         return
     best, end = candidates[0]
     # Send p, unless that would break the last link that has to survive.
@@ -88,7 +88,7 @@ def solve_parallel(problem: Problem, tracker: Tracker) -> None:
         min(p, threshold * bundle.weights[k]) if threshold else p for k in counts if k > end
     ]
     sizes = [[transfer, transfer] for transfer in [*transfers, best]]
-    tracker.offer(Plan(2 * best, True, problem.controls(0, sizes)))
+    tracker.offer(Plan(best, True, problem.controls(0, sizes)))
 
 
 class _Bundle:

@@ -19,7 +19,7 @@ def solve_tree(problem: Problem, tracker: Tracker, root: str | None = None) -> N
             if not tracker.settled:
                 tracker.horizon = stages
                 tracker.offer(optimal_plan(problem, stages, hang(problem.network, root), tracker))
-            tracker.by_horizon.append(tracker.best.residual)
+            tracker.by_horizon.append(tracker.best)
         return
     links = problem.network.links
     for waited, topology in problem.starts:
@@ -58,10 +58,10 @@ def _constant_plan(
 
     magnitudes = [abs(injections[v]) for v in problem.terminals]
     value = sum(magnitudes, Eps())
-    small = small_enough(ordered, value, problem.epsilon)
+    small = small_enough(ordered, value, problem.options.epsilon)
     near, limit_sizes = ([size.at(e) for size in magnitudes] for e in (small, ZERO))
     controls, limits = (problem.controls(waited, [sizes] * stages) for sizes in (near, limit_sizes))
-    return Plan(value.real, not value.eps, controls, limits if value.eps else ())
+    return Plan(value.real / 2, not value.eps, controls, limits if value.eps else ())
 
 
 def _span(interval: Interval) -> Span:

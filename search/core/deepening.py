@@ -58,6 +58,6 @@ def deepen(form: Form, horizon: int, tracker: Tracker) -> None:
             # The state stays on the stack until it is replaced, so an interrupt loses nothing.
             state = stack[-1]
             stack[-1:] = state.expand(tracker)[::-1] if state.can_beat(tracker.target) else ()
-        tracker.by_horizon.append(tracker.best.residual)
+        tracker.by_horizon.append(tracker.best)
         if not form.met_horizon:
             return  # a longer pass would repeat this one

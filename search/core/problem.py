@@ -1,25 +1,22 @@
 """A validated control problem."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from operator import index
-from typing import Literal, NamedTuple, Self, get_args
+from typing import NamedTuple, Self
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.limits import MAX_HORIZON
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, integer_row
-from geom.numbers.rational import ZERO, Number, rational_at, sign, total
+from geom.numbers.rational import ZERO, sign, total
 from power.dc.cascade import Step
 from power.dc.flow import balanced, by_position, own_injections
 from power.dc.topology import Topology
-from power.errors import listing
 from power.network import Network
+from search.core.options import Options
 
-Policy = Literal["optimal", "one-shot", "constant", "proportional"]
 Control = Sequence[mpq]  # an injection for each node
 
 
@@ -35,56 +32,99 @@ class Problem:
     """Methods work with *magnitudes*: |u_v| for each terminal, so that controls are ≥ 0."""
 
     network: Network
-    horizon: int
-    policy: Policy
-    directions: tuple[Control, ...] | None
-    epsilon: mpq
+    options: Options
 
     @classmethod
-    def checked(
-        cls,
-        network: Network,
-        horizon: int,
-        policy: Policy,
-        directions: Iterable[Mapping[str, Number]] | None,
-        epsilon: Number,
-    ) -> Self:
+    def checked(cls, network: Network, options: Options) -> Self:
         if not isinstance(network, Network):
             raise InputError(f"expected a network from power.load, found {quote(network)}")
-        if not hasattr(horizon, "__index__") or not 1 <= horizon <= MAX_HORIZON:
-            raise InputError(
-                f"the horizon must be from 1 to {MAX_HORIZON:,} stages, not {quote(horizon)}"
-            )
-        if policy not in get_args(Policy):
-            raise InputError(
-                f"unknown policy {quote(policy)}; choose {', '.join(get_args(Policy))}"
-            )
-        if (tolerance := rational_at("epsilon", epsilon)) <= 0:
-            raise InputError(f"epsilon must be positive, not {tolerance}")
-        if shifters := [link.id for link in network.links if link.shift]:
-            raise InputError(
-                f"branches {listing(shifters)} shift phase, which the optimiser's model does not "
-                "cover; use --ignore-phase-shifts to treat them as plain branches"
-            )
-        vectors = []
-        for number, direction in enumerate(directions or (), 1):
-            try:
-                vectors.append(by_position(network, direction))
-            except InputError as error:
-                raise InputError(f"direction {number}: {error}") from None
-        if policy == "proportional":
-            if vectors:
-                raise InputError("the proportional policy is the direction p; give no other")
-            vectors = [own_injections(network)]
-        problem = cls(network, index(horizon), policy, tuple(vectors) or None, tolerance)
+        problem = cls(network, options)
         if problem.span == [] and problem.terminals:
             warn("only the zero control is balanced and lies along the given directions")
         return problem
 
     @property
+    def horizon(self) -> int:
+        return self.options.horizon
+
+    @property
+    def tolerance(self) -> mpq:
+        """How far a plan may fall short of a value that is not attained.
+
+        Half of epsilon keeps the residual within epsilon too.
+        """
+        return self.options.epsilon / 2
+
+    @cached_property
+    def directions(self) -> tuple[Control, ...] | None:
+        if self.options.policy == "proportional":
+            return (own_injections(self.network),)
+        vectors = []
+        for number, direction in enumerate(self.options.directions, 1):
+            try:
+                vectors.append(by_position(self.network, direction))
+            except InputError as error:
+                raise InputError(f"direction {number}: {error}") from None
+        return tuple(vectors) or None
+
+    @cached_property
+    def extensions(self) -> list[str]:
+        """What the problem has beyond the paper's, by the names that users know."""
+        present = {
+            "a margin": self.options.margin,
+            "priorities": self.has_priorities,
+            "stage weights": self.options.stage_weights,
+            "phase shifts": self.has_loop_flow,
+        }
+        return [name for name, value in present.items() if value]
+
+    @cached_property
+    def has_priorities(self) -> bool:
+        return any(node.priority != 1 and node.p < 0 for node in self.network.nodes)
+
+    @property
+    def counts_served_load(self) -> bool:
+        """Whether the value is the load served at the end."""
+        return not self.has_priorities and self.options.stage_weights is None
+
+    @cached_property
+    def has_loop_flow(self) -> bool:
+        """Shifts that add up to zero around every loop, as a bridge's does, change no flow."""
+        network = self.network
+        if not any(link.shift for link in network.links):
+            return False
+        neighbours: list[list[tuple[int, mpq]]] = [[] for _ in network.nodes]
+        for (a, b), link in zip(network._ends, network.links, strict=True):
+            neighbours[a].append((b, -link.shift))
+            neighbours[b].append((a, link.shift))
+        angles: dict[int, mpq] = {}
+        for start in range(len(neighbours)):
+            waiting = [] if start in angles else [(start, ZERO)]
+            while waiting:
+                node, angle = waiting.pop()
+                if node not in angles:
+                    angles[node] = angle
+                    waiting += [(other, angle + step) for other, step in neighbours[node]]
+                elif angles[node] != angle:
+                    return True
+        return False
+
+    def worth(self, control: Control) -> mpq:
+        pairs = zip(self.network.nodes, control, strict=True)
+        return -total(node.priority * u for node, u in pairs if u < 0)
+
+    def value(self, controls: Sequence[Control]) -> mpq:
+        """The last control goes on to the horizon."""
+        weights, last = self.options.weights, len(controls) - 1
+        early = total(
+            a * self.worth(u) for a, u in zip(weights, controls[:last], strict=False) if a
+        )
+        return early + total(weights[last:]) * self.worth(controls[last])
+
+    @property
     def holds_still(self) -> bool:
         """Whether the control stays the same once it has begun."""
-        return self.policy in ("constant", "one-shot")
+        return self.options.policy in ("constant", "one-shot")
 
     @cached_property
     def terminals(self) -> list[int]:
@@ -97,6 +137,12 @@ class Problem:
     @cached_property
     def limits(self) -> list[mpq]:
         return [abs(self.network.nodes[v].p) for v in self.terminals]
+
+    @cached_property
+    def prices(self) -> list[mpq]:
+        """What a unit of each magnitude is worth."""
+        nodes = (self.network.nodes[v] for v in self.terminals)
+        return [node.priority if node.p < 0 else ZERO for node in nodes]
 
     @cached_property
     def span(self) -> list[Row] | None:
@@ -128,13 +174,22 @@ class Problem:
         """Stage 0; for one-shot control, also each stage that can be reached by waiting at p."""
         topology, p = self.network._topology, own_injections(self.network)
         starts = [Start(0, topology)]
-        if self.policy == "one-shot" and self.allows(p):
+        if self.options.policy == "one-shot" and self.allows(p):
             while len(starts) < self.horizon and balanced(topology, p) == p:
-                if not (failed := Step.take(topology, p).failed):
+                step = Step.take(topology, p)
+                if not (failed := step.failed) or self._leaves_in_doubt(step):
                     break
                 topology = topology.without(failed)
                 starts.append(Start(len(starts), topology))
         return starts
+
+    def _leaves_in_doubt(self, step: Step) -> bool:
+        links, margin = self.network.links, self.options.margin
+        return bool(margin) and any(
+            (1 - margin) * capacity < abs(flow) <= (1 + margin) * capacity
+            for link, flow in step.flows.items()
+            if (capacity := links[link].capacity) is not None
+        )
 
     def allows(self, control: Control) -> bool:
         """Whether a control lies along the directions."""

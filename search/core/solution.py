@@ -10,21 +10,26 @@ from gmpy2 import mpq
 from power.dc.cascade import Cascade, Stage, simulate
 from power.errors import SingularNetworkError
 from power.network import Network
-from search.core.problem import Policy
+from search.core.options import Options, Policy
 
 FORMAT, VERSION = "cascade-solution", 1
+
+Status = Literal["optimal", "within_gap", "time_limit", "infeasible"]
 
 
 @dataclass(frozen=True)
 class Solution:
     """A feasible control, replayed exactly, and how good it is.
 
-    `stages` reach `residual` if it is `attained`, and otherwise come within `epsilon`. With the
-    status "time_limit", `residual` is the best found and the optimum is at most `upper_bound`.
+    `stages` reach `value` if it is `attained`, and otherwise come within `epsilon`. The optimum is
+    at most `value_bound`. By default the value is the served load, half of `residual`.
+
+    Without a plan, `value` is None, `stages` is empty and `residual` is 0. Either the status is
+    "infeasible", and `value_bound` is None too, or the time ran out before any plan was found.
     """
 
     network: Network
-    status: Literal["optimal", "time_limit"]
+    status: Status
     horizon: int
     policy: Policy
     method: str
@@ -38,6 +43,10 @@ class Solution:
     nodes: int
     interrupted: bool
     certificate: Mapping[str, Any] | None = field(default=None, repr=False)
+    options: Options = field(default_factory=Options, repr=False)
+    value: mpq | None = None
+    value_bound: mpq | None = None
+    margin_cost: mpq | None = None  # the value that the margin gave up, when that is cheap to know
 
     @property
     def served(self) -> mpq:
@@ -70,8 +79,14 @@ class Solution:
             "shed": str(self.shed),
             "uncontrolled_loss": self.uncontrolled and str(self.uncontrolled.lost),
             "upper_bound": str(self.upper_bound),
+            "value": _text(self.value),
+            "value_bound": _text(self.value_bound),
             "attained": self.attained,
             "epsilon": str(self.epsilon),
+            "margin": str(self.options.margin),
+            "margin_cost": _text(self.margin_cost),
+            "stage_weights": (weights := self.options.stage_weights) and list(map(str, weights)),
+            "gap": _text(self.options.gap),
             "directions": [{v: str(x) for v, x in each.items()} for each in self.directions],
             "by_horizon": [str(value) for value in self.by_horizon],
             "nodes": self.nodes,
@@ -79,3 +94,7 @@ class Solution:
             "notes": list(self.network.notes),
         }
         return document | {"stages": [stage.to_dict() for stage in self.stages]}
+
+
+def _text(value: mpq | None) -> str | None:
+    return None if value is None else str(value)

@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from geom.deadline import checkpoint
 from geom.numbers.epsilon import Eps
-from geom.numbers.rational import ZERO
+from geom.numbers.rational import ONE, ZERO, total
 from search.core.problem import Control
 
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -21,18 +21,22 @@ class Plan(NamedTuple):
     by the same failures, with some of the failing links exactly at capacity.
     """
 
-    residual: mpq
+    value: mpq
     attained: bool
     controls: Sequence[Control]
     limit: Sequence[Control] = ()
 
     @property
     def rank(self) -> Eps:
-        return rank(Eps(self.residual, 0 if self.attained else -1))
+        return Eps(self.value, 0 if self.attained else -1)
+
+    @property
+    def residual(self) -> mpq:
+        return total(map(abs, (self.limit or self.controls)[-1]))
 
 
 class Progress(NamedTuple):
-    """What `solve` reports while it runs."""
+    """What `solve` reports while it runs. The figures are twice the value: by default, residuals."""
 
     horizon: int
     incumbent: mpq
@@ -46,13 +50,15 @@ def rank(value: Eps) -> Eps:
 
 
 class Tracker:
-    def __init__(self, width: int, ceiling: mpq, report: Callable[[Progress], None] | None) -> None:
-        self.best = Plan(ZERO, True, [[ZERO] * width])
-        self.target = self.best.rank  # what a bound must exceed to matter
-        self.ceiling = ceiling  # holds for every horizon
+    def __init__(self, ceiling: mpq, report: Callable[[Progress], None] | None = None) -> None:
+        self.best: Plan | None = None
+        self.target = Eps(-ONE)  # what a bound must exceed to matter; no value is negative
+        self.ceiling = (
+            ceiling  # on the value, for every horizon; negative if no control is feasible
+        )
         self.open_bound: Callable[[], mpq] | None = None  # on what is left of the last horizon
         self.horizon = 1
-        self.by_horizon: list[mpq] = []
+        self.by_horizon: list[Plan | None] = []  # the optima that are proved
         self.nodes = 0
         self._report = report
         self._reported = monotonic()
@@ -67,19 +73,20 @@ class Tracker:
 
     def restarted(self) -> "Tracker":
         """For a second search, with a ceiling that it must establish for itself."""
-        other = Tracker(0, 2 * self.ceiling + 1, self._report)
+        other = Tracker(2 * self.ceiling + 1, self._report)
         other.best, other.target = self.best, self.target
         return other
 
     def upper_bound(self) -> mpq:
         if self.open_bound is None:
             return self.ceiling
-        return min(self.ceiling, max(self.best.residual, self.open_bound()))
+        return min(self.ceiling, max(self.target.real, self.open_bound()))
 
     def tick(self) -> None:
         """Count a node, honour the time limit, and report now and then."""
         checkpoint()
         self.nodes += 1
         if self._report is not None and monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
-            self._report(Progress(self.horizon, self.best.residual, self.upper_bound(), self.nodes))
+            incumbent = max(self.target.real, ZERO)
+            self._report(Progress(self.horizon, 2 * incumbent, 2 * self.upper_bound(), self.nodes))
             self._reported = monotonic()

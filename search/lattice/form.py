@@ -11,11 +11,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf
 
 from gmpy2 import mpq
 
-from geom.deadline import TimeUp, seconds_left
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, Vector, dot, power_of_ten_below
 from geom.polytope.polytope import Polytope
@@ -31,8 +29,6 @@ _MOST_TERMINALS = 22
 class LatticeForm:
     def __init__(self, problem: Problem) -> None:
         if problem.span is None and len(problem.terminals) > _MOST_TERMINALS:
-            if seconds_left() < inf:
-                raise TimeUp("the first polytope would outlast the time limit, or fill the memory")
             raise NotApplicableError(
                 f"the lattice method does not apply: {len(problem.terminals)} terminals make a "
                 "polytope too large for memory; use --method lifted, or give --direction"
@@ -85,14 +81,16 @@ class Cell:
             if holding is not self.polytope:
                 failing = self.polytope.cut(limit.fails)
                 rest = replace(self, decided=position + 1)
-                parts = [replace(rest, polytope=failing, exceeded=(*self.exceeded, limit))]
+                parts = self._if_real(
+                    replace(rest, polytope=failing, exceeded=(*self.exceeded, limit))
+                )
                 parts += self._if_real(replace(rest, polytope=holding))
                 return sorted(parts, key=Cell.bound, reverse=True)
         return self._next_stage() if self.exceeded else ()
 
     @cached_property
     def _highest(self) -> mpq:
-        return self.polytope._best(self.form.space.residual)[0]
+        return self.polytope._best(self.form.space.value)[0]
 
     def _next_stage(self) -> list[Cell]:
         form, topology = self.form, self.topology.without(limit.link for limit in self.exceeded)
@@ -103,15 +101,17 @@ class Cell:
 
     def _if_real(self, part: Cell) -> list[Cell]:
         """The part, unless it lies wholly in the boundary that the cell does not include."""
-        if part.polytope.dim == self.polytope.dim:
+        if part.polytope.dim == self.polytope.dim and not self.form.problem.options.margin:
             return [part]
-        if part.polytope.is_empty or not self.form.problem.holds_still:
+        if part.polytope.is_empty:
             return []
+        if not self.form.problem.holds_still:
+            return [part] if part.polytope.dim == self.polytope.dim else []
         inside = part.polytope.interior_point()
         return [part] if all(cell._admits(inside) for cell in part._path()) else []
 
     def _admits(self, point: Vector) -> bool:
-        return all(limit.holds.side(point) > 0 for limit in self.exceeded)
+        return all(limit.stands.side(point) > 0 for limit in self.exceeded)
 
     def _path(self) -> Iterator[Cell]:
         cell: Cell | None = self
@@ -137,13 +137,13 @@ class Cell:
         """
         problem, space = self.form.problem, self.form.space
         cells = list(self._path())[::-1]
-        best = self._sequence(self.polytope.argmax(space.residual))
+        best = self._sequence(self.polytope.argmax(space.value))
         attained = all(cell._admits(point) for cell, point in zip(cells, best, strict=True))
         points = best
         if not attained:
             middle = self._sequence(self.polytope)
-            gap = self._highest - dot(space.residual, middle[-1])
-            step = power_of_ten_below(min(ONE, problem.epsilon / gap))
+            gap = self._highest - dot(space.value, middle[-1])
+            step = power_of_ten_below(min(ONE, problem.tolerance / gap))
             points = [
                 tuple(x + step * (y - x) for x, y in zip(near, far, strict=True))
                 for near, far in zip(best, middle, strict=True)

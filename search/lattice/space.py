@@ -18,11 +18,12 @@ class Limit(NamedTuple):
 
     link: int
     holds: Halfspace
+    stands: Halfspace  # beyond it the link fails; the same as `holds`, but for a margin
 
     @property
     def fails(self) -> Halfspace:
         """The closure of the other side."""
-        return Halfspace._from_row(negate(self.holds._row))
+        return Halfspace._from_row(negate(self.stands._row))
 
 
 class ControlSpace:
@@ -46,6 +47,7 @@ class ControlSpace:
                 [*cone, list(map(sum, self._basis))], [*zeros, total(problem.limits)]
             )
         self.residual = [mpq(sum(vector)) for vector in self._basis]
+        self.value = [dot(problem.prices, vector) for vector in self._basis]
 
     def magnitudes(self, point: Vector) -> list[mpq]:
         count = len(self._problem.terminals)
@@ -85,7 +87,7 @@ class ControlSpace:
         return self._limits[topology.dead]
 
     def _find_limits(self, topology: Topology) -> list[Limit]:
-        network = self._problem.network
+        network, margin = self._problem.network, self._problem.options.margin
         angles = [self._angles(topology, vector) for vector in self._basis]
         corners = self.balanced(self.everything, topology)._body.points
         found = []
@@ -94,13 +96,15 @@ class ControlSpace:
             drops = [column[a] - column[b] for column in angles]
             if branch.capacity is None or not any(drops):
                 continue
-            row = constraint_row(drops, branch.capacity / abs(branch.weight))
-            for side in (row, (row[0], *negate(row[1:]))):
+            for way in (drops, [-drop for drop in drops]):
+                rating = branch.capacity / abs(branch.weight)
+                side = constraint_row(way, (1 - margin) * rating)
                 excess = [
                     mpq(-slack, p[0] * side[0]) for p in corners if (slack := inner(side, p)) < 0
                 ]
                 if excess:
-                    found.append((max(excess), Limit(link, Halfspace._from_row(side))))
+                    rows = side, constraint_row(way, (1 + margin) * rating)
+                    found.append((max(excess), Limit(link, *map(Halfspace._from_row, rows))))
         return [limit for _, limit in sorted(found, key=lambda item: item[0], reverse=True)]
 
     def _angles(self, topology: Topology, magnitudes: Row) -> Sequence[mpq]:

@@ -60,7 +60,7 @@ class LiftedForm:
         self.known_bound = outcome.value.real
         if self.proof is not None:
             self.proof.max_flow(outcome.value.real, root.blocks, multipliers)
-        return min(known, outcome.value.real)
+        return min(known, outcome.value.real / 2)
 
     def roots(self, stages: int) -> list[Node]:
         roots = [
@@ -131,11 +131,12 @@ class Node:
         node: Node | None = self
         while node is not None:
             if node.guess is not None and node._rounded_bound is not None:
-                return node._rounded_bound
+                return node._rounded_bound / 2
             node = node.parent
-        return self.form.known_bound
+        return self.form.known_bound / 2
 
     def can_beat(self, target: Eps) -> bool:
+        target = rank(target * 2)
         if self.early and not set(self.early[-1].roles) - {HOLDS, DEAD}:
             return False  # nothing fails at this stage
         if self.guess is not None and self.guess.beats(target.real) and not self.is_complete:
@@ -248,4 +249,6 @@ class Node:
         problem, value = self.form.problem, self.outcome.value
         near, limit = self.form.model(len(self.blocks)).magnitudes(self.outcome)
         limit_controls = problem.controls(self.waited, limit) if value.eps else ()
-        return Plan(value.real, not value.eps, problem.controls(self.waited, near), limit_controls)
+        return Plan(
+            value.real / 2, not value.eps, problem.controls(self.waited, near), limit_controls
+        )

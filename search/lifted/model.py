@@ -146,7 +146,7 @@ class Model:
 
     def magnitudes(self, outcome: Outcome) -> tuple[list[list[mpq]], list[list[mpq]]]:
         """Each block's magnitudes: at a feasible point near the optimum, and in the limit."""
-        near = concrete_point(self._program, outcome, self.problem.epsilon)
+        near = concrete_point(self._program, outcome, self.problem.options.epsilon)
         limit = [value.real for value in outcome.point]
         count = len(self.problem.terminals)
         spans = [slice(layout.magnitudes, layout.magnitudes + count) for layout in self._layouts]

@@ -52,7 +52,7 @@ class Proof:
     def document(self, solution: Solution, plan: Plan) -> dict[str, Any]:
         nodes = self._problem.network.nodes
         trees, last_covers_more = self.trees, len(self.trees) < solution.horizon
-        if self._max_flow is not None and plan.rank >= self._max_flow[0]:
+        if self._max_flow is not None and plan.rank * 2 >= self._max_flow[0]:
             trees, last_covers_more = [self._max_flow[1]], True
         own = solution.to_dict()
         kept = ("network", "fingerprint", "horizon", "residual", "served", "attained", "epsilon")

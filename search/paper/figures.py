@@ -10,6 +10,7 @@ from geom.numbers.text import point_text
 from geom.polytope.polytope import Polytope
 from power.loading import load
 from power.network import Network
+from search.core.options import Options
 from search.core.problem import Problem
 from search.paper.check import Check, Topic
 from search.reports.partition import ControlCell, first_stage_cells
@@ -75,7 +76,7 @@ def sweeps() -> Iterator[Check]:
 
 
 def _cells(network: Network) -> list[ControlCell]:
-    return first_stage_cells(Problem.checked(network, 1, "optimal", None, 1))
+    return first_stage_cells(Problem(network, Options(horizon=1)))
 
 
 def _u1(cells: list[ControlCell]) -> list[int]:

@@ -8,6 +8,7 @@ from geom.files.text import FilePath, write_atomically
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.network import Network
+from search.core.options import Options
 from search.core.problem import Problem
 from search.core.solution import Solution
 from search.reports import charts, tables
@@ -44,7 +45,7 @@ def _solution(solution: Solution) -> Iterator[str]:
         charts.served_by_horizon(solution, _residuals(solution)), "Served load by horizon"
     )
     directions = solution.directions or None
-    problem = Problem.checked(solution.network, 1, "optimal", directions, solution.epsilon)
+    problem = Problem.checked(solution.network, Options.checked(1, directions=directions))
     small = problem.dimension == 2 and (directions or len(problem.terminals) <= 12)
     if small and (figure := charts.control_cells(problem, solution)):
         yield text("h2", "The choice at stage 0")

@@ -8,8 +8,7 @@ from geom.numbers.rational import total
 from power.dc.cascade import uncontrolled
 from power.dc.flow import own_injections
 from power.network import Network
-from search.core.problem import Policy
-from search.methods import Method
+from search.core.options import Method, Policy
 from search.screening.outages import Outage
 from search.screening.shapes import Record, compact_stages
 from search.solver import solve

@@ -9,15 +9,14 @@ from geom.errors import InputError, warn
 from geom.files.text import FilePath
 from geom.numbers.rational import Number
 from power.network import Network
-from search.core.problem import Policy, Problem
-from search.methods import Method, check_method
+from search.core.options import Method, Options, Policy
+from search.core.problem import Problem
 from search.screening.assess import Assessor, Job
 from search.screening.journal import open_journal
 from search.screening.outages import select
 from search.screening.processes import run_in_processes
 from search.screening.results import FORMAT, Screening, read_screening
 from search.screening.shapes import COMPACT, FULL, in_full, injections_of
-from search.solver import check_time_limit
 
 _LARGE_FILE = 10**7  # bytes
 
@@ -46,9 +45,8 @@ def screen(
     run. `time_limit` is for each outage. `progress` gets the numbers done and planned.
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
-    problem = Problem.checked(network, horizon, policy, None, epsilon)
-    check_method(method)
-    check_time_limit(time_limit)
+    options = Options.checked(horizon, policy, method, epsilon=epsilon, time_limit=time_limit)
+    problem = Problem.checked(network, options)
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)
@@ -56,7 +54,7 @@ def screen(
     selection = select(network, depth, outages, sample, seed, may_shuffle)
     asked_compact, compact = compact, compact if begun is None else begun.compact
     injections = injections_of(network)
-    job = Job(network, problem.horizon, policy, method, problem.epsilon, time_limit)
+    job = Job(network, problem.horizon, policy, method, options.epsilon, time_limit)
     header = {
         "format": FORMAT,
         "version": COMPACT if compact else FULL,
@@ -69,7 +67,7 @@ def screen(
             "horizon": problem.horizon,
             "policy": policy,
             "method": method,
-            "epsilon": str(problem.epsilon),
+            "epsilon": str(options.epsilon),
             "time_limit": None if time_limit is None else str(float(time_limit)),
         },
         "outages": selection.size,

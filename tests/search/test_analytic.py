@@ -10,6 +10,7 @@ import search
 from geom import Eps
 from search import Chi, Omega, PiecewiseChi, gaps_are_harmless
 from search.analytic.tree import solve_tree
+from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Tracker
 from tests.networks import SMALL, capacities, network_of, networks
@@ -63,8 +64,8 @@ def test_the_root_does_not_matter(policy):
         network = power.Network.from_dict(case["network"])
         expected = search.solve(network, 2, policy, "lattice")
         for node in network.terminals:
-            tracker = Tracker(len(network.nodes), network.demand * 9, None)
-            solve_tree(Problem.checked(network, 2, policy, None, 1), tracker, node.id)
+            tracker = Tracker(network.demand * 9)
+            solve_tree(Problem(network, Options(2, policy)), tracker, node.id)
             assert tracker.best[:2] == (expected.residual, expected.attained)
 
 

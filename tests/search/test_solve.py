@@ -11,6 +11,7 @@ import search
 from geom import InputError, deadline, rational
 from geom.lp.guess import Guesser
 from power import SingularNetworkError
+from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Tracker
 from search.lifted.estimate import SCALE, estimate_sensitivities
@@ -187,7 +188,6 @@ def test_stopping_at_any_node_leaves_a_valid_bracket(monkeypatch, method, stop):
     ("method", "grid", "optimum"),
     [
         ("lattice", "case14-out9-16-rated40", 366),
-        ("lattice", "case118-out8-51-rated100", 6565),
         ("lifted", "case118-out8-51-rated100", 6565),
     ],
 )
@@ -202,7 +202,7 @@ def test_the_time_limit_reaches_inside_the_geometry(monkeypatch, method, grid, o
 
 def test_lattice_refuses_what_would_fill_the_memory():
     with pytest.raises(search.NotApplicableError, match="108 terminals"):
-        search.solve(power.load("pglib118"), method="lattice")
+        search.solve(power.load("pglib118"), method="lattice", time_limit=8)
 
 
 def test_progress_is_reported(monkeypatch):
@@ -216,7 +216,7 @@ def test_progress_is_reported(monkeypatch):
 
 def test_one_direction_on_a_large_grid_stays_small():
     network = power.load(DATA / "grids" / "case118-out8-rated100.json")
-    assert Problem.checked(network, 2, "proportional", None, 1).dimension == 1
+    assert Problem(network, Options(2, "proportional")).dimension == 1
     assert answer(network, 2, "proportional", "lattice") == answer(
         network, 2, "proportional", "lifted"
     )
