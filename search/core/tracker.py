@@ -36,7 +36,7 @@ class Plan(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What `solve` reports while it runs. The figures are twice the value: by default, residuals."""
+    """What `solve` reports while it runs. Figures are twice the value, as residuals are."""
 
     horizon: int
     incumbent: mpq

@@ -66,7 +66,7 @@ def test_the_root_does_not_matter(policy):
         for node in network.terminals:
             tracker = Tracker(network.demand * 9)
             solve_tree(Problem(network, Options(2, policy)), tracker, node.id)
-            assert tracker.best[:2] == (expected.residual, expected.attained)
+            assert tracker.best[:2] == (expected.value, expected.attained)
 
 
 @given(st.lists(piece_lists, min_size=1, max_size=3))
