@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.errors import UnboundedError
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, primitive, unit
 from geom.polytope.cone import Cone
@@ -13,6 +12,7 @@ from geom.polytope.description import Description
 
 
 def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -> Description:
+    """Any polyhedron: the result may have rays and lines."""
     cone = Cone(ambient_dim + 1)
     for row in equations:
         cone.add_equation(row)
@@ -22,11 +22,11 @@ def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -
         cone.add_inequality(row)
     if not any(ray[0] for ray in cone.rays):
         return Description(ambient_dim)
-    if directions := [ray for ray in cone.rays if not ray[0]] + cone.lines:
-        raise UnboundedError(tuple(map(mpq, directions[0][1:])))
     if cone.flattened or len(cone.rays) == 1:
-        return Description.cleaned(ambient_dim, cone.rays, cone.tight, cone.rows, equations)
-    return Description(ambient_dim, cone.rays, cone.tight, cone.rows, Echelon(equations).rows)
+        body = Description.cleaned(ambient_dim, cone.rays, cone.tight, cone.rows, equations)
+    else:
+        body = Description(ambient_dim, cone.rays, cone.tight, cone.rows, Echelon(equations).rows)
+    return body._replace(lines=cone.lines)
 
 
 def from_points(ambient_dim: int, points: Sequence[Row]) -> Description:

@@ -6,6 +6,9 @@ row holds at a point when their inner product is not negative.
 Invariant: `points` are the vertices, each once. `equations` are a basis of the rows that vanish
 on all of them. Bit i of `tight[v]` is set when rows[i] is a facet and passes through points[v].
 Each facet has one such row; rows that no bit names are leftovers, shared with other polytopes.
+
+An unbounded set is described by its cone: a ray r is the point (0, r), the row (1, 0, …) may be
+a facet, and all of it is taken modulo `lines`. Only bounded sets can be cut.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +26,7 @@ class Description(NamedTuple):
     tight: Sequence[int] = ()
     rows: Sequence[Row] = ()
     equations: Sequence[Row] = ()
+    lines: Sequence[Row] = ()
 
     @classmethod
     def cleaned(

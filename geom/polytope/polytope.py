@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.errors import InputError, quote
+from geom.errors import InputError, UnboundedError, quote
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, clear_denominators, evaluate, inner, negate, primitive
 from geom.numbers.rational import ZERO, Number, Vector, dot, matrix, vector
@@ -90,7 +90,10 @@ class Polytope:
             from geom.interop.pycddlib import convert_rows
 
             return cls(convert_rows(width, rows, equations))
-        return cls(conversion.from_rows(width, rows, equations))
+        body = conversion.from_rows(width, rows, equations)
+        if directions := [row for row in body.points if not row[0]] + list(body.lines):
+            raise UnboundedError(vector(directions[0][1:]))
+        return cls(body)
 
     @classmethod
     def box(cls, lower: Iterable[Number], upper: Iterable[Number]) -> Polytope:
