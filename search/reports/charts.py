@@ -2,52 +2,65 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from math import ceil
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from gmpy2 import mpq
 
 from geom.errors import printable
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below
 from geom.numbers.text import decimal
 from geom.plot.bodies import draw_body
 from geom.plot.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, ink, new_figure
 from search.core.problem import Problem
 from search.core.solution import Solution
+from search.reports.grid_picture import label, short
 from search.reports.partition import first_stage_cells
+from search.reports.story import Story
 from search.reports.tables import count_of
+from search.screening.labels import link_label
 from search.screening.results import OutageResult, Screening
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BINS = 25
+_DECADES = 4  # below the demand's own
 
 
-def served_by_horizon(solution: Solution, residuals: Mapping[int, mpq]) -> Figure:
-    figure, axes = _chart("horizon (stages)", "served load")
-    levels = [
-        ("demand", solution.network.demand, GREY, ":"),
-        ("upper bound", solution.upper_bound / 2, GREEN, "--"),
-    ]
+def loss_by_horizon(solution: Solution, residuals: Mapping[int, mpq]) -> Figure:
+    demand = solution.network.demand
+    bars = [(count_of(n, "stage"), demand - left / 2, BLUE) for n, left in residuals.items()]
     if solution.uncontrolled is not None:
-        levels.append(("no control", solution.uncontrolled.served, RED, "-."))
-    for name, level, colour, dashes in levels:
-        axes.axhline(
-            ink(level), color=colour, linestyle=dashes, label=f"{name}: {decimal(level, 2)}"
-        )
-    _series(
-        axes, {horizon: residual / 2 for horizon, residual in residuals.items()}, "best control"
-    )
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+        bars.insert(0, ("no control", solution.uncontrolled.lost, RED))
+    if solution.status == "time_limit":
+        bars.append(("no plan loses less", demand - solution.upper_bound / 2, GREEN))
+    title = _in_unit("load lost", solution.network.unit)
+    figure, axes = _chart(title, "", height=0.9 + 0.35 * len(bars))
+    names, losses, colours = zip(*bars, strict=True)
+    drawn = axes.barh(names, [ink(loss) for loss in losses], 0.6, color=colours)
+    axes.bar_label(drawn, [decimal(loss) for loss in losses], padding=4, size=9)
+    axes.margins(x=0.15)
+    axes.set_xlim(left=0)
+    axes.invert_yaxis()
     return figure
 
 
-def served_by_stage(served: Sequence[mpq], demand: mpq) -> Figure:
-    figure, axes = _chart("stage", "served load")
-    axes.axhline(ink(demand), color=GREY, linestyle=":", label="demand")
-    _series(axes, dict(enumerate(served)), "served")
+def served_by_stage(story: Story) -> Figure:
+    demand = story.network.whole_demand
+    served = [demand - story.lost(stage) for stage in story.stages]
+    figure, axes = _chart("stage", _in_unit("served load", story.network.unit))
+    axes.axhline(ink(demand), color=GREY, linestyle=":", label=f"demand: {decimal(demand, 2)}")
+    axes.plot([ink(load) for load in served], "o-", color=BLUE, label="served")
+    axes.margins(x=0.08, y=0.12)
+    axes.ticklabel_format(useOffset=False)
+    if len(served) <= 12:
+        axes.set_xticks(range(len(served)))
+        for t, load in enumerate(served):
+            label(axes, np.array((t, ink(load))), decimal(load, 2), 10, size=9)
     figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)
     return figure
 
@@ -102,63 +115,70 @@ def control_cells(problem: Problem, solution: Solution) -> Figure | None:
     return figure
 
 
-def ranking(results: Sequence[OutageResult], horizon: int) -> Figure:
-    figure, axes = _chart("load lost", "", height=1.4 + 0.4 * len(results))
+def ranking(screening: Screening, results: Sequence[OutageResult]) -> Figure:
+    """A cascade may lose a hundred times more than a plan, so each has a scale of its own."""
+    figure = new_figure(9.5, 1.4 + 0.36 * len(results))
+    panels = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     series = [
-        ("no control", RED, [result.uncontrolled_loss for result in results]),
-        ("1 stage", SKY, [result.single_stage_loss for result in results]),
-        (count_of(horizon, "stage"), BLUE, [result.loss for result in results]),
+        (0, "1 stage", SKY, -0.2, 0.4, [result.single_stage_loss for result in results]),
+        (0, count_of(screening.horizon, "stage"), BLUE, 0.2, 0.4, [r.loss for r in results]),
+        (1, "no control", RED, 0, 0.6, [result.uncontrolled_loss for result in results]),
     ]
-    for offset, (name, colour, losses) in enumerate(series, -1):
-        rows = [row + 0.27 * offset for row in range(len(results))]
-        axes.barh(rows, [ink(loss or mpq(0)) for loss in losses], 0.27, color=colour, label=name)
-    names = [printable(", ".join(result.outage))[:40] for result in results]
-    axes.set_yticks(range(len(results)), names, parse_math=False)
-    axes.invert_yaxis()
+    for panel, name, colour, offset, height, losses in series[screening.horizon == 1 :]:
+        rows, sizes = np.arange(len(results)) + offset, [ink(loss or ZERO) for loss in losses]
+        bars = panels[panel].barh(rows, sizes, height, color=colour, label=name)
+        if colour != SKY:
+            texts = [
+                result.status.replace("_", " ") if loss is None else decimal(loss, 2)
+                for result, loss in zip(results, losses, strict=True)
+            ]
+            panels[panel].bar_label(bars, texts, padding=3, size=8)
+    for axes, kind in zip(panels, ("with control", "with none"), strict=True):
+        title = _in_unit(f"load lost {kind}", screening.header.get("unit"))
+        axes.set_xlabel(title, parse_math=False)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.margins(x=0.2, y=0.02)
+        axes.set_xlim(left=0)
+    names = [", ".join(link_label(screening.header, id) for id in r.outage) for r in results]
+    panels[0].set_yticks(range(len(names)), [short(x, 44) for x in names], parse_math=False, size=9)
+    panels[0].invert_yaxis()
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
 def loss_distribution(screening: Screening) -> Figure:
-    """Counted as the file streams by. The first bar is for no loss at all."""
-    top = max((max(r.uncontrolled_loss or 0, r.loss or 0) for r in screening), default=0) or 1
-    counts = [[0] * (_BINS + 1) for _ in range(2)]
-    for result in screening:
+    """In bins that end at 1, 2, 5, 10, 20 and so on, counted as the file streams by."""
+    counts = Counter[int](), Counter[int]()
+    least = power_of_ten_below(screening.demand or ONE) / 10**_DECADES
+    tops = [ZERO, *(least * step * 10**k for k in range(_DECADES + 2) for step in (1, 2, 5))]
+    for result in screening.summaries():
         for own, loss in zip(counts, (result.uncontrolled_loss, result.loss), strict=True):
             if loss is not None:
-                own[ceil(loss * _BINS / top)] += 1
-    figure, axes = _chart("load lost", "outages")
-    step = ink(mpq(top)) / _BINS
+                own[bisect_left(tops, loss)] += 1
+    names = ["none", *(f"≤{decimal(top)}" for top in tops[1:])]
+    used = counts[0] + counts[1]
+    bins = [0, *range(min(used.keys() - {0}, default=1), max(used, default=0) + 1)]
+    figure, axes = _chart(_in_unit("load lost", screening.header.get("unit")), "outages", width=9.5)
     for own, shift, colour, name in zip(
         counts, (-0.2, 0.2), (RED, BLUE), ("no control", "best control"), strict=True
     ):
-        axes.bar(
-            [(k - 0.5 + shift) * step for k in range(_BINS + 1)],
-            own,
-            0.4 * step,
-            color=colour,
-            label=name,
-        )
+        heights = [own[k] for k in bins]
+        bars = axes.bar(np.arange(len(bins)) + shift, heights, 0.4, color=colour, label=name)
+        axes.bar_label(bars, [f"{height or ''}" for height in heights], size=7)
+    axes.set_xticks(range(len(bins)), [names[k] for k in bins], size=8)
     axes.yaxis.get_major_locator().set_params(integer=True)
     figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)
     return figure
 
 
-def _chart(across: str, up: str, height: float = 3.8) -> tuple[Figure, Any]:
-    figure = new_figure(7.5, height)
+def _in_unit(title: str, unit: object) -> str:
+    return printable(f"{title} ({unit})") if unit else title
+
+
+def _chart(across: str, up: str, height: float = 3.8, width: float = 7.5) -> tuple[Figure, Any]:
+    figure = new_figure(width, height)
     axes = figure.add_subplot()
     axes.set_xlabel(across, parse_math=False)
     axes.set_ylabel(up, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     return figure, axes
-
-
-def _series(axes: Any, values: Mapping[int, mpq], name: str) -> None:
-    axes.plot(list(values), [ink(value) for value in values.values()], "o-", color=BLUE, label=name)
-    axes.margins(x=0.08, y=0.12)
-    if len(values) <= 12:
-        axes.set_xticks(list(values))
-        for x, y in values.items():
-            axes.annotate(
-                decimal(y, 2), (x, ink(y)), (0, 7), textcoords="offset points", ha="center", size=9
-            )

@@ -1,37 +1,45 @@
-"""The pieces of a page. All text passes through `escape` here, and nowhere else makes HTML."""
+"""The pieces of a page. All text passes through `_escaped` here, and nowhere else makes HTML."""
 
 from __future__ import annotations
 
 import warnings
 from base64 import b64encode
 from collections.abc import Iterable
+from hashlib import sha256
 from html import escape
 from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from geom.errors import printable
 from search.reports.tables import Facts, Table, cell_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_MOST_ROWS_UNSCROLLED = 30
 
 
-def page(title: str, parts: Iterable[str]) -> str:
-    style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+def page(title: str, parts: Iterable[str], sorts: bool = False) -> str:
+    """The page's policy lets it load nothing, and run no script but ours for sorting."""
+    policy, ending = _POLICY, []
+    if sorts:
+        script = _resource("sorting.js")
+        policy += f"; script-src 'sha256-{b64encode(sha256(script.encode()).digest()).decode()}'"
+        ending.append(f"<script>{script}</script>")
     head = [
         '<!DOCTYPE html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
         text("title", title),
-        f"<style>\n{style}</style>",
+        f"<style>\n{_resource('page.css')}</style>",
     ]
-    return "\n".join([*head, "<body>", text("h1", title), *parts, "</body>\n</html>\n"])
+    return "\n".join([*head, "<body>", text("h1", title), *parts, *ending, "</body>\n</html>\n"])
 
 
 def text(tag: str, content: str) -> str:
-    return f"<{tag}>{escape(content)}</{tag}>"
+    return f"<{tag}>{_escaped(content)}</{tag}>"
 
 
 def facts(pairs: Facts) -> str:
@@ -43,15 +51,26 @@ def table(content: Table) -> str:
 
     def row(tag: str, cells: Iterable[str]) -> str:
         inner = (
-            f"<{tag}{own}>{escape(cell)}</{tag}>" for own, cell in zip(classes, cells, strict=True)
+            f"<{tag}{own}>{_escaped(cell)}</{tag}>"
+            for own, cell in zip(classes, cells, strict=True)
         )
         return f"<tr>{''.join(inner)}</tr>"
 
-    rows = [
-        row("th", content.header),
-        *(row("td", map(cell_text, cells)) for cells in content.rows),
-    ]
-    return '<div class="scroll"><table>\n' + "\n".join(rows) + "\n</table></div>"
+    rows = "\n".join(row("td", map(cell_text, cells)) for cells in content.rows)
+    frame = "scroll tall" if len(content.rows) > _MOST_ROWS_UNSCROLLED else "scroll"
+    head = f"<thead>{row('th', content.header)}</thead>"
+    return f'<div class="{frame}"><table>\n{head}\n<tbody>{rows}</tbody></table></div>'
+
+
+def sortable_table(content: Table) -> str:
+    """For a page that `sorts`. The table has a column called Status."""
+    controls = (
+        '<p class="controls" hidden>'
+        '<label>Filter <input type="search" placeholder="link, bus or name"></label>'
+        '<label>Status <select><option value="">any</option></select></label>'
+        "<output></output></p>"
+    )
+    return f'<section class="sortable">{controls}\n{table(content)}</section>'
 
 
 def picture(figure: Figure, description: str) -> str:
@@ -61,6 +80,14 @@ def picture(figure: Figure, description: str) -> str:
     buffer = BytesIO()
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "fixed"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     data = b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
+    return f'<img alt="{_escaped(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _escaped(content: str) -> str:
+    return escape(printable(content))
+
+
+def _resource(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")

@@ -1,120 +1,108 @@
 """One self-contained HTML page for a solution, a cascade or a screening (extra `plot`)."""
 
-from collections.abc import Iterator, Sequence
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from time import monotonic
 
 from gmpy2 import mpq
 
 from geom.files.text import FilePath, write_atomically
-from geom.numbers.text import decimal
-from power.dc.cascade import Cascade, Stage
-from power.network import Network
-from search.core.options import Options
+from power.dc.cascade import Cascade
 from search.core.problem import Problem
 from search.core.solution import Solution
 from search.reports import charts, tables
-from search.reports.grid_picture import MOST_NODES, draw_stage, layout
-from search.reports.markup import facts, page, picture, table, text
+from search.reports.markup import facts, page, picture, sortable_table, table, text
 from search.reports.outage_tables import outage_table, screening_facts
-from search.reports.tables import count_of
+from search.reports.stage_sections import stage_sections
+from search.reports.story import Story
 from search.screening.results import Screening
-from search.solver import solve
+from search.solver import Solver
 
-_MOST_STAGES_DRAWN = 20
-_SECONDS_PER_EXTRA_HORIZON = 5
+_MOST_HORIZONS = 12
+_SECONDS_FOR_SHORTER_HORIZONS = 5
+_MOST_NODES_FOR_CELLS = 300  # they need exact sensitivities
+_MOST_OUTAGES_LISTED = 10_000
 
 
 def write_report(result: Solution | Cascade | Screening, path: FilePath) -> None:
     """Write a page that needs no other file and no network connection."""
     if isinstance(result, Screening):
-        title, parts = f"Outage screening of {result.network}", _screening(result)
+        html = page(f"Outage screening of {result.network}", _screening(result), sorts=True)
     elif isinstance(result, Solution):
-        title, parts = (
-            f"Load shedding for {result.network.name or 'the network'}",
-            _solution(result),
-        )
+        html = page(f"Load shedding for {result.network.name or 'the network'}", _solution(result))
     else:
-        title, parts = f"Cascade in {result.network.name or 'the network'}", _cascade(result)
-    write_atomically(path, page(title, parts))
+        html = page(f"Cascade in {result.network.name or 'the network'}", _cascade(result))
+    write_atomically(path, html)
 
 
 def _solution(solution: Solution) -> Iterator[str]:
+    network, options = solution.network, solution.options
     yield facts(tables.solution_facts(solution))
-    yield from _stages(solution.network, solution.stages)
-    yield text("h2", "What more stages gain")
-    yield picture(
-        charts.served_by_horizon(solution, _residuals(solution)), "Served load by horizon"
-    )
-    directions = solution.directions or None
-    problem = Problem.checked(solution.network, Options.checked(1, directions=directions))
-    small = problem.dimension == 2 and (directions or len(problem.terminals) <= 12)
-    if small and (figure := charts.control_cells(problem, solution)):
+    if solution.stages:
+        yield from stage_sections(Story(network, solution.stages, options.margin))
+        yield text("h2", "What more stages gain")
+        figure = charts.loss_by_horizon(solution, _residuals(solution))
+        yield picture(figure, "Load lost with no control, and by horizon")
+    if solution.stages and (solution.directions or len(network.terminals) <= 12):
+        yield from _choice(solution)
+    yield from (text("p", note) for note in network.notes)
+
+
+def _choice(solution: Solution) -> Iterator[str]:
+    """The cells know of no margin and no loop flow, so with either they would mislead."""
+    problem = Problem(solution.network, solution.options)
+    if problem.options.margin or problem.has_loop_flow or problem.dimension != 2:
+        return
+    if len(problem.network.nodes) <= _MOST_NODES_FOR_CELLS and (
+        figure := charts.control_cells(problem, solution)
+    ):
         yield text("h2", "The choice at stage 0")
         yield text("p", "Within a cell, the same links fail. Darker cells lose more links.")
         yield picture(figure, "The partition of the control space into cells")
-    yield from (text("p", note) for note in solution.network.notes)
 
 
 def _cascade(cascade: Cascade) -> Iterator[str]:
+    story = Story(cascade.network, cascade.stages)
     yield facts(tables.cascade_facts(cascade))
-    yield from _stages(cascade.network, cascade.stages)
+    yield from stage_sections(story)
     yield text("h2", "Served load")
-    served = [stage.served for stage in cascade.stages]
-    yield picture(charts.served_by_stage(served, cascade.network.demand), "Served load by stage")
+    yield picture(charts.served_by_stage(story), "Served load by stage")
     yield from (text("p", note) for note in cascade.network.notes)
 
 
 def _screening(screening: Screening) -> Iterator[str]:
     yield facts(screening_facts(screening))
+    listed = heapq.nlargest(_MOST_OUTAGES_LISTED, screening.summaries(), key=lambda r: r.severity)
     yield text("h2", "The worst outages")
-    if worst := screening.worst(15):
+    if worst := [result for result in listed[:15] if result.is_harmful]:
         yield text("p", "Ranked by the load that even the best control loses.")
-        yield picture(charts.ranking(worst, screening.horizon), "Load lost in the worst outages")
-        yield table(outage_table(worst, screening.horizon))
+        yield picture(charts.ranking(screening, worst), "Load lost in the worst outages")
     else:
         yield text("p", "No outage loses load.")
+    if len(listed) < _MOST_OUTAGES_LISTED or len(listed) == screening.planned:
+        yield text("h2", "All outages")
+    else:
+        yield text("h2", f"The worst {len(listed):,} outages")
+        yield text("p", "The option --csv lists them all.")
+    yield sortable_table(outage_table(screening, listed))
     if helped := screening.most_helped(15):
         yield text("h2", "Where more stages help most")
-        yield table(outage_table(helped, screening.horizon))
+        yield table(outage_table(screening, helped))
     yield text("h2", "Distribution of losses")
-    yield text("p", "The bars left of 0 count the outages that lose nothing.")
     yield picture(charts.loss_distribution(screening), "How many outages lose how much")
-
-
-def _stages(network: Network, stages: Sequence[Stage]) -> Iterator[str]:
-    yield text("h2", "Stages")
-    yield table(tables.stage_table(network, stages))
-    yield text("h2", "The network at each stage")
-    if len(network.nodes) > MOST_NODES:
-        yield text("p", f"Networks of more than {MOST_NODES:,} nodes are not drawn.")
-        return
-    positions = layout(network)
-    for t, (stage, shed) in enumerate(zip(stages, tables.shedding(network, stages), strict=True)):
-        if t and stage == stages[t - 1]:
-            continue
-        if t >= _MOST_STAGES_DRAWN and stage.failed:
-            continue
-        failures, islands = (
-            count_of(len(stage.failed), "failure"),
-            count_of(len(stage.islands), "island"),
-        )
-        yield text("h3", f"Stage {t}: {decimal(stage.served)} served, {failures}, {islands}")
-        yield picture(draw_stage(network, positions, stage, shed), f"The network at stage {t}")
+    yield from (text("p", str(note)) for note in screening.header.get("notes", ()))
 
 
 def _residuals(solution: Solution) -> dict[int, mpq]:
-    """The analytic methods skip the shorter horizons, so those are solved here."""
-    known = dict(enumerate(solution.by_horizon, 1))
-    directions = None if solution.policy == "proportional" else solution.directions
-    if solution.status == "optimal":
-        for horizon in range(len(known) + 1, min(solution.horizon, 12)):
-            shorter = solve(
-                solution.network,
-                horizon,
-                solution.policy,
-                "auto",
-                directions,
-                time_limit=_SECONDS_PER_EXTRA_HORIZON,
-            )
-            if shorter.status == "optimal":
-                known[horizon] = shorter.residual
-    return known | {solution.horizon: solution.residual}
+    """Horizons that the method skipped are solved here, as far as a few seconds allow."""
+    known, options = dict(enumerate(solution.by_horizon, 1)), solution.options
+    proved, end = ("optimal", "within_gap"), monotonic() + _SECONDS_FOR_SHORTER_HORIZONS
+    for horizon in range(len(known) + 1, min(solution.horizon, _MOST_HORIZONS)):
+        if solution.status not in proved or options.stage_weights or monotonic() >= end:
+            break
+        own = replace(options, horizon=horizon, method="auto", time_limit=max(end - monotonic(), 0))
+        if (shorter := Solver(solution.network, own).solve()).status in proved:
+            known[horizon] = shorter.residual
+    first = {horizon: known[horizon] for horizon in known if horizon < _MOST_HORIZONS}
+    return first | {solution.horizon: solution.residual}

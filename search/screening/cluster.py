@@ -13,8 +13,9 @@ from typing import Any
 
 from geom.errors import Error, InputError, warn
 from geom.imports import require_extra
-from search.screening.assess import Assessor, Job, Task, failure
+from search.screening.assess import Assessor, Job
 from search.screening.processes import TASKS_PER_WORKER
+from search.screening.records import Task, failure
 from search.screening.shapes import Record
 
 _SECONDS_TO_CONNECT = 10

@@ -12,6 +12,7 @@ from typing import Any
 from geom.errors import InputError, warn
 from geom.files.exact_json import parse_json
 from geom.files.text import FilePath, describe
+from search.screening.header import difference
 from search.screening.results import read_screening
 from search.screening.shapes import Record
 
@@ -43,10 +44,8 @@ class Journal:
             self._write(first[len(start) :])
             return
         existing = read_screening(self._path)
-        if difference := _difference(existing.header, parse_json(first.decode())):
-            raise InputError(
-                f"{self._path}: it holds results for {difference}; choose another --out"
-            )
+        if other := difference(existing.header, parse_json(first.decode())):
+            raise InputError(f"{self._path}: it holds results for {other}; choose another --out")
         for result in existing:
             self._mark(result.index)
         with open(self._path, "rb") as lines:
@@ -107,15 +106,6 @@ def _sync(stream: FileIO, path: FilePath) -> None:
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
             raise InputError(f"{path}: cannot be written: {describe(error)}") from None
-
-
-def _difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
-    if found.get("fingerprint") != wanted["fingerprint"]:
-        return "another network"
-    for option, value in wanted["options"].items():
-        if found["options"].get(option) != value:
-            return f"other options ({option} {found['options'].get(option)}, not {value})"
-    return None if found.get("selection") == wanted["selection"] else "other outages"
 
 
 def _line(record: Mapping[str, Any]) -> bytes:

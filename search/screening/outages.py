@@ -26,6 +26,7 @@ class Selection(NamedTuple):
     size: int
     generate: Callable[[], Iterator[Outage]]
     digest: str  # of what fixes the order
+    options: dict[str, int | None]  # as they were given
     shuffled: bool = False
 
 
@@ -39,29 +40,33 @@ def select(
 ) -> Selection:
     """Outages come in the order of the links, but a huge sample is drawn as it is needed."""
     ids = [link.id for link in network.links]
+    given = {"depth": depth, "sample": sample, "seed": None if sample is None else seed}
     if sample is not None and sample < 1:
         raise InputError(f"the sample size must be at least 1, not {sample}")
     if listed is not None:
         outages = _resolved(network, listed, depth)
         if sample is not None:
             outages = [outages[rank] for rank in sorted_sample(len(outages), sample, seed)]
-        return Selection(len(outages), lambda: iter(outages), _digest(outages))
+        return Selection(len(outages), lambda: iter(outages), _digest(outages), given)
     if depth is None:
         raise InputError("say which outages to screen: give --depth or --outages")
     if not 1 <= depth <= len(ids):
         raise InputError(f"the depth must be from 1 to the {len(ids)} links, not {quote(depth)}")
     count = comb(len(ids), depth)
     if sample is None or sample >= count:
-        return Selection(count, lambda: combinations(ids, depth), _digest(ids))
+        return Selection(count, lambda: combinations(ids, depth), _digest(ids), given)
     if may_shuffle and sample > _LARGEST_SORTED_SAMPLE:
         return Selection(
             sample,
             lambda: (_nth(ids, depth, r) for r in shuffled_sample(count, sample, seed)),
             _digest([ids, "shuffled", seed]),
+            given,
             shuffled=True,
         )
     ranks = sorted_sample(count, sample, seed)
-    return Selection(sample, lambda: (_nth(ids, depth, r) for r in ranks), _digest([ids, ranks]))
+    return Selection(
+        sample, lambda: (_nth(ids, depth, r) for r in ranks), _digest([ids, ranks]), given
+    )
 
 
 def read_outages(path: FilePath, network: Network, encoding: str | None = None) -> list[Outage]:
@@ -99,7 +104,7 @@ def _links_in(network: Network, cell: str) -> list[str]:
 
 
 def _link_named(network: Network, name: str) -> str | None:
-    if name not in network._link_at and "-" not in name and ":" not in name:
+    if name not in network.link_index and "-" not in name and ":" not in name:
         return None  # without the search for a pair, which goes through every link
     try:
         return network.find_link(name).id
@@ -113,7 +118,7 @@ def _resolved(network: Network, listed: Iterable[Iterable[str]], depth: int | No
         ids = {
             network.find_link(name).id for name in ([names] if isinstance(names, str) else names)
         }
-        outages.append(tuple(sorted(ids, key=network._link_at.__getitem__)))
+        outages.append(tuple(sorted(ids, key=network.link_index.__getitem__)))
     distinct = list(dict.fromkeys(outages))
     if len(distinct) < len(outages):
         warn(f"{len(outages) - len(distinct)} listed outages repeat others, and are screened once")

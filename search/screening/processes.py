@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from itertools import islice
 
 from geom.errors import Error
-from search.screening.assess import Assessor, Job, Task, failure
+from search.screening.assess import Assessor, Job
+from search.screening.records import Task, failure
 from search.screening.shapes import Record
 
 TASKS_PER_WORKER = 4

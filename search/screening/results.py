@@ -3,13 +3,14 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast, get_args
 
 from gmpy2 import mpq
 
-from geom.errors import InputError
+from geom.errors import InputError, quote
 from geom.files.exact_json import check_format, parse_json
 from geom.files.text import FilePath, describe, reading
 from geom.numbers.rational import ZERO, rational_at
@@ -18,26 +19,42 @@ from search.screening.shapes import COMPACT, Record, in_full
 
 FORMAT = "cascade-screening"
 
+Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
+
 
 @dataclass(frozen=True)
 class OutageResult:
-    """Losses are load not served. They are None where an error or the time limit left none."""
+    """Losses are load not served. They are None where there is no plan, or no proof of one."""
 
     index: int
     outage: tuple[str, ...]
-    status: Literal["optimal", "time_limit", "error"]
+    status: Status
     harmless: bool
     uncontrolled_loss: mpq | None
     single_stage_loss: mpq | None
     loss: mpq | None
     residual: mpq | None
     record: Mapping[str, Any]  # the whole line, control included
+    value: mpq | None = None  # as in a solution
+    value_bound: mpq | None = None
 
     @property
     def gain_from_stages(self) -> mpq:
         if self.single_stage_loss is None or self.loss is None:
             return ZERO
         return self.single_stage_loss - self.loss
+
+    @property
+    def is_harmful(self) -> bool:
+        """Whether load is lost, with or without control, or there is no plan."""
+        return any(self.severity[:-1])
+
+    @property
+    def severity(self) -> tuple[bool, bool, mpq, mpq, int]:
+        """A key by which the worst outage is the largest. Having no plan is worse than any loss."""
+        planless = self.loss is None and self.status != "error"
+        losses = self.loss or ZERO, self.uncontrolled_loss or ZERO
+        return self.status == "infeasible", planless, *losses, -self.index
 
 
 @dataclass(frozen=True)
@@ -53,70 +70,77 @@ class Screening:
 
     def __iter__(self) -> Iterator[OutageResult]:
         """In the order of the file. A last line that a kill cut short is left out."""
-        with reading(self.path):
-            for number, line in enumerate(_lines(self.path), 1):
-                if number > 1 and line.endswith(b"\n") and line.strip():
-                    with reading(f"line {number}"):
-                        result = self._result(_parsed(line))
-                    yield result
+        return (self._result(*each, with_stages=True) for each in self._lines())
+
+    def summaries(self) -> Iterator[OutageResult]:
+        """The same without the `stages` in each `record`, which is far quicker and smaller."""
+        return (self._result(*each, with_stages=False) for each in self._lines())
 
     @property
     def compact(self) -> bool:
         return rational_at("version", self.header.get("version", 1)) == COMPACT
 
+    @property
+    def gap(self) -> mpq:
+        return rational_at("gap", self.header["options"].get("gap") or 0)
+
     def counts(self) -> dict[str, int]:
-        """How many outages are harmless, optimal after a search, at the time limit, or in error."""
-        found = Counter("harmless" if result.harmless else result.status for result in self)
-        return {kind: found[kind] for kind in ("harmless", "optimal", "time_limit", "error")}
+        """How many outages are harmless, and of the others how many have each status.
+
+        "within_gap" and "infeasible" are listed only if they occur.
+        """
+        found = Counter("harmless" if r.harmless else r.status for r in self.summaries())
+        return dict.fromkeys(("harmless", "optimal", "time_limit", "error"), 0) | found
 
     def worst(self, count: int = 10) -> list[OutageResult]:
         """By the loss that the best control leaves, and then by the loss with no control."""
-        harmful = (result for result in self if result.loss or result.uncontrolled_loss)
-        return heapq.nlargest(count, harmful, key=lambda r: (r.loss, r.uncontrolled_loss, -r.index))
+        harmful = (result for result in self.summaries() if result.is_harmful)
+        return self._whole(heapq.nlargest(count, harmful, key=lambda result: result.severity))
 
     def most_helped(self, count: int = 10) -> list[OutageResult]:
-        """By how much more is served with all stages than with one."""
-        helped = (result for result in self if result.gain_from_stages > 0)
-        return heapq.nlargest(count, helped, key=lambda r: (r.gain_from_stages, -r.index))
+        """By how much more is served with all stages than with one, where that exceeds the gap."""
+        gap = self.gap
+        helped = (result for result in self.summaries() if result.gain_from_stages > gap)
+        best = heapq.nlargest(count, helped, key=lambda r: (r.gain_from_stages, -r.index))
+        return self._whole(best)
 
     def write_csv(self, path: FilePath) -> None:
-        titles = ["uncontrolled_loss", "single_stage_loss", "loss", "residual"]
+        numbers = ["uncontrolled_loss", "single_stage_loss", "loss", "residual"]
+        values = ["value", "value_bound"] * any("value" in r.record for r in self.summaries())
         rows = (
             [
                 (", " if any(" " in id for id in r.outage) else " ").join(r.outage),
                 r.status,
-                *(getattr(r, title) for title in titles),
+                *(getattr(r, title) for title in numbers),
                 r.record.get("error"),
+                *(getattr(r, title) for title in values),
             ]
-            for r in self
+            for r in self.summaries()
         )
-        write_csv(path, ["outage", "status", *titles, "error"], rows)
+        write_csv(path, ["outage", "status", *numbers, "error", *values], rows)
 
-    def _result(self, record: Record) -> OutageResult:
-        outage, status = record.get("outage"), record.get("status")
-        if not isinstance(outage, list) or status not in ("optimal", "time_limit", "error"):
-            raise InputError("this is not the result of an outage")
+    def _whole(self, chosen: list[OutageResult]) -> list[OutageResult]:
+        """These summaries with their stages."""
+        found = {result.index: result for result in chosen}
+        for number, line in self._lines() if chosen else ():
+            if self._result(number, line, with_stages=False).index in found:
+                result = self._result(number, line, with_stages=True)
+                found[result.index] = result
+        return list(found.values())
 
-        def number(key: str, optional: bool) -> mpq | None:
-            return (
-                None if optional and record.get(key) is None else rational_at(key, record.get(key))
-            )
+    def _lines(self) -> Iterator[tuple[int, bytes]]:
+        with reading(self.path):
+            for number, line in enumerate(_lines(self.path), 1):
+                if number > 1 and line.endswith(b"\n") and line.strip():
+                    yield number, line
 
-        residual, single = (
-            number("residual", status == "error"),
-            number("single_stage_residual", True),
-        )
-        return OutageResult(
-            int(rational_at("index", record.get("index"))),
-            tuple(map(str, outage)),
-            status,
-            bool(record.get("harmless")),
-            number("uncontrolled_loss", status == "error"),
-            None if single is None else self.demand - single / 2,
-            None if residual is None else self.demand - residual / 2,
-            residual,
-            in_full(record, self.header["injections"]) if self.compact else record,
-        )
+    def _result(self, number: int, line: bytes, with_stages: bool) -> OutageResult:
+        with reading(self.path), reading(f"line {number}"):
+            if not with_stages:
+                return _result_of(_without_stages(line), self.demand)
+            if self.compact:
+                return _result_of(in_full(_parsed(line), self.header["injections"]), self.demand)
+            return _result_of(_parsed(line), self.demand)
 
 
 def read_screening(path: FilePath) -> Screening:
@@ -137,7 +161,8 @@ def read_screening(path: FilePath) -> Screening:
             int(rational_at("outages", header.get("outages"))),
             header,
         )
-        if screening.compact and not isinstance(header.get("injections"), dict):
+        _check_tables(header)
+        if screening.compact and "injections" not in header:
             raise InputError("the header of a compact file must have the 'injections'")
         return screening
 
@@ -155,3 +180,48 @@ def _parsed(line: bytes) -> Record:
     if not isinstance(record, dict):
         raise InputError("expected a JSON object")
     return record
+
+
+def _without_stages(line: bytes) -> Record:
+    """We write the stages last, so they can be cut off unread."""
+    start, found, _ = line.partition(b', "stages": [')
+    if found and line.endswith(b"]}\n"):
+        with suppress(InputError):
+            if "attained" in (record := _parsed(start + b"}")):
+                return record
+    return {key: value for key, value in _parsed(line).items() if key != "stages"}
+
+
+def _result_of(record: Record, demand: mpq) -> OutageResult:
+    outage, status = record.get("outage"), record.get("status")
+    if not isinstance(outage, list) or status not in get_args(Status):
+        raise InputError("this is not the result of an outage")
+
+    def number(key: str, needed: bool = False) -> mpq | None:
+        return rational_at(key, record.get(key)) if needed or record.get(key) is not None else None
+
+    residual = number("residual", needed=status in ("optimal", "within_gap"))
+    single, bound = number("single_stage_residual"), number("upper_bound")
+    served = None if residual is None else residual / 2
+    return OutageResult(
+        int(rational_at("index", record.get("index"))),
+        tuple(map(str, outage)),
+        cast(Status, status),
+        bool(record.get("harmless")),
+        number("uncontrolled_loss"),
+        None if single is None else demand - single / 2,
+        None if served is None else demand - served,
+        residual,
+        record,
+        number("value") if "value" in record else served,
+        number("value_bound") if "value" in record or bound is None else bound / 2,
+    )
+
+
+def _check_tables(header: Record) -> None:
+    """An older file has none of them."""
+    shapes = {"links": list, "names": str, "overloaded": str, "injections": str}
+    for key, shape in shapes.items():
+        table = header.get(key, {})
+        if not isinstance(table, dict) or not all(isinstance(x, shape) for x in table.values()):
+            raise InputError(f"the header's {quote(key)} is damaged")

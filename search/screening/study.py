@@ -12,11 +12,13 @@ from power.network import Network
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
 from search.screening.assess import Assessor, Job
+from search.screening.header import header_of
 from search.screening.journal import open_journal
+from search.screening.labels import overload_notice
 from search.screening.outages import select
 from search.screening.processes import run_in_processes
-from search.screening.results import FORMAT, Screening, read_screening
-from search.screening.shapes import COMPACT, FULL, in_full, injections_of
+from search.screening.results import Screening, read_screening
+from search.screening.shapes import Record, in_full, injections_of
 
 _LARGE_FILE = 10**7  # bytes
 
@@ -33,6 +35,9 @@ def screen(
     policy: Policy = "optimal",
     method: Method = "auto",
     epsilon: Number = "1e-6",
+    margin: Number = 0,
+    stage_weights: Iterable[Number] | None = None,
+    gap: Number | None = None,
     time_limit: float | None = None,
     compact: bool = False,
     workers: int = 1,
@@ -42,55 +47,48 @@ def screen(
     """Solve every outage of `depth` links, or the listed `outages`, or a seeded `sample` of either.
 
     Results are appended to `out`; calling again with the same arguments finishes an interrupted
-    run. `time_limit` is for each outage. `progress` gets the numbers done and planned.
+    run. The options of `solve` apply to each outage. `progress` gets the numbers done and planned.
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
-    options = Options.checked(horizon, policy, method, epsilon=epsilon, time_limit=time_limit)
-    problem = Problem.checked(network, options)
+    options = Options.checked(
+        horizon,
+        policy,
+        method,
+        epsilon=epsilon,
+        margin=margin,
+        stage_weights=stage_weights,
+        gap=gap,
+        time_limit=time_limit,
+    )
+    Problem.checked(network, options)
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)
     may_shuffle = begun is None or bool(begun.header.get("shuffled"))
     selection = select(network, depth, outages, sample, seed, may_shuffle)
-    asked_compact, compact = compact, compact if begun is None else begun.compact
-    injections = injections_of(network)
-    job = Job(network, problem.horizon, policy, method, options.epsilon, time_limit)
-    header = {
-        "format": FORMAT,
-        "version": COMPACT if compact else FULL,
-        "network": network.name,
-        "fingerprint": network.fingerprint,
-        "options": {
-            "depth": depth,
-            "sample": sample,
-            "seed": None if sample is None else seed,
-            "horizon": problem.horizon,
-            "policy": policy,
-            "method": method,
-            "epsilon": str(options.epsilon),
-            "time_limit": None if time_limit is None else str(float(time_limit)),
-        },
-        "outages": selection.size,
-        "selection": selection.digest,
-        "demand": str(network.demand),
-        "notes": list(network.notes),
-    }
-    if selection.shuffled:
-        header["shuffled"] = True
-    if compact:
-        header["injections"] = injections
+    is_compact = compact if begun is None else begun.compact
+    header = header_of(network, options, selection, is_compact)
+    job, injections = Job(network, options), injections_of(network)
     with ExitStack() as stack:
         if scheduler is not None:
             from search.screening import cluster
 
             client = stack.enter_context(closing(cluster.connect(scheduler)))
         journal = stack.enter_context(open_journal(out, header))
-        size = selection.size * problem.horizon * len(json.dumps(injections))
-        if compact != asked_compact:
-            shape = "with" if compact else "without"
+        if notice := overload_notice(header):
+            warn(f"the intact grid is {notice}; so many outages may show the same loss")
+        size = selection.size * options.horizon * len(json.dumps(injections))
+        if is_compact != compact:
+            shape = "with" if is_compact else "without"
             warn(f"{out} was begun {shape} --compact, and its lines keep that shape")
         elif begun is None and not compact and size > _LARGE_FILE:
             warn(f"{out} will take about {size // 10**6:,} MB; with --compact it is far smaller")
+        report = progress or (lambda done, planned: None)
+
+        def keep(record: Record) -> None:
+            journal.append(record if is_compact else in_full(record, injections))
+            report(len(journal), selection.size)
+
         tasks = (task for task in enumerate(selection.generate()) if task[0] not in journal)
         if scheduler is not None:
             records = cluster.run_on_cluster(job, tasks, client)
@@ -99,11 +97,9 @@ def screen(
         else:
             assessor = Assessor(job)
             records = (assessor.assess(task) for task in tasks)
-        report = progress or (lambda done, planned: None)
         report(len(journal), selection.size)
         for record in stack.enter_context(closing(records)):
-            journal.append(record if compact else in_full(record, injections))
-            report(len(journal), selection.size)
+            keep(record)
     return read_screening(out)
 
 

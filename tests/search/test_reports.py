@@ -16,7 +16,8 @@ def report(cascade, tmp_path, *arguments):
     """The page, and the text of each picture in it."""
     assert cascade(*arguments, "--report", tmp_path / "page.html")[0] == 0
     html = (tmp_path / "page.html").read_text()
-    assert not re.search(r"https?:|<script|<link", html)
+    assert not re.search(r"https?:|<link", html)
+    assert html.count("<script") == (arguments[0] == "screen")  # ours, for sorting
     pictures = re.findall(r'src="data:image/svg\+xml;base64,([^"]+)"', html)
     return html, [" ".join(ElementTree.fromstring(b64decode(data)).itertext()) for data in pictures]
 

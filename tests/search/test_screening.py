@@ -14,7 +14,7 @@ import pytest
 import power
 import search
 from geom import InputError, InputWarning
-from search.screening import assess
+from search.solver import Solver
 from tests.support import hear_ctrl_c
 
 NETWORK = power.load("pglib14", dispatch="proportional", rating_scale="0.6")
@@ -70,7 +70,7 @@ def test_harmless_outages_need_no_search_and_errors_do_not_stop_the_rest(out, mo
     def broken(*_, **__):
         raise ZeroDivisionError("no luck")
 
-    monkeypatch.setattr(assess, "solve", broken)
+    monkeypatch.setattr(Solver, "solve", broken)
     screening = search.screen(NETWORK, out, depth=1)
     counts = screening.counts()
     assert min(counts["harmless"], counts["error"]) > 0

@@ -41,6 +41,9 @@ def run(options: Namespace) -> int:
                 policy=options.policy,
                 method=options.method,
                 epsilon=options.epsilon,
+                margin=options.margin,
+                stage_weights=options.stage_weights,
+                gap=options.gap,
                 time_limit=options.time_limit,
                 compact=options.compact,
                 workers=options.workers,
@@ -68,7 +71,8 @@ def _print(options: Namespace, screening: Screening) -> None:
             name: [
                 {
                     "outage": r.outage,
-                    "loss": str(r.loss),
+                    "status": r.status,
+                    "loss": None if r.loss is None else str(r.loss),
                     "gain_from_stages": str(r.gain_from_stages),
                 }
                 for r in results
@@ -76,10 +80,10 @@ def _print(options: Namespace, screening: Screening) -> None:
             for name, results in (("worst", worst), ("most_helped", helped))
         }
         summary = {"out": options.out, "outages": screening.planned, "counts": screening.counts()}
-        output.print_json(summary | rankings)
+        output.print_json(summary | {"overloaded": screening.header.get("overloaded")} | rankings)
         return
     output.print_facts([("Network", screening.network), *screening_facts(screening)])
     for title, results in (("The worst outages", worst), ("Where more stages help most", helped)):
         if results:
-            table = outage_table(results, screening.horizon)
+            table = outage_table(screening, results)
             output.print_table(table, output.number_style(options), title)

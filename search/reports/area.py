@@ -1,0 +1,73 @@
+"""The part of a large grid that a story is about, small enough to draw with every label.
+
+It starts from the events, taking turns between their kinds so that none crowds out the others.
+Short paths then join them, and their neighbours fill what room is left.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import zip_longest
+
+from search.reports.story import Story
+
+_EVENT_NODES = 36
+_MOST_NODES = 56
+_MOST_SHEDDERS = 14  # with no control, nearly every generator sheds a little
+_FILLED_NODES = 40  # neighbours are added only up to here
+_LONGEST_PATH = 4  # between two events, in links
+_LONGEST_DETOUR = 8  # around a link of the outage
+
+
+def choose_area(story: Story) -> list[int]:
+    """Positions of nodes, the most important first."""
+    neighbours: list[list[int]] = [[] for _ in story.network.nodes]
+    for a, b in story.network.ends:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+    area: dict[int, None] = {}
+
+    def add(nodes: Iterable[int], room: int) -> bool:
+        new = dict.fromkeys(v for v in nodes if v not in area)
+        if fits := len(area) + len(new) <= room:
+            area.update(new)
+        return fits
+
+    events = [event for event in _events(story) if add(event, _EVENT_NODES)]
+    joined: set[int] = set()
+    for event in events:
+        path = _path(neighbours, event, joined, _LONGEST_PATH)
+        joined.update(event, path if add(path, _MOST_NODES) else ())
+    for a, b in (story.ends[link.id] for link in story.network.outage):
+        if a in area and b in area:
+            add(_path(neighbours, [a], [b], _LONGEST_DETOUR), _MOST_NODES)
+    for around in zip_longest(*(neighbours[v] for event in events for v in event)):
+        for other in around:
+            if other is not None:
+                add([other], _FILLED_NODES)
+    return list(area)
+
+
+def _events(story: Story) -> list[Sequence[int]]:
+    index = story.network.node_index
+    kinds: list[Sequence[Sequence[int]]] = [
+        [story.ends[link.id] for link in story.network.outage],
+        [story.ends[link] for link in story.failing],
+        [[index[node]] for node in story.shedders[:_MOST_SHEDDERS]],
+        [story.ends[link] for link in story.strained],
+    ]
+    return [event for turn in zip_longest(*kinds) for event in turn if event is not None]
+
+
+def _path(
+    neighbours: Sequence[Sequence[int]], starts: Iterable[int], goals: Collection[int], most: int
+) -> list[int]:
+    """The nodes of a shortest path, or none if it would have more than `most` links."""
+    paths = {start: [start] for start in starts}
+    queue = list(paths)
+    for node in queue:
+        if node in goals:
+            return paths[node]
+        for other in neighbours[node] if len(paths[node]) <= most else ():
+            if other not in paths:
+                paths[other] = [*paths[node], other]
+                queue.append(other)
+    return []

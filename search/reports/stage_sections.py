@@ -1,0 +1,109 @@
+"""The part of a page that goes through the stages, in tables and pictures of a bounded size."""
+
+from collections.abc import Iterator, Sequence
+
+from geom.numbers.text import decimal
+from power.network import Node
+from search.reports import tables
+from search.reports.area import choose_area
+from search.reports.grid_picture import MOST_NODES, GridPicture
+from search.reports.markup import picture, table, text
+from search.reports.overview import draw_overview
+from search.reports.story import NEAR, Scene, Story
+from search.reports.tables import Cell, Table, count_of
+
+_MOST_ROWS = 1000
+_MOST_STAGES_DRAWN = 12
+_MOST_STAGE_COLUMNS = 6
+_LONGEST_CELL = 600  # characters
+
+
+def stage_sections(story: Story) -> Iterator[str]:
+    yield text("h2", "Stages")
+    yield from _abridged(tables.stage_table(story.network, story.stages))
+    area = list(range(len(story.network.nodes)))
+    is_large = len(area) > MOST_NODES
+    if is_large:
+        area = choose_area(story)
+        yield text("h2", "The whole grid")
+        yield text("p", "Positions follow the links between buses, not geography.")
+        yield picture(draw_overview(story, area), "The whole grid, with the events of all stages")
+    if area:
+        yield text("h2", f"The {'area that matters' if is_large else 'network'} at each stage")
+        if is_large:
+            yield text("p", _coverage(story, set(area)))
+        yield from _pictures(story, GridPicture(story, area))
+    if (links := _link_table(story)).rows:
+        yield text("h2", "Links that are out, fail or come near their limit")
+        limit = "what the margin allows" if story.margin else "the rating"
+        yield text("p", f"Loadings are in % of the rating. Near is from {100 * NEAR}% of {limit}.")
+        yield from _abridged(links)
+
+
+def _pictures(story: Story, drawing: GridPicture) -> Iterator[str]:
+    scenes = story.scenes
+    for scene in scenes:
+        if scene.number < _MOST_STAGES_DRAWN - 1 or scene is scenes[-1]:
+            yield text("h3", _heading(story, scene))
+            yield picture(drawing.draw(scene), f"The network at stage {scene.number}")
+        elif scene is scenes[-2]:
+            yield text("p", f"Stages {_MOST_STAGES_DRAWN - 1} to {scene.number} are not drawn.")
+
+
+def _heading(story: Story, scene: Scene) -> str:
+    lost = f"{decimal(story.lost(scene.stage))} {story.network.unit}".rstrip()
+    failures, islands = len(scene.stage.failed), len(scene.stage.islands)
+    counts = f"{count_of(failures, 'failure')}, {count_of(islands, 'island')}"
+    return f"Stage {scene.number}: {lost} of load shed so far, {counts}"
+
+
+def _coverage(story: Story, area: set[int]) -> str:
+    index = story.network.node_index
+    kinds: dict[str, Sequence[Sequence[int]]] = {
+        "links of the outage": [story.ends[link.id] for link in story.network.outage],
+        "links that fail": [story.ends[link] for link in story.failing],
+        "buses that shed": [(index[node],) for node in story.shedders],
+        "links near their limit": [story.ends[link] for link in story.strained],
+    }
+    parts = [
+        f"{seen:,} of the {len(events):,} {kind}"
+        for kind, events in kinds.items()
+        if (seen := sum(map(area.issuperset, events))) < len(events)
+    ]
+    shown = f"These are {len(area)} of the {len(index):,} buses"
+    return f"{shown}, with {', '.join(parts)}." if parts else f"{shown}, with every event."
+
+
+def _link_table(story: Story) -> Table:
+    network, scenes = story.network, story.scenes[:_MOST_STAGE_COLUMNS]
+    links = {link.id: link for link in story.links}
+    fates = dict.fromkeys((link.id for link in network.outage), "outage")
+    fails_at = {link: scene.number for scene in story.scenes for link in scene.stage.failed}
+    fates |= {link: f"fails at stage {fails_at[link]}" for link in story.failing}
+    fates |= dict.fromkeys(story.strained, "holds")
+    rows: list[list[Cell]] = []
+    for id, fate in fates.items():
+        buses = (_bus(network.nodes[v]) for v in story.ends[id])
+        loadings = (100 * s.loading[id] if id in s.loading else None for s in scenes)
+        rows.append([id, *buses, links[id].capacity, *loadings, fate])
+    rating = f"Rating ({network.unit})" if network.unit else "Rating"
+    stages = (f"Stage {scene.number}" for scene in scenes)
+    return Table(["Link", "From", "To", rating, *stages, "State"], rows)
+
+
+def _bus(node: Node) -> str:
+    return node.id if node.name in ("", node.id) else f"{node.id} {node.name}"
+
+
+def _abridged(content: Table) -> Iterator[str]:
+    whole = content.rows[:_MOST_ROWS]
+    rows = [[_clipped(cell) for cell in row] for row in whole]
+    yield table(Table(content.header, rows))
+    if len(rows) < len(content.rows):
+        yield text("p", f"These are the first {len(rows):,} of {len(content.rows):,} rows.")
+
+
+def _clipped(cell: Cell) -> Cell:
+    if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
+        return f"{cell[:_LONGEST_CELL].rsplit(', ', 1)[0]}, …"
+    return cell

@@ -1,0 +1,115 @@
+"""What a page tells of a run of stages: which links are out, fail or come near their limit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import ZERO, total
+from power.dc.cascade import Stage
+from power.network import Link, Network
+from search.reports.tables import shedding
+
+NEAR = mpq(95, 100)  # of what a link may carry
+
+State = Literal[
+    "below 70%", "70% and more", "near its limit", "fails now", "failed earlier", "outage"
+]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One stage. `loading` is each live, rated link's flow as a share of its capacity."""
+
+    number: int
+    stage: Stage
+    shed: Mapping[str, mpq]
+    loading: Mapping[str, mpq]
+
+
+@dataclass(frozen=True)
+class Story:
+    network: Network
+    stages: Sequence[Stage]
+    margin: mpq = ZERO
+
+    @cached_property
+    def links(self) -> tuple[Link, ...]:
+        """Those of the outage too."""
+        return self.network.links + self.network.outage
+
+    @cached_property
+    def ends(self) -> dict[str, tuple[int, int]]:
+        index = self.network.node_index
+        return {link.id: (index[link.source], index[link.target]) for link in self.links}
+
+    @cached_property
+    def scenes(self) -> list[Scene]:
+        """The stages that differ from the one before."""
+        scenes: list[Scene] = []
+        for t, shed in enumerate(shedding(self.network, self.stages)):
+            if not scenes or shed or scenes[-1].stage.failed or self.stages[t].failed:
+                scenes.append(Scene(t, self.stages[t], shed, self._loading(self.stages[t])))
+        return scenes
+
+    @cached_property
+    def failing(self) -> list[str]:
+        """The earliest first, and of those the most overloaded."""
+        return [
+            link
+            for scene in self.scenes
+            for link in sorted(scene.stage.failed, key=scene.loading.__getitem__, reverse=True)
+        ]
+
+    @cached_property
+    def strained(self) -> list[str]:
+        """The links that come near their limit and hold, the nearest first."""
+        peaks: dict[str, mpq] = {}
+        for scene in self.scenes:
+            for link, loading in scene.loading.items():
+                if loading >= self._near:
+                    peaks[link] = max(loading, peaks.get(link, ZERO))
+        for link in self.failing:
+            del peaks[link]
+        return sorted(peaks, key=peaks.__getitem__, reverse=True)
+
+    @cached_property
+    def shedders(self) -> list[str]:
+        """The nodes that shed, the most first."""
+        amounts: dict[str, mpq] = {}
+        for scene in self.scenes:
+            for node, amount in scene.shed.items():
+                amounts[node] = amounts.get(node, ZERO) + amount
+        return sorted(amounts, key=amounts.__getitem__, reverse=True)
+
+    def lost(self, stage: Stage) -> mpq:
+        """The customers' load that is off at a stage."""
+        nodes, index, load = self.network.nodes, self.network.node_index, self.network.customer_load
+        changed = ((v, u) for v, u in stage.control.items() if u != nodes[index[v]].p)
+        return total(load(v) - load(v, u) for v, u in changed)
+
+    def state(self, link: str, scene: Scene) -> State:
+        if link not in self.network.link_index:
+            return "outage"
+        if link not in scene.stage.flows:
+            return "failed earlier"
+        if link in scene.stage.failed:
+            return "fails now"
+        loading = scene.loading.get(link, ZERO)
+        if loading >= self._near:
+            return "near its limit"
+        return "70% and more" if 10 * loading >= 7 else "below 70%"
+
+    @cached_property
+    def _near(self) -> mpq:
+        return NEAR * (1 - self.margin)
+
+    def _loading(self, stage: Stage) -> dict[str, mpq]:
+        flows = stage.flows.rounded()
+        return {
+            link.id: abs(flows[link.id]) / link.capacity
+            for link in self.network.links
+            if link.capacity is not None and link.id in flows
+        }

@@ -1,0 +1,83 @@
+"""The first line of the results: what identifies a study, and what its reports need."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gmpy2 import mpq
+
+from geom.numbers.text import decimal
+from power.dc.cascade import uncontrolled
+from power.dc.topology import Topology
+from power.errors import SingularNetworkError
+from power.network import Network
+from search.core.options import Options
+from search.screening.outages import Selection
+from search.screening.results import FORMAT
+from search.screening.shapes import COMPACT, FULL, Record, injections_of
+
+
+def header_of(network: Network, options: Options, selection: Selection, compact: bool) -> Record:
+    """An option that the first release lacked is left out at its default, as it was then."""
+    weights = options.stage_weights
+    extensions = {
+        "margin": options.margin and str(options.margin),
+        "stage_weights": weights and [str(weight) for weight in weights],
+        "gap": options.gap and str(options.gap),
+    }
+    header = {
+        "format": FORMAT,
+        "version": COMPACT if compact else FULL,
+        "network": network.name,
+        "fingerprint": network.fingerprint,
+        "options": {
+            **selection.options,
+            "horizon": options.horizon,
+            "policy": options.policy,
+            "method": options.method,
+            "epsilon": str(options.epsilon),
+            "time_limit": None if options.time_limit is None else str(float(options.time_limit)),
+            **{name: value for name, value in extensions.items() if value},
+        },
+        "outages": selection.size,
+        "selection": selection.digest,
+        "demand": str(network.demand),
+        "notes": list(network.notes),
+        "shuffled": selection.shuffled,
+        "unit": network.unit,
+        "whole_demand": str(network.whole_demand),
+        "already_out": [link.id for link in network.outage],
+        "overloaded": _overloads(network, options.margin),
+        "links": {link.id: [link.source, link.target] for link in network.links + network.outage},
+        "names": {node.id: node.name for node in network.nodes if node.name},
+    }
+    return header | {"injections": injections_of(network)} if compact else header
+
+
+def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
+    """What sets two studies apart, if anything does."""
+    if found.get("fingerprint") != wanted["fingerprint"]:
+        return "another network, or other ratings, dispatch or priorities"
+    for option in wanted["options"] | found["options"]:
+        theirs, ours = found["options"].get(option), wanted["options"].get(option)
+        if theirs != ours:
+            return f"other options ({option.replace('_', ' ')} {_text(theirs)}, not {_text(ours)})"
+    return None if found.get("selection") == wanted["selection"] else "other outages"
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return "none" if value is None else str(value)
+
+
+def _overloads(network: Network, margin: mpq) -> dict[str, str]:
+    """The loading in percent of each link that is over its limit before any outage, worst first."""
+    try:
+        flows = next(uncontrolled(Topology(network))).flows
+    except SingularNetworkError:
+        return {}
+    over = flows.above(1 - margin)
+    sizes = flows.rounded() if over else {}
+    loading = {i: 100 * abs(sizes[i]) / c for i in over if (c := network.links[i].capacity)}
+    worst_first = sorted(loading, key=loading.__getitem__, reverse=True)
+    return {network.links[i].id: decimal(loading[i]) for i in worst_first}

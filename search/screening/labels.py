@@ -1,0 +1,37 @@
+"""Links in words, from what a screening's header says of them. An older file has only their ids."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from geom.numbers.rational import rational_at
+from geom.numbers.text import decimal
+
+_MOST_LISTED = 4
+
+
+def buses_of(header: Mapping[str, Any], link: str) -> str:
+    """A link's two buses, with their names.
+
+    >>> buses_of({"links": {"e8": ["8", "5"]}, "names": {"5": "Olive"}}, "e8")
+    '8 - 5 Olive'
+    """
+    names = header.get("names", {})
+    ends = header.get("links", {}).get(link, ())
+    return " - ".join(bus if names.get(bus, bus) == bus else f"{bus} {names[bus]}" for bus in ends)
+
+
+def link_label(header: Mapping[str, Any], link: str) -> str:
+    return f"{link} ({buses})" if (buses := buses_of(header, link)) else link
+
+
+def overload_notice(header: Mapping[str, Any]) -> str | None:
+    """Where the grid is over its limits before any outage."""
+    if not (overloaded := header.get("overloaded")):
+        return None
+    listed = [
+        f"{link_label(header, link)} at {decimal(rational_at('loading', percent), 2)}%"
+        for link, percent in list(overloaded.items())[:_MOST_LISTED]
+    ]
+    more = f" and {len(overloaded) - len(listed):,} more" if len(overloaded) > len(listed) else ""
+    counting = ", counting the margin" if header["options"].get("margin") else ""
+    return f"already overloaded{counting}: {', '.join(listed)}{more}"

@@ -1,0 +1,75 @@
+"""The line that an outage gets in the results, however it was settled."""
+
+from collections.abc import Mapping
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import total
+from search.core.problem import Problem
+from search.core.solution import Solution
+from search.screening.outages import Outage
+from search.screening.shapes import Record, compact_stage, compact_stages
+
+Task = tuple[int, Outage]
+
+
+def failure(task: Task, cause: str) -> Record:
+    return _heading(task) | {"status": "error", "error": cause}
+
+
+class Recorder:
+    """A study of the paper's problem, solved exactly, has no use for the keys of the value."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._network, self._options = problem.network, problem.options
+        self._states_value = bool(problem.extensions or problem.options.gap)
+        self._demand, self._weight = self._network.demand, total(self._options.weights)
+        self._worth = problem.worth([node.p for node in self._network.nodes])
+
+    def harmless(self, task: Task, shed: Mapping[str, mpq]) -> Record:
+        """For a plan that sheds at once what no control could keep, and overloads nothing."""
+        nodes, index = self._network.nodes, self._network.node_index
+        loads = [(node, shed[id]) for id in shed if (node := nodes[index[id]]).p < 0]
+        loss = total(amount for _, amount in loads)
+        value = self._weight * (self._worth - total(v.priority * amount for v, amount in loads))
+        residual = str(2 * (self._demand - loss))
+        return _heading(task) | {
+            "status": "optimal",
+            "harmless": True,
+            "uncontrolled_loss": str(loss),
+            "single_stage_residual": residual,
+            "residual": residual,
+            "served": str(self._demand - loss),
+            "upper_bound": residual,
+            **self._values(value, value),
+            "attained": True,
+            "stages": [compact_stage({} if t else shed) for t in range(self._options.horizon)],
+        }
+
+    def solved(
+        self, task: Task, solution: Solution, uncontrolled_loss: mpq | None, single: mpq | None
+    ) -> Record:
+        residual = solution.residual if solution.stages else None
+        return _heading(task) | {
+            "status": solution.status,
+            "harmless": False,
+            "uncontrolled_loss": _text(uncontrolled_loss),
+            "single_stage_residual": _text(single),
+            "residual": _text(residual),
+            "served": _text(None if residual is None else solution.served),
+            "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),
+            **self._values(solution.value, solution.value_bound),
+            "attained": solution.attained,
+            "stages": compact_stages(self._network, solution.stages),
+        }
+
+    def _values(self, value: mpq | None, bound: mpq | None) -> Record:
+        return {"value": _text(value), "value_bound": _text(bound)} if self._states_value else {}
+
+
+def _heading(task: Task) -> Record:
+    return {"index": task[0], "outage": list(task[1])}
+
+
+def _text(number: mpq | None) -> str | None:
+    return None if number is None else str(number)
