@@ -1,37 +1,105 @@
-"""Changes that a study makes to a case: its dispatch and its ratings."""
+"""What a study changes in a network as it is read: dispatch, ratings, priorities and outage."""
 
-from dataclasses import replace
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypedDict
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, Number, rational_at, total
-from geom.numbers.text import decimal
-from power.dc.flow import flows
+from geom.files.text import FilePath
+from geom.numbers.rational import Number, rational_at
+from power.dispatch import Dispatch, dispatched
 from power.errors import listing
-from power.network import Network, Node, Schedule
+from power.network import Network
 
-Dispatch = Literal["slack", "proportional"]
-
-_LARGE_SHARE = mpq(1, 10)
-
-
-def dispatched(network: Network, rule: Dispatch) -> Network:
-    """Set the generation of each island so that it meets the demand."""
-    if rule not in ("slack", "proportional"):
-        raise InputError(f"unknown dispatch {quote(rule)}; choose slack or proportional")
-    known = {entry.node: entry for entry in network.schedule}
-    injections: dict[str, mpq] = {}
-    for island in network._topology.islands:
-        entries = [known.get(network.nodes[v].id) or _implied(network.nodes[v]) for v in island]
-        supplies = _by_slack(entries) if rule == "slack" else _in_proportion(entries)
-        injections |= {e.node: s - e.demand for e, s in zip(entries, supplies, strict=True)}
-    return replace(network, nodes=tuple(replace(n, p=injections[n.id]) for n in network.nodes))
+Rating = Literal["A", "B", "C"]
+Weights = Literal["dc", "paper"]
+Priorities = FilePath | Mapping[str, Number]
 
 
-def with_scaled_ratings(network: Network, scale: Number) -> Network:
-    factor = _positive("--rating-scale", scale)
+class Options(TypedDict, total=False):
+    """The keywords that every `from_` function shares with `power.load`."""
+
+    outage: Iterable[str]
+    dispatch: Dispatch | None
+    rating: Rating | None
+    rating_scale: Number | None
+    rating_from_flow: Number | None
+    weights: Weights | None
+    ignore_phase_shifts: bool
+    priorities: Priorities | None
+
+
+@dataclass(frozen=True)
+class Study:
+    outage: Iterable[str] = ()
+    dispatch: Dispatch | None = None
+    rating: Rating | None = None
+    rating_scale: Number | None = None
+    rating_from_flow: Number | None = None
+    weights: Weights | None = None
+    ignore_phase_shifts: bool = False
+    priorities: Priorities | None = None
+    encoding: str | None = None
+    as_flags: bool = False  # whether messages name options as the command line does
+
+    def __post_init__(self) -> None:
+        if self.rating not in (None, "A", "B", "C"):
+            raise InputError(f"unknown rating {quote(self.rating)}; choose A, B or C")
+        if self.weights not in (None, "dc", "paper"):
+            raise InputError(f"unknown weight rule {quote(self.weights)}; choose dc or paper")
+
+    def spell(self, option: str, value: str = "") -> str:
+        if self.as_flags:
+            return f"--{option.replace('_', '-')} {value}".rstrip()
+        return f'{option}="{value}"' if value else option
+
+    def refuse_columns(self, has_resistances: bool = False) -> None:
+        """For a source with one rating for each link."""
+        if self.rating not in (None, "A"):
+            raise InputError(f"{self.spell('rating')} chooses among the columns of a MATPOWER case")
+        if self.weights == "paper" and not has_resistances:
+            raise InputError(f"{self.spell('weights')} needs resistances, as in a MATPOWER case")
+
+    def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
+        """The dispatch is set first, then the ratings, and the outage comes last."""
+        if rule := self.dispatch or usual_dispatch:
+            network = dispatched(network, rule, self.spell("dispatch", "proportional"))
+        if self.ignore_phase_shifts:
+            network = network.without_phase_shifts()
+        if self.rating_from_flow is not None:
+            multiple = self._positive("rating_from_flow", self.rating_from_flow)
+            network = _with_ratings_from_flow(network, multiple)
+        if self.rating_scale is not None:
+            scale = self._positive("rating_scale", self.rating_scale)
+            network = _with_scaled_ratings(network, scale)
+        if self.priorities is not None:
+            network = self._with_priorities(network, self.priorities)
+        lacking = [side for side in ("demand", "supply") if not getattr(network, side)]
+        if lacking:
+            warn(f"the network has no {' and no '.join(lacking)}, so no link has load to carry")
+        return network.without(self.outage) if self.outage else network
+
+    def _with_priorities(self, network: Network, priorities: Priorities) -> Network:
+        if not isinstance(priorities, Mapping):
+            from power.formats.tables import read_priorities
+
+            priorities = read_priorities(priorities, network, self.encoding)
+        network = network.with_priorities(priorities)
+        given = (network.nodes[network.node_index[str(id)]] for id in priorities)
+        if idle := [node.id for node in given if node.p >= 0 and node.priority != 1]:
+            warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
+        return network
+
+    def _positive(self, option: str, value: Number) -> mpq:
+        number = rational_at(self.spell(option), value)
+        if number <= 0:
+            raise InputError(f"{self.spell(option)} must be positive, not {number}")
+        return number
+
+
+def _with_scaled_ratings(network: Network, factor: mpq) -> Network:
     links = (
         link if link.capacity is None else replace(link, capacity=link.capacity * factor)
         for link in network.links
@@ -39,9 +107,13 @@ def with_scaled_ratings(network: Network, scale: Number) -> Network:
     return replace(network, links=tuple(links))
 
 
-def with_ratings_from_flow(network: Network, multiple: Number) -> Network:
+def _with_ratings_from_flow(network: Network, factor: mpq) -> Network:
     """Give each unlimited link a multiple of its present flow as its capacity."""
-    factor, base = _positive("--rating-from-flow", multiple), flows(network)
+    if all(link.capacity is not None for link in network.links):
+        return network
+    from power.dc.flow import flows
+
+    base = flows(network)
     if idle := [link.id for link in network.links if link.capacity is None and not base[link.id]]:
         warn(f"links without base flow stay unlimited: {listing(idle)}")
     links = (
@@ -49,58 +121,3 @@ def with_ratings_from_flow(network: Network, multiple: Number) -> Network:
         for link in network.links
     )
     return replace(network, links=tuple(links))
-
-
-def _implied(node: Node) -> Schedule:
-    supply = max(node.p, ZERO)
-    return Schedule(node.id, supply - node.p, supply, supply)
-
-
-def _by_slack(island: list[Schedule]) -> list[mpq]:
-    references = [entry for entry in island if entry.reference]
-    if len(references) > 1:
-        raise InputError(
-            f"buses {listing([entry.node for entry in references])} are all reference buses of "
-            "one island; keep one, or use --dispatch proportional"
-        )
-    demand = total(entry.demand for entry in island)
-    missing = demand - total(entry.supply for entry in island)
-    slack = references[0] if references else max(island, key=lambda entry: entry.supply)
-    if missing and not references:
-        if slack.supply <= 0:
-            _warn_dark(island)
-            return [entry.supply for entry in island]
-        warn(f"an island has no reference bus, so its largest supply, {slack.node}, is the slack")
-    has_choice = any(entry is not slack and entry.max_supply != 0 for entry in island)
-    if has_choice and abs(missing) > _LARGE_SHARE * abs(demand):
-        warn(
-            f"the slack bus {slack.node} takes {decimal(missing, 2)} on top of its schedule, "
-            f"against a demand of {decimal(demand, 2)}; consider --dispatch proportional"
-        )
-    return [entry.supply + (missing if entry is slack else 0) for entry in island]
-
-
-def _in_proportion(island: list[Schedule]) -> list[mpq]:
-    shares = []
-    for entry in island:
-        if entry.max_supply is None:
-            raise InputError(f"bus {entry.node}: proportional dispatch needs a finite PMAX")
-        shares.append(entry.max_supply)
-    demand, available = total(entry.demand for entry in island), total(shares)
-    if available <= 0:
-        if demand:
-            _warn_dark(island)
-        return [ZERO] * len(island)
-    return [share * demand / available for share in shares]
-
-
-def _warn_dark(island: list[Schedule]) -> None:
-    ids = listing([entry.node for entry in island], 4)
-    warn(f"the island of {ids} has no generator, so its load cannot be served")
-
-
-def _positive(option: str, value: Number) -> mpq:
-    number = rational_at(option, value)
-    if number <= 0:
-        raise InputError(f"{option} must be positive, not {number}")
-    return number

@@ -13,98 +13,14 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.limits import MAX_NODES
-from geom.numbers.rational import ONE, ZERO, Number, rational_at, total
+from geom.numbers.rational import ZERO, Number, total
+from power.document import from_document, to_document
+from power.elements import ROUNDED, Link, Node, Parts, Schedule
 
 if TYPE_CHECKING:
     from power.dc.topology import Topology
 
-ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
-
-
-@dataclass(frozen=True, init=False)
-class Node:
-    """A bus. A positive `p` supplies, and a negative one consumes.
-
-    `priority` is what a unit of its load is worth. `name` is only a label.
-    """
-
-    id: str
-    p: mpq
-    priority: mpq
-    name: str = field(compare=False)
-
-    def __init__(
-        self, id: str | int, p: Number = ZERO, priority: Number = ONE, name: str = ""
-    ) -> None:
-        vars(self).update(
-            id=str(id),
-            p=_number("node", id, "p", p),
-            priority=_number("node", id, "priority", priority),
-            name=str(name),
-        )
-        if self.priority < 0:
-            raise InputError(
-                f"node {quote(id)}: the priority must not be negative, but it is {self.priority}"
-            )
-
-
-@dataclass(frozen=True, init=False)
-class Link:
-    """A branch, with flow = weight · (angle at source − angle at target − shift).
-
-    A `capacity` of None is unlimited.
-    """
-
-    id: str
-    source: str
-    target: str
-    weight: mpq
-    capacity: mpq | None
-    shift: mpq
-
-    def __init__(
-        self,
-        id: str | int,
-        source: str | int,
-        target: str | int,
-        weight: Number,
-        capacity: Number | None = None,
-        shift: Number = ZERO,
-    ) -> None:
-        vars(self).update(
-            id=str(id),
-            source=str(source),
-            target=str(target),
-            weight=_number("link", id, "weight", weight),
-            capacity=None if capacity is None else _number("link", id, "capacity", capacity),
-            shift=_number("link", id, "shift", shift),
-        )
-        if not self.weight:
-            raise InputError(f"link {quote(id)}: the weight is zero; leave it out if it is open")
-        if self.capacity is not None and self.capacity <= 0:
-            raise InputError(
-                f"link {quote(id)}: the capacity must be positive, or absent for no limit, "
-                f"but it is {self.capacity}"
-            )
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """What a node's injection was made from, so that it can be dispatched again.
-
-    `transfer` is an injection that is neither a customer's nor dispatched: the end of a DC line.
-    """
-
-    node: str
-    demand: mpq
-    supply: mpq
-    max_supply: mpq | None
-    reference: bool = False
-    transfer: mpq = ZERO
-
-    @property
-    def is_plain_load(self) -> bool:
-        return not (self.supply or self.max_supply != 0 or self.reference or self.transfer)
+__all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
 
 @dataclass(frozen=True)
@@ -134,25 +50,31 @@ class Network:
         _refuse_repeats("node", [node.id for node in self.nodes])
         _refuse_repeats("link", [link.id for link in self.links])
         _refuse_repeats("schedule for node", [entry.node for entry in self.schedule])
+        known = self.node_index
         for link in self.links:
-            for end in (link.source, link.target):
-                if end not in self.node_index:
-                    raise InputError(f"link {quote(link.id)}: unknown node {quote(end)}")
+            if link.source not in known or link.target not in known:
+                end = link.target if link.source in known else link.source
+                raise InputError(f"link {quote(link.id)}: unknown node {quote(end)}")
         for entry in self.schedule:
-            if entry.node not in self.node_index:
+            if entry.node not in known:
                 raise InputError(f"schedule: unknown node {quote(entry.node)}")
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Network:
         """From the JSON format, already parsed."""
-        from power.formats.native import network_from_dict
-
-        return network_from_dict(document)
+        return cls(**from_document(document))
 
     def to_dict(self) -> dict[str, Any]:
-        from power.formats.native import network_to_dict
-
-        return network_to_dict(self)
+        return to_document(
+            Parts(
+                nodes=self.nodes,
+                links=self.links,
+                name=self.name,
+                notes=self.notes,
+                schedule=self.schedule,
+                unit=self.unit,
+            )
+        )
 
     @property
     def terminals(self) -> tuple[Node, ...]:
@@ -187,14 +109,23 @@ class Network:
         drawn = -(self.nodes[self.node_index[node]].p if injection is None else injection)
         return max(ZERO, min(drawn, self._gross_loads[node]))
 
+    def customer_shed(self, control: Mapping[str, mpq]) -> mpq:
+        """What customers lose when the listed nodes are cut to these injections."""
+        return total(
+            self.customer_load(node) - self.customer_load(node, injection)
+            for node, injection in control.items()
+        )
+
     @cached_property
     def _gross_loads(self) -> dict[str, mpq]:
         loads = {node.id: max(-node.p, ZERO) for node in self.nodes}
         for entry in self.schedule:
-            if not entry.is_plain_load:
-                output = self.nodes[self.node_index[entry.node]].p + entry.demand - entry.transfer
-                # A generator that is scheduled to consume, such as a pump, is a customer.
-                pumped = ZERO if entry.reference else max(ZERO, min(-entry.supply, -output))
+            output = entry.output_at(self.nodes[self.node_index[entry.node]].p)
+            if not entry.has_generator:
+                loads[entry.node] = max(entry.demand - output, ZERO)  # p may have been edited
+            else:
+                # A generator that consumes, such as a pump, is a customer. A slack bus is not.
+                pumped = ZERO if entry.reference else max(-output, ZERO)
                 loads[entry.node] = max(entry.demand, ZERO) + pumped
         return loads
 
@@ -239,7 +170,22 @@ class Network:
         )
 
     def without_phase_shifts(self) -> Network:
-        return replace(self, links=tuple(replace(link, shift=ZERO) for link in self.links))
+        links = (replace(link, shift=ZERO) if link.shift else link for link in self.links)
+        return replace(self, links=tuple(links))
+
+    def with_priorities(self, priorities: Mapping[str, Number]) -> Network:
+        """The network with these nodes' priorities replaced.
+
+        >>> Network((Node("a", -1),)).with_priorities({"a": "5/2"}).nodes[0].priority
+        mpq(5,2)
+        """
+        nodes = list(self.nodes)
+        for id, priority in priorities.items():
+            if (position := self.node_index.get(str(id))) is None:
+                raise InputError(f"priorities: unknown node {quote(id)}")
+            node = nodes[position]
+            nodes[position] = Node(node.id, node.p, priority, node.name)
+        return replace(self, nodes=tuple(nodes))
 
     def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:
         """Leave the caches behind."""
@@ -292,11 +238,9 @@ class Network:
         return Topology(self)
 
 
-def _number(kind: str, id: str | int, name: str, value: Number) -> mpq:
-    return value if type(value) is mpq else rational_at(f"{kind} {quote(id)}: {name}", value)
-
-
 def _refuse_repeats(kind: str, ids: list[str]) -> None:
+    if len(set(ids)) == len(ids):
+        return
     seen = set()
     for id in ids:
         if id in seen:

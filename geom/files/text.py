@@ -33,8 +33,7 @@ def reading(name: FilePath) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
 
 
-def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
-    """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
+def read_bytes(path: FilePath) -> bytes:
     try:
         with open(path, "rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > limits.MAX_FILE_BYTES
@@ -43,6 +42,12 @@ def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = 
         raise InputError(f"cannot be read: {describe(error)}") from None
     if too_large or len(data) > limits.MAX_FILE_BYTES:
         raise InputError(f"the file is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
+    """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
+    data = read_bytes(path)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     try:
         text = data.decode(chosen or _unmarked_encoding(data))

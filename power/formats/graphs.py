@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
-from power.formats.records import read_links, read_nodes
+from power.adjust import Options, Study
+from power.columns import read_rows
 from power.network import Network
+from power.records import LINK, NODE, read_parts
 
 if TYPE_CHECKING:
     import networkx
@@ -21,7 +23,12 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
     import networkx
 
     graph = networkx.MultiGraph(name=network.name)
-    graph.add_nodes_from((node.id, {"p": node.p}) for node in network.nodes)
+    for node in network.nodes:
+        graph.add_node(node.id, p=node.p)
+        if node.priority != 1:
+            graph.nodes[node.id]["priority"] = node.priority
+        if node.name:
+            graph.nodes[node.id]["name"] = node.name
     for position, link in enumerate(network.links):
         values = {"id": link.id, "source": link.source, "position": position, "weight": link.weight}
         # networkx, too, takes a missing capacity for an unlimited one.
@@ -31,8 +38,10 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
     return graph
 
 
-def from_networkx(graph: networkx.Graph) -> Network:
+def from_networkx(graph: networkx.Graph, **options: Unpack[Options]) -> Network:
     """Nodes carry `p`; edges carry `weight` or `reactance`, and `capacity`."""
+    study = Study(**options)
+    study.refuse_columns()
     nodes = [(f"node {node!r}", {**data, "id": node}) for node, data in graph.nodes(data=True)]
     if graph.is_multigraph():
         edges = list(graph.edges(keys=True, data=True))
@@ -46,4 +55,6 @@ def from_networkx(graph: networkx.Graph) -> Network:
         if isinstance(key, str):
             record.setdefault("id", key)
         links.append((f"edge {(a, b)!r}", record | {"from": a, "to": b}))
-    return Network(tuple(read_nodes(nodes)), tuple(read_links(links)), str(graph.name))
+    parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK))
+    parts["name"] = str(graph.name)
+    return study.applied_to(Network(**parts))

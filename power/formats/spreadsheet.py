@@ -1,47 +1,118 @@
-"""CSV as spreadsheets save it, and CSV that is safe to open in one."""
+"""A table as a person saved it from a spreadsheet, and CSV that is safe to open in one."""
 
 import csv
 import io
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
 
 from gmpy2 import mpq
 
-from geom.errors import InputError, quote
-from geom.files.text import FilePath, read_text, reading, write_atomically
-from geom.numbers.rational import rational
+from geom.errors import InputError, printable, quote, warn
+from geom.files.text import FilePath, read_text, write_atomically
 from geom.numbers.text import decimal
-from power.formats.records import (
-    LINK,
-    NODE,
-    SHIFT_IN_DEGREES,
-    NumberReader,
-    Record,
-    Vocabulary,
-    read_links,
-    read_nodes,
+from power.columns import Record, Row, Vocabulary, read_rows
+from power.formats.sheets import (
+    WORKBOOKS,
+    Cells,
+    Sheet,
+    Source,
+    find_table,
+    number_reader,
+    read_workbook,
 )
-from power.network import Network
-
-_DELIMITERS = ",;\t|"
-_LINES_ABOVE_HEADER = 30
-_IDS = {"id", "name", "from", "to"}
-_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
-_COULD_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 Cell = str | int | mpq | None
 
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_TOTAL = re.compile(
+    r"((grand|sub)\W?)?(total[es]?|totaal|sum|summe|somme|suma|gesamt|итого)\b|[Σ∑]$|合计",
+    re.IGNORECASE,
+)
 
-def network_from_tables(links_text: str, nodes_path: FilePath, encoding: str | None) -> Network:
-    link_records, link_marks = _table(links_text, LINK, {"from", "to"})
-    with reading(f"node table {nodes_path}"):
-        node_records, node_marks = _table(read_text(nodes_path, encoding), NODE, set())
-        nodes = read_nodes(node_records, _number_reader(node_marks, link_marks))
-    links = read_links(link_records, _number_reader(link_marks, node_marks))
-    if shifted := [link.id for link in links if link.shift]:
-        raise InputError(f"link {quote(shifted[0])}: {SHIFT_IN_DEGREES}")
-    return Network(tuple(nodes), tuple(links))
+
+def read_table(
+    path: FilePath,
+    vocabulary: Vocabulary,
+    needed: Sequence[str],
+    encoding: str | None = None,
+    ids: Collection[str] = (),
+) -> list[Row]:
+    """The rows of a CSV file, or of the sheet of a workbook that has the `needed` columns.
+
+    Each entry of `needed` lists fields of which the header must have one. A row of totals is left
+    out with a warning, unless its label is among `ids`. Call this inside `reading(path)`.
+
+    >>> path = getfixture("tmp_path") / "plan.csv"
+    >>> _ = path.write_text("Winter\\n\\nBus;Load (kW)\\n7,0;2,5\\n")
+    >>> fields = {"node": "node bus", "load": "load demand"}
+    >>> columns = Vocabulary("load", fields, labels="node", powers="load")
+    >>> [row] = read_table(path, columns, ["node", "load"])
+    >>> row.place, row.identifier("node"), row.number("load")
+    ('line 4', '7', mpq(1,400))
+    """
+    sheet = choose_table(read_sources(path, encoding), vocabulary, needed)[1]
+    return table_rows(sheet, vocabulary, decimal_marks(sheet, vocabulary), ids)
+
+
+def read_sources(path: FilePath, encoding: str | None) -> dict[str, Source]:
+    """A workbook's sheets by name, or a text file under the name ""."""
+    if Path(path).suffix.lower() in WORKBOOKS:
+        return dict(read_workbook(path))
+    return {"": read_text(path, encoding)}
+
+
+def choose_table(
+    sources: dict[str, Source], vocabulary: Vocabulary, needed: Sequence[str]
+) -> tuple[str, Sheet]:
+    """The one sheet that has the `needed` columns, and its name."""
+
+    def is_header(cells: Cells) -> bool:
+        fields = set(map(vocabulary.field_of, cells))
+        return sum(map(bool, cells)) > 1 and all(fields & set(some.split()) for some in needed)
+
+    found = {}
+    for name, source in sources.items():
+        try:
+            sheet = find_table(source, is_header)
+        except InputError as error:
+            raise InputError(f"sheet {quote(name)}: {error}" if name else str(error)) from None
+        if sheet is not None:
+            prefix = f"sheet {quote(name)}, " if name else ""
+            found[name] = sheet._replace(rows=[(prefix + at, cells) for at, cells in sheet.rows])
+    if not found:
+        wanted = " and ".join(some.split()[0] for some in needed)
+        raise InputError(f"found no header row with the columns {wanted}")
+    if len(found) > 1:
+        names = ", ".join(map(quote, found))
+        raise InputError(f"the sheets {names} all look like the {vocabulary.kind} table; keep one")
+    return found.popitem()
+
+
+def decimal_marks(sheet: Sheet, vocabulary: Vocabulary) -> set[str]:
+    fields = map(vocabulary.field_of, sheet.header)
+    labels = vocabulary.labels.split()
+    return sheet.decimal_marks(j for j, name in enumerate(fields) if name and name not in labels)
+
+
+def table_rows(
+    sheet: Sheet, vocabulary: Vocabulary, marks: set[str], ids: Collection[str] = ()
+) -> list[Row]:
+    fields = [vocabulary.field_of(title) if title else "" for title in sheet.header]
+    labels = [name in vocabulary.labels.split() for name in fields]
+    records: list[Record] = []
+    for place, cells in sheet.rows:
+        cells = [_label(c) if is_label else c for c, is_label in zip(cells, labels, strict=False)]
+        first = next(filter(None, cells), "")
+        if _TOTAL.match(first) and not any(
+            cell in ids for cell, is_label in zip(cells, labels, strict=False) if is_label
+        ):
+            warn(f"{place}: left out as a row of totals: {quote(', '.join(filter(None, cells)))}")
+            continue
+        if any(fields[len(cells) :]):
+            raise InputError(f"{place}: {len(cells)} cells stand under a header of {len(fields)}")
+        records.append((place, {t: c for t, c in zip(sheet.header, cells, strict=False) if t}))
+    return read_rows(records, vocabulary, number_reader(marks))
 
 
 def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
@@ -57,86 +128,13 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cel
 
 def _written(cell: Cell) -> str:
     if isinstance(cell, str):
-        risky = cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(
-            ("\t", "\r", "\n")
-        )
-        return f"'{cell}" if risky else cell
+        text = printable(cell)
+        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
     return "" if cell is None else decimal(mpq(cell), 12)
 
 
-def _table(text: str, vocabulary: Vocabulary, needed: set[str]) -> tuple[list[Record], set[str]]:
-    """The rows below the header, and the decimal marks that they show beyond doubt."""
-    # The two tables may come from systems that spell accents and spaces differently.
-    text = unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
-    delimiter, skipped, header = _find_header(text, vocabulary, needed)
-    fields = [vocabulary.field_of(title) if title else "" for title in header]
-    if repeated := [title for title in header if title and header.count(title) > 1]:
-        raise InputError(f"line {skipped}: the column {quote(repeated[0])} appears twice")
-    records: list[Record] = []
-    marks = {"."} if delimiter == "," else set()
-    body = io.StringIO("".join(text.split("\n", skipped)[skipped:]))
-    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if not any(cells) or cells == header or (cells[0][:1] == "#" and not any(cells[1:])):
-                continue
-            place = f"line {skipped + reader.line_num}"
-            _check_width(cells, header, fields, place)
-            record = {}
-            for title, field, cell in zip(header, fields, cells, strict=False):
-                if field in _IDS:
-                    cell = re.sub(r"^(\d+)[.,]0+$", r"\1", cell)  # a number column's 7.0
-                elif field and _NUMBER.fullmatch(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell):
-                    marks.update(mark for mark in ".," if cell.count(mark) == 1)
-                if title:
-                    record[title] = cell
-            records.append((place, record))
-    except csv.Error as error:
-        raise InputError(f"line {skipped + reader.line_num}: {error}") from None
-    return records, marks
-
-
-def _check_width(cells: list[str], header: list[str], fields: list[str | None], place: str) -> None:
-    if any(cells[len(header) :]) or any(fields[len(cells) :]):
-        raise InputError(f"{place}: {len(cells)} cells stand under a header of {len(header)}")
-    for column, (title, cell) in enumerate(zip(header, cells, strict=False)):
-        if cell and not title and column:  # an untitled first column numbers the rows
-            raise InputError(f"{place}: {quote(cell)} stands in a column without a title")
-
-
-def _find_header(text: str, vocabulary: Vocabulary, needed: set[str]) -> tuple[str, int, list[str]]:
-    for number, line in enumerate(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER], 1):
-        for delimiter in _DELIMITERS:
-            try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            except csv.Error:
-                continue
-            fields = {vocabulary.field_of(cell) for cell in cells}
-            named = fields >= needed if needed else fields & {"id", "name"}
-            if named and sum(map(bool, cells)) > 1:
-                return delimiter, number, [cell.strip() for cell in cells]
-    wanted = "from, to, and weight or reactance" if needed else "id and p"
-    raise InputError(f"found no header row with the columns {wanted}")
-
-
-def _number_reader(marks: set[str], other_marks: set[str]) -> NumberReader:
-    """1,234 and 1.234 are read only when another number shows which mark is the decimal one."""
-    evidence = marks or other_marks
-
-    def read(cell: object) -> mpq:
-        text = str(cell)
-        if _COULD_BE_THOUSANDS.fullmatch(text):
-            mark = "," if "," in text else "."
-            if evidence != {mark} and (mark == "," or "," in evidence):
-                raise InputError(
-                    f"{quote(text)} could be a decimal or thousands; write it without a "
-                    "thousands separator, or with a fourth decimal"
-                )
-        if text.count(",") == 1 and "." not in text:
-            text = text.replace(",", ".")
-        elif "," in text:
-            raise InputError(f"{quote(text)} is not a number; leave out thousands separators")
-        return rational(text)
-
-    return read
+def _label(cell: str) -> str:
+    """An id, without the apostrophe of `write_csv` or the ending of a number column's 7.0."""
+    if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS):
+        return cell[1:]
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)

@@ -10,7 +10,7 @@ from geom.imports import require_extra
 from power.loading import load
 from power.network import ROUNDED, Network
 
-_INPUTS = ("network", "nodes", "controls", "outages")
+_INPUTS = ("network", "nodes", "controls", "outages", "priorities")
 _OUTPUTS = ("out", "certificate", "csv", "report")
 
 
@@ -34,6 +34,7 @@ def read_network(options: Namespace) -> Network:
         weights=options.weights,
         ignore_phase_shifts=options.ignore_phase_shifts,
         encoding=options.encoding,
+        priorities=options.priorities,
     )
     if network.links and all(link.capacity is None for link in network.links):
         warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")

@@ -91,6 +91,7 @@ def _network_options(command: Parser) -> None:
         help="for MATPOWER cases: 1/(x tap), the default, or x/((r^2 + x^2) tap)",
     )
     add("--ignore-phase-shifts", action="store_true", help="treat phase shifters as plain branches")
+    add("--priorities", metavar="FILE.csv", help="what each load is worth: columns node, priority")
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
 
 

@@ -2,31 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Unpack
 
 from gmpy2 import mpq
 
-from geom.errors import InputError, quote, warn
+from geom.errors import InputError, warn
 from geom.numbers.rational import ONE, ZERO, rational_at
-from power.adjust import Dispatch, dispatched
+from power.adjust import Options, Rating, Study, Weights
 from power.errors import listing
 from power.formats.matpower.columns import NUMBER, column
 from power.formats.matpower.values import DIGITS, Scalar, Table, Unknown, Value, pi
 from power.network import ROUNDED, Link, Network, Node, Schedule
 
-Rating = Literal["A", "B", "C"]
-Weights = Literal["dc", "paper"]
 
-
-def from_pypower(
-    case: Mapping[str, Any],
-    *,
-    dispatch: Dispatch = "slack",
-    rating: Rating = "A",
-    weights: Weights = "dc",
-) -> Network:
+def from_pypower(case: Mapping[str, Any], **options: Unpack[Options]) -> Network:
     """From a PYPOWER or MATPOWER case in memory: `baseMVA`, `bus`, `gen` and `branch`."""
-    return network_from_case("", pypower_fields(case), dispatch, rating, weights)
+    study = Study(**options)
+    return study.applied_to(network_from_case("", pypower_fields(case), study), "slack")
 
 
 def pypower_fields(case: Mapping[str, Any]) -> dict[str, Value]:
@@ -43,13 +35,8 @@ def pypower_fields(case: Mapping[str, Any]) -> dict[str, Value]:
     return fields
 
 
-def network_from_case(
-    name: str, fields: Mapping[str, Value], dispatch: Dispatch, rating: Rating, weights: Weights
-) -> Network:
-    if rating not in ("A", "B", "C"):
-        raise InputError(f"unknown rating {quote(rating)}; choose A, B or C")
-    if weights not in ("dc", "paper"):
-        raise InputError(f"unknown weight rule {quote(weights)}; choose dc or paper")
+def network_from_case(name: str, fields: Mapping[str, Value], study: Study) -> Network:
+    dispatch, rating, weights = study.dispatch, study.rating or "A", study.weights or "dc"
     case = _Case(fields)
     types, schedule = case.buses(strict_pmax=dispatch == "proportional")
     links = tuple(case.links(types, rating, weights))
@@ -71,7 +58,7 @@ def network_from_case(
     used = tuple(
         e for e in schedule.values() if e.demand or e.supply or e.max_supply != 0 or e.reference
     )
-    return dispatched(replace(network, schedule=used), dispatch)
+    return replace(network, schedule=used)
 
 
 class _Case:

@@ -1,0 +1,129 @@
+"""What a network is made of: nodes, links, and the schedule behind each injection."""
+
+from dataclasses import dataclass, field
+from typing import TypedDict
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.numbers.rational import ONE, ZERO, Number, rational_at
+
+DIGITS = 30  # significant digits kept of an irrational
+PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
+ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
+
+
+@dataclass(frozen=True, init=False)
+class Node:
+    """A bus. A positive `p` supplies, and a negative one consumes.
+
+    `priority` is what a unit of its load is worth. `name` is only a label.
+    """
+
+    id: str
+    p: mpq
+    priority: mpq
+    name: str = field(compare=False)
+
+    def __init__(
+        self, id: str | int, p: Number = ZERO, priority: Number = ONE, name: str = ""
+    ) -> None:
+        vars(self).update(
+            id=str(id),
+            p=_number("node", id, "p", p),
+            priority=_number("node", id, "priority", priority),
+            name=str(name),
+        )
+        if self.priority < 0:
+            raise InputError(
+                f"node {quote(id)}: the priority must not be negative, but it is {self.priority}"
+            )
+
+
+@dataclass(frozen=True, init=False)
+class Link:
+    """A branch, with flow = weight · (angle at source − angle at target − shift).
+
+    A `capacity` of None is unlimited.
+    """
+
+    id: str
+    source: str
+    target: str
+    weight: mpq
+    capacity: mpq | None
+    shift: mpq
+
+    def __init__(
+        self,
+        id: str | int,
+        source: str | int,
+        target: str | int,
+        weight: Number,
+        capacity: Number | None = None,
+        shift: Number = ZERO,
+    ) -> None:
+        vars(self).update(
+            id=str(id),
+            source=str(source),
+            target=str(target),
+            weight=_number("link", id, "weight", weight),
+            capacity=None if capacity is None else _number("link", id, "capacity", capacity),
+            shift=_number("link", id, "shift", shift),
+        )
+        if not self.weight:
+            raise InputError(f"link {quote(id)}: the weight is zero; leave it out if it is open")
+        if self.capacity is not None and self.capacity <= 0:
+            raise InputError(
+                f"link {quote(id)}: the capacity must be positive, or absent for no limit, "
+                f"but it is {self.capacity}"
+            )
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What a node's injection was made from, so that it can be dispatched again.
+
+    The injection is the generators' output, plus `fixed`, minus `demand`. `fixed` is neither a
+    customer's nor dispatched: the end of a DC line, or generation that is taken as it comes.
+    """
+
+    node: str
+    demand: mpq
+    supply: mpq
+    max_supply: mpq | None
+    reference: bool = False
+    fixed: mpq = ZERO
+
+    @property
+    def has_generator(self) -> bool:
+        return bool(self.supply or self.max_supply != 0 or self.reference)
+
+    def output_at(self, injection: mpq) -> mpq:
+        return injection + self.demand - self.fixed
+
+    def injection_at(self, output: mpq) -> mpq:
+        return output + self.fixed - self.demand
+
+
+class Parts(TypedDict):
+    """The arguments of a `Network`, as a reader finds them."""
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    name: str
+    notes: tuple[str, ...]
+    schedule: tuple[Schedule, ...]
+    unit: str
+
+
+def shift_from_degrees(degrees: mpq, base_power: mpq) -> mpq:
+    return degrees * PI / 180 * base_power
+
+
+def rounding_note(where: str) -> str:
+    return f"{ROUNDED} to {DIGITS} digits in {where}; results are exact for the rounded values."
+
+
+def _number(kind: str, id: str | int, name: str, value: Number) -> mpq:
+    return value if type(value) is mpq else rational_at(f"{kind} {quote(id)}: {name}", value)

@@ -1,0 +1,163 @@
+"""Find the table in a sheet that a person saved, as delimited text or in a workbook.
+
+Titles above the header, empty rows, the delimiter and the decimal mark are all worked out here.
+What the columns mean is left to the caller, who only says which row is the header.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.files.exact_json import BareNumber
+from geom.files.text import FilePath, read_bytes
+from geom.imports import require_extra
+from geom.numbers.rational import rational
+from power.columns import NumberReader
+from power.errors import foreign_errors
+
+Cells = list[str]  # a workbook's numbers are `BareNumber`s, which no locale has touched
+Source = str | list[Cells]  # delimited text, or a workbook's sheet
+
+WORKBOOKS = (".xlsx", ".xlsm")
+NUMERAL = re.compile(r"[-+−]?[\d.,]*\d[.,]?([eE][-+]?\d+)?")
+_COULD_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED_THOUSANDS = re.compile(
+    r"[-+−]?[1-9]\d{0,2}([ '’\N{NARROW NO-BREAK SPACE}]\d{3})+([.,]\d+)?"
+)
+_DELIMITERS = ",;\t|"
+_LINES_ABOVE_HEADER = 30
+
+
+class Sheet(NamedTuple):
+    header: Cells
+    rows: list[tuple[str, Cells]]  # each with its place
+    delimiter: str  # "" in a workbook
+
+    def decimal_marks(self, columns: Iterable[int]) -> set[str]:
+        """The decimal marks that these columns show beyond doubt."""
+        marks = {"."} if self.delimiter == "," else set()
+        for column in columns:
+            for cell in {cells[column] for _, cells in self.rows if column < len(cells)}:
+                is_typed = type(cell) is str and NUMERAL.fullmatch(cell)
+                if is_typed and not _COULD_BE_THOUSANDS.fullmatch(cell):
+                    marks.update(mark for mark in ".," if cell.count(mark) == 1)
+        return marks
+
+
+def find_table(source: Source, is_header: Callable[[Cells], bool]) -> Sheet | None:
+    """The first row that passes for a header, and the rows below it that hold something."""
+    if not isinstance(source, str):
+        filled = ((f"row {n}", cells) for n, cells in enumerate(source, 1) if any(cells))
+        for _, cells in islice(filled, _LINES_ABOVE_HEADER):
+            if is_header(cells):
+                return _sheet(cells, filled, "")
+        return None
+    lines = _tidy(source).split("\n")
+    for number, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
+        for delimiter in _DELIMITERS:
+            try:
+                _, header = next(_split([line], delimiter, 0))
+            except InputError:
+                continue
+            if is_header(header):
+                return _sheet(header, _split(lines[number:], delimiter, number), delimiter)
+    return None
+
+
+def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
+    """Each sheet's cells as text. A formula stands for its saved result."""
+    openpyxl = require_extra("openpyxl", "xlsx")
+    data = read_bytes(path)
+
+    def cells(results: bool) -> dict[str, list[Sequence[Any]]]:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state too small a size
+        return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
+
+    with (
+        foreign_errors("this is not an .xlsx workbook, or it is damaged"),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # about styles and extensions
+        sheets = cells(results=False)
+        has_formulas = any(c.data_type == "f" for s in sheets.values() for row in s for c in row)
+        results = cells(results=True) if has_formulas else sheets
+    return {
+        name: [list(map(_cell_text, *pair)) for pair in zip(rows, results[name], strict=True)]
+        for name, rows in sheets.items()
+    }
+
+
+def number_reader(marks: set[str]) -> NumberReader:
+    """1,234 and 1.234 are read only when `marks` shows which mark is the decimal one."""
+
+    def read(cell: object) -> mpq:
+        if type(cell) is not str:
+            return rational(cell)
+        if _COULD_BE_THOUSANDS.fullmatch(cell):
+            mark = "," if "," in cell else "."
+            if marks != {mark} and (mark == "," or "," in marks):
+                raise InputError(
+                    f"{quote(cell)} could be a decimal or thousands; write it without a "
+                    "thousands separator, or with a fourth decimal"
+                )
+        text = re.sub(r"[^-+−\d.,]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
+        if text.count(",") == 1 and "." not in text and NUMERAL.fullmatch(text):
+            return rational(text.replace(",", "."))
+        if "," in text and NUMERAL.fullmatch(text):
+            raise InputError(f"{quote(text)} is not a number; leave out thousands separators")
+        return rational(text)
+
+    return read
+
+
+def _sheet(header: Cells, lines: Iterable[tuple[str, Cells]], delimiter: str) -> Sheet:
+    if repeated := [title for title in header if title and header.count(title) > 1]:
+        raise InputError(f"the column {quote(repeated[0])} appears twice")
+    first_title = next(column for column, title in enumerate(header) if title)
+    rows = []
+    for place, cells in lines:
+        if not any(cells) or cells == header or (cells[0][:1] == "#" and not any(cells[1:])):
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(f"{place}: {len(cells)} cells stand under a header of {len(header)}")
+        # An untitled column before the first title numbers the rows.
+        for title, cell in islice(zip(header, cells, strict=False), first_title, None):
+            if cell and not title:
+                raise InputError(f"{place}: {quote(cell)} stands in a column without a title")
+        rows.append((place, cells if delimiter else cells + [""] * (len(header) - len(cells))))
+    return Sheet(header, rows, delimiter)
+
+
+def _split(lines: list[str], delimiter: str, skipped: int) -> Iterator[tuple[str, Cells]]:
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield f"line {skipped + reader.line_num}", [cell.strip() for cell in cells]
+    except csv.Error as error:
+        raise InputError(f"line {skipped + reader.line_num}: {error}") from None
+
+
+def _cell_text(cell: Any, result: Any) -> str:
+    value = result.value
+    if value is None:
+        # A program that writes formulas leaves no results, and a blank would read as 0.
+        is_pending = cell.data_type == "f" and result.data_type == "n"
+        return f"{cell.value} (never calculated)" if is_pending else ""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return BareNumber(value)
+    return _tidy(str(value)).strip()
+
+
+def _tidy(text: str) -> str:
+    """Two tables may come from systems that spell accents and spaces differently."""
+    return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")

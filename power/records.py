@@ -1,0 +1,205 @@
+"""Nodes and links from rows, whether these came from JSON, a table or networkx."""
+
+from collections.abc import Collection, Sequence
+from math import inf
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote, warn
+from geom.numbers.rational import ONE, ZERO
+from power.columns import Row, Vocabulary, plain
+from power.elements import Link, Node, Parts, Schedule, rounding_note, shift_from_degrees
+from power.errors import listing
+
+_USUAL_BASE = mpq(100)
+_UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "null"}
+_ON = "1 1.0 1,0 true yes on closed inservice wahr vrai verdadero"
+_OFF = "0 0.0 0,0 false no off open outofservice falsch faux falso"
+_SWITCH = dict.fromkeys(_ON.split(), True) | dict.fromkeys(_OFF.split(), False)
+
+LINK = Vocabulary(
+    "link",
+    {
+        "id": "id linkid lineid branchid edgeid",
+        "name": "name link line branch edge label",
+        "from": "from source frombus fbus fromnode busfrom bus0 start src tail",
+        "to": "to target tobus tbus tonode busto bus1 end dst dest destination head",
+        "weight": "weight w susceptance weightpu susceptancepu",
+        "reactance": "reactance x brx xpu reactancepu",
+        "r": "r brr rpu resistance",
+        "tap": "tap ratio tapratio",
+        "capacity": "capacity cap limit rating rate snom smax fmax maxflow thermallimit",
+        "rate_a": "ratea",
+        "c": "c",
+        "shift": "shift",
+        "angle": "angle angledeg shiftdeg shiftdegree shiftdegrees phaseshift phaseshiftdeg",
+        "base_mva": "basemva sbase",
+        "status": "status inservice brstatus active",
+    },
+    labels="id name from to",
+    powers="capacity rate_a c",
+    harmless="b g brb bpu rateb ratec length lengthkm comment comments note notes description "
+    "type kv voltage angmin angmax color colour circuit",
+    silent_default="capacity rate_a c",
+)
+NODE = Vocabulary(
+    "node",
+    {
+        "id": "id nodeid busid busi busnumber",
+        "node": "node bus",
+        "name": "name label busname nodename",
+        "p": "p injection netinjection power pinj pnet",
+        "generation": "generation gen pg pgen supply",
+        "load": "load demand pd pload",
+        "priority": "priority priorities prio loadpriority",
+    },
+    labels="id node name",
+    powers="p generation load",
+    harmless="x y pos lat lon latitude longitude q qd qg type area zone kv basekv voltage vm va "
+    "comment comments note notes description color colour",
+    silent_default="p generation load",
+)
+
+
+def read_parts(node_rows: Sequence[Row], link_rows: Sequence[Row]) -> Parts:
+    links = _links(link_rows)
+    ends = {end for link in links for end in (link.source, link.target)}
+    id_fields = _id_fields(node_rows, ends)
+    nodes = [_node(row, id_fields) for row in node_rows]
+    is_rounded = any(row.number("angle") for row in link_rows if "angle" in row.values)
+    return Parts(
+        nodes=tuple(nodes),
+        links=tuple(links),
+        name="",
+        notes=(rounding_note("the phase shifts"),) if is_rounded else (),
+        schedule=_schedule(nodes, node_rows),
+        unit=_unit([*node_rows, *link_rows]),
+    )
+
+
+def _id_fields(rows: Sequence[Row], ends: Collection[str]) -> list[str]:
+    """Without an id, the first column that names the node is one, unless links use the other."""
+    fields = [name for name in rows[0].keys if name in ("node", "name")] if rows else []
+    if len(fields) == 2 and not {row.identifier(fields[0]) for row in rows}.issuperset(ends):
+        fields.reverse()
+    return ["id", *fields, "node", "name"]
+
+
+def _node(row: Row, id_fields: list[str]) -> Node:
+    field = next((name for name in id_fields if name in row.values), None)
+    if field is None:
+        raise InputError(f"{row.place}: the node has no id")
+    id = str(row.identifier(field))
+    label = row.identifier("name") or (row.identifier("node") if field == "id" else None)
+    net = row.number("generation") - row.number("load")
+    p = row.number("p", net)
+    if p != net and row.values.keys() & {"generation", "load"}:
+        raise InputError(f"{row.place}: p is not generation minus load; give one or the other")
+    if row.number("load") < 0 and "generation" not in row.values:
+        warn(f"{row.place}: a negative load was read as a supply")
+    priority = row.number("priority", ONE)
+    try:
+        return Node(id, p, priority, label if label and label != id else "")
+    except InputError as error:
+        raise InputError(f"{row.place}: {error}") from None
+
+
+def _schedule(nodes: Sequence[Node], rows: Sequence[Row]) -> tuple[Schedule, ...]:
+    """It records the load that a node's own generation meets, which p alone would hide."""
+    met = [max(min(row.number("generation"), row.number("load")), ZERO) for row in rows]
+    if not any(met):
+        return ()
+    entries = []
+    for node, own in zip(nodes, met, strict=True):
+        if node.p or own:
+            surplus = max(node.p, ZERO)
+            entries.append(Schedule(node.id, own + surplus - node.p, surplus, surplus, fixed=own))
+    return tuple(entries)
+
+
+def _unit(rows: Sequence[Row]) -> str:
+    scales = {scale for row in rows for scale in row.scales.values()}
+    if scales - {ONE}:
+        powers = f"{NODE.powers} {LINK.powers}".split()
+        bare = {row.keys[f] for row in rows for f in powers if f in row.values.keys() - row.scales}
+        if bare:
+            warn(f"taken to be in MW, for lack of a unit: {listing(sorted(map(quote, bare)))}")
+    return "MW" if scales else ""
+
+
+def _links(rows: Sequence[Row]) -> list[Link]:
+    links = []
+    for position, row in enumerate(rows, 1):
+        status = _SWITCH.get(str(row.values.get("status", 1)).strip().lower().replace(" ", ""))
+        if status is None:
+            raise InputError(f"{row.place}: status {quote(row.values['status'])} is not 0 or 1")
+        if not status:
+            continue
+        id = row.identifier("id") or row.identifier("name") or f"e{position}"
+        source, target = row.identifier("from"), row.identifier("to")
+        if source is None or target is None:
+            raise InputError(f"{row.place}: link {quote(id)} needs both 'from' and 'to'")
+        place, row.place = row.place, f"{row.place}: link {quote(id)}"
+        values = _weight(row), _capacity(row), _shift(row)
+        try:
+            links.append(Link(id, source, target, *values))
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    _announce_assumptions(rows)
+    return links
+
+
+def _announce_assumptions(rows: Sequence[Row]) -> None:
+    if any("base_mva" not in row.values and row.number("angle") for row in rows):
+        warn(
+            "phase shifts were read as degrees, with reactances per unit of 100 MVA; "
+            "give 'base_mva' to confirm or change that base"
+        )
+    if row := next((row for row in rows if "c" in row.values and "reactance" in row.keys), None):
+        used = _capacity_field(row) == "c"
+        if not (used and "c" in row.scales):
+            fate = "read as the capacity, not as line charging" if used else "ignored"
+            warn(f"{quote(row.keys['c'])} was {fate}")
+
+
+def _weight(row: Row) -> mpq:
+    if "reactance" not in row.values:
+        if "weight" not in row.values:
+            raise InputError(f"{row.place}: it has neither a weight nor a reactance")
+        return row.number("weight")
+    if not (reactance := row.number("reactance")):
+        raise InputError(f"{row.place}: the reactance is zero")
+    weight = 1 / (reactance * (row.number("tap", ONE) or ONE))
+    if row.number("weight", weight) != weight:
+        raise InputError(f"{row.place}: its weight is not 1/reactance; give one or the other")
+    return weight
+
+
+def _capacity_field(row: Row) -> str:
+    if "capacity" in row.values:
+        return "capacity"
+    return "rate_a" if row.keys.keys() & {"capacity", "rate_a"} else "c"
+
+
+def _capacity(row: Row) -> mpq | None:
+    name = _capacity_field(row)
+    value = row.values.get(name, inf)
+    if value == inf or (isinstance(value, str) and value.strip().lower() in _UNLIMITED):
+        return None
+    if "r" in row.keys and plain(row.keys[name]) == "c":
+        raise InputError(
+            f"{row.place}: beside a resistance, {quote(row.keys[name])} could be line charging; "
+            "rename it 'capacity' if it is one, and otherwise remove it"
+        )
+    capacity = row.number(name)
+    return None if name == "rate_a" and not capacity else capacity  # MATPOWER's "no limit"
+
+
+def _shift(row: Row) -> mpq:
+    if not (degrees := row.number("angle")):
+        return row.number("shift")
+    if row.number("shift"):
+        raise InputError(f"{row.place}: it has both a shift and an angle; give one or the other")
+    if (base := row.number("base_mva", _USUAL_BASE)) <= 0:
+        raise InputError(f"{row.place}: base_mva must be positive, not {base}")
+    return shift_from_degrees(degrees, base)
