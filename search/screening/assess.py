@@ -1,4 +1,4 @@
-"""The work for one outage that may need a search, the same wherever it runs."""
+"""The work for an outage that the sieve could not settle, the same wherever it runs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import total
+from geom.numbers.rational import sign, total
 from power.dc.cascade import Step, uncontrolled
 from power.dc.flow import own_injections
+from power.dc.link_flows import Flows
 from power.dc.topology import Topology
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.solution import Solution
+from search.screening.balancing import Shedding, balancing_plans
+from search.screening.islands import IslandFinder
 from search.screening.outages import Outage
 from search.screening.records import Recorder, Task, failure
 from search.screening.shapes import Record
@@ -35,7 +38,7 @@ class Assessor:
     def __init__(self, job: Job) -> None:
         self._network, self._options = job
         self._problem = Problem(*job)
-        self._intact = Topology(job.network)
+        self._intact, self._finder = Topology(job.network), IslandFinder(job.network)
         self._recorder = Recorder(self._problem)
 
     def assess(self, task: Task) -> Record:
@@ -46,22 +49,23 @@ class Assessor:
             return failure(task, str(error) or type(error).__name__)
 
     def _record(self, task: Task) -> Record:
-        network, outage = self._network, task[1]
-        cascade = uncontrolled(self._intact.without(network.link_index[id] for id in outage))
+        outage = task[1]
+        links = [self._network.link_index[id] for id in outage]
+        cascade = uncontrolled(self._intact.without(links))
         first = next(cascade)
-        if self._is_best(first):
-            pairs = zip(network.nodes, first.injections, strict=True)
-            return self._recorder.harmless(task, {v.id: abs(v.p - u) for v, u in pairs if u != v.p})
+        if not first.flows.above(1 - self._options.margin):
+            for plan in balancing_plans(self._problem, self._finder.after(links)):
+                if not plan or self._holds(first.topology, plan):
+                    return self._recorder.harmless(task, plan)
         solution = _uninterrupted(self._solver.solve(outage))
         single = self._single_stage(outage, solution)
         return self._recorder.solved(task, solution, self._loss(first, cascade), single)
 
-    def _is_best(self, step: Step) -> bool:
-        """Balancing serves all that can be served, but it heeds no priority and no direction."""
-        if step.failed or step.flows.within(self._options.margin):
-            return False
-        choosy = self._options.policy == "proportional" or self._problem.has_priorities
-        return not choosy or step.injections == own_injections(self._network)
+    def _holds(self, topology: Topology, plan: Shedding) -> bool:
+        injections = own_injections(self._network)
+        for node, amount in plan.items():
+            injections[node] -= sign(injections[node]) * amount
+        return not Flows(topology, injections).above(1 - self._options.margin)
 
     def _loss(self, first: Step, later: Iterator[Step]) -> mpq | None:
         try:

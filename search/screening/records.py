@@ -1,12 +1,11 @@
 """The line that an outage gets in the results, however it was settled."""
 
-from collections.abc import Mapping
-
 from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from search.core.problem import Problem
 from search.core.solution import Solution
+from search.screening.balancing import Shedding
 from search.screening.outages import Outage
 from search.screening.shapes import Record, compact_stage, compact_stages
 
@@ -26,10 +25,11 @@ class Recorder:
         self._demand, self._weight = self._network.demand, total(self._options.weights)
         self._worth = problem.worth([node.p for node in self._network.nodes])
 
-    def harmless(self, task: Task, shed: Mapping[str, mpq]) -> Record:
+    def harmless(self, task: Task, plan: Shedding) -> Record:
         """For a plan that sheds at once what no control could keep, and overloads nothing."""
-        nodes, index = self._network.nodes, self._network.node_index
-        loads = [(node, shed[id]) for id in shed if (node := nodes[index[id]]).p < 0]
+        nodes = self._network.nodes
+        shed = {nodes[v].id: plan[v] for v in sorted(plan)}
+        loads = [(nodes[v], amount) for v, amount in plan.items() if nodes[v].p < 0]
         loss = total(amount for _, amount in loads)
         value = self._weight * (self._worth - total(v.priority * amount for v, amount in loads))
         residual = str(2 * (self._demand - loss))

@@ -50,6 +50,8 @@ def screen(
     run. The options of `solve` apply to each outage. `progress` gets the numbers done and planned.
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
+    from search.screening.sieve import sift  # it loads scipy
+
     options = Options.checked(
         horizon,
         policy,
@@ -60,7 +62,7 @@ def screen(
         gap=gap,
         time_limit=time_limit,
     )
-    Problem.checked(network, options)
+    problem = Problem.checked(network, options)
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)
@@ -89,7 +91,8 @@ def screen(
             journal.append(record if is_compact else in_full(record, injections))
             report(len(journal), selection.size)
 
-        tasks = (task for task in enumerate(selection.generate()) if task[0] not in journal)
+        missing = (task for task in enumerate(selection.generate()) if task[0] not in journal)
+        tasks = sift(problem, missing, keep)
         if scheduler is not None:
             records = cluster.run_on_cluster(job, tasks, client)
         elif workers > 1 and len(journal) < selection.size:

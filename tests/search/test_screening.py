@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from itertools import combinations
 
 import psutil
@@ -21,6 +22,8 @@ NETWORK = power.load("pglib14", dispatch="proportional", rating_scale="0.6")
 COMMAND = ["screen", "pglib14", "--dispatch", "proportional", "--rating-scale", "0.6"]
 STUDY = {"depth": 2, "sample": 80, "horizon": 2}
 FLAGS = ["--depth", "2", "--sample", "80", "--horizon", "2"]
+
+pytestmark = pytest.mark.filterwarnings("ignore:the intact grid")
 
 
 def contents(path):
@@ -84,6 +87,19 @@ def test_the_time_limit_is_for_each_outage(out):
     assert counts["harmless"] + counts["time_limit"] == len(NETWORK.links)
 
 
+def test_an_overloaded_intact_grid_is_named_first(cascade, out):
+    command = ["screen", "pglib39", "--dispatch", "proportional", "--depth", 1, "--sample", 1]
+    _, text, warning = cascade(*command, "--horizon", 1, "--out", out)
+    flow = power.flows(power.load("pglib39", dispatch="proportional"))["e3"]
+    notice = f"already overloaded: e3 (2 - 3) at {float(abs(flow)) / 5:.2f}%"
+    assert warning.startswith(f"warning: the intact grid is {notice}")
+    assert f"Intact grid  {notice}" in text
+    assert "6254.23 MW" in text
+    out.unlink()
+    _, text, warning = cascade(*command, "--horizon", 1, "--rating-scale", 2, "--out", out)
+    assert "overloaded" not in text + warning
+
+
 def test_samples_are_seeded_subsets(serial, out):
     drawn = [result.outage for result in search.read_screening(serial)]
     assert len(set(drawn) & set(combinations([link.id for link in NETWORK.links], 2))) == 80
@@ -135,11 +151,15 @@ def test_compact_is_suggested_before_a_large_file_is_written(out):
 
 
 def test_foreign_files_are_left_untouched(serial, out):
-    torn = serial.read_bytes()[:-9]
+    torn, dear = serial.read_bytes()[:-9], replace(NETWORK.nodes[-1], priority=2)
     for data, network, changes, words in [
         (torn, NETWORK.without(["e1"]), {}, "another network"),
         (torn, NETWORK, {"horizon": 3}, "horizon 2, not 3"),
         (torn, NETWORK, {"seed": 5}, "seed"),
+        (torn, NETWORK, {"margin": "2%"}, "margin none, not 1/50"),
+        (torn, NETWORK, {"stage_weights": [1, 2]}, "stage weights none, not 1,2"),
+        (torn.replace(b'"policy"', b'"gap": "1", "policy"'), NETWORK, {}, "gap 1, not none"),
+        (torn, replace(NETWORK, nodes=(*NETWORK.nodes[:-1], dear)), {}, "priorities"),
         (torn.replace(b'"index": 3,', b"oops"), NETWORK, {}, "line 5"),
         (b"my notes", NETWORK, {}, "not a screening file"),
     ]:

@@ -1,0 +1,182 @@
+"""Settle harmless outages in floats with proved bounds, from one factorisation of the intact grid.
+
+Let g be the intact grid's flows, and column j of H those of a unit sent across link j's ends. If
+each link of a set K carries just what is sent across it, the rest of the grid does not see it. So
+the flows without K are g + H t, where (I − H_KK) t = g_K. The links that cut off an island stay
+out of K: once the islands balance, they carry nothing anyway.
+
+g and H come with radii. For a float inverse R of M = I − H_KK, ‖I − R M‖ ≤ 1/2 proves that M is
+regular and that ‖M⁻¹‖ ≤ 2‖R‖, which turns the residual of t into a bound on its error. Norms are
+the largest row sum, and each test leaves a factor of 2 for the rounding of the bound itself.
+
+The sieve only saves time. An outage that it cannot clear, at a tie for one, gets the same line
+from a worker's exact tests.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from gmpy2 import mpq
+
+from geom.numbers.rational import ZERO, sign
+from power.dc.cascade import uncontrolled
+from power.dc.estimate import Estimator, Floats, Unproved
+from power.dc.topology import Topology
+from search.core.problem import Problem
+from search.screening.balancing import Shedding, balancing_plans
+from search.screening.islands import IslandFinder, Split
+from search.screening.records import Recorder, Task
+from search.screening.shapes import Record
+
+_ROUNDING = 2.0**-50
+_LARGEST = 10**100  # an injection, so that no sum overflows
+_UNLIMITED = mpq(10**200)
+_BATCH = 32  # outages whose factors are computed together
+
+
+class _Flows(NamedTuple):
+    """Each true flow is within `radius` of its entry."""
+
+    entries: Floats
+    radius: float
+
+
+def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]) -> Iterator[Task]:
+    """Hands the line of each outage that it settles to `keep`, and yields the others, in order."""
+    waiting = iter(tasks)
+    try:
+        sieve = Sieve(problem)
+    except Unproved:
+        yield from waiting
+        return
+    while batch := list(islice(waiting, _BATCH)):
+        for task, record in zip(batch, sieve.settle(batch), strict=True):
+            if record is None:
+                yield task
+            else:
+                keep(record)
+
+
+class Sieve:
+    def __init__(self, problem: Problem) -> None:
+        network, share = problem.network, 1 - problem.options.margin
+        pushes = [link.weight * link.shift for link in network.links]
+        injections = [node.p for node in network.nodes]
+        topology = Topology(network)
+        if (
+            len(topology.islands) == len(injections)
+            or max(map(abs, injections + pushes)) > _LARGEST
+        ):
+            raise Unproved
+        weights = [link.weight for link in network.links]
+        self._estimator = Estimator(network.ends, weights, topology.islands)
+        self._problem, self._finder = problem, IslandFinder(network)
+        self._recorder = Recorder(problem)
+        self._injections, self._numbers = _floats(injections), np.array(self._finder.numbers)
+        limits = (min(share * (link.capacity or _UNLIMITED), _UNLIMITED) for link in network.links)
+        self._limits = _floats(limits) * (1 - _ROUNDING)
+        self._loop = self._loop_flows(pushes)
+        self._unsplit = self._flows(self._in_proportion(self._finder.after(())))
+        # A generator's own line is often rated at exactly its output, which floats cannot clear.
+        # But the flow on a bridge stays as it is for as long as the injections do.
+        over = set(next(uncontrolled(topology)).flows.above(share))
+        bridges = (block.links[0] for block in topology.blocks if len(block.links) == 1)
+        self._steady = [link for link in bridges if link not in over]
+
+    def settle(self, tasks: Sequence[Task]) -> Iterator[Record | None]:
+        network = self._problem.network
+        outages = [[network.link_index[id] for id in outage] for _, outage in tasks]
+        links = sorted({link for outage in outages for link in outage})
+        pairs = np.zeros((len(network.nodes), len(links)))
+        for column, link in enumerate(links):
+            np.add.at(pairs[:, column], list(network.ends[link]), (1, -1))
+        entries, radii = self._estimator.flows(pairs)
+        factors = dict(zip(links, map(_Flows, entries.T.copy(), radii), strict=True))
+        for task, outage in zip(tasks, outages, strict=True):
+            plan = self._plan(outage, factors)
+            yield None if plan is None else self._recorder.harmless(task, plan)
+
+    def _plan(self, outage: list[int], factors: dict[int, _Flows]) -> Shedding | None:
+        split = self._finder.after(outage)
+        removed = {link: factors[link] for link in outage if link not in split.cuts}
+
+        def holds(before: _Flows, exempt: list[int]) -> bool:
+            flows = _without(removed, before)
+            clear = np.abs(flows.entries) + flows.radius <= self._limits
+            clear[outage] = True
+            if not clear.all():
+                clear[exempt] = True
+            return bool(flows.radius < np.inf and clear.all())
+
+        if split.cuts:
+            is_calm = holds(self._flows(self._in_proportion(split)), [])
+        else:
+            is_calm = holds(self._unsplit, self._steady)
+        plan = next(balancing_plans(self._problem, split), None) if is_calm else None
+        return None if plan and not holds(self._shedding(plan), []) else plan
+
+    def _in_proportion(self, split: Split) -> Floats:
+        kept = np.ones((len(split.islands), 2))  # of the supplies, and of the loads
+        for number, (supply, demand, _) in enumerate(split.islands):
+            if supply != demand:
+                kept[number, int(demand > supply)] = float(
+                    min(supply, demand) / max(supply, demand)
+                )
+        numbers = self._numbers.copy()
+        numbers[list(split.moved)] = list(split.moved.values())
+        return np.asarray(self._injections * kept[numbers, (self._injections < 0).astype(int)])
+
+    def _shedding(self, plan: Shedding) -> _Flows:
+        nodes, injections = self._problem.network.nodes, self._injections.copy()
+        injections[list(plan)] = _floats(nodes[v].p - sign(nodes[v].p) * plan[v] for v in plan)
+        return self._flows(injections)
+
+    def _flows(self, injections: Floats) -> _Flows:
+        entries, radii = self._estimator.flows(injections[:, None])
+        return _sum(_Flows(entries[:, 0], radii[0]), self._loop)
+
+    def _loop_flows(self, pushes: Sequence[mpq]) -> _Flows:
+        """A shift acts as a pair of injections across its link, which is then taken off it."""
+        injections = [ZERO] * len(self._injections)
+        for (a, b), push in zip(self._problem.network.ends, pushes, strict=True):
+            injections[a] += push
+            injections[b] -= push
+        entries, radii = self._estimator.flows(_floats(injections)[:, None])
+        return _sum(_Flows(entries[:, 0], radii[0]), _Flows(-_floats(pushes), 0))
+
+
+def _without(removed: dict[int, _Flows], before: _Flows) -> _Flows:
+    """The flows once some links are gone, given their factors. The radius may be infinite."""
+    if not removed:
+        return before
+    links = list(removed)
+    factors = np.array([own.entries for own in removed.values()])  # H, transposed
+    rounding = (len(links) + 2) * _ROUNDING
+    reach = np.abs(factors).sum(axis=0).max()
+    doubt = sum(own.radius for own in removed.values()) + rounding * (2 + reach)  # in H and in M
+    matrix, carried = np.eye(len(links)) - factors[:, links].T, before.entries[links]
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        inverse = np.linalg.inv(matrix)
+        if _norm(np.eye(len(links)) - inverse @ matrix) + _norm(inverse) * doubt <= 1 / 4:
+            sent = inverse @ carried
+            slack = before.radius + doubt * np.abs(sent).max()
+            slack += rounding * np.abs(before.entries).max()
+            miss = 2 * _norm(inverse) * (np.abs(carried - matrix @ sent).max() + slack)
+            return _Flows(before.entries + sent @ factors, 2 * (slack + (reach + doubt) * miss))
+    return _Flows(before.entries, np.inf)
+
+
+def _sum(first: _Flows, second: _Flows) -> _Flows:
+    rounded = _ROUNDING * (np.abs(first.entries).max() + np.abs(second.entries).max())
+    return _Flows(first.entries + second.entries, 2 * (first.radius + second.radius + rounded))
+
+
+def _norm(matrix: Floats) -> float:
+    return float(np.abs(matrix).sum(axis=1).max())
+
+
+def _floats(values: Iterable[mpq]) -> Floats:
+    return np.array([float(value) for value in values])
