@@ -17,7 +17,8 @@ def buses_of(header: Mapping[str, Any], link: str) -> str:
     """
     names = header.get("names", {})
     ends = header.get("links", {}).get(link, ())
-    return " - ".join(bus if names.get(bus, bus) == bus else f"{bus} {names[bus]}" for bus in ends)
+    buses = [bus if names.get(bus, bus) == bus else f"{bus} {names[bus]}" for bus in map(str, ends)]
+    return ("-" if all(bus.isalnum() for bus in buses) else " - ").join(buses)
 
 
 def link_label(header: Mapping[str, Any], link: str) -> str:

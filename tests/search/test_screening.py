@@ -91,7 +91,7 @@ def test_an_overloaded_intact_grid_is_named_first(cascade, out):
     command = ["screen", "pglib39", "--dispatch", "proportional", "--depth", 1, "--sample", 1]
     _, text, warning = cascade(*command, "--horizon", 1, "--out", out)
     flow = power.flows(power.load("pglib39", dispatch="proportional"))["e3"]
-    notice = f"already overloaded: e3 (2 - 3) at {float(abs(flow)) / 5:.2f}%"
+    notice = f"already overloaded: e3 (2-3) at {float(abs(flow)) / 5:.2f}%"
     assert warning.startswith(f"warning: the intact grid is {notice}")
     assert f"Intact grid  {notice}" in text
     assert "6254.23 MW" in text
