@@ -18,6 +18,7 @@ __all__ = [
     "SingularNetworkError",
     "Stage",
     "TransferBox",
+    "carry_out",
     "constant_transfers",
     "feasible_transfers",
     "flows",
@@ -34,7 +35,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from power.cases import list_cases
-    from power.dc.cascade import Cascade, Stage, simulate
+    from power.dc.cascade import Cascade, Stage, carry_out, simulate
     from power.dc.flow import flows
     from power.dc.laplacian import Laplacian
     from power.errors import ControlError, NotTreeReducibleError, SingularNetworkError
@@ -51,7 +52,7 @@ else:
         __name__,
         {
             "power.cases": ["list_cases"],
-            "power.dc.cascade": ["Cascade", "Stage", "simulate"],
+            "power.dc.cascade": ["Cascade", "Stage", "carry_out", "simulate"],
             "power.dc.flow": ["flows"],
             "power.dc.laplacian": ["Laplacian"],
             "power.errors": ["ControlError", "NotTreeReducibleError", "SingularNetworkError"],

@@ -21,5 +21,19 @@ def decimal(value: mpq, places: int = 4) -> str:
     return f"-{digits}" if value < 0 else digits
 
 
+def in_full(value: mpq) -> str:
+    """With no rounding: a decimal if there is one, and otherwise a fraction.
+
+    >>> in_full(mpq(-1, 80)), in_full(mpq(1200)), in_full(mpq(3, 10**30)), in_full(mpq(1, 3))
+    ('-0.0125', '1200', '3e-30', '1/3')
+    """
+    places = value.denominator.bit_length()
+    if (scaled := value * mpq(10) ** places).denominator != 1 or not value:
+        return str(value)
+    digits = str(scaled).rstrip("0")
+    number = Decimal(f"{digits}e{len(str(scaled)) - len(digits) - places}")
+    return format(number, "f" if -10 < number.adjusted() < 20 else "e")
+
+
 def point_text(point: Iterable[mpq]) -> str:
     return f"({', '.join(map(str, point))})"

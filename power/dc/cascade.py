@@ -2,18 +2,20 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
 from geom.deadline import checkpoint
 from geom.errors import InputError, quote
-from geom.numbers.rational import Number, rational, total
-from power.dc.flow import balanced, by_position, own_injections
+from geom.numbers.rational import Number, rational, sign, total
+from geom.numbers.text import decimal
+from power.dc.flow import balanced, by_position, cut_to, own_injections
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology
 from power.errors import ControlError, listing
-from power.network import Network
+from power.network import Network, Node
 
 
 @dataclass(frozen=True)
@@ -121,15 +123,53 @@ def simulate(network: Network, controls: Iterable[Mapping[str, Number]] | None =
     return replay(network, vectors)
 
 
+def carry_out(network: Network, setpoints: Iterable[Mapping[str, Number]]) -> Cascade:
+    """Run the cascade under setpoints, through all their stages and on until it stops.
+
+    At each stage, a listed node is cut to its setpoint if it is above it. Then an island out of
+    balance scales the larger of its supply and demand down in proportion.
+
+    >>> import power
+    >>> carry_out(power.load("triangle"), [{}, {"1": 21, "2": -7, "3": -14}]).served
+    mpq(21,1)
+    """
+    cuts = []
+    for stage, listed in enumerate(setpoints):
+        try:
+            values = by_position(network, listed)
+            cuts.append({v: values[v] for v in (network.node_index[str(id)] for id in listed)})
+            for v, setpoint in cuts[-1].items():
+                check_setpoint(network.nodes[v], setpoint)
+        except InputError as error:
+            raise ControlError(f"stage {stage}: {error}") from None
+    return Cascade(network, tuple(step.stage() for step in _steps(network._topology, cuts)))
+
+
+def check_setpoint(node: Node, setpoint: mpq) -> None:
+    if setpoint and sign(setpoint) != sign(node.p):
+        kind, side = ("a load", "negative or 0") if node.p < 0 else ("a supply", "positive or 0")
+        if not node.p:
+            kind, side = "neither a load nor a supply", "0"
+        raise ControlError(
+            f"node {quote(node.id)} is {kind}, so its injection is {side}, not {decimal(setpoint)}"
+        )
+
+
 def uncontrolled(topology: Topology) -> Iterator[Step]:
-    injections = own_injections(topology.network)
-    while True:
-        injections = balanced(topology, injections)
-        step = Step.take(topology, injections)
+    return _steps(topology, [])
+
+
+def _steps(topology: Topology, setpoints: Sequence[Mapping[int, mpq]]) -> Iterator[Step]:
+    injections, step = own_injections(topology.network), None
+    for stage in count():
+        cuts = setpoints[stage] if stage < len(setpoints) else {}
+        if step is None or step.failed or cuts:
+            injections = balanced(topology, cut_to(injections, cuts))
+            step = Step.take(topology, injections)
+            topology = topology.without(step.failed)
         yield step
-        if not step.failed:
+        if not step.failed and stage + 1 >= len(setpoints):
             return
-        topology = topology.without(step.failed)
 
 
 def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:

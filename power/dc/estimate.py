@@ -98,6 +98,11 @@ class Estimator:
         sizes = np.abs(flows).sum(axis=0) + np.abs(injections).sum(axis=0)
         return angles, flows, residuals + self._rounding * sizes
 
+    def angles_across(self, link: int) -> list[mpq]:
+        """A guess at the angles when a link's weight is sent from its source to its target."""
+        pair = self._incidence[[link]].toarray()[0] * self._weights[link]
+        return [mpq(angle) for angle in self.angles(pair).tolist()]
+
     def _amplification(self) -> int:
         negative = np.flatnonzero(self._weights < 0)
         if not len(negative):

@@ -56,9 +56,17 @@ def by_position(network: Network, values: Mapping[str, Number]) -> list[mpq]:
         raise InputError(f"expected numbers by node id, found {quote(values)}")
     result = [ZERO] * len(network.nodes)
     for node, value in values.items():
-        if str(node) not in network._node_at:
+        if str(node) not in network.node_index:
             raise InputError(f"unknown node {quote(node)}")
-        result[network._node_at[str(node)]] = rational_at(f"node {quote(node)}", value)
+        result[network.node_index[str(node)]] = rational_at(f"node {quote(node)}", value)
+    return result
+
+
+def cut_to(injections: Sequence[mpq], setpoints: Mapping[int, mpq]) -> list[mpq]:
+    """Cut each listed node to its setpoint, if it is above it."""
+    result = list(injections)
+    for v, setpoint in setpoints.items():
+        result[v] = min(result[v], setpoint, key=abs)
     return result
 
 

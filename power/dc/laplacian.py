@@ -30,7 +30,7 @@ class Laplacian:
     def without(self, links: Iterable[str]) -> Laplacian:
         """The Laplacian after these links are removed, by rank-one updates."""
         network, other = self._network, copy(self)
-        lost = [network._link_at[network.find_link(name).id] for name in links]
+        lost = [network.link_index[network.find_link(name).id] for name in links]
         other._topology = self._topology.without(lost)
         return other
 

@@ -150,33 +150,33 @@ class LinkFlows(Mapping[str, mpq]):
     """The exact flow on each live link, by id. A fraction is computed when it is first read."""
 
     def __init__(self, flows: Flows) -> None:
-        self._flows, self._network = flows, flows.topology.network
+        self.by_position, self._network = flows, flows.topology.network
 
     def bounds(self, link: str) -> tuple[mpq, mpq]:
         """Two short numbers between which the flow is proved to lie."""
-        return self._flows.bounds(self._network._link_at[link])
+        return self.by_position.bounds(self._network.link_index[link])
 
     def rounded(self) -> dict[str, mpq]:
         """Every flow, for display: none is off by more than 10⁻³⁰ of the largest."""
-        return {self._network.links[i].id: flow for i, flow in self._flows.rounded().items()}
+        return {self._network.links[i].id: flow for i, flow in self.by_position.rounded().items()}
 
     def above(self, share: mpq = ONE) -> tuple[str, ...]:
         """The links whose flow exceeds this share of their capacity, decided exactly."""
-        return tuple(self._network.links[i].id for i in self._flows.above(share))
+        return tuple(self._network.links[i].id for i in self.by_position.above(share))
 
     def __len__(self) -> int:
-        return len(self._flows)
+        return len(self.by_position)
 
     def __iter__(self) -> Iterator[str]:
-        return (self._network.links[i].id for i in self._flows)
+        return (self._network.links[i].id for i in self.by_position)
 
     def __contains__(self, link: object) -> bool:
-        return isinstance(link, str) and self._network._link_at.get(link) in self._flows
+        return isinstance(link, str) and self._network.link_index.get(link) in self.by_position
 
     def __getitem__(self, link: str) -> mpq:
         if link not in self:
             raise KeyError(link)
-        return self._flows[self._network._link_at[link]]
+        return self.by_position[self._network.link_index[link]]
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, LinkFlows) and self._cause == other._cause:
@@ -192,7 +192,7 @@ class LinkFlows(Mapping[str, mpq]):
 
     @property
     def _cause(self) -> object:
-        return self._flows.topology.dead, self._flows.injections, self._network
+        return self.by_position.topology.dead, tuple(self.by_position.injections), self._network
 
 
 def _estimated(topology: Topology, injections: Sequence[mpq]) -> Estimate | None:

@@ -63,12 +63,12 @@ class Topology:
     @cached_property
     def islands(self) -> list[list[int]]:
         """Each island's nodes in order, the islands by their first node."""
-        ends = self.network._ends
+        ends = self.network.ends
         return find_islands(len(self.network.nodes), (ends[link] for link in self.live))
 
     @cached_property
     def blocks(self) -> list[Block]:
-        ends = self.network._ends
+        ends = self.network.ends
         return list(find_blocks(len(self.network.nodes), {link: ends[link] for link in self.live}))
 
     @property
@@ -82,7 +82,7 @@ class Topology:
             return None
         from power.dc.estimate import Estimator, Unproved
 
-        ends, links = self.network._ends, self.network.links
+        ends, links = self.network.ends, self.network.links
         try:
             return Estimator(
                 [ends[i] for i in self.live], [links[i].weight for i in self.live], self.islands
@@ -141,6 +141,18 @@ class Topology:
                 self._columns[node] = self._updated(self._update.before.column(node), self._update)
         return self._columns[node]
 
+    def guess_sensitivities(self, link: int) -> dict[int, mpq]:
+        """About what a link carries per unit sent from each node of its island to its source."""
+        (a, b), weight = self.network.ends[link], self.network.links[link].weight
+        if a == b:
+            return {}
+        if self.estimator is None:
+            angles = self.angles({a: weight, b: -weight})
+        else:
+            angles = self.estimator.angles_across(self.live.index(link))
+        (island,) = (island for island in self.islands if a in island)
+        return {v: angles[v] - angles[a] for v in island}
+
     def flows(self, injections: Sequence[mpq]) -> dict[int, mpq]:
         """The flow on each live link, phase shifts included. The injections must balance."""
         flows, scale = self.scaled_flows(dict(enumerate(injections)), self.live)
@@ -153,7 +165,7 @@ class Topology:
 
         The injections are those that these blocks see, and must balance on them.
         """
-        links, ends = self.network.links, self.network._ends
+        links, ends = self.network.links, self.network.ends
         pushed = {v: u for v, u in injections.items() if u}
         for i in part:
             if links[i].shift:
@@ -177,7 +189,7 @@ class Topology:
         return whole.scaled, whole.scale
 
     def _eliminate(self, part: Sequence[int]) -> Elimination:
-        return Elimination((self.network._ends[i], self.network.links[i].weight) for i in part)
+        return Elimination((self.network.ends[i], self.network.links[i].weight) for i in part)
 
     def _relative(self, dead: frozenset[int], source: tuple[Topology, int] | None) -> Topology:
         if len(self._relatives) > min(_MOST_RELATIVES, 20_000 // len(self.network.nodes)):
@@ -193,7 +205,7 @@ class Topology:
         if self._source is None:
             return None
         before, link = self._source
-        a, b = self.network._ends[link]
+        a, b = self.network.ends[link]
         weight = self.network.links[link].weight
         try:
             column = before.angles({a: ONE, b: -ONE} if a != b else {})
@@ -206,7 +218,7 @@ class Topology:
         return _Update(before, link, []) if is_bridge else None
 
     def _updated(self, angles: Sequence[mpq], update: _Update) -> Sequence[mpq]:
-        a, b = self.network._ends[update.link]
+        a, b = self.network.ends[update.link]
         drop = angles[a] - angles[b]
         if not drop or not update.scaled_column:
             return angles
@@ -236,7 +248,7 @@ class Topology:
     def sparse_rows(self) -> list[dict[int, mpq]]:
         rows: list[dict[int, mpq]] = [{} for _ in self.network.nodes]
         for i in self.live:
-            (a, b), weight = self.network._ends[i], self.network.links[i].weight
+            (a, b), weight = self.network.ends[i], self.network.links[i].weight
             for v, w in ((a, b), (b, a)):
                 rows[v][v] = rows[v].get(v, ZERO) + weight
                 rows[v][w] = rows[v].get(w, ZERO) - weight

@@ -9,6 +9,7 @@ from pathlib import Path
 from gmpy2 import mpq
 
 from geom.errors import InputError, printable, quote, warn
+from geom.files.exact_json import BareNumber
 from geom.files.text import FilePath, read_text, write_atomically
 from geom.numbers.text import decimal
 from power.columns import Record, Row, Vocabulary, read_rows
@@ -127,6 +128,8 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cel
 
 
 def _written(cell: Cell) -> str:
+    if isinstance(cell, BareNumber):
+        return cell
     if isinstance(cell, str):
         text = printable(cell)
         return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

@@ -30,7 +30,11 @@ def build_parser() -> Parser:
     _output_options(flow, report=False)
 
     simulate = command("simulate", "Run the cascade, with or without control.", "triangle")
-    simulate.add_argument("--controls", metavar="FILE", help="a solution from 'solve --json'")
+    simulate.add_argument(
+        "--controls",
+        metavar="FILE",
+        help="a solution from 'solve --json', or a plan from 'solve --csv'",
+    )
     _output_options(simulate)
 
     verify = command("verify", "Check a certificate, or replay a solution.", "ieee39 proof.json")

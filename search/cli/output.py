@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from power.dc.cascade import Cascade
     from search.core.solution import Solution
     from search.screening.results import Screening
+
+SCREENFUL = 60  # rows
+_MOST_WRAPPED_ROWS = 400  # rich takes a millisecond for each
 
 
 def number_style(options: Namespace) -> Show:
@@ -36,25 +39,61 @@ def print_facts(facts: Facts) -> None:
         print(f"{name:<{width}}  {printable(value)}")
 
 
+def print_summary(facts: Facts, table: Table, show: Show) -> None:
+    """The facts go below a table that would push them off the screen."""
+    is_long = len(table.rows) > SCREENFUL
+    if facts and not is_long:
+        print_facts(facts)
+    print_table(table, show)
+    if facts and is_long:
+        print()
+        print_facts(facts)
+
+
 def print_table(table: Table, show: Show = decimal, title: str = "") -> None:
     """Long cells wrap on a terminal, and stay on one line in a pipe."""
+    texts = [table.header, *([printable(cell_text(c, show)) for c in row] for row in table.rows)]
+    to_right = [table.is_numeric(column) for column in range(len(table.header))]
+    widths = [max(map(_width, column)) for column in zip(*texts, strict=True)]
+    whole = sum(widths) + 2 * (len(widths) - 1)
+    room = shutil.get_terminal_size().columns
+    if sys.stdout.isatty() and whole > room and len(texts) <= _MOST_WRAPPED_ROWS:
+        lines = _wrapped(texts, to_right, room)
+    else:
+        lines = ["  ".join(map(_padded, row, widths, to_right)) for row in texts]
+        is_unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
+        lines.insert(1, ("─" if is_unicode else "-") * whole)
+    print(f"\n{title}" if title else "")
+    print("\n".join(line.rstrip() for line in lines))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _padded(text: str, width: int, to_right: bool) -> str:
+    space = " " * (width - _width(text))
+    return space + text if to_right else text + space
+
+
+def _wrapped(texts: Sequence[Sequence[str]], to_right: Sequence[bool], room: int) -> list[str]:
     from rich import box
     from rich.console import Console
     from rich.table import Table as RichTable
 
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, name in enumerate(table.header):
-        drawn.add_column(
-            name, justify="right" if table.is_numeric(column) else "left", overflow="fold"
-        )
-    for row in table.rows:
-        drawn.add_row(*(printable(cell_text(cell, show)) for cell in row))
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10**7
-    console = Console(width=width, markup=False, emoji=False, highlight=False)
+    for name, is_right in zip(texts[0], to_right, strict=True):
+        drawn.add_column(name, justify="right" if is_right else "left", overflow="fold")
+    for row in texts[1:]:
+        drawn.add_row(*row)
+    console = Console(width=room, markup=False, emoji=False, highlight=False)
     with console.capture() as captured:
         console.print(drawn)
-    print(f"\n{title}" if title else "")
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    return captured.get().splitlines()
 
 
 def write_table(options: Namespace, table: Table) -> None:

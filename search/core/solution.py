@@ -7,6 +7,9 @@ from typing import Any, Literal
 
 from gmpy2 import mpq
 
+from geom.deadline import TimeUp
+from geom.errors import warn
+from geom.numbers.text import in_full
 from power.dc.cascade import Cascade, Stage, simulate
 from power.errors import SingularNetworkError
 from power.network import Network
@@ -63,6 +66,31 @@ class Solution:
             return simulate(self.network)
         except SingularNetworkError:
             return None
+        except TimeUp:
+            warn("no time was left to work out the cascade without control")
+            return None
+
+    @cached_property
+    def setpoints(self) -> tuple[Mapping[str, mpq], ...]:
+        """For each stage, the nodes that shed and their new injections, in short decimals.
+
+        `power.carry_out` of these makes the same links fail, keeps the margin, and reaches 99.99%
+        of `served` and `value`. Where no decimals do that, they are the fractions of `stages`.
+
+        >>> import power, search
+        >>> search.solve(power.load("ieee39"), horizon=3).setpoints[0]
+        {'4': mpq(-6097,5000), '39': mpq(31097,5000)}
+        """
+        if self.value is None:
+            return ()
+        from search.setpoints.goal import Goal
+        from search.setpoints.rounding import find_setpoints
+
+        found = find_setpoints(
+            Goal(self.network, self.stages, self.options, self.served, self.value)
+        )
+        found += [{}] * (len(self.stages) - len(found))
+        return tuple({self.network.nodes[v].id: u for v, u in each.items()} for each in found)
 
     def to_dict(self) -> dict[str, Any]:
         document = {
@@ -93,7 +121,10 @@ class Solution:
             "interrupted": self.interrupted,
             "notes": list(self.network.notes),
         }
-        return document | {"stages": [stage.to_dict() for stage in self.stages]}
+        return document | {
+            "setpoints": [{v: in_full(u) for v, u in each.items()} for each in self.setpoints],
+            "stages": [stage.to_dict() for stage in self.stages],
+        }
 
 
 def _text(value: mpq | None) -> str | None:

@@ -16,6 +16,7 @@ from search.reports.markup import facts, page, picture, sortable_table, table, t
 from search.reports.outage_tables import outage_table, screening_facts
 from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
+from search.reports.summaries import cascade_facts, solution_facts
 from search.screening.results import Screening
 from search.solver import Solver
 
@@ -38,9 +39,11 @@ def write_report(result: Solution | Cascade | Screening, path: FilePath) -> None
 
 def _solution(solution: Solution) -> Iterator[str]:
     network, options = solution.network, solution.options
-    yield facts(tables.solution_facts(solution))
+    yield facts(solution_facts(solution))
     if solution.stages:
-        yield from stage_sections(Story(network, solution.stages, options.margin))
+        yield from stage_sections(
+            Story(network, solution.stages, options.margin), tables.plan_table(solution)
+        )
         yield text("h2", "What more stages gain")
         figure = charts.loss_by_horizon(solution, _residuals(solution))
         yield picture(figure, "Load lost with no control, and by horizon")
@@ -64,8 +67,8 @@ def _choice(solution: Solution) -> Iterator[str]:
 
 def _cascade(cascade: Cascade) -> Iterator[str]:
     story = Story(cascade.network, cascade.stages)
-    yield facts(tables.cascade_facts(cascade))
-    yield from stage_sections(story)
+    yield facts(cascade_facts(cascade))
+    yield from stage_sections(story, tables.stage_table(cascade.network, cascade.stages))
     yield text("h2", "Served load")
     yield picture(charts.served_by_stage(story), "Served load by stage")
     yield from (text("p", note) for note in cascade.network.notes)

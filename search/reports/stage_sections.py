@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from geom.numbers.text import decimal
 from power.network import Node
-from search.reports import tables
 from search.reports.area import choose_area
 from search.reports.grid_picture import MOST_NODES, GridPicture
 from search.reports.markup import picture, table, text
@@ -18,9 +17,9 @@ _MOST_STAGE_COLUMNS = 6
 _LONGEST_CELL = 600  # characters
 
 
-def stage_sections(story: Story) -> Iterator[str]:
+def stage_sections(story: Story, stages: Table) -> Iterator[str]:
     yield text("h2", "Stages")
-    yield from _abridged(tables.stage_table(story.network, story.stages))
+    yield from _abridged(stages)
     area = list(range(len(story.network.nodes)))
     is_large = len(area) > MOST_NODES
     if is_large:

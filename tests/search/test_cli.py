@@ -14,7 +14,7 @@ from tests.support import DATA, hear_ctrl_c
 def test_the_main_job_for_a_person(cascade):
     status, out, err = cascade("solve", "ieee39", "--horizon", 3)
     assert (status, err) == (0, "")
-    for words in ("11.1507", "5.5753 of 10", "would lose 10", "load 4", "e18, e19"):
+    for words in ("11.1507", "5.5753 of 10", "would lose 10", "load 4", "e18 (10-11)"):
         assert words in out
     served = cascade.json("solve", "ieee39")["served"]
     assert served not in out

@@ -1,27 +1,41 @@
 from argparse import Namespace
 
 from geom.files.text import reading
-from power.dc.flow import flows
-from power.network import ROUNDED
+from power.dc.flow import lazy_flows
+from power.dc.link_flows import LinkFlows
+from power.network import ROUNDED, Network
 from search.cli import output
 from search.cli.inputs import read_network
+from search.reports.summaries import outage_facts
 from search.reports.tables import flow_table
+from search.reports.terms import links_text
 
 
 def run(options: Namespace) -> None:
     network = read_network(options)
     with reading(options.network):
         # An outage may split the network; any other imbalance is a fault in the input.
-        result = flows(network, balance=bool(options.outage))
+        flows = lazy_flows(network, balance=bool(options.outage))
     try:
         if options.json:
             notes = [note for note in network.notes if note.startswith(ROUNDED)]
             document: dict[str, object] = {
-                "flows": {link: str(flow) for link, flow in result.items()}
+                "flows": {link: str(flow) for link, flow in flows.items()}
             }
             output.print_json(document | ({"notes": notes} if notes else {}))
         else:
-            output.print_table(flow_table(network, result), output.number_style(options))
+            _print(network, flows, options)
     finally:  # the files are written even if the reader of the output goes away
         if options.csv is not None:
-            output.write_table(options, flow_table(network, result))
+            output.write_table(options, flow_table(network, flows))
+
+
+def _print(network: Network, flows: LinkFlows, options: Namespace) -> None:
+    facts = outage_facts(network)
+    table = flow_table(network, flows, exact=options.exact)
+    if len(table.rows) > output.SCREENFUL:
+        over = [network.links[network.link_index[id]] for id in flows.above()]
+        which = f": {links_text(network, over)}" if over else ""
+        facts.append(("Over rating", f"{len(over):,} of {len(network.links):,} links{which}"))
+    show = output.number_style(options)
+    output.print_summary(facts, table.with_unit(network.unit, "Flow", "Capacity"), show)

@@ -1,32 +1,57 @@
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from geom.errors import InputError
-from geom.files.exact_json import check_format
-from geom.files.text import reading
-from power.dc.cascade import simulate
+from geom.files.exact_json import check_format, parse_json
+from geom.files.text import read_text, reading
+from power.dc.cascade import Cascade, carry_out, simulate
+from power.errors import listing
+from power.formats.sheets import WORKBOOKS
+from power.network import Network
 from search import certificates
 from search.cli import output
-from search.cli.inputs import read_document, read_network
+from search.cli.inputs import read_network
 from search.core import solution
 from search.reports import tables
+from search.reports.summaries import cascade_facts
+from search.setpoints.plan_file import PlanFile, read_plan
 
 
 def run(options: Namespace) -> None:
     network = read_network(options)
     with reading(options.controls or options.network):
-        controls = None if options.controls is None else _controls(read_document(options.controls))
-        cascade = simulate(network, controls)
+        cascade, plan = _cascade(network, options)
     try:
         if options.json:
-            output.print_json(cascade.to_dict() | {"notes": list(network.notes)})
+            document = cascade.to_dict() | {"notes": list(network.notes)}
+            if plan is not None:  # as for a solution, no link may fail at the plan's last stage
+                document["feasible"] = len(cascade.stages) == len(plan.setpoints)
+            output.print_json(document)
         else:
             show = output.number_style(options)
-            output.print_facts([("Network", network.name), *tables.cascade_facts(cascade, show)])
-            output.print_table(tables.stage_table(network, cascade.stages), show)
+            facts = [("Network", network.name), *cascade_facts(cascade, show)]
+            if plan is not None:
+                facts.append(("Plan", _verdict(plan, cascade)))
+            table = tables.stage_table(network, cascade.stages, whole=options.exact)
+            output.print_summary(facts, table, show)
     finally:  # the files are written even if the reader of the output goes away
-        output.write_table(options, tables.stage_records(network, cascade.stages))
+        if options.csv is not None:
+            output.write_table(options, tables.stage_records(network, cascade.stages))
         output.write_page(options, cascade)
+
+
+def _cascade(network: Network, options: Namespace) -> tuple[Cascade, PlanFile | None]:
+    if (path := options.controls) is None:
+        return simulate(network), None
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".csv", ".tsv", *WORKBOOKS):
+        text = read_text(path, options.encoding)
+        # A pipe can be read only once, so there it must be a solution.
+        if suffix == ".json" or text.lstrip()[:1] in ("{", "[") or not Path(path).is_file():
+            return simulate(network, _controls(parse_json(text))), None
+    plan = read_plan(path, network, options.encoding)
+    return carry_out(network, plan.setpoints), plan
 
 
 def _controls(document: Any) -> list[Any]:
@@ -37,4 +62,21 @@ def _controls(document: Any) -> list[Any]:
         raise InputError("expected a solution: a list of 'stages', each with a 'control'")
     kind = certificates if document.get("format") == certificates.FORMAT else solution
     check_format(document, kind.FORMAT, kind.VERSION)
+    if not stages:
+        raise InputError("there are no stages: this solution found no plan")
     return [stage["control"] for stage in stages]
+
+
+def _verdict(plan: PlanFile, cascade: Cascade) -> str:
+    if plan.failed is None:
+        if len(cascade.stages) == len(plan.setpoints):
+            return "holds: no link fails at its last stage"
+        return f"links still fail at its last stage, {len(plan.setpoints) - 1}"
+    for t, (stage, planned) in enumerate(zip(cascade.stages, plan.failed, strict=False)):
+        surprises = {
+            "not meant to fail": [link for link in stage.failed if link not in planned],
+            "meant to fail, but did not": sorted(planned.difference(stage.failed)),
+        }
+        if found := [f"{what}: {listing(links)}" for what, links in surprises.items() if links]:
+            return f"goes astray at stage {t}; {'; '.join(found)}"
+    return "holds: the links that fail are those that it lists"

@@ -1,54 +1,91 @@
 from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf
+from time import monotonic
 
+from geom.deadline import gentle_ctrl_c, time_limit
 from geom.files.exact_json import format_json
 from geom.files.text import write_atomically
 from geom.numbers.text import decimal
+from power.network import Network
 from search.cli import output
 from search.cli.inputs import parse_direction, read_network
+from search.core.solution import Solution
 from search.core.tracker import Progress
 from search.reports import tables
+from search.reports.summaries import solution_facts
 from search.solver import solve
 
-_LONGEST_FRACTION = 120  # characters; longer ones wait for --exact
+_LARGE_GRID = 250  # nodes
+# The command may overrun its time limit by a tenth and 2 s. This much of that is for the setpoints
+# and the cascade without control, and the rest for the output.
+_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 1.2
+_LEAST_SECONDS_FOR_SETPOINTS = 1.2
 
 
 def run(options: Namespace) -> None:
     network = read_network(options)
+    limit = inf if options.time_limit is None else options.time_limit
+    end = monotonic() + (1 + _OVERRUN_SHARE) * limit + _OVERRUN_SECONDS
+    with gentle_ctrl_c() as was_pressed:
+        solution = _solve(network, options)
+        if was_pressed() and solution.status == "time_limit":
+            solution = replace(solution, interrupted=True)
+        # Each of these is worked out once, and has an answer for when its time runs out.
+        seconds = max(end - monotonic(), _LEAST_SECONDS_FOR_SETPOINTS)
+        with time_limit(seconds, after_ctrl_c=_OVERRUN_SECONDS + 0.3):
+            _ = solution.setpoints, solution.uncontrolled
+        try:
+            _print(solution, options)
+        finally:  # the files are written even if the reader of the output goes away
+            if solution.certificate is not None:
+                write_atomically(options.certificate, format_json(solution.certificate))
+            if options.csv is not None:
+                output.write_table(options, tables.plan_records(solution))
+            output.write_page(options, solution)
+
+
+def _solve(network: Network, options: Namespace) -> Solution:
+    suggests_gap = options.gap is None and len(network.nodes) > _LARGE_GRID
+    hint = "  (--gap 0.01 stops sooner)" if suggests_gap else ""
     with output.progress_display(with_bar=False) as display:
+        report: Callable[[Progress], None] | None = None
+        if display is not None:
+            task = display.add_task(f"searching{hint}")
 
-        def report(now: Progress) -> None:
-            assert display is not None
-            task = display.task_ids[0] if display.task_ids else display.add_task("")
-            display.update(
-                task,
-                description=f"horizon {now.horizon}  incumbent {decimal(now.incumbent)}  "
-                f"bound {decimal(now.upper_bound)}  nodes {now.nodes:,}",
-            )
+            def report(now: Progress) -> None:
+                display.update(
+                    task,
+                    description=f"horizon {now.horizon}  incumbent {decimal(now.incumbent)}  "
+                    f"bound {decimal(now.upper_bound)}  nodes {now.nodes:,}{hint}",
+                )
 
-        solution = solve(
+        return solve(
             network,
             options.horizon,
             options.policy,
             options.method,
             [parse_direction(text) for text in options.direction],
             epsilon=options.epsilon,
+            margin=options.margin,
+            stage_weights=options.stage_weights,
+            gap=options.gap,
             time_limit=options.time_limit,
             certificate=options.certificate is not None,
-            progress=None if display is None else report,
+            progress=report,
         )
-    try:
-        if options.json:
-            output.print_json(solution.to_dict())
-        else:
-            show = output.number_style(options)
-            facts = [("Network", network.name), *tables.solution_facts(solution, show)]
-            fraction = str(solution.residual)
-            if fraction != show(solution.residual) and len(fraction) <= _LONGEST_FRACTION:
-                facts.insert(4, ("  exactly", fraction))
-            output.print_facts(facts)
-            output.print_table(tables.stage_table(network, solution.stages), show)
-    finally:  # the files are written even if the reader of the output goes away
-        if solution.certificate is not None:
-            write_atomically(options.certificate, format_json(solution.certificate))
-        output.write_table(options, tables.stage_records(network, solution.stages))
-        output.write_page(options, solution)
+
+
+def _print(solution: Solution, options: Namespace) -> None:
+    if options.json:
+        output.print_json(solution.to_dict())
+        return
+    network, show = solution.network, output.number_style(options)
+    facts = [("Network", network.name), *solution_facts(solution, show)]
+    if not solution.stages:
+        output.print_facts(facts)
+    elif options.exact:
+        output.print_summary(facts, tables.stage_table(network, solution.stages, whole=True), show)
+    else:
+        output.print_summary(facts, tables.plan_table(solution), show)

@@ -1,0 +1,160 @@
+"""The lines above the table: what was solved or simulated, and what came of it."""
+
+from collections.abc import Iterator, Sequence
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import ONE, ZERO
+from geom.numbers.text import decimal
+from power.dc.cascade import Cascade, Stage
+from power.network import Network
+from search.core.solution import Solution
+from search.reports.tables import Facts, Show, count_of
+from search.reports.terms import amount_text, links_text, served_to_customers
+
+_AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
+_LONGEST_FRACTION = 120  # characters; longer ones wait for --exact
+
+
+def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
+    network = solution.network
+    facts = [
+        *outage_facts(network),
+        ("Problem", _problem(solution)),
+        ("Status", _status(solution, show)),
+        *_result(solution, show),
+    ]
+    if solution.uncontrolled is not None:
+        lost = network.whole_demand - _served(solution.uncontrolled)
+        facts.append(("No control", f"would lose {_share(network, lost, show)}"))
+    if solution.stages or solution.options.margin:
+        facts.append(("Margin", _margin(solution, show)))
+    return facts
+
+
+def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
+    network, served = cascade.network, _served(cascade)
+    failures = count_of(sum(len(stage.failed) for stage in cascade.stages), "failure")
+    end = f"stops after {failures}" if cascade.feasible else "is still going at the last stage"
+    return [
+        *outage_facts(network),
+        ("Cascade", end),
+        ("Served", _share(network, served, show)),
+        ("Lost", _share(network, network.whole_demand - served, show)),
+        *_intake_facts(network, cascade.stages[-1], show),
+    ]
+
+
+def outage_facts(network: Network) -> Facts:
+    return [("Outage", links_text(network, network.outage))] if network.outage else []
+
+
+def _problem(solution: Solution) -> str:
+    policy = f"{solution.policy} policy"
+    if solution.directions and solution.policy != "proportional":
+        policy += f" along {count_of(len(solution.directions), 'direction')}"
+    return f"{count_of(solution.horizon, 'stage')}, {policy}, {solution.method} method"
+
+
+def _status(solution: Solution, show: Show) -> str:
+    network, value, bound = solution.network, solution.value, solution.value_bound
+    if solution.status == "optimal":
+        return "optimal"
+    if bound is None:
+        margin = " and keeps the margin" if solution.options.margin else ""
+        stages = count_of(solution.horizon, "stage")
+        return f"infeasible: no control under this policy stops the cascade within {stages}{margin}"
+    cause = "interrupted" if solution.interrupted else "time limit"
+    if value is None:
+        return f"no plan found yet ({cause}); there may be one"
+    if _weighting(solution):
+        proved = f"no value exceeds {show(bound)}"
+    else:
+        proved = f"no plan serves over {amount_text(network, bound - value, show)} more"
+        least = network.demand - bound
+        if solution.status == "time_limit" and least and not _intake(network, solution.stages[-1]):
+            proved += f", so at least {amount_text(network, least, show)} must be shed"
+    if solution.status == "within_gap":
+        return f"within the gap: {proved}"
+    return f"best found ({cause}); {proved}"
+
+
+def _weighting(solution: Solution) -> str:
+    """What makes the value differ from the served load."""
+    weights, causes = solution.options.stage_weights, []
+    if any(node.p < 0 and node.priority != 1 for node in solution.network.nodes):
+        causes.append("priority")
+    if weights is not None:
+        causes.append(f"stage ({', '.join(map(decimal, weights))})")
+    return " and by ".join(causes)
+
+
+def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
+    if solution.value is None:
+        return
+    network, last = solution.network, solution.stages[-1]
+    reach = "attained"
+    if not solution.attained:
+        reach = f"a supremum, not attained; the control comes within {show(solution.epsilon)}"
+    net = "" if network.demand == network.whole_demand else "net "
+    if weighting := _weighting(solution):
+        optimum = solution.value
+        yield "Value", f"{show(optimum)} ({net}load served, weighted by {weighting}; {reach})"
+    else:
+        optimum = solution.residual
+        yield (
+            "Residual",
+            f"{amount_text(network, optimum, show)} ({net}supply + demand left; {reach})",
+        )
+    if (fraction := str(optimum)) != show(optimum) and len(fraction) <= _LONGEST_FRACTION:
+        yield "  exactly", fraction
+    shed = max(solution.shed - _intake(network, last), ZERO)
+    yield "Served", _share(network, network.whole_demand - shed, show)
+    yield "Shed", _share(network, shed, show)
+    yield from _intake_facts(network, last, show)
+
+
+def _margin(solution: Solution, show: Show) -> str:
+    network, margin, cost = solution.network, solution.options.margin, solution.margin_cost
+    if margin:
+        text = f"{decimal(100 * margin)}% of every rating"
+        if cost is None:
+            return text
+        if cost and _weighting(solution):
+            return f"{text}, which costs {show(cost)} of the value"
+        return f"{text}, which costs {amount_text(network, cost, show) if cost else 'nothing'}"
+    distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()
+    count = len({link for flows in distinct for link in flows.within(_AT_LIMIT)})
+    if not count:
+        return "none; no link sits at its limit, but --margin 2% would make sure of some room"
+    sit = "sits at its limit" if count == 1 else "sit at their limit"
+    return f"none: {count_of(count, 'link')} {sit}; --margin 2% allows for errors in the ratings"
+
+
+def _served(cascade: Cascade) -> mpq:
+    return served_to_customers(cascade.network, cascade.stages[-1].control)
+
+
+def _intake(network: Network, stage: Stage) -> mpq:
+    """The part of the net load that is shed, but was not going to customers."""
+    from_customers = network.whole_demand - served_to_customers(network, stage.control)
+    return network.demand - stage.served - from_customers
+
+
+def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[str, str]]:
+    if not (cut := _intake(network, stage)):
+        return []
+    what = "that a slack bus or a DC line took in, which is no customer's load"
+    return [("Also cut", f"{amount_text(network, cut, show)} {what}")]
+
+
+def _share(network: Network, part: mpq, show: Show) -> str:
+    whole = network.whole_demand
+    text = f"{show(part)} of {amount_text(network, whole, show)}"
+    if not whole:
+        return text
+    # On a large grid, some shedding must not read as 0% shed or 100% served.
+    for scale in (10, 100, 1000, 10000):
+        if 0 < (percent := mpq(round(100 * scale * part / whole), scale)) < 100:
+            break
+    return f"{text} ({decimal(percent, 6)}%)"

@@ -1,0 +1,46 @@
+"""A network's parts and amounts in the user's terms: names, units, and the customers' demand."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import total
+from geom.numbers.text import decimal
+from power.errors import listing
+from power.network import Link, Network
+
+
+def amount_text(network: Network, amount: mpq, show: Callable[[mpq], str] = decimal) -> str:
+    return f"{show(amount)} {network.unit}".rstrip()
+
+
+def node_text(network: Network, node: str) -> str:
+    """A node's id, followed by its name if it has one."""
+    name = network.nodes[network.node_index[node]].name
+    return f"{node} {name}" if name and name != node else node
+
+
+def link_text(network: Network, link: Link) -> str:
+    """A link with its two buses.
+
+    >>> import power
+    >>> network = power.load("triangle")
+    >>> link_text(network, network.links[0])
+    'e1 (1-2)'
+    """
+    ends = [node_text(network, end) for end in (link.source, link.target)]
+    dash = "-" if all(end.isalnum() for end in ends) else " - "
+    return f"{link.id} ({dash.join(ends)})"
+
+
+def links_text(network: Network, links: Sequence[Link], most: int = 8) -> str:
+    return listing([link_text(network, link) for link in links], most)
+
+
+def served_to_customers(network: Network, control: Mapping[str, mpq]) -> mpq:
+    """The whole demand, less what a control takes from customers."""
+    return network.whole_demand - total(
+        network.customer_load(node.id) - network.customer_load(node.id, control[node.id])
+        for node in network.nodes
+        if node.p < 0 and control[node.id] != node.p
+    )

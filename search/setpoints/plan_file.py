@@ -1,0 +1,112 @@
+"""A plan from the table that `solve --csv` writes, as it comes back from a spreadsheet.
+
+The column `injection` holds the setpoints. The table also has rows for the nodes that shed nothing
+at a stage. Left as they were, those are no setpoints, so that raising one in an earlier row works.
+"""
+
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote, warn
+from geom.files.text import FilePath
+from geom.limits import MAX_HORIZON
+from geom.numbers.rational import ZERO
+from power.columns import Row, Vocabulary, plain
+from power.dc.cascade import check_setpoint
+from power.errors import listing
+from power.formats.spreadsheet import read_table
+from power.network import Network, Node
+
+_COLUMNS = Vocabulary(
+    "setpoint",
+    {
+        "stage": "stage step",
+        "kind": "kind",
+        "id": "id node bus nodeid busid",
+        "injection": "injection setpoint",
+        "shed": "shed amount",
+    },
+    labels="kind id",
+    powers="injection shed",
+    harmless="flow from to name comment comments note notes",
+)
+_SAME = 10**6  # numbers that differ by this much less than a node's p are taken to agree
+
+
+class PlanFile(NamedTuple):
+    setpoints: list[dict[str, mpq]]
+    failed: list[set[str]] | None  # what the table expects at each stage, if it says
+
+
+def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> PlanFile:
+    """Call this inside `reading(path)`."""
+    rows = read_table(path, _COLUMNS, ["stage", "id", "injection"], encoding, network.node_index)
+    if not rows:
+        raise InputError("the plan has no rows")
+    nodes: dict[tuple[int, str], Row] = {}
+    links: list[tuple[int, str]] = []
+    for row in rows:
+        stage, id, kind = _stage(row), row.identifier("id") or "", row.identifier("kind") or "node"
+        if plain(kind) == "failedlink":
+            links.append((stage, id))
+        elif plain(kind) != "node":
+            raise InputError(f"{row.place}: the kind {quote(kind)} is not 'node' or 'failed link'")
+        elif id not in network.node_index:
+            raise InputError(f"{row.place}: {f'unknown node {quote(id)}' if id else 'no id'}")
+        elif (first := nodes.setdefault((stage, id), row)) is not row:
+            raise InputError(f"{row.place}: node {quote(id)} has this stage in {first.place} too")
+    # A link that is meant to fail implies a stage after it.
+    count = max([stage + 1 for stage, _ in nodes] + [stage + 2 for stage, _ in links])
+    failed: list[set[str]] = [set() for _ in range(count)]
+    for stage, id in links:
+        failed[stage].add(id)
+    return PlanFile(_setpoints(network, nodes, count), failed if "kind" in rows[0].keys else None)
+
+
+def _stage(row: Row) -> int:
+    stage = row.number("stage", mpq(-1))
+    if stage.denominator != 1 or not 0 <= stage < MAX_HORIZON:
+        found = quote(row.values.get("stage", ""))
+        raise InputError(
+            f"{row.place}: the stage must be a whole number from 0 to {MAX_HORIZON - 1:,}, "
+            f"not {found}"
+        )
+    return int(stage)
+
+
+def _setpoints(
+    network: Network, rows: dict[tuple[int, str], Row], count: int
+) -> list[dict[str, mpq]]:
+    setpoints: list[dict[str, mpq]] = [{} for _ in range(count)]
+    left = {node.id: abs(node.p) for node in network.nodes}  # by the column `shed`
+    edited, raised = [], []
+    for (stage, id), row in sorted(rows.items()):
+        node, shed = network.nodes[network.node_index[id]], row.number("shed", ZERO)
+        setpoint, slack = _setpoint(row, node), abs(node.p) / _SAME
+        left[id] -= shed
+        if "shed" in row.values and abs(abs(setpoint) - left[id]) > slack:
+            edited.append(row.place)
+        elif "shed" in row.values and not shed:
+            continue
+        if abs(setpoint) > abs(node.p) + slack:
+            raised.append(row.place)
+        setpoints[stage][id] = setpoint
+    if edited:
+        warn(f"'shed' does not match 'injection', which is what counts, in {listing(edited)}")
+    if raised:
+        warn(f"a setpoint beyond the node's own injection changes nothing: {listing(raised)}")
+    return setpoints
+
+
+def _setpoint(row: Row, node: Node) -> mpq:
+    if "injection" not in row.values:
+        raise InputError(f"{row.place}: node {quote(node.id)} has no injection; 0 turns it off")
+    if isinstance(text := row.values["injection"], str) and text.startswith("'"):
+        row.values["injection"] = text[1:]  # it guards a fraction
+    setpoint = row.number("injection")
+    try:
+        check_setpoint(node, setpoint)
+    except InputError as error:
+        raise type(error)(f"{row.place}: {error}") from None
+    return setpoint

@@ -1,0 +1,101 @@
+"""Setpoints in as few decimals as will do.
+
+An optimum leaves links exactly at their limit, so plain rounding overloads about half of them. If
+it does, the plan is first nudged until those links have a cushion that rounding cannot use up.
+Rounding and nudging only propose. A proposal counts once it has been carried out exactly, the same
+links have failed, the margin has been kept, and nearly all of the result has been served.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from geom.deadline import TimeUp, checkpoint
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below, sign, total
+from power.dc.cascade import Step
+from power.dc.flow import balanced, cut_to, own_injections
+from search.setpoints.goal import Goal, Place, Targets
+from search.setpoints.nudge import Nudger
+
+_PLACES = (4, 5, 6, 7, 8, 10, 12, 16, 24, 40)
+_NEAR = 100  # last places; a link with less room than this is watched from the start
+
+
+class _Trial(NamedTuple):
+    setpoints: Targets
+    astray: set[Place]  # at the first stage that departs from the plan
+    holds: bool
+
+
+def find_setpoints(goal: Goal) -> Targets:
+    """By stage and node position. They are the plan's own fractions if no decimals will do."""
+    with suppress(TimeUp):
+        nudger = Nudger(goal)
+        for step in _last_places(goal):
+            plain = _try(goal, goal.targets, step)
+            if plain.holds:
+                return plain.setpoints
+            watched = plain.astray | nudger.links_within(_NEAR * step)
+            for anywhere in (False, True):
+                if (found := _nudged(goal, nudger, watched, step, anywhere)) is not None:
+                    return found
+    return goal.targets
+
+
+def _last_places(goal: Goal) -> Iterator[mpq]:
+    """Decimal places are counted from the point, unless the network is on another scale."""
+    size = goal.stages[0].served or goal.network.demand or ONE
+    power = power_of_ten_below(size)
+    unit = min(power, max(ONE, power / 10**10))
+    return (unit / 10**places for places in _PLACES)
+
+
+def _nudged(
+    goal: Goal, nudger: Nudger, watched: set[Place], step: mpq, anywhere: bool
+) -> Targets | None:
+    cushion = 1
+    while (targets := nudger.nudged(watched, step, cushion, anywhere)) is not None:
+        trial = _try(goal, targets, step)
+        if trial.holds:
+            return trial.setpoints
+        if not trial.astray <= watched:
+            watched |= trial.astray
+        elif trial.astray and cushion <= sum(map(len, targets)):  # rounding moves no flow further
+            cushion *= 4
+        else:
+            break
+    return None
+
+
+def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
+    """Round the targets stage by stage, and carry them out."""
+    now, setpoints, controls = own_injections(goal.network), [], []
+    for t, (flows, failed) in enumerate(zip(goal.flows, goal.failed, strict=True)):
+        checkpoint()
+        topology = flows.topology
+        setpoints.append(_rounded(targets[t], now, topology.islands, step))
+        now = balanced(topology, cut_to(now, setpoints[t]))
+        taken = Step.take(topology, now)
+        astray = failed.symmetric_difference(taken.failed).union(taken.flows.within(goal.margin))
+        if astray:
+            return _Trial(setpoints, {(t, link) for link in astray}, False)
+        controls.append(now)
+    return _Trial(setpoints, set(), goal.is_met_by(controls))
+
+
+def _rounded(
+    targets: dict[int, mpq], now: Sequence[mpq], islands: list[list[int]], step: mpq
+) -> dict[int, mpq]:
+    """Each up or down, so that the islands stay as near to balance as they can."""
+    rounded = {v: round(target / step) * step for v, target in targets.items()}
+    after = cut_to(now, rounded)
+    for island in islands:
+        if listed := [v for v in island if targets.get(v, ZERO) != rounded.get(v, ZERO)]:
+            surplus = int(round(total(after[v] for v in island) / step))
+            excess = {v: (rounded[v] - targets[v]) * sign(surplus) for v in listed}
+            for v in sorted(listed, key=excess.__getitem__, reverse=True)[: abs(surplus)]:
+                if excess[v] > 0:
+                    rounded[v] -= sign(surplus) * step
+    return {v: rounded[v] for v in sorted(rounded) if abs(rounded[v]) < abs(now[v])}
