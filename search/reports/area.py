@@ -11,7 +11,7 @@ from search.reports.story import Story
 
 _EVENT_NODES = 36
 _MOST_NODES = 56
-_MOST_SHEDDERS = 14  # with no control, nearly every generator sheds a little
+_MOST_SHEDDERS = 16
 _FILLED_NODES = 40  # neighbours are added only up to here
 _LONGEST_PATH = 4  # between two events, in links
 _LONGEST_DETOUR = 8  # around a link of the outage
@@ -51,10 +51,19 @@ def _events(story: Story) -> list[Sequence[int]]:
     kinds: list[Sequence[Sequence[int]]] = [
         [story.ends[link.id] for link in story.network.outage],
         [story.ends[link] for link in story.failing],
-        [[index[node]] for node in story.shedders[:_MOST_SHEDDERS]],
+        [[index[node]] for node in _main_shedders(story)],
         [story.ends[link] for link in story.strained],
     ]
     return [event for turn in zip_longest(*kinds) for event in turn if event is not None]
+
+
+def _main_shedders(story: Story) -> list[str]:
+    """With no control, nearly every bus sheds a little, and only those that stand out count."""
+    amounts = story.shedders
+    if len(amounts) <= 2 * _MOST_SHEDDERS:
+        return list(amounts)
+    largest = max(amounts.values())
+    return [node for node in amounts if 10 * amounts[node] >= largest][:_MOST_SHEDDERS]
 
 
 def _path(

@@ -22,6 +22,7 @@ from search.reports.grid_picture import label, short
 from search.reports.partition import first_stage_cells
 from search.reports.story import Story
 from search.reports.tables import count_of
+from search.reports.terms import served_to_customers
 from search.screening.labels import link_label
 from search.screening.results import OutageResult, Screening
 
@@ -51,7 +52,7 @@ def loss_by_horizon(solution: Solution, residuals: Mapping[int, mpq]) -> Figure:
 
 def served_by_stage(story: Story) -> Figure:
     demand = story.network.whole_demand
-    served = [demand - story.lost(stage) for stage in story.stages]
+    served = [served_to_customers(story.network, stage.control) for stage in story.stages]
     figure, axes = _chart("stage", _in_unit("served load", story.network.unit))
     axes.axhline(ink(demand), color=GREY, linestyle=":", label=f"demand: {decimal(demand, 2)}")
     axes.plot([ink(load) for load in served], "o-", color=BLUE, label="served")

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 
-from geom.numbers.text import decimal
-from power.network import Node
+from gmpy2 import mpq
+
 from search.reports.area import choose_area
 from search.reports.grid_picture import MOST_NODES, GridPicture
 from search.reports.markup import picture, table, text
 from search.reports.overview import draw_overview
 from search.reports.story import NEAR, Scene, Story
 from search.reports.tables import Cell, Table, count_of
+from search.reports.terms import amount_text, node_text, served_to_customers
 
 _MOST_ROWS = 1000
 _MOST_STAGES_DRAWN = 12
 _MOST_STAGE_COLUMNS = 6
-_LONGEST_CELL = 600  # characters
 
 
 def stage_sections(story: Story, stages: Table) -> Iterator[str]:
@@ -50,10 +50,11 @@ def _pictures(story: Story, drawing: GridPicture) -> Iterator[str]:
 
 
 def _heading(story: Story, scene: Scene) -> str:
-    lost = f"{decimal(story.lost(scene.stage))} {story.network.unit}".rstrip()
+    network = story.network
+    lost = network.whole_demand - served_to_customers(network, scene.stage.control)
     failures, islands = len(scene.stage.failed), len(scene.stage.islands)
     counts = f"{count_of(failures, 'failure')}, {count_of(islands, 'island')}"
-    return f"Stage {scene.number}: {lost} of load shed so far, {counts}"
+    return f"Stage {scene.number}: {amount_text(network, lost)} of load shed so far, {counts}"
 
 
 def _coverage(story: Story, area: set[int]) -> str:
@@ -82,27 +83,16 @@ def _link_table(story: Story) -> Table:
     fates |= dict.fromkeys(story.strained, "holds")
     rows: list[list[Cell]] = []
     for id, fate in fates.items():
-        buses = (_bus(network.nodes[v]) for v in story.ends[id])
-        loadings = (100 * s.loading[id] if id in s.loading else None for s in scenes)
+        buses = (node_text(network, end) for end in (links[id].source, links[id].target))
+        loadings = (
+            mpq(round(10**4 * s.loading[id]), 100) if id in s.loading else None for s in scenes
+        )
         rows.append([id, *buses, links[id].capacity, *loadings, fate])
-    rating = f"Rating ({network.unit})" if network.unit else "Rating"
-    stages = (f"Stage {scene.number}" for scene in scenes)
-    return Table(["Link", "From", "To", rating, *stages, "State"], rows)
-
-
-def _bus(node: Node) -> str:
-    return node.id if node.name in ("", node.id) else f"{node.id} {node.name}"
+    header = ["Link", "From", "To", "Rating", *(f"Stage {s.number}" for s in scenes), "State"]
+    return Table(header, rows).with_unit(network.unit, "Rating")
 
 
 def _abridged(content: Table) -> Iterator[str]:
-    whole = content.rows[:_MOST_ROWS]
-    rows = [[_clipped(cell) for cell in row] for row in whole]
-    yield table(Table(content.header, rows))
-    if len(rows) < len(content.rows):
-        yield text("p", f"These are the first {len(rows):,} of {len(content.rows):,} rows.")
-
-
-def _clipped(cell: Cell) -> Cell:
-    if isinstance(cell, str) and len(cell) > _LONGEST_CELL:
-        return f"{cell[:_LONGEST_CELL].rsplit(', ', 1)[0]}, …"
-    return cell
+    yield table(Table(content.header, content.rows[:_MOST_ROWS]))
+    if len(content.rows) > _MOST_ROWS:
+        yield text("p", f"These are the first {_MOST_ROWS:,} of {len(content.rows):,} rows.")

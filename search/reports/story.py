@@ -7,7 +7,7 @@ from typing import Literal
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ZERO
 from power.dc.cascade import Stage
 from power.network import Link, Network
 from search.reports.tables import shedding
@@ -76,19 +76,13 @@ class Story:
         return sorted(peaks, key=peaks.__getitem__, reverse=True)
 
     @cached_property
-    def shedders(self) -> list[str]:
-        """The nodes that shed, the most first."""
+    def shedders(self) -> dict[str, mpq]:
+        """What each node sheds in all, the most first."""
         amounts: dict[str, mpq] = {}
         for scene in self.scenes:
             for node, amount in scene.shed.items():
                 amounts[node] = amounts.get(node, ZERO) + amount
-        return sorted(amounts, key=amounts.__getitem__, reverse=True)
-
-    def lost(self, stage: Stage) -> mpq:
-        """The customers' load that is off at a stage."""
-        nodes, index, load = self.network.nodes, self.network.node_index, self.network.customer_load
-        changed = ((v, u) for v, u in stage.control.items() if u != nodes[index[v]].p)
-        return total(load(v) - load(v, u) for v, u in changed)
+        return dict(sorted(amounts.items(), key=lambda entry: entry[1], reverse=True))
 
     def state(self, link: str, scene: Scene) -> State:
         if link not in self.network.link_index:

@@ -74,7 +74,7 @@ def read_outages(path: FilePath, network: Network, encoding: str | None = None) 
     outages = []
     with reading(path):
         for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
-            if line.lstrip().startswith("#"):
+            if line.lstrip().startswith("#") or (number == 1 and line.startswith("sep=")):
                 continue
             cells = [quoted.replace('""', '"') or bare for quoted, bare in _CELL.findall(line)]
             with reading(f"line {number}"):
