@@ -36,7 +36,8 @@ def close_layout(count: int, lengths: Mapping[tuple[int, int], float]) -> Floats
         gaps = np.linalg.norm(positions[:, None] - positions, axis=2)
         pull = weight * distance / np.maximum(gaps, 1e-9)
         positions = spread @ (pull.sum(axis=1)[:, None] * positions - pull @ positions)
-    for _ in range(30):
+    for _ in range(60):
+        positions = positions + _off_links(positions, list(lengths))
         offsets = positions[:, None] - positions
         gaps = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
         positions = positions + (offsets / gaps * np.maximum(_CLEARANCE - gaps, 0)).sum(axis=1) / 4
@@ -63,6 +64,17 @@ def wide_layout(count: int, ends: Ends) -> Floats:
         np.add.at(wanted, here, points[there] + _unit(points[here] - points[there]))
         points += 0.8 * (wanted / whole_weight - points)
     return _lying_flat(np.column_stack([points.real, points.imag]))
+
+
+def _off_links(positions: Floats, ends: Ends) -> Floats:
+    """A push for each node that lies on a link between two others, and would seem to be on it."""
+    starts, stops = (positions[[pair[side] for pair in ends]] for side in (0, 1))
+    along, offsets = stops - starts, positions[:, None] - starts
+    share = (offsets * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)
+    across = offsets - share[..., None] * along
+    gaps = np.maximum(np.linalg.norm(across, axis=2), 1e-9)
+    depth = np.where(np.abs(share - 0.5) < 0.45, np.maximum(_CLEARANCE / 2 - gaps, 0), 0)
+    return np.asarray((across * (depth / gaps)[..., None]).sum(axis=1) / 3)
 
 
 def _graph(count: int, ends: Ends, lengths: Sequence[float] = ()) -> csr_array:

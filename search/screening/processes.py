@@ -81,10 +81,10 @@ def _pool(job: Job, workers: int) -> Iterator[ProcessPoolExecutor]:
 
 def _begin(job: Job) -> None:
     global _assessor
-    _assessor = Assessor(job)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    _assessor = Assessor(job)
 
 
 def _die_with_parent() -> None:
