@@ -25,7 +25,8 @@ def flows(
     >>> flows(power.load("triangle"))["e1"]
     mpq(80,7)
     """
-    return dict(lazy_flows(network, injections, balance=balance))
+    exact = lazy_flows(network, injections, balance=balance).by_position
+    return {network.links[i].id: exact[i] for i in exact}
 
 
 def lazy_flows(

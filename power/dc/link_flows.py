@@ -60,7 +60,9 @@ class Flows(Mapping[int, mpq]):
     def above(self, share: mpq = ONE) -> list[int]:
         """The links whose flow exceeds this share of their capacity. One exactly there holds."""
         links = self.topology.network.links
-        doubtful = {i: c * share for i in self if (c := links[i].capacity) is not None}
+        doubtful = {i: c for i in self if (c := links[i].capacity) is not None}
+        if share != 1:
+            doubtful = {i: c * share for i, c in doubtful.items()}
         found = []
         while (estimate := self._estimate) is not None and doubtful:
             limits, doubtful = doubtful, {}
@@ -75,7 +77,7 @@ class Flows(Mapping[int, mpq]):
                 break
         for link, limit in doubtful.items():
             flow, scale = self._scaled(link)
-            if abs(flow) > limit * scale:
+            if abs(flow) > (limit if scale == 1 else limit * scale):
                 found.append(link)
         return sorted(found)
 

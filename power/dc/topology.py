@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 # Up to this many nodes, a whole cascade in rationals takes less time than importing scipy.
 MOST_SMALL_NODES = 600
+# Up to this many, numbers stay so short that plain fractions are the quickest.
+_MOST_TINY_NODES = 80
 # Past this many updates, factorising afresh is cheaper than going through them.
 _LONGEST_CHAIN = 8
 _MOST_RELATIVES = 512
@@ -112,20 +114,22 @@ class Topology:
         if self._update is not None:
             return self._updated(self._update.before.angles(injections), self._update)
         angles = self.scaled_angles(injections)
+        if angles.scale == 1:
+            return angles.scaled
         return angles if self.is_large else list(angles)
 
     def scaled_angles(self, injections: Mapping[int, mpq]) -> Angles:
         """The same over one scale, where sums and multiples need no long reduction."""
         if self._update is not None:
             return Angles(list(self.angles(injections)))
-        angles = [ZERO] * len(self.network.nodes)
         if isinstance(self._factors, SparseLU):
-            solution, scale = self._factors.solve(injections), 1
-        else:  # it grounds nodes of its own choice, so each island's first takes over
-            closed = dict(injections)
-            for first, *others in self.islands:
-                closed[first] = -total(injections[v] for v in others if v in injections)
-            solution, scale = self._factors.solve({v: u for v, u in closed.items() if u})
+            solution = self._factors.solve(injections)
+            return Angles([solution.get(v, ZERO) for v in range(len(self.network.nodes))])
+        # The elimination grounds nodes of its own choice, so each island's first takes over.
+        angles, closed = [ZERO] * len(self.network.nodes), dict(injections)
+        for first, *others in self.islands:
+            closed[first] = -total(injections[v] for v in others if v in injections)
+        solution, scale = self._factors.solve({v: u for v, u in closed.items() if u})
         for first, *others in self.islands:
             ground = solution.get(first, ZERO)
             for v in others:
@@ -167,16 +171,16 @@ class Topology:
         """
         links, ends = self.network.links, self.network.ends
         pushed = {v: u for v, u in injections.items() if u}
-        for i in part:
-            if links[i].shift:
-                (a, b), push = ends[i], links[i].weight * links[i].shift
-                pushed[a] = pushed.get(a, ZERO) + push
-                pushed[b] = pushed.get(b, ZERO) - push
+        pushes = {i: links[i].weight * links[i].shift for i in part if links[i].shift}
+        for i, push in pushes.items():
+            a, b = ends[i]
+            pushed[a] = pushed.get(a, ZERO) + push
+            pushed[b] = pushed.get(b, ZERO) - push
         angles, scale = self._angles_within(part, pushed)
-        return {
-            i: links[i].weight * (angles[ends[i][0]] - angles[ends[i][1]] - links[i].shift * scale)
-            for i in part
-        }, scale
+        flows = {i: links[i].weight * (angles[ends[i][0]] - angles[ends[i][1]]) for i in part}
+        for i, push in pushes.items():
+            flows[i] -= push * scale
+        return flows, scale
 
     def _angles_within(
         self, part: Sequence[int], injections: Mapping[int, mpq]
@@ -226,8 +230,9 @@ class Topology:
 
     @cached_property
     def _factors(self) -> Elimination | SparseLU:
-        with suppress(ZeroPivot):
-            return self._eliminate(self.live)
+        if self.is_large or len(self.network.nodes) > _MOST_TINY_NODES:
+            with suppress(ZeroPivot):
+                return self._eliminate(self.live)
         grounded = {island[0] for island in self.islands}
         matrix = {
             v: {w: entry for w, entry in row.items() if w not in grounded}

@@ -69,6 +69,9 @@ def stage_table(network: Network, stages: Sequence[Stage], *, whole: bool = Fals
         shown = set(shed)
         if not whole:
             notable = [v for v, amount in shed.items() if amount * _TRIFLE > abs(stage.control[v])]
+            if len(notable) > _MOST_ROWS:  # mostly a side of an island that is scaled down
+                least = total(shed.values()) / 100
+                notable = [v for v in notable if shed[v] > least]
             shown = set(sorted(notable, key=shed.__getitem__, reverse=True)[:_MOST_ROWS])
         nodes.append([[_role(network, v), shed[v], stage.control[v]] for v in shed if v in shown])
         for kind in ("load", "generator"):

@@ -53,7 +53,8 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
         elif plain(kind) != "node":
             raise InputError(f"{row.place}: the kind {quote(kind)} is not 'node' or 'failed link'")
         elif id not in network.node_index:
-            raise InputError(f"{row.place}: {f'unknown node {quote(id)}' if id else 'no id'}")
+            hint = "; a link's row has the kind 'failed link'" if id in network.link_index else ""
+            raise InputError(f"{row.place}: unknown node {quote(id)}{hint}")
         elif (first := nodes.setdefault((stage, id), row)) is not row:
             raise InputError(f"{row.place}: node {quote(id)} has this stage in {first.place} too")
     # A link that is meant to fail implies a stage after it.

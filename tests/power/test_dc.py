@@ -30,8 +30,8 @@ def test_updated_pseudo_inverse_meets_the_penrose_conditions(network, random):
 
 def test_removals_update_and_do_not_factorise(monkeypatch):
     made = []
-    factorise = topology.Elimination
-    monkeypatch.setattr(topology, "Elimination", lambda links: made.append(1) or factorise(links))
+    factorise = topology.SparseLU
+    monkeypatch.setattr(topology, "SparseLU", lambda matrix: made.append(1) or factorise(matrix))
     network, lost = power.load("ieee39"), ["e3", "e5", "e8"]  # e5 is a bridge
     updated = Laplacian(network).without(lost).pseudo_inverse()
     assert len(made) == 1

@@ -62,8 +62,8 @@ def test_estimates_decide_as_rationals_do(network, scale, random):
 
 
 def test_angles_solve_the_laplacian_for_long_fractions():
-    network, random = grid(60), Random(0)
-    injections = {v: mpq(random.getrandbits(300), random.getrandbits(300)) for v in range(1, 60)}
+    network, random = grid(90), Random(0)
+    injections = {v: mpq(random.getrandbits(300), random.getrandbits(300)) for v in range(1, 90)}
     angles = network._topology.angles(injections)
     rows = network._topology.sparse_rows()
     assert angles[0] == 0
