@@ -1,8 +1,11 @@
 """Sets of small integers, stored as the bits of one Python int."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
+
+_LONG = 4096
 
 
 def members(bits: int) -> list[int]:
@@ -11,6 +14,8 @@ def members(bits: int) -> list[int]:
     >>> members(0b10110)
     [1, 2, 4]
     """
+    if bits.bit_length() > _LONG and bits.bit_count() > 64:  # each step below copies the int
+        return [match.start() for match in re.finditer("1", bin(bits)[::-1])]
     found = []
     while bits:
         top = bits.bit_length() - 1
@@ -18,6 +23,16 @@ def members(bits: int) -> list[int]:
         bits ^= 1 << top
     found.reverse()
     return found
+
+
+def from_members(positions: Sequence[int]) -> int:
+    """The inverse of `members`: the positions come lowest first."""
+    if not positions:
+        return 0
+    lowest, bits = positions[0], 0
+    for position in positions:
+        bits |= 1 << position - lowest
+    return bits << lowest
 
 
 def from_flags(flags: Sequence[bool]) -> int:
@@ -43,9 +58,15 @@ def common(sets: Sequence[int], chosen: int, universe: int) -> int:
 
 
 def transpose(rows: Sequence[int], width: int) -> list[int]:
-    """Flip a bit matrix. Going through text keeps the loop over bits inside CPython."""
+    """Flip a bit matrix. If it is dense, text keeps the loop over bits inside CPython."""
     if not rows or not width:
         return [0] * width
+    if min(width, len(rows)) > 512 and 128 * sum(map(int.bit_count, rows)) < width * len(rows):
+        columns: list[list[int]] = [[] for _ in range(width)]
+        for index, row in enumerate(rows):
+            for column in members(row):
+                columns[column].append(index)
+        return list(map(from_members, columns))
     guard = 1 << width
     text = "".join([bin(row | guard) for row in reversed(rows)])
     stride = width + 3

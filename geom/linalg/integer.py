@@ -4,7 +4,7 @@ Short entries are Python ints and long ones are `mpz`: each type is the faster i
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import mul, neg
 from typing import TypeAlias
 
@@ -59,15 +59,18 @@ def evaluate(row: Row, points: Iterable[Row]) -> list[int]:
 
 
 def zeros_between(
-    points: Sequence[Row], values: Sequence[int], pairs: Sequence[tuple[int, int]]
+    points: Sequence[Row] | Mapping[int, Row],
+    values: unrolled.Values,
+    pairs: Sequence[tuple[int, int]],
 ) -> list[Row]:
     """For each pair of points with a positive and a negative value, the point between with 0."""
     if not pairs:
         return []
-    if len(points[0]) > unrolled.LONGEST:
+    width = len(points[pairs[0][0]])
+    if width > unrolled.LONGEST:
         return [combine(values[a], points[b], -values[b], points[a]) for a, b in pairs]
     gcd = gmpy2.gcd if type(values[pairs[0][0]]) is mpz else math.gcd
-    return unrolled.loops(len(points[0])).zeros_between(points, values, pairs, gcd)
+    return unrolled.loops(width).zeros_between(points, values, pairs, gcd)
 
 
 def combine(a: int, left: Row, b: int, right: Row) -> Row:

@@ -17,17 +17,21 @@ from geom.polytope.edges import crossing_edges
 class Cone:
     """The cone {x : row · x ≥ 0 for every row added so far}."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, equations: Sequence[Row] = ()) -> None:
         self.lines: list[Row] = [unit(width, index) for index in range(width)]
         self.rays: list[Row] = []
         self.tight: list[int] = []
         self.rows: list[Row] = []
         self.rank = 0
         self.flattened = False  # some inequality has turned out to be an equation
+        self.equations: list[Row] = []
+        for row in equations:
+            self.add_equation(row)
 
     def add_equation(self, row: Row) -> None:
         """Equations come before all inequalities."""
         _, self.lines, _ = take_line(self.lines, [], row)
+        self.equations.append(row)
 
     def add_inequality(self, row: Row) -> None:
         checkpoint()
@@ -47,6 +51,10 @@ class Cone:
             self.flattened = True
             self.rays = [self.rays[index] for index in on]
             self.tight = [self.tight[index] | bit for index in on]
+
+    def rays_on(self) -> list[int]:
+        """For each row, the bitset of its rays. A redundant row has none."""
+        return bitsets.transpose(self.tight, len(self.rows))
 
     def _use_up_a_line(self, row: Row, bit: int) -> bool:
         line, self.lines, self.rays = take_line(self.lines, self.rays, row)

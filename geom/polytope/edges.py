@@ -84,7 +84,7 @@ def _by_columns(
             continue
         checkpoint()
         columns = [rays_on[constraint] for constraint in bitsets.members(mine)]
-        for a in bitsets.members(_in_enough(columns, rank - 2, partners)):
+        for a in bitsets.members(in_enough(columns, rank - 2, partners)):
             shared = tight[a] & mine
             if tight[a].bit_count() < rank or (
                 bitsets.common(rays_on, shared, everything).bit_count() == 2
@@ -93,7 +93,7 @@ def _by_columns(
     return edges
 
 
-def _in_enough(sets: list[int], needed: int, universe: int) -> int:
+def in_enough(sets: list[int], needed: int, universe: int) -> int:
     """The members of `universe` that lie in at least `needed` of the sets."""
     spare = len(sets) - needed
     if spare < needed:

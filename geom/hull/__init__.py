@@ -1,0 +1,1 @@
+"""Convex hulls and vertex enumeration: from the inequalities of a cone to its generators."""

@@ -1,0 +1,122 @@
+"""From the rows of a cone to its generators, by whichever of three exact methods proves best.
+
+No one method suits all input. `deepest_first` works in proportion to the output, unless the input
+is degenerate in four or more dimensions: a twentieth of a cube's vertices can span far more
+facets than all of them. A *sweep* in lexicographic order keeps such hulls small, but compares each
+row with every ray. `from_outside` suits many rows with few rays. So once ties show, the methods
+take turns, and the first to finish answers. Turns go by counted work, so a run can be repeated.
+"""
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from gmpy2 import mpq
+
+from geom.hull.deepest import deepest_first
+from geom.hull.run import Generators, Progress, Run
+from geom.hull.sparse import HiddenEquations
+from geom.linalg import unrolled
+from geom.linalg.integer import Row
+from geom.polytope.cone import Cone
+
+# Up to these many inequalities, or points, the sweep alone is the fastest.
+_FEW_ROWS, _FEW_POINTS = 32, 48
+# It also goes first, for as long as its steps are cheap.
+_CHEAP_RAYS, _CHEAP_ROWS = 80, 2048
+# Going from the outside must be worth the import of numpy.
+_OUTSIDE_ROWS, _OUTSIDE_WORK = 200, 60_000
+
+
+def generators(
+    width: int, rows: Sequence[Row], equations: Sequence[Row] = (), *, are_points: bool = False
+) -> Generators:
+    """The cone of x with row · x ≥ 0 and equation · x = 0.
+
+    The rows come distinct and in lexicographic order. `are_points` says that they are
+    homogeneous points, which only guides the order of insertion.
+
+    >>> sorted(generators(3, [(1, 0, 0), (1, 0, 2), (1, 1, 1), (1, 2, 0)], are_points=True).rays)
+    [(0, 0, 1), (0, 1, 0), (2, -1, -1)]
+    """
+    if len(rows) <= (_FEW_POINTS if are_points else _FEW_ROWS) or width > unrolled.LONGEST:
+        cone = Cone(width, equations)
+        for row in _outer_first(rows) if are_points else rows:
+            cone.add_inequality(row)
+        return cone
+    with _collector_paused():
+        while True:
+            try:
+                return _race(width, rows, equations, are_points)
+            except HiddenEquations as found:
+                equations = [*equations, *found.rows]
+
+
+def _race(
+    width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool
+) -> Generators:
+    deepest = deepest_first(width, rows, equations, are_points)
+    rivals: dict[Run, float] = {}  # each with its outlook
+    try:
+        if width - len(equations) > 4:  # in three dimensions no hull on the way can swell
+            sweep, reading = _sweep(width, rows, equations, are_points), len(rows) * width
+            rivals[sweep] = next(sweep).outlook if len(rows) <= _CHEAP_ROWS else reading
+            if len(rows) >= _OUTSIDE_ROWS:
+                rivals[_from_outside(width, rows, equations)] = max(_OUTSIDE_WORK, reading)
+        while True:
+            lead = next(deepest)
+            # The rivals wait while ties are rare, and are favoured when ties are the rule.
+            allowance = lead.outlook * min(64 * lead.degeneracy**2, 8)
+            while rivals and min(rivals.values()) < allowance:
+                run = min(rivals, key=rivals.__getitem__)
+                rivals[run] = next(run).outlook
+    except StopIteration as stop:
+        result: Generators = stop.value
+        return result
+
+
+def _sweep(width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool) -> Run:
+    cone, work, cheap = Cone(width, equations), 0, True
+    for count, row in enumerate(_outer_first(rows) if are_points else rows, 1):
+        before = len(cone.rows)
+        cone.add_inequality(row)
+        rays = len(cone.rays)
+        work += 5 + (rays * (2 + min(before // 64, 8)) if len(cone.rows) > before else rays // 2)
+        cheap = cheap and rays <= _CHEAP_RAYS and before <= _CHEAP_ROWS
+        if not cheap:
+            yield Progress(work, count / len(rows))
+    return cone
+
+
+def _from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> Run:
+    from geom.hull.outside import from_outside
+
+    return (yield from from_outside(width, rows, equations))
+
+
+def _outer_first(points: Sequence[Row]) -> Sequence[Row]:
+    """A large cloud starts with its outer points, and before those with its directions."""
+    if len(points) <= 16 * len(points[0]):
+        return points
+    places: dict[Row, Sequence[int | mpq]] = {
+        point: point[1:] if point[0] == 1 else [mpq(x, point[0]) for x in point[1:]]
+        for point in points
+        if point[0]
+    }
+    middle = [min(column) + max(column) for column in zip(*places.values(), strict=True)]
+    return [point for point in points if not point[0]] + sorted(
+        places,
+        key=lambda p: -sum([(2 * x - m) ** 2 for x, m in zip(places[p], middle, strict=True)]),
+    )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A hull makes many small containers and no cycles. Scanning them takes a third of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,0 +1,46 @@
+"""What the methods share: each is a generator that reports its progress after every step."""
+
+from collections.abc import Generator, Sequence
+from math import sqrt
+from random import Random
+from typing import NamedTuple, TypeAlias
+
+from geom.hull.sparse import SparseCone
+from geom.linalg.integer import Row, evaluate
+from geom.polytope.cone import Cone
+
+
+class Progress(NamedTuple):
+    work: float  # so far, counted in units of about a microsecond
+    done: float  # a rough share of the whole, above 0
+    degeneracy: float = 0  # how often it meets ties, about 0 to 1
+
+    @property
+    def outlook(self) -> float:
+        """The work to expect in all. The root hedges against a poor measure of what is done."""
+        return self.work / sqrt(self.done)
+
+
+Generators: TypeAlias = Cone | SparseCone
+Run: TypeAlias = Generator[Progress, None, Generators]
+
+
+def shuffled(rows: Sequence[Row]) -> list[Row]:
+    mixed = list(rows)
+    Random(0).shuffle(mixed)
+    return mixed
+
+
+def first_simplex(
+    width: int, rows: Sequence[Row], equations: Sequence[Row]
+) -> tuple[Cone, list[Row]]:
+    """The cone of the first independent rows, and the other rows, which are zero on its lines."""
+    cone, rest = Cone(width, equations), list[Row]()
+    for position, row in enumerate(rows):
+        if not cone.lines:
+            return cone, [*rest, *rows[position:]]
+        if any(evaluate(row, cone.lines)):
+            cone.add_inequality(row)
+        else:
+            rest.append(row)
+    return cone, rest
