@@ -122,7 +122,7 @@ class Topology:
         """The same over one scale, where sums and multiples need no long reduction."""
         if self._update is not None:
             return Angles(list(self.angles(injections)))
-        if isinstance(self._factors, SparseLU):
+        if not isinstance(self._factors, Elimination):
             solution = self._factors.solve(injections)
             return Angles([solution.get(v, ZERO) for v in range(len(self.network.nodes))])
         # The elimination grounds nodes of its own choice, so each island's first takes over.

@@ -41,6 +41,10 @@ def find_setpoints(goal: Goal) -> Targets:
             for anywhere in (False, True):
                 if (found := _nudged(goal, nudger, watched, step, anywhere)) is not None:
                     return found
+            # A cushion can cost more than a tiny network may lose, where rounding down does not.
+            lower = [{v: int(u / step) * step for v, u in each.items()} for each in goal.targets]
+            if (trial := _try(goal, lower, step)).holds:
+                return trial.setpoints
     return goal.targets
 
 

@@ -4,10 +4,12 @@ import pty
 import signal
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from gmpy2 import mpq
 
+from geom.deadline import checkpoint
 from tests.support import DATA, hear_ctrl_c
 
 
@@ -71,6 +73,10 @@ def test_direction_and_flow(cascade):
         (["solve", "ieee39", "--direction", "39"], "NODE=NUMBER"),
         (["solve", "ieee39", "--outage", "e99"], "'e99'"),
         (["solve", "ieee39", "--rating-scale", "-1/2"], "must be positive"),
+        (["solve", "ieee39", "--margin", "2"], "such as 0.02 or 2%"),
+        (["solve", "ieee39", "--margin", "-1%"], "at least 0 and below 1"),
+        (["solve", "ieee39", "--stage-weights", "1,2"], "match the horizon of 3"),
+        (["solve", "ieee39", "--gap", "-1"], "gap must not be negative"),
         (["solve", "ieee39", "--time-limit", "nan"], "time limit"),
         (["solve", "ieee39", "--method", "parallel"], "39 nodes"),
         (["solve", "ieee39", "--method", "tree"], "block of links e1"),
@@ -127,3 +133,56 @@ def test_progress_on_a_terminal_and_ctrl_c():
     os.close(screen)
     assert (process.returncode, solution["status"], len(solution["stages"])) == (0, "time_limit", 6)
     assert 0 < mpq(solution["residual"]) < mpq(solution["upper_bound"])
+
+
+@pytest.fixture
+def ctrl_c_in(monkeypatch):
+    """Presses Ctrl-C just before a function runs."""
+
+    def arrange(name):
+        module, _, attribute = name.rpartition(".")
+        original = getattr(import_module(module), attribute)
+
+        def pressed(*arguments, **keywords):
+            monkeypatch.setattr(name, original)
+            signal.raise_signal(signal.SIGINT)
+            return original(*arguments, **keywords)
+
+        monkeypatch.setattr(name, pressed)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield arrange
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        "search.solver.replay",
+        "search.setpoints.rounding.find_setpoints",
+        "search.core.solution.simulate",
+        "search.cli.output.print_json",
+    ],
+)
+def test_ctrl_c_after_the_search_loses_nothing(cascade, ctrl_c_in, function):
+    expected = cascade.json("solve", "ieee39")
+    ctrl_c_in(function)
+    assert cascade.json("solve", "ieee39") == expected
+
+
+def test_ctrl_c_before_the_search_still_gives_an_answer(cascade, ctrl_c_in):
+    ctrl_c_in("search.cli.commands.solve.solve")
+    solution = cascade.json("solve", "ieee39")
+    assert (solution["status"], solution["interrupted"]) == ("time_limit", True)
+    assert solution["uncontrolled_loss"] == "10"
+
+
+def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch):
+    def endless(network):
+        while True:
+            checkpoint()
+
+    monkeypatch.setattr("search.core.solution.simulate", endless)
+    status, out, err = cascade("solve", "triangle", "--time-limit", "0.01")
+    assert (status, "No control" in out, "Setpoint" in out) == (0, False, True)
+    assert err == "warning: no time was left to work out the cascade without control\n"

@@ -90,6 +90,20 @@ def test_an_optimum_that_plain_rounding_breaks():
     assert set(listed) == {n.id for n in solution.network.terminals if stage.control[n.id] != n.p}
 
 
+def test_a_node_joins_the_plan_if_its_own_nodes_cannot_make_room():
+    links = [
+        (1, 2, 2, "5/6"),
+        (2, 3, 3, 1),
+        (1, 4, 3, "27/70"),
+        (2, 1, 2, "5/3"),
+        (4, 1, 3, "3/14"),
+    ]
+    solution = search.solve(network_of(["53/21", "-8/3", 1, "-6/7"], links), 1)
+    assert solution.stages[0].control["3"] == 1
+    assert solution.setpoints[0]["3"] == mpq(9999, 10000)
+    assert_holds(solution)
+
+
 @pytest.mark.parametrize("epsilon", ["1e-30", "1e-6", "1/2"])
 def test_a_supremum_is_nearly_reached_whatever_epsilon_is(epsilon):
     solution = search.solve(UNATTAINED, 2, epsilon=epsilon)
