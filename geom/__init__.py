@@ -17,6 +17,7 @@ __all__ = [
     "InputWarning",
     "LPResult",
     "MissingExtraError",
+    "Polyhedron",
     "Polytope",
     "Silhouette",
     "UnboundedError",
@@ -47,8 +48,8 @@ if TYPE_CHECKING:
     from geom.numbers.epsilon import Eps
     from geom.numbers.rational import rational
     from geom.plot.pictures import draw, draw_sweep
+    from geom.polyhedra.polyhedron import Polyhedron, Polytope
     from geom.polytope.planes import Halfspace, Hyperplane
-    from geom.polytope.polytope import Polytope
 else:
     __getattr__, __dir__ = lazy_exports(
         __name__,
@@ -73,6 +74,6 @@ else:
             "geom.numbers.rational": ["rational"],
             "geom.plot.pictures": ["draw", "draw_sweep"],
             "geom.polytope.planes": ["Halfspace", "Hyperplane"],
-            "geom.polytope.polytope": ["Polytope"],
+            "geom.polyhedra.polyhedron": ["Polyhedron", "Polytope"],
         },
     )

@@ -6,7 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from geom.numbers.rational import Vector
+    from gmpy2 import mpq
 
 
 class Error(Exception):
@@ -18,17 +18,20 @@ class InputError(Error, ValueError):
 
 
 class UnboundedError(InputError):
-    """A polytope was asked for, but the set runs to infinity along `direction`."""
+    """The set runs to infinity along `direction`, so what was asked for does not exist."""
 
-    def __init__(self, direction: Vector, place: str = "") -> None:
-        super().__init__(direction, place)
+    def __init__(
+        self, direction: tuple[mpq, ...], place: str = "", hence: str = "it is not a polytope"
+    ) -> None:
+        super().__init__(direction, place, hence)
+        self.hence = hence
         self.direction = direction
         self.place = place
 
     def __str__(self) -> str:
         prefix = f"{self.place}: " if self.place else ""
         along = ", ".join(map(str, self.direction))
-        return f"{prefix}the set is unbounded in the direction ({along}), so it is not a polytope"
+        return f"{prefix}the set is unbounded in the direction ({along}), so {self.hence}"
 
 
 class MissingExtraError(Error, ImportError):

@@ -12,8 +12,8 @@ from geom.errors import InputError, quote
 from geom.faces.lattice import hasse_diagram
 from geom.linalg.integer import evaluate
 from geom.numbers.rational import Number, vector
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Hyperplane, point_row
-from geom.polytope.polytope import Polytope
 
 if TYPE_CHECKING:
     import networkx

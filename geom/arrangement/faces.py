@@ -16,9 +16,9 @@ from geom.arrangement.subdivision import Subdivision
 from geom.deadline import checkpoint
 from geom.errors import UnboundedError
 from geom.numbers.rational import Vector
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.conversion import from_points
-from geom.polytope.planes import mean_point, point_of
-from geom.polytope.polytope import Polytope
+from geom.polytope.planes import inner_point, point_of
 
 Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
 
@@ -74,8 +74,7 @@ class ArrangementFace:
         return not self._graph.lines and all(generators[g][0] for g in self._generators)
 
     def interior_point(self) -> Vector:
-        columns = zip(mean_point(self.vertices), *self.rays, strict=True)
-        return tuple(sum(column, mpq(0)) for column in columns)
+        return inner_point(self.vertices, self.rays)
 
     def subfaces(self) -> tuple[ArrangementFace, ...]:
         return tuple(self._below)

@@ -19,8 +19,8 @@ from geom.files.exact_json import format_json
 from geom.files.text import check_output, reading
 from geom.numbers.rational import vector
 from geom.numbers.text import point_text
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.polytope import Polytope
 
 
 def convert(options: Namespace) -> None:

@@ -1,27 +1,34 @@
-"""Faces as objects, and the lattice that they form."""
+"""Faces as objects, and the lattice that they form.
+
+A face is the bitset of its vertices and rays. An unbounded set is walked as its cone, which is
+like a polytope once the lines are divided out; the faces that have only rays are left out.
+"""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from geom import bitsets
 from geom.errors import InputError
-from geom.faces.walk import proper_faces
+from geom.faces.walk import count_faces, proper_faces
 from geom.numbers.rational import Vector
-from geom.polytope.planes import mean_point
-from geom.polytope.polytope import Polytope
+from geom.polytope.planes import inner_point
+from geom.polytope.shape import Shape
 
 if TYPE_CHECKING:
     import networkx
 
+Owner = TypeVar("Owner", bound=Shape)
 
-class Face:
-    """A closed face of a polytope. The empty set and the polytope itself are faces too."""
+
+class Face(Generic[Owner]):
+    """A closed face of a polyhedron. The empty set and the polyhedron itself are faces too."""
 
     __slots__ = ("_bits", "_dim", "_owner")
 
-    def __init__(self, owner: Polytope, dim: int, vertex_bits: int) -> None:
+    def __init__(self, owner: Owner, dim: int, vertex_bits: int) -> None:
         self._owner = owner
         self._dim = dim
         self._bits = vertex_bits
@@ -32,13 +39,18 @@ class Face:
 
     @property
     def vertex_indices(self) -> tuple[int, ...]:
-        """Positions in the polytope's `vertices`."""
-        return tuple(bitsets.members(self._bits))
+        """Positions in the polyhedron's `vertices`."""
+        return tuple(bitsets.members(self._bits & _all_vertices(self._owner)))
+
+    @property
+    def ray_indices(self) -> tuple[int, ...]:
+        """Positions in the polyhedron's `rays`."""
+        return tuple(bitsets.members(self._bits >> len(self._owner.vertices)))
 
     @property
     def facet_indices(self) -> tuple[int, ...]:
-        """Positions in the polytope's `facets` of those that contain this face."""
-        incidence = self._owner._incidence
+        """Positions in the polyhedron's `facets` of those that contain this face."""
+        incidence = self._owner._incidence[: len(self._owner.facets)]
         return tuple(i for i, on in enumerate(incidence) if on & self._bits == self._bits)
 
     @property
@@ -46,70 +58,81 @@ class Face:
         return tuple(self._owner.vertices[index] for index in self.vertex_indices)
 
     @property
+    def rays(self) -> tuple[Vector, ...]:
+        return tuple(self._owner.rays[index] for index in self.ray_indices)
+
+    @property
     def centroid(self) -> Vector:
         """The mean of the vertices."""
         if not self._bits:
             raise InputError("the empty face has no centroid")
-        return mean_point(self.vertices)
+        return inner_point(self.vertices)
 
-    def subfaces(self) -> tuple[Face, ...]:
-        """The faces of one dimension less that lie in this one."""
-        if self._dim <= 0:
+    def subfaces(self) -> tuple[Face[Owner], ...]:
+        """The largest faces that lie in this one."""
+        if self._dim <= len(self._owner.lines):
             return self._neighbours(-1, [0] if self._bits else [])
         parts = {self._bits & on for on in self._owner._incidence} - {self._bits}
-        return self._neighbours(-1, bitsets.maximal(parts))
+        finite = _all_vertices(self._owner)
+        return self._neighbours(self._dim - 1, filter(finite.__and__, bitsets.maximal(parts)))
 
-    def superfaces(self) -> tuple[Face, ...]:
-        """The faces of one dimension more that contain this one."""
-        incidence, count = self._owner._incidence, len(self._owner.vertices)
-        around = [incidence[index] for index in self.facet_indices]
+    def superfaces(self) -> tuple[Face[Owner], ...]:
+        """The smallest faces that contain this one."""
+        owner = self._owner
+        if not self._bits:
+            return self._neighbours(len(owner.lines), (1 << i for i in range(len(owner.vertices))))
+        count = len(owner.vertices) + len(owner.rays)
+        around = [owner._incidence[index] for index in self.facet_indices]
         shared = [
             facets
             for vertex, facets in enumerate(bitsets.transpose(around, count))
             if not self._bits >> vertex & 1
         ]
         spans = [bitsets.common(around, f, bitsets.full(count)) for f in bitsets.maximal(shared)]
-        return self._neighbours(+1, spans)
+        return self._neighbours(self._dim + 1, spans)
 
-    def polytope(self) -> Polytope:
-        order = self._owner._sorted_vertices[1]
-        return Polytope(self._owner._body.face([order[index] for index in self.vertex_indices]))
+    def polytope(self) -> Owner:
+        """The face as a set of its own, of the same class as the one it belongs to."""
+        return self._owner._part(bitsets.members(self._bits))
 
-    def _neighbours(self, step: int, sets: Iterable[int]) -> tuple[Face, ...]:
-        return tuple(Face(self._owner, self._dim + step, bits) for bits in sorted(sets))
+    def _neighbours(self, dim: int, sets: Iterable[int]) -> tuple[Face[Owner], ...]:
+        return tuple(Face(self._owner, dim, bits) for bits in sorted(sets))
 
-    def __le__(self, other: Face) -> bool:
-        return self._owner == other._owner and self._bits & other._bits == self._bits
+    def __le__(self, other: Face[Any]) -> bool:
+        return self._has_owner_of(other) and self._bits & other._bits == self._bits
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Face) or self._bits != other._bits:
-            return False
+        return isinstance(other, Face) and self._bits == other._bits and self._has_owner_of(other)
+
+    def _has_owner_of(self, other: Face[Any]) -> bool:
         return self._owner is other._owner or self._owner == other._owner
 
     def __hash__(self) -> int:
         return hash(self._bits)
 
     def __repr__(self) -> str:
-        return f"<Face of dimension {self._dim} on vertices {list(self.vertex_indices)}>"
+        rays = f" and rays {list(self.ray_indices)}" if self.ray_indices else ""
+        return f"<Face of dimension {self._dim} on vertices {list(self.vertex_indices)}{rays}>"
 
 
-class FaceLattice:
-    """All faces of a polytope, from the empty face up to the polytope.
+class FaceLattice(Generic[Owner]):
+    """All faces of a polyhedron, from the empty face up to the polyhedron.
 
+    >>> from geom import Polytope
     >>> lattice = Polytope.box([0, 0], [1, 1]).face_lattice()
     >>> len(lattice), [edge.vertex_indices for edge in lattice.faces(1)]
     (10, [(0, 1), (0, 2), (1, 3), (2, 3)])
     """
 
-    def __init__(self, polytope: Polytope) -> None:
-        self._polytope = polytope
+    def __init__(self, polytope: Owner) -> None:
+        self._polytope = polytope.described()
         self._levels: dict[int, list[int]] = {dim: [] for dim in range(-1, polytope.dim + 1)}
         for dim, batch in _batches(polytope, None):
             self._levels[dim] += batch
         for level in self._levels.values():
             level.sort()
 
-    def faces(self, dim: int) -> tuple[Face, ...]:
+    def faces(self, dim: int) -> tuple[Face[Owner], ...]:
         return tuple([Face(self._polytope, dim, bits) for bits in self._levels.get(dim, ())])
 
     def f_vector(self) -> tuple[int, ...]:
@@ -119,18 +142,31 @@ class FaceLattice:
         """The Hasse diagram: an arc from each face to each of its superfaces."""
         return hasse_diagram(self)
 
-    def __iter__(self) -> Iterator[Face]:
+    def __iter__(self) -> Iterator[Face[Owner]]:
         for dim in self._levels:
             yield from self.faces(dim)
 
     def __len__(self) -> int:
         return sum(map(len, self._levels.values()))
 
+    def __repr__(self) -> str:
+        return f"<FaceLattice of {len(self)} faces, f-vector {self.f_vector()}>"
 
-def iter_faces(polytope: Polytope, only: int | None) -> Iterator[Face]:
-    for dim, batch in _batches(polytope, only):
+
+def f_vector(shape: Shape) -> tuple[int, ...]:
+    body = shape._body.compact()
+    if shape.is_bounded:
+        return count_faces(body.tight, len(body.rows), body.dim)
+    counts: Counter[int] = Counter()
+    for dim, batch in _batches(shape, None):
+        counts[dim] += len(batch)
+    return tuple(counts[dim] for dim in range(body.dim))
+
+
+def iter_faces(shape: Owner, only: int | None) -> Iterator[Face[Owner]]:
+    for dim, batch in _batches(shape, only):
         for bits in batch:
-            yield Face(polytope, dim, bits)
+            yield Face(shape, dim, bits)
 
 
 def hasse_diagram(faces: Iterable[Any]) -> networkx.DiGraph:
@@ -144,10 +180,17 @@ def hasse_diagram(faces: Iterable[Any]) -> networkx.DiGraph:
     return graph
 
 
-def _batches(polytope: Polytope, only: int | None) -> Iterator[tuple[int, list[int]]]:
-    count = len(polytope.vertices)
+def _all_vertices(shape: Shape) -> int:
+    return bitsets.full(len(shape.vertices))
+
+
+def _batches(shape: Shape, only: int | None) -> Iterator[tuple[int, list[int]]]:
+    body = shape._body
+    count, lines, finite = len(body.points), len(body.lines), _all_vertices(shape)
     if only in (None, -1):
         yield -1, [0]
-    yield from proper_faces(polytope._incidence, count, polytope.dim, only)
-    if count and only in (None, polytope.dim):
-        yield polytope.dim, [bitsets.full(count)]
+    wanted = None if only is None else only - lines
+    for dim, batch in proper_faces(shape._incidence, count, body.dim - lines, wanted):
+        yield dim + lines, batch if shape.is_bounded else list(filter(finite.__and__, batch))
+    if count and only in (None, body.dim):
+        yield body.dim, [bitsets.full(count)]

@@ -1,30 +1,31 @@
 """How a polytope looks along one coordinate, and where the faces of its sweep come from."""
 
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple
 
 from geom import bitsets
 from geom.errors import InputError
-from geom.faces.lattice import Face
+from geom.faces.lattice import Face, Owner, iter_faces
 from geom.linalg.echelon import Echelon
 from geom.numbers.rational import ZERO, Vector, sign
+from geom.polytope import sweeps
 from geom.polytope.planes import point_row
-from geom.polytope.polytope import Polytope
 
 
 class Origin(NamedTuple):
     """A face of the result is `face` itself, its sweep, or its shadow."""
 
     kind: Literal["kept", "swept", "projected"]
-    face: Face
+    face: Face[Any]
 
 
-class Silhouette:
+class Silhouette(Generic[Owner]):
     """The facets of a polytope classed along x_k. Get one from `Polytope.silhouette`.
 
     A polytope with no thickness along x_k is its own top and bottom, and then its facets are the
     boundary ridges.
 
+    >>> from geom import Polytope
     >>> view = Polytope.from_vertices([(1, 2), (3, 1), (2, 3)]).silhouette(1)
     >>> len(view.top), len(view.bottom), len(view.vertical), len(view.boundary_ridges)
     (2, 1, 0, 2)
@@ -32,40 +33,40 @@ class Silhouette:
     ['kept', 'kept', 'projected', 'swept', 'swept']
     """
 
-    def __init__(self, polytope: Polytope, k: int) -> None:
+    def __init__(self, polytope: Owner, k: int) -> None:
         self._polytope = polytope
         self._k = k
         self._thin = any(plane.normal[k] for plane in polytope.equations)
 
     @property
-    def top(self) -> tuple[Face, ...]:
+    def top(self) -> tuple[Face[Owner], ...]:
         return self._facing(+1)
 
     @property
-    def bottom(self) -> tuple[Face, ...]:
+    def bottom(self) -> tuple[Face[Owner], ...]:
         return self._facing(-1)
 
     @property
-    def vertical(self) -> tuple[Face, ...]:
+    def vertical(self) -> tuple[Face[Owner], ...]:
         return self._facing(0)
 
     @property
-    def boundary_ridges(self) -> tuple[Face, ...]:
+    def boundary_ridges(self) -> tuple[Face[Owner], ...]:
         """The faces that lie in exactly one top facet and have one dimension less."""
-        rim: set[Face] = set()
+        rim: set[Face[Owner]] = set()
         for facet in self.top:
             rim ^= {ridge for ridge in facet.subfaces() if ridge.dim >= 0}
         return tuple(sorted(rim, key=lambda ridge: ridge.vertex_indices))
 
     @cached_property
-    def sweep(self) -> Polytope:
-        return self._polytope.sweep(self._k)
+    def sweep(self) -> Owner:
+        return type(self._polytope)(sweeps.sweep(self._polytope._body, self._k))
 
     @cached_property
-    def proj(self) -> Polytope:
-        return self._polytope.proj(self._k)
+    def proj(self) -> Owner:
+        return type(self._polytope)(sweeps.proj(self._polytope._body, self._k))
 
-    def origin(self, face: Face) -> Origin:
+    def origin(self, face: Face[Owner]) -> Origin:
         """The largest face of the polytope that gives this face of `sweep` or `proj`."""
         if face._owner != self.proj and face._owner != self.sweep:
             raise InputError("the face belongs neither to this sweep nor to this projection")
@@ -81,17 +82,21 @@ class Silhouette:
         above = self._face([region.contains(self._shadow(vertex)) for vertex in own])
         return Origin("projected" if flat else "swept", above)
 
-    def _facing(self, direction: int) -> tuple[Face, ...]:
+    def __repr__(self) -> str:
+        counts = f"{len(self.top)} top, {len(self.bottom)} bottom, {len(self.vertical)} vertical"
+        return f"<Silhouette along x{self._k}: {counts}>"
+
+    def _facing(self, direction: int) -> tuple[Face[Owner], ...]:
         polytope = self._polytope
         if self._thin:
-            return tuple(polytope.iter_faces(polytope.dim)) if direction else ()
+            return tuple(iter_faces(polytope, polytope.dim)) if direction else ()
         return tuple(
             Face(polytope, polytope.dim - 1, vertices)
             for facet, vertices in zip(polytope.facets, polytope._incidence, strict=True)
             if sign(facet.normal[self._k]) == direction
         )
 
-    def _face(self, chosen: list[bool]) -> Face:
+    def _face(self, chosen: list[bool]) -> Face[Owner]:
         vertices = self._polytope.vertices
         span = Echelon(point_row(v) for v, wanted in zip(vertices, chosen, strict=True) if wanted)
         return Face(self._polytope, span.rank - 1, bitsets.from_flags(chosen))

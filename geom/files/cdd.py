@@ -17,8 +17,8 @@ from geom.files.text import FilePath, read_text, reading, write_atomically
 from geom.limits import MAX_COLUMNS
 from geom.lp.solve import solve_lp
 from geom.numbers.rational import ONE, ZERO, Vector, rational_at
+from geom.polyhedra.polyhedron import Backend, Polytope
 from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.polytope import Backend, Polytope
 
 Representation = Literal["H", "V"]
 

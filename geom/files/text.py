@@ -28,7 +28,7 @@ def reading(name: FilePath) -> Iterator[None]:
     try:
         yield
     except UnboundedError as error:
-        raise UnboundedError(error.direction, str(name)) from None
+        raise UnboundedError(error.direction, str(name), error.hence) from None
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
 

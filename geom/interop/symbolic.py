@@ -8,8 +8,8 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.numbers.rational import ZERO, Vector, rational_at
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.polytope import Polytope
 
 
 def to_sympy(polytope: Polytope, symbols: Sequence[Any] | None = None) -> list[Any]:

@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 Verdict = Literal["optimal", "cut off", "infeasible", "unknown"]
 
 _HUGE = mpq(10**14)
+_FAR = 1e6
 _VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kObjectiveBound: "cut off",
@@ -73,6 +74,26 @@ class Guesser:
         else:
             self._highs.changeRowBounds(row, *self._floats(variable, bounds))
 
+    def take_cost(self) -> None:
+        """Follow a change of the program's cost. Its unit becomes that of its largest entry."""
+        program = self._program
+        scaled = {j: entry * self._units[j] for j, entry in program.cost.items()}
+        largest = max(map(abs, scaled.values()), default=mpq(1))
+        cost = [-float(scaled[j] / largest) if j in scaled else 0.0 for j in range(program.width)]
+        self._highs.changeColsCost(program.width, range(program.width), cost)
+
+    def take_last_row(self) -> None:
+        """Follow the program's `add_row`. The caller has appended a unit for it."""
+        program, units = self._program, self._units
+        row, variable = program.rows[-1], len(program.ranges) - 1
+        entries = [approximate(entry * units[j] / units[variable]) for j, entry in row.items()]
+        self._highs.addRow(*self._floats(variable, program.ranges[-1]), len(row), [*row], entries)
+
+    def confine(self) -> None:
+        """Keep the model's columns, but not the program's, in a very large box."""
+        for j in range(self._program.width):
+            self._highs.changeColBounds(j, -_FAR, _FAR)
+
     def solve(self, cutoff: float = -inf) -> Verdict:
         """Stop early once the value, in cost units, is known to be below `cutoff`."""
         checkpoint()
@@ -100,6 +121,10 @@ class Guesser:
         """All variables, and the multipliers of the rows, in their units."""
         solution = self._highs.getSolution()
         return np.array(solution.col_value + solution.row_value), -np.array(solution.row_dual)
+
+    def point(self) -> list[float]:
+        """The columns, in their units."""
+        return list(self._highs.getSolution().col_value)
 
     def farkas(self) -> Floats:
         _, found, ray = self._highs.getDualRay()

@@ -22,7 +22,7 @@ class Program:
     """Maximise cost · x over variables in their ranges.
 
     Variables 0 … width − 1 are the columns x. Variable width + i is the value of rows[i] · x.
-    The ranges may change between solves; the rest may not.
+    Between solves the ranges and the cost may change, and rows may be added by `add_row`.
     """
 
     width: int
@@ -37,6 +37,12 @@ class Program:
             for j, entry in row.items():
                 columns[j][i] = entry
         return columns
+
+    def add_row(self, row: Mapping[int, int], bounds: Range) -> None:
+        for j, entry in row.items():
+            self.columns[j][len(self.rows)] = entry
+        self.rows.append(row)
+        self.ranges.append(bounds)
 
     def slack_basis(self) -> "Basis":
         return Basis(set(range(self.width, len(self.ranges))))

@@ -12,6 +12,7 @@ from gmpy2 import mpq, mpz
 
 from geom.errors import InputError, quote
 from geom.limits import MAX_EXPONENT
+from geom.numbers.arrays import plain_matrix, plain_vector
 
 Number: TypeAlias = int | mpq | Fraction | Decimal | float | str
 Vector: TypeAlias = tuple[mpq, ...]
@@ -53,6 +54,9 @@ def rational_at(place: str, value: object) -> mpq:
 
 
 def vector(values: Iterable[object], place: str = "vector", length: int | None = None) -> Vector:
+    """Takes any sequence of numbers, and an array with one row or one column."""
+    if hasattr(values, "ndim"):
+        values = plain_vector(values)
     if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
         raise InputError(f"{place}: expected a list of numbers, found {quote(values)}")
     try:
@@ -65,9 +69,8 @@ def vector(values: Iterable[object], place: str = "vector", length: int | None =
 
 
 def matrix(rows: Iterable[Iterable[object]], noun: str, width: int | None = None) -> list[Vector]:
-    """Rows of one length. Takes nested lists, numpy arrays and sympy matrices."""
-    if hasattr(rows, "tolist") and not hasattr(rows, "dtype"):
-        rows = rows.tolist()  # a sympy matrix iterates over entries, not rows
+    """Rows of one length. Takes nested lists, and the arrays of numpy, scipy, pandas and sympy."""
+    rows = plain_matrix(rows)
     if isinstance(rows, str | bytes) or not hasattr(rows, "__iter__"):
         raise InputError(f"expected a list with one {noun} after another, found {quote(rows)}")
     result = []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from geom.errors import InputError
 from geom.faces.lattice import Face
 from geom.plot.canvas import INK, ink
-from geom.polytope.polytope import Polytope
+from geom.polyhedra.polyhedron import Polytope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,11 +45,11 @@ def draw_body(axes: Any, polytope: Polytope, colour: str, alpha: float, dots: bo
         axes.plot(*corners, linestyle="")
 
 
-def _positions(face: Face) -> list[list[float]]:
+def _positions(face: Face[Any]) -> list[list[float]]:
     return [[ink(x) for x in vertex] for vertex in face.vertices]
 
 
-def _outline(polygon: Face) -> list[list[float]]:
+def _outline(polygon: Face[Any]) -> list[list[float]]:
     """A 2-face's vertices in cyclic order, by following its edges."""
     edges = {edge.vertex_indices for edge in polygon.subfaces()}
     order = list(edges.pop())

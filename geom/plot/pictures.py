@@ -12,7 +12,7 @@ from geom.files.text import FilePath
 from geom.numbers.rational import ONE
 from geom.plot.bodies import axes_for, draw_body
 from geom.plot.canvas import BLUE, FILLS, GREY, INK, ORANGE, RED, SKY, ink, new_figure, save
-from geom.polytope.polytope import Polytope
+from geom.polyhedra.polyhedron import Polytope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _MOST_FACES = 2000
 
 
-def draw(subject: Polytope | Arrangement | FaceLattice, path: FilePath | None = None) -> Figure:
+def draw(
+    subject: Polytope | Arrangement | FaceLattice[Any], path: FilePath | None = None
+) -> Figure:
     """A 2-D or 3-D polytope, a 2-D arrangement, or a lattice's Hasse diagram. Saves to `path`."""
     figure = new_figure()
     if isinstance(subject, FaceLattice):
@@ -74,7 +76,7 @@ def _draw_arrangement(figure: Figure, arrangement: Arrangement) -> None:
     _frame(axes, f"{len(arrangement.hyperplanes)} lines, {len(cells)} cells{note}")
 
 
-def _draw_hasse(figure: Figure, lattice: FaceLattice) -> None:
+def _draw_hasse(figure: Figure, lattice: FaceLattice[Any]) -> None:
     if len(lattice) > _MOST_FACES:
         raise InputError(
             f"{len(lattice):,} faces are too many to draw; the limit is {_MOST_FACES:,}"
@@ -83,7 +85,7 @@ def _draw_hasse(figure: Figure, lattice: FaceLattice) -> None:
     dims = sorted({face.dim for face in lattice})
     widest = max(len(lattice.faces(dim)) for dim in dims)
     figure.set_size_inches(min(max(6.4, 0.6 * widest), 16), 5.2)
-    across: dict[Face, float] = {}
+    across: dict[Face[Any], float] = {}
     for dim in dims:
         below = {face: [across[sub] for sub in face.subfaces()] for face in lattice.faces(dim)}
         # Placing a face above the mean of its subfaces avoids most crossings.

@@ -1,1 +1,1 @@
-"""Polytopes: the double description, the operations on it, and the public class."""
+"""Polyhedra as homogeneous integer rows: their descriptions, and the algorithms on them."""

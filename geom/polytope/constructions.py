@@ -1,15 +1,19 @@
 """Descriptions made from other descriptions."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from gmpy2 import mpq
 
+from geom import bitsets
 from geom.deadline import checkpoint
-from geom.linalg.integer import Row, primitive
+from geom.linalg.integer import Row, negate, primitive, unit
 from geom.numbers.rational import ONE
-from geom.polytope.conversion import from_points
+from geom.polytope.conversion import from_points, from_rows
 from geom.polytope.description import Description
+from geom.polytope.generators import Generators
 from geom.polytope.planes import constraint_row, point_row
+from geom.polytope.system import System
 
 
 def box(lower: Sequence[mpq], upper: Sequence[mpq]) -> Description:
@@ -30,10 +34,7 @@ def product(left: Description, right: Description) -> Description:
             primitive([x * q[0] for x in p] + [y * p[0] for y in q[1:]]) for q in right.points
         ]
 
-    def padded(first: Sequence[Row], second: Sequence[Row]) -> list[Row]:
-        before, after = (0,) * left.ambient_dim, (0,) * right.ambient_dim
-        return [row + after for row in first] + [row[:1] + before + row[1:] for row in second]
-
+    padded = partial(_padded, left.ambient_dim, right.ambient_dim)
     return Description(
         ambient_dim,
         points,
@@ -41,6 +42,12 @@ def product(left: Description, right: Description) -> Description:
         padded(left.rows, right.rows),
         padded(left.equations, right.equations),
     )
+
+
+def product_of_systems(left: System, right: System) -> System:
+    padded = partial(_padded, left.ambient_dim, right.ambient_dim)
+    rows, equations = padded(left.rows, right.rows), padded(left.equations, right.equations)
+    return System(left.ambient_dim + right.ambient_dim, rows, equations)
 
 
 def intersection(left: Description, right: Description) -> Description:
@@ -60,6 +67,48 @@ def minkowski_sum(left: Description, right: Description) -> Description:
         for q in right.points
     ]
     return from_points(left.ambient_dim, sums)
+
+
+def sum_of_generators(left: Generators, right: Generators) -> Generators:
+    """The Minkowski sum of sets that may be unbounded."""
+    sums = {
+        primitive([p[0] * q[0], *(x * q[0] + y * p[0] for x, y in zip(p[1:], q[1:], strict=True))])
+        for p in left.points
+        for q in right.points
+        if p[0] and q[0]
+    }
+    if not sums:
+        return Generators(left.ambient_dim, ())
+    rays = [point for point in (*left.points, *right.points) if not point[0]]
+    return Generators(left.ambient_dim, [*sums, *rays], [*left.lines, *right.lines])
+
+
+def polar(source: Description | System | Generators) -> Description | System | Generators:
+    """A point x becomes the row y · x ≤ 1. If the origin is in the set, rows become points."""
+
+    def flipped(rows: Sequence[Row]) -> list[Row]:
+        return [(row[0], *negate(row[1:])) for row in rows]
+
+    size = source.ambient_dim
+    if isinstance(source, System):
+        if all(row[0] >= 0 for row in source.rows) and not any(row[0] for row in source.equations):
+            points = [unit(size + 1, 0), *filter(any, flipped(source.rows))]
+            return Generators(size, points, list(filter(any, source.equations)))
+        source = from_rows(size, source.rows, source.equations)
+    if isinstance(source, Description) and source.dim == size > 0:
+        body = source.compact()
+        if all(row[0] > 0 for row in (*body.rows, *body.points)) and not body.lines:
+            tight = bitsets.transpose(body.tight, len(body.rows))
+            return Description(
+                size, flipped(list(map(primitive, body.rows))), tight, flipped(body.points)
+            )
+    return System(size, flipped(source.points), source.lines)
+
+
+def _padded(left: int, right: int, first: Sequence[Row], second: Sequence[Row]) -> list[Row]:
+    """Rows of two spaces, of these dimensions, as rows of their product."""
+    before, after = (0,) * left, (0,) * right
+    return [row + after for row in first] + [row[:1] + before + row[1:] for row in second]
 
 
 def _segment(low: mpq, high: mpq) -> Description:

@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.linalg.echelon import last_nonzero
-from geom.linalg.integer import SHORT, Row, inner, integer_row, negate, primitive
+from geom.linalg.integer import SHORT, Row, inner, integer_row, negate
 from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, sign, vector
 
 
@@ -29,22 +29,12 @@ def constraint_row(normal: Sequence[mpq], offset: mpq) -> Row:
 
 
 def point_rows(points: Iterable[Iterable[Number]], width: int | None) -> list[Row]:
-    if (whole := _short_integers(points, width)) is not None:
+    if (whole := short_integers(points, width)) is not None:
         return [(1, *point) for point in whole]
     return [point_row(point) for point in matrix(points, "point", width)]
 
 
-def constraint_rows(
-    A: Iterable[Iterable[Number]], b: Iterable[Number], noun: str, name: str, width: int | None
-) -> list[Row]:
-    whole, right = _short_integers(A, width), _short_integers([b], None)
-    if whole is not None and right is not None and len(whole) == len(right[0]):
-        return [primitive((x, *negate(row))) for row, x in zip(whole, right[0], strict=True)]
-    normals = matrix(A, noun, width)
-    return list(map(constraint_row, normals, vector(b, name, len(normals))))
-
-
-def _short_integers(rows: Any, width: int | None) -> Sequence[Row] | None:
+def short_integers(rows: Any, width: int | None) -> Sequence[Row] | None:
     """The rows, if they are lists of small ints of one length: those need no conversion."""
     if not isinstance(rows, list | tuple) or not set(map(type, rows)) <= {list, tuple}:
         return None
@@ -55,8 +45,10 @@ def _short_integers(rows: Any, width: int | None) -> Sequence[Row] | None:
     return rows
 
 
-def mean_point(points: Sequence[Vector]) -> Vector:
-    return tuple(sum(column, ZERO) / len(points) for column in zip(*points, strict=True))
+def inner_point(vertices: Sequence[Vector], rays: Sequence[Vector] = ()) -> Vector:
+    """The mean of the vertices, plus the rays: a point of the relative interior."""
+    mean = tuple(sum(column, ZERO) / len(vertices) for column in zip(*vertices, strict=True))
+    return tuple(sum(column, ZERO) for column in zip(mean, *rays, strict=True)) if rays else mean
 
 
 class _Affine:

@@ -1,8 +1,11 @@
-"""Exact volume, as a sum of pyramids over the facets that miss one vertex.
+"""Volume, centre of mass and a triangulation, from the pyramids over facets that miss one vertex.
 
 A face is measured after projecting it onto its free coordinates, where its volume is rational.
 Those coordinates depend on the face alone, so a face that is reached twice is measured once.
 """
+
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 from gmpy2 import mpq
 
@@ -10,38 +13,79 @@ from geom import bitsets
 from geom.deadline import checkpoint
 from geom.linalg.echelon import Echelon, last_nonzero
 from geom.linalg.integer import Row, cancel, inner
-from geom.numbers.rational import ONE, ZERO
+from geom.numbers.rational import ONE, ZERO, Vector
 from geom.polytope.description import Description
+from geom.polytope.planes import point_of
 
 
 def projected_volume(body: Description) -> mpq:
     """The volume in the first coordinates that parametrise the polytope's affine hull."""
-    if not body.points:
-        return ZERO
-    known: dict[int, mpq] = {}
+    return _measure(body, with_centroid=False)[0] if body.points else ZERO
 
-    def measure(face: int, dim: int, facets: dict[int, Row]) -> mpq:
-        if dim == 0:
-            return ONE
+
+def centroid(body: Description) -> Vector:
+    return _measure(body, with_centroid=True)[1]
+
+
+def triangulation(facets: Sequence[int], vertex_count: int, dim: int) -> list[tuple[int, ...]]:
+    """Join each face's first vertex to the simplices of its facets that miss that vertex."""
+    facets_at = bitsets.transpose(facets, vertex_count)
+
+    @cache
+    def simplices(face: int, dim: int) -> list[tuple[int, ...]]:
+        vertices = bitsets.members(face)
+        if len(vertices) == dim + 1:
+            return [tuple(vertices)]
         checkpoint()
+        near = bitsets.members(bitsets.union(facets_at[vertex] for vertex in vertices))
+        parts = {face & facets[index] for index in near} - {face}
+        return [
+            (vertices[0], *simplex)
+            for side in (facets if face.bit_count() == vertex_count else bitsets.maximal(parts))
+            if not side >> vertices[0] & 1
+            for simplex in simplices(side, dim - 1)
+        ]
+
+    return sorted(simplices(bitsets.full(vertex_count), dim)) if vertex_count else []
+
+
+def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
+    known: dict[int, tuple[mpq, Vector]] = {}
+    columns = bitsets.transpose(body.tight, len(body.rows))
+
+    def touching(facet: int) -> Iterable[int]:
+        rows = bitsets.union(body.tight[vertex] for vertex in bitsets.members(facet))
+        return map(columns.__getitem__, bitsets.members(rows))
+
+    def measure(face: int, dim: int, facets: dict[int, Row]) -> tuple[mpq, Vector]:
         apex = face.bit_length() - 1
         point = body.points[apex]
-        volume = ZERO
+        tip = point_of(point) if with_centroid else ()
+        if dim == 0:
+            return ONE, tip
+        checkpoint()
+        volume, moment = ZERO, [ZERO] * len(tip)
         for facet, row in facets.items():
             if facet >> apex & 1:
                 continue
             column = last_nonzero(row)
             if facet not in known:
-                cuts = {facet & other: cut for other, cut in facets.items() if other != facet}
+                others = touching(facet) if dim == body.dim else facets
+                cuts = {facet & other: facets[other] for other in others if other != facet}
                 ridges = {
                     ridge: cancel(cuts[ridge], cuts[ridge][column], row, row[column])
                     for ridge in bitsets.maximal(cuts)
                 }
                 known[facet] = measure(facet, dim - 1, ridges)
-            volume += known[facet] * mpq(inner(row, point), abs(row[column]) * point[0])
-        return volume / dim
+            base, middle = known[facet]
+            part = base * mpq(inner(row, point), abs(row[column]) * point[0])
+            volume += part
+            if with_centroid:
+                moment = [x + part * y for x, y in zip(moment, middle, strict=True)]
+        # A pyramid's centre is 1/(dim + 1) of the way from the centre of its base to its tip.
+        centre = [(x + dim * y / volume) / (dim + 1) for x, y in zip(tip, moment, strict=True)]
+        return volume / dim, tuple(centre)
 
     hull = Echelon(body.equations)
-    columns = bitsets.transpose(body.tight, len(body.rows))
     facets = {on: hull.reduce(row) for row, on in zip(body.rows, columns, strict=True) if on}
     return measure(bitsets.full(len(body.points)), body.dim, facets)

@@ -15,7 +15,7 @@ from gmpy2 import mpq
 from geom.deadline import checkpoint
 from geom.errors import InputError
 from geom.numbers.rational import ZERO, Number, rational
-from geom.polytope.polytope import Polytope
+from geom.polyhedra.polyhedron import Polytope
 from power.dc.flow import own_injections
 from power.dc.topology import Topology
 from power.trees.reduction import Component

@@ -18,8 +18,8 @@ from functools import cached_property
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, Vector, power_of_ten_below
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.polytope import Polytope
 from power.trees.transfers import TransferBox, feasible_transfers
 from search.analytic.rooted import Branch
 from search.core.problem import Problem

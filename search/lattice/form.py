@@ -16,7 +16,7 @@ from gmpy2 import mpq
 
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, Vector, dot, power_of_ten_below
-from geom.polytope.polytope import Polytope
+from geom.polyhedra.polyhedron import Polytope
 from power.dc.topology import Topology
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
@@ -90,7 +90,7 @@ class Cell:
 
     @cached_property
     def _highest(self) -> mpq:
-        return self.polytope._best(self.form.space.value)[0]
+        return self.polytope.support(self.form.space.value)
 
     def _next_stage(self) -> list[Cell]:
         form, topology = self.form, self.topology.without(limit.link for limit in self.exceeded)

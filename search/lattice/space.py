@@ -7,8 +7,8 @@ from gmpy2 import mpq
 
 from geom.linalg.integer import Row, inner, negate, unit
 from geom.numbers.rational import ZERO, Vector, dot, total
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Halfspace, Hyperplane, constraint_row
-from geom.polytope.polytope import Polytope
 from power.dc.topology import Topology
 from search.core.problem import Problem
 
@@ -45,7 +45,8 @@ class ControlSpace:
             self.everything = Polytope.from_inequalities(cone + rows, zeros + problem.limits)
             self._wedge = Polytope.from_inequalities(
                 [*cone, list(map(sum, self._basis))], [*zeros, total(problem.limits)]
-            )
+            ).described()
+        self.everything.described()  # the search cuts it, and reads its vertices
         self.residual = [mpq(sum(vector)) for vector in self._basis]
         self.value = [dot(problem.prices, vector) for vector in self._basis]
 

@@ -7,7 +7,7 @@ from gmpy2 import mpq
 
 from geom.faces.cube import cube_lattice
 from geom.numbers.text import point_text
-from geom.polytope.polytope import Polytope
+from geom.polyhedra.polyhedron import Polytope
 from power.loading import load
 from power.network import Network
 from search.core.options import Options

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from geom.arrangement.arrangement import Arrangement
+from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Hyperplane
-from geom.polytope.polytope import Polytope
 from search.core.problem import Problem
 from search.lattice.space import ControlSpace
 

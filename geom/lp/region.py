@@ -1,0 +1,112 @@
+"""Many linear programs over one set of homogeneous rows, each started from the last one's basis.
+
+A row (b, a) stands for b + a·x, which must not be negative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import isfinite
+from typing import TYPE_CHECKING, NamedTuple
+
+from gmpy2 import mpq
+
+from geom.linalg.integer import Row, integer_row
+from geom.lp.program import Program, Range
+from geom.lp.scaling import choose_units
+from geom.lp.simplex import Status, solve_from
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import ONE, ZERO
+
+if TYPE_CHECKING:
+    from geom.lp.guess import Guesser
+
+# Below this many entries, exact pivoting is quicker than setting up HiGHS.
+WORTH_GUESSING = 40
+
+
+class Least(NamedTuple):
+    """The `generator` is a point (w, w x) with the least value, or a ray (0, r) downhill."""
+
+    status: Status
+    value: mpq = ZERO
+    generator: Row = ()
+    binding: Sequence[int] = ()  # the rows that are zero wherever the value is reached
+
+
+class Region:
+    """`later` are the rows that may be added; they help to choose the units."""
+
+    def __init__(
+        self,
+        width: int,
+        rows: Sequence[Row],
+        equations: Sequence[Row] = (),
+        later: Sequence[Row] = (),
+    ) -> None:
+        ranges = [Range()] * width + [Range(Eps(-row[0])) for row in rows]
+        ranges += [Range(Eps(-row[0]), Eps(-row[0])) for row in equations]
+        self._program = Program(width, [_sparse(row) for row in (*rows, *equations)], {}, ranges)
+        self._guesser: Guesser | None = None
+        whole = Program(
+            width,
+            self._program.rows + [_sparse(row) for row in later],
+            {},
+            ranges + [Range(Eps(-row[0])) for row in later],
+        )
+        if sum(map(len, whole.rows)) >= WORTH_GUESSING:
+            from geom.lp.guess import Guesser
+
+            units, _ = choose_units(whole)
+            self._units = units[: len(ranges)]
+            self._later_units = dict(zip(later, units[len(ranges) :], strict=True))
+            self._guesser = Guesser(self._program, self._units, ONE)
+            if later:
+                self._guesser.confine()  # a few rows bound nothing, and a guess needs a point
+
+    def add(self, row: Row) -> None:
+        """Add one of the `later` rows."""
+        self._program.add_row(_sparse(row), Range(Eps(-row[0])))
+        if self._guesser is not None:
+            self._units.append(self._later_units[row])
+            self._guesser.take_last_row()
+
+    def least(self, row: Row) -> Least:
+        """Minimise a row, exactly."""
+        self._aim(row)
+        return self.confirm(row)
+
+    def guess(self, row: Row) -> Row | None:
+        """A point that is probably near the minimum of a row. Nothing about it is certain."""
+        self._aim(row)
+        if self._guesser is None:
+            return None
+        floats = self._guesser.point()
+        if not all(map(isfinite, floats)):
+            return None
+        scaled = (unit * round(x * 2**30) for x, unit in zip(floats, self._units, strict=False))
+        return integer_row([mpq(2**30), *scaled])
+
+    def confirm(self, row: Row) -> Least:
+        """The exact minimum of the row that was last guessed."""
+        program = self._program
+        basis = program.slack_basis() if self._guesser is None else self._guesser.basis()
+        outcome = solve_from(program, basis)
+        if outcome.status == "infeasible":
+            return Least("infeasible")
+        if outcome.status == "unbounded":
+            ray = [outcome.ray.get(j, ZERO) for j in range(program.width)]
+            return Least("unbounded", generator=integer_row([ZERO, *ray]))
+        point = integer_row([ONE, *(x.real for x in outcome.point[: program.width])])
+        binding = [i for i, y in outcome.multipliers.items() if y]
+        return Least("optimal", row[0] - outcome.value.real, point, binding)
+
+    def _aim(self, row: Row) -> None:
+        self._program.cost = {j: mpq(-entry) for j, entry in _sparse(row).items()}
+        if self._guesser is not None:
+            self._guesser.take_cost()
+            self._guesser.solve()
+
+
+def _sparse(row: Row) -> dict[int, int]:
+    return {j: entry for j, entry in enumerate(row[1:]) if entry}

@@ -1,0 +1,1 @@
+"""The public classes `Polyhedron` and `Polytope`, above the algorithms that they call."""

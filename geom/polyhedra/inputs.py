@@ -1,0 +1,105 @@
+"""From the arrays and lists that people pass to a system or to generators."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.linalg.integer import Row, integer_row, negate, primitive, unit
+from geom.numbers.arrays import column_count
+from geom.numbers.bounds import Bounds, Interval, flat, intervals, one_sided, pairs
+from geom.numbers.rational import ZERO, Number, matrix, vector
+from geom.numbers.snap import Snap, snapped, tolerance_of
+from geom.polytope.generators import Generators
+from geom.polytope.planes import constraint_row, point_rows, short_integers
+from geom.polytope.system import System
+
+Rows: TypeAlias = Iterable[Iterable[Number]]
+Numbers: TypeAlias = Iterable[Number]
+
+
+def dimension(value: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < 0:
+        raise InputError(f"a dimension is a whole number, not {quote(value)}")
+    return int(value)
+
+
+def read_system(
+    A: Rows | None,
+    b: Numbers | None,
+    A_eq: Rows | None = None,
+    b_eq: Numbers | None = None,
+    bounds: Bounds | None = None,
+    ambient_dim: int | None = None,
+    snap: Snap = None,
+) -> System:
+    """The rows keep their order, and those of `bounds` follow."""
+    width = _stated_width(ambient_dim, A, A_eq)
+    A, b, A_eq, b_eq = (() if given is None else given for given in (A, b, A_eq, b_eq))  # type: ignore[assignment]
+    if tolerance := tolerance_of(snap):
+        A, b, A_eq, b_eq = snapped([A, b, A_eq, b_eq], tolerance)
+    rows = _constraint_rows(A, b, width, equal=False)
+    width = len(rows[0]) - 1 if rows else width
+    equations = _constraint_rows(A_eq, b_eq, width, equal=True)
+    width = len(equations[0]) - 1 if equations else width
+    if bounds is not None:
+        ends = snapped(pairs(bounds), tolerance)
+        rows += box_rows(intervals(ends, len(ends) if width is None else width))
+        width = len(ends) if width is None else width
+    return System(width or 0, rows, equations)
+
+
+def read_generators(
+    vertices: Rows | None,
+    rays: Rows | None = None,
+    lines: Rows | None = None,
+    ambient_dim: int | None = None,
+    snap: Snap = None,
+) -> Generators:
+    """Directions without any vertex make a cone at the origin, as they do in cdd."""
+    width, tolerance = _stated_width(ambient_dim, vertices, rays, lines), tolerance_of(snap)
+    points = [] if vertices is None else point_rows(snapped(vertices, tolerance), width)
+    width = len(points[0]) - 1 if points else width
+    directions: list[list[Row]] = []
+    for noun, given in (("ray", rays), ("line", lines)):
+        found = [] if given is None else matrix(snapped(given, tolerance), noun, width)
+        width = len(found[0]) if found else width
+        directions.append([integer_row((ZERO, *direction)) for direction in found])
+    width = width or 0
+    if any(directions) and not points:
+        points = [unit(width + 1, 0)]
+    ray_rows, line_rows = (list(filter(any, rows)) for rows in directions)
+    return Generators(width, points + ray_rows if ray_rows else points, line_rows)
+
+
+def box_rows(sides: Sequence[Interval]) -> list[Row]:
+    rows = []
+    for j, (low, high) in enumerate(sides):
+        axis = list(map(mpq, unit(len(sides), j)))
+        if low is not None:
+            rows.append(negate(constraint_row(axis, low)))
+        if high is not None:
+            rows.append(constraint_row(axis, high))
+    return rows
+
+
+def _stated_width(ambient_dim: int | None, *arrays: object) -> int | None:
+    """An array says how wide it is even without rows, unless its shape is (0, 0)."""
+    if ambient_dim is not None:
+        return dimension(ambient_dim)
+    return next(filter(None, map(column_count, arrays)), None)
+
+
+def _constraint_rows(A: object, b: object, width: int | None, equal: bool) -> list[Row]:
+    whole, right = short_integers(A, width), short_integers([b], None)
+    if whole is not None and right is not None and len(whole) == len(right[0]):
+        return [primitive((x, *negate(row))) for row, x in zip(whole, right[0], strict=True)]
+    normals = matrix(A, "equation" if equal else "row", width)  # type: ignore[arg-type]
+    if equal:
+        return list(map(constraint_row, normals, vector(flat(b, "b_eq"), "b_eq", len(normals))))
+    offsets = one_sided(b, "b", upper=True, length=len(normals))
+    return [
+        unit(len(normal) + 1, 0) if offset is None else constraint_row(normal, offset)
+        for normal, offset in zip(normals, offsets, strict=True)
+    ]

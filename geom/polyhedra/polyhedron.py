@@ -1,0 +1,349 @@
+"""The public polyhedron, and the polytope as its bounded kind. Both are immutable values.
+
+An operation works on the whole description where that is known and bounded. Otherwise it builds
+the form of the result that comes most cheaply, and leaves the rest until it is asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Literal, NamedTuple, Self, TypeVar, overload
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.linalg.integer import evaluate, integer_row, negate, primitive, unit
+from geom.numbers.bounds import Bounds, one_sided
+from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, vector
+from geom.numbers.snap import Snap
+from geom.polyhedra.inputs import Numbers, Rows, box_rows, dimension, read_generators, read_system
+from geom.polyhedra.queries import Queries
+from geom.polytope import affine, cddlib, constructions, sweeps
+from geom.polytope.description import Description
+from geom.polytope.generators import Generators
+from geom.polytope.planes import Halfspace, Hyperplane
+from geom.polytope.points import lattice_points
+from geom.polytope.shape import CHEAP, Shape
+from geom.polytope.system import System
+
+Backend = Literal["native", "cdd"]
+Other = TypeVar("Other", bound="Polyhedron")
+
+_MOST_DIMENSIONS_TO_CUT = 12  # beyond this, two small polytopes can meet in a huge one
+
+
+class InscribedBox(NamedTuple):
+    center: Vector
+    radius: mpq
+
+
+class Polyhedron(Queries):
+    """A convex polyhedron: conv(vertices) + cone(rays) + span(lines), with exact facets.
+
+    Build one with `from_inequalities`, `from_generators`, `box`, `whole_space` or `empty`.
+
+    >>> wedge = Polyhedron.from_inequalities([[-1, 0], [1, -1]], [0, 1])
+    >>> wedge
+    <Polyhedron of dimension 2 in R^2: 1 vertex, 2 rays, 2 facets>
+    >>> wedge.minimize([0, 1]).value, (5, 4) in wedge, wedge.project([0]).rays
+    (mpq(-1,1), True, ((mpq(1,1),),))
+    """
+
+    __array_ufunc__ = None  # so that numpy leaves `array + polyhedron` to us
+
+    @classmethod
+    def from_inequalities(
+        cls,
+        A: Rows | None,
+        b: Numbers | None,
+        A_eq: Rows | None = (),
+        b_eq: Numbers | None = (),
+        *,
+        bounds: Bounds | None = None,
+        ambient_dim: int | None = None,
+        snap: Snap = None,
+        backend: Backend = "native",
+    ) -> Self:
+        """The set with A x ≤ b and A_eq x = b_eq, within `bounds` as scipy's linprog takes them.
+
+        `snap` moves each float to the simplest fraction within that distance; True means 1e-9.
+        """
+        return cls._built(read_system(A, b, A_eq, b_eq, bounds, ambient_dim, snap), backend)
+
+    @classmethod
+    def from_generators(
+        cls,
+        vertices: Rows | None = (),
+        rays: Rows | None = (),
+        lines: Rows | None = (),
+        *,
+        ambient_dim: int | None = None,
+        snap: Snap = None,
+        backend: Backend = "native",
+    ) -> Self:
+        """conv(vertices) + cone(rays) + span(lines). With no vertex, it is a cone at the origin."""
+        return cls._built(read_generators(vertices, rays, lines, ambient_dim, snap), backend)
+
+    @classmethod
+    def from_vertices(
+        cls,
+        points: Rows,
+        *,
+        ambient_dim: int | None = None,
+        snap: Snap = None,
+        backend: Backend = "native",
+    ) -> Self:
+        """The convex hull of the points, which may repeat or lie inside."""
+        return cls._built(read_generators(points, None, None, ambient_dim, snap), backend)
+
+    @classmethod
+    def box(cls, lower: Iterable[Number | None], upper: Iterable[Number | None]) -> Self:
+        """The points between two corners. None or an infinity is no bound."""
+        low = one_sided(lower, "lower", upper=False)
+        high = one_sided(upper, "upper", upper=True, length=len(low))
+        finite = [[x for x in corner if x is not None] for corner in (low, high)]
+        closed = sum(map(len, finite)) == 2 * len(low)
+        if closed and 2 ** len(low) <= CHEAP:
+            return cls(constructions.box(*finite))
+        system = System(len(low), box_rows(list(zip(low, high, strict=True))))
+        if not closed:
+            return cls._built(system, "native")
+        box = cls(system)
+        box._convert = partial(constructions.box, *finite)
+        return box
+
+    @classmethod
+    def whole_space(cls, ambient_dim: int) -> Self:
+        return cls._built(System(dimension(ambient_dim), ()), "native")
+
+    @classmethod
+    def empty(cls, ambient_dim: int) -> Self:
+        return cls(Description(dimension(ambient_dim)))
+
+    def polytope(self) -> Polytope:
+        """The same set as a `Polytope`. Raises `UnboundedError` if it is none."""
+        polytope = Polytope.__new__(Polytope)
+        vars(polytope).update(vars(self._require_bounded()))
+        return polytope
+
+    def argmax(self, objective: Numbers) -> Self:
+        """The whole face on which objective · x is largest."""
+        cost = vector(objective, "objective", self.ambient_dim)
+        row = integer_row((-self.support(cost), *cost))
+        if (body := self._cuttable()) is None:
+            return type(self)(self._system.plus((), [row]))
+        values = evaluate(row, body.points)
+        return self._derive(body.face([vertex for vertex, x in enumerate(values) if not x]))
+
+    def cut(self, plane: Halfspace | Hyperplane) -> Self:
+        """The part with normal · x ≤ offset."""
+        row = plane._row_in(self.ambient_dim)
+        if (body := self._cuttable()) is None:
+            return type(self)(self._system.plus([row]))
+        return self._derive(body.cut(row))
+
+    def section(self, plane: Hyperplane) -> Self:
+        """The part with normal · x = offset."""
+        row = plane._row_in(self.ambient_dim)
+        if (body := self._cuttable()) is None:
+            return type(self)(self._system.plus((), [row]))
+        return self._derive(body.section(row))
+
+    def split(self, plane: Hyperplane) -> tuple[Self, Self]:
+        """The closed parts below and above the plane."""
+        row = plane._row_in(self.ambient_dim)
+        if (body := self._cuttable()) is None:
+            return self.cut(plane), self.cut(Halfspace._from_row(negate(row)))
+        below, above = body.split(row)
+        return self._derive(below), self._derive(above)
+
+    def intersection(self, other: Polyhedron) -> Self:
+        self._require_same_space(other)
+        by_cuts = self.ambient_dim <= _MOST_DIMENSIONS_TO_CUT
+        if by_cuts and not isinstance(other._source, System) and (body := self._cuttable()):
+            return type(self)(constructions.intersection(body, other._body))
+        theirs = other._system
+        return type(self)(self._system.plus(theirs.rows, theirs.equations))
+
+    def minkowski_sum(self, other: Other) -> Self | Other:
+        self._require_same_space(other)
+        kind = self._wider_kind(other)
+        if self.is_bounded and other.is_bounded:
+            return kind(constructions.minkowski_sum(self._body, other._body))
+        return kind(constructions.sum_of_generators(self._generators, other._generators))
+
+    def pontryagin_difference(self, other: Polyhedron) -> Self:
+        """All x for which x + other lies in this set.
+
+        >>> Polytope.box([0], [5]).pontryagin_difference(Polytope.box([-1], [2])).vertices
+        ((mpq(1,1),), (mpq(3,1),))
+        """
+        self._require_same_space(other)
+        if other.is_empty:
+            return self.whole_space(self.ambient_dim)
+        system = self._system
+        rows = [*system.rows, *system.equations, *map(negate, system.equations)]
+        moved = []
+        for row, least in zip(rows, other._least(rows), strict=True):
+            if least.status != "optimal":
+                return self.empty(self.ambient_dim)
+            moved.append(integer_row((least.value, *map(mpq, row[1:]))))
+        return type(self)(System(self.ambient_dim, moved))
+
+    def product(self, other: Other) -> Self | Other:
+        kind, left, right = self._wider_kind(other), self._cuttable(), other._cuttable()
+        if left is not None and right is not None and len(left.points) * len(right.points) <= CHEAP:
+            return kind(constructions.product(left, right))
+        product = kind(constructions.product_of_systems(self._system, other._system))
+        if left is not None and right is not None:
+            product._convert = partial(constructions.product, left, right)
+        return product
+
+    def affine_image(self, M: Rows, shift: Numbers | None = None) -> Self:
+        """The image under x ↦ M x + shift."""
+        rows = matrix(M, "row", self.ambient_dim)
+        offsets = (ZERO,) * len(rows) if shift is None else vector(shift, "shift", len(rows))
+        if isinstance(self._source, System) and len(rows) < self.ambient_dim:
+            # A shadow in nearly as many dimensions has nearly as many vertices.
+            if len(rows) >= 3 and self.ambient_dim <= 6:
+                self.described()
+            self._try_converting()
+        return type(self)(affine.image(self._source, rows, offsets))
+
+    def project(self, coordinates: Iterable[int]) -> Self:
+        """The shadow in the space of the given coordinates, in their given order."""
+        return self.affine_image([unit(self.ambient_dim, self._coordinate(k)) for k in coordinates])
+
+    def proj(self, k: int) -> Self:
+        """The shadow on x_k = 0, in the same ambient space."""
+        axis = self._coordinate(k)
+        if (body := self._try_converting()._cuttable()) is not None:
+            return self._derive(sweeps.proj(body, axis))
+        return self.affine_image(
+            affine.diagonal([mpq(int(j != axis)) for j in range(self.ambient_dim)])
+        )
+
+    def sweep(self, k: int) -> Self:
+        """All points between the set and its shadow on x_k = 0. Needs x_k ≥ 0."""
+        return type(self)(sweeps.sweep(self._body, self._coordinate(k)))
+
+    def cube(self) -> Self:
+        """All points between 0 and a point of the set: its sweep along every coordinate."""
+        return type(self)(sweeps.cube(self._body))
+
+    def polar(self) -> Polyhedron:
+        """All y with y · x ≤ 1 throughout the set. It is a `Polytope` if the origin is inside.
+
+        >>> Polytope.box([-1, -1, -1], [1, 1, 1]).polar()
+        <Polytope of dimension 3 in R^3: 6 vertices, 8 facets>
+        """
+        polar = Polyhedron(constructions.polar(self._source))
+        return polar.polytope() if polar.is_bounded else polar
+
+    def inscribed_box(self) -> InscribedBox:
+        """The centre and half-width of the largest axis-parallel cube inside.
+
+        This is the Chebyshev centre in the maximum norm; the Euclidean one is irrational.
+
+        >>> Polytope.from_vertices([(0, 0), (4, 0), (0, 4)]).inscribed_box()
+        InscribedBox(center=(mpq(1,1), mpq(1,1)), radius=mpq(1,1))
+        """
+        self._require_points("a box inside")
+        if self.equations:
+            return InscribedBox(self.interior_point(), ZERO)
+        rows = [primitive((*row, -sum(map(abs, row[1:])))) for row in self._system.rows]
+        width = self.ambient_dim + 1
+        boxes = Polyhedron(System(width, [*rows, unit(width + 1, width)]))
+        if next(boxes._least([negate(unit(width + 1, width))])).status == "unbounded":
+            self._require_bounded("it holds boxes of every size")
+            return InscribedBox((), ZERO)  # only R^0 is bounded and has no rows
+        *center, radius = boxes.argmax(unit(width, width - 1)).interior_point()
+        return InscribedBox(tuple(center), radius)
+
+    def lattice_points(self) -> list[tuple[int, ...]]:
+        """The points with integer coordinates, in lexicographic order.
+
+        >>> Polytope.from_vertices([(0, 0), ("3/2", 0), (0, "3/2")]).lattice_points()
+        [(0, 0), (0, 1), (1, 0)]
+        """
+        shadows = [self._require_bounded("its lattice points cannot be listed")]
+        for count in reversed(range(1, self.ambient_dim)):
+            shadows.append(shadows[-1].project(range(count)))
+        systems = [shadow._system for shadow in reversed(shadows) if shadow.ambient_dim]
+        return [] if self.is_empty else list(lattice_points(systems))
+
+    def __and__(self, other: Polyhedron) -> Self:
+        return self.intersection(other) if isinstance(other, Shape) else NotImplemented
+
+    @overload
+    def __add__(self, other: Other) -> Self | Other: ...
+    @overload
+    def __add__(self, other: Numbers) -> Self: ...
+    def __add__(self, other: Polyhedron | Numbers) -> Polyhedron:
+        """The Minkowski sum, or a translation."""
+        if isinstance(other, Polyhedron):
+            return self.minkowski_sum(other)
+        return self.affine_image(affine.diagonal([ONE] * self.ambient_dim), other)
+
+    def __radd__(self, shift: Numbers) -> Self:
+        return self + shift
+
+    def __sub__(self, other: Polyhedron | Numbers) -> Self:
+        """The Pontryagin difference, or a translation."""
+        if isinstance(other, Polyhedron):
+            return self.pontryagin_difference(other)
+        return self + [-entry for entry in vector(other, "shift")]
+
+    def __mul__(self, factor: Number) -> Self:
+        return self.affine_image(
+            affine.diagonal([rational_at("factor", factor)] * self.ambient_dim)
+        )
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Number) -> Self:
+        return self * (1 / rational_at("divisor", divisor))
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __rmatmul__(self, M: Rows) -> Self:
+        return self.affine_image(M)
+
+    @classmethod
+    def _built(cls, given: System | Generators, backend: str) -> Self:
+        if backend not in ("native", "cdd"):
+            raise InputError(f"unknown backend {quote(backend)}; choose 'native' or 'cdd'")
+        return cls(cddlib.convert(given) if backend == "cdd" else given)
+
+    def _cuttable(self) -> Description | None:
+        """The description, unless the set is unbounded or better left as inequalities."""
+        if self._known is None and isinstance(self._given, System):
+            return None
+        return self._body if self.is_bounded else None
+
+    def _derive(self, body: Description) -> Self:
+        return self if body is self._known else type(self)(body)
+
+    def _wider_kind(self, other: Other) -> type[Self | Other]:
+        return type(other) if isinstance(self, type(other)) else type(self)
+
+
+class Polytope(Polyhedron):
+    """A bounded polyhedron. Building one that is unbounded raises `UnboundedError`.
+
+    Build one with `from_vertices`, `from_inequalities`, `box` or `empty`.
+
+    >>> triangle = Polytope.from_vertices([(0, 0), (1, 0), (0, 1), ("1/4", "1/4")])
+    >>> triangle.dim, triangle.f_vector(), triangle.volume()
+    (2, (3, 3), mpq(1,2))
+    """
+
+    _direction = None
+
+    @classmethod
+    def _built(cls, given: System | Generators, backend: str) -> Self:
+        polytope = cls.__new__(cls)
+        vars(polytope).update(vars(Polyhedron._built(given, backend)._require_bounded()))
+        return polytope

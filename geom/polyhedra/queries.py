@@ -1,0 +1,192 @@
+"""What can be asked of a polyhedron without making another: optima, measures, faces, arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, UnboundedError
+from geom.faces.lattice import Face, FaceLattice, f_vector, iter_faces
+from geom.faces.silhouette import Silhouette
+from geom.linalg.integer import Row, clear_denominators, evaluate, negate
+from geom.lp.region import Least
+from geom.numbers.arrays import plain_matrix
+from geom.numbers.rational import ZERO, Vector, vector
+from geom.polyhedra.inputs import Numbers, Rows
+from geom.polyhedra.sketch import sketch
+from geom.polytope import points, volume
+from geom.polytope.generators import Generators
+from geom.polytope.listing import direction_of
+from geom.polytope.planes import inner_point, point_of, point_row, point_rows
+from geom.polytope.shape import Shape, conversion_size
+from geom.polytope.system import System
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike, NDArray
+
+_TOO_MANY_TO_AVERAGE = 10**6
+
+
+class Optimum(NamedTuple):
+    value: mpq
+    point: Vector
+
+
+class Queries(Shape):
+    """The part of `Polyhedron` that only reads."""
+
+    def maximize(self, objective: Numbers) -> Optimum:
+        """The largest objective · x, and a vertex with it: the first, if that face is bounded."""
+        return self._optimum(objective, -1)
+
+    def minimize(self, objective: Numbers) -> Optimum:
+        """The least objective · x, and a vertex with it: the first, if that face is bounded."""
+        return self._optimum(objective, +1)
+
+    def support(self, direction: Numbers) -> mpq:
+        """The value of `maximize` alone."""
+        row, scale = self._cost_row(direction, -1)
+        return self._settled(next(self._least([row])), "maximum").value / scale
+
+    def interior_point(self) -> Vector:
+        """A point of the relative interior: the mean of the vertices, plus the rays.
+
+        If the set came from inequalities that allow over a million vertices, an LP finds one.
+        """
+        self._require_points("an interior point")
+        given = getattr(self, "_given", None)
+        if isinstance(given, System) and conversion_size(given) > _TOO_MANY_TO_AVERAGE:
+            assert given.interior is not None
+            return point_of(given.interior.point)
+        if self._known is not None and self.is_bounded:
+            return inner_point([point_of(row) for row in self._known.points])
+        return inner_point(self.vertices, self.rays)
+
+    def contains_points(self, cloud: Rows) -> NDArray[Any]:
+        """An array of booleans, one for each point. Floats decide only where their error is proved.
+
+        >>> from geom import Polytope
+        >>> Polytope.box([0, 0], [1, "0.3"]).contains_points([(1, 0.3), (1, 0.1 + 0.2)])
+        array([ True, False])
+        """
+        import numpy as np
+
+        array = np.asarray(cloud) if _is_uniform_frame(cloud) else plain_matrix(cloud)
+        numeric = isinstance(array, np.ndarray) and array.dtype.kind in "fiu"
+        if not numeric or array.shape[1:] != (self.ambient_dim,) or np.ma.is_masked(array):
+            return np.array(self._holds(point_rows(array, self.ambient_dim)), dtype=bool)
+        if isinstance(self._source, Generators) and (self.ambient_dim > 6 or len(array) < 100):
+            inside, outside = np.zeros((2, len(array)), dtype=bool)
+        else:
+            inside, outside = points.sure_sides(self._system, array)
+        unsure = np.flatnonzero(~inside & ~outside)
+        inside[unsure] = self._holds([point_row(vector(array[i], f"point {i}")) for i in unsure])
+        return inside
+
+    def volume(self) -> mpq:
+        """The volume in the ambient space, so 0 for a set of lower dimension."""
+        return self.relative_volume() if self.dim == self.ambient_dim else ZERO
+
+    def relative_volume(self) -> mpq:
+        """The volume after projecting onto the first `dim` coordinates that lose no dimension.
+
+        It is rational, and comparable between polytopes with the same affine hull.
+        """
+        return volume.projected_volume(self._bounded_body("its volume is infinite"))
+
+    def centroid(self) -> Vector:
+        """The centre of mass, within the affine hull."""
+        self._require_points("a centroid")
+        return volume.centroid(self._bounded_body("it has no centroid"))
+
+    def triangulation(self) -> list[tuple[int, ...]]:
+        """Simplices that meet face to face and fill the set, as positions in `vertices`."""
+        body = self._bounded_body("it has no triangulation")
+        return volume.triangulation(self._incidence, len(body.points), body.dim)
+
+    def ordered_vertices(self) -> tuple[Vector, ...]:
+        """A polygon's vertices in order around it; anticlockwise in the plane."""
+        if self._require_bounded("its vertices make no cycle").dim > 2:
+            raise InputError(f"only a polygon's vertices have an order; this is {self.dim}-D")
+        if self.dim < 2:
+            return self.vertices
+        return tuple(self.vertices[i] for i in points.polygon_order(self.vertices, self._incidence))
+
+    def vertex_array(self, dtype: DTypeLike = float) -> NDArray[Any]:
+        """One row for each vertex. Floats are rounded; `dtype=object` keeps the rationals."""
+        return _array(self.vertices, self.ambient_dim, dtype)
+
+    def inequality_arrays(self, dtype: DTypeLike = float) -> tuple[NDArray[Any], NDArray[Any]]:
+        """(A, b) such that the set is A x ≤ b: the facets, then each equation as two rows.
+
+        Floats are rounded, after dividing each row by its largest coefficient if that is huge.
+        """
+        planes = [plane._row for plane in self.equations]
+        rows = [*(facet._row for facet in self.facets), *planes, *map(negate, planes)]
+        scaled = []
+        for row in [(-1, *[0] * self.ambient_dim)] if self.is_empty else rows:
+            largest = max(map(abs, row[1:]), default=0)
+            divisor = largest if largest > 2**53 else 1
+            scaled.append([mpq(entry, divisor) for entry in (*negate(row[1:]), row[0])])
+        table = _array(scaled, self.ambient_dim + 1, dtype)
+        return table[:, :-1], table[:, -1]
+
+    def f_vector(self) -> tuple[int, ...]:
+        """The number of faces of each dimension from 0 to dim − 1."""
+        return f_vector(self)
+
+    def face_lattice(self) -> FaceLattice[Self]:
+        return FaceLattice(self)
+
+    def iter_faces(self, dim: int | None = None) -> Iterator[Face[Self]]:
+        """Every face, or those of one dimension, without storing them."""
+        return iter_faces(self, dim)
+
+    def silhouette(self, k: int) -> Silhouette[Self]:
+        """The faces that shape `sweep(k)` and `proj(k)`, and the origin of each resulting face."""
+        return Silhouette(self._require_bounded(), self._coordinate(k))
+
+    def _repr_svg_(self) -> str | None:
+        """What a notebook shows."""
+        return sketch(self)
+
+    def _optimum(self, objective: Numbers, sense: int) -> Optimum:
+        row, scale = self._cost_row(objective, sense)
+        wanted, source = "minimum" if sense > 0 else "maximum", self._source
+        if isinstance(source, System):
+            least = self._settled(source.first_vertex(row), wanted)
+            return Optimum(least.value / scale, point_of(least.generator))
+        value = self._settled(next(self._least([row])), wanted).value
+        corners = source.points if self.is_bounded else list(map(point_row, self.vertices))
+        reached = zip(corners, evaluate(row, corners), strict=True)
+        return Optimum(value / scale, min(point_of(p) for p, x in reached if x == value * p[0]))
+
+    def _cost_row(self, objective: Numbers, sense: int) -> tuple[Row, int]:
+        """A row to minimise, and the factor by which it differs from the objective."""
+        entries, denominator = clear_denominators(vector(objective, "objective", self.ambient_dim))
+        return (0, *(sense * entry for entry in entries)), sense * denominator
+
+    def _settled(self, least: Least, wanted: str) -> Least:
+        if least.status == "unbounded":
+            hence = f"the objective has no {wanted}"
+            raise UnboundedError(direction_of(least.generator), hence=hence)
+        if least.status == "infeasible":
+            self._require_points(f"a {wanted}")
+        return least
+
+
+def _is_uniform_frame(cloud: Any) -> bool:
+    return hasattr(cloud, "columns") and len(set(cloud.dtypes)) == 1
+
+
+def _array(rows: Sequence[Sequence[mpq]], width: int, dtype: DTypeLike) -> NDArray[Any]:
+    import numpy as np
+
+    if np.dtype(dtype).kind not in "fO" and any(x.denominator != 1 for row in rows for x in row):
+        raise InputError(f"these numbers are not all whole, so they do not fit {np.dtype(dtype)}")
+    try:
+        return np.array(rows, dtype=object).reshape(len(rows), width).astype(dtype)
+    except OverflowError:
+        raise InputError(f"a number is too large for {np.dtype(dtype)}; use dtype=object") from None

@@ -1,0 +1,81 @@
+"""A polyhedron given by points, rays and lines, which may be redundant.
+
+The rows that hold on it form a cone, the *dual*, whose inequalities are those generators. So what
+`System` finds out about inequalities it finds out about generators too: the dual's facets are the
+vertices and extreme rays, its equations are the lines, and a point lies in the polyhedron when the
+dual implies it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from geom import bitsets
+from geom.linalg.integer import Row
+from geom.polytope import conversion
+from geom.polytope.description import Description
+from geom.polytope.system import System, span
+
+
+@dataclass(frozen=True)
+class Generators:
+    """`points` holds rays as well, as (0, r). Unless it is empty, it holds a true point."""
+
+    ambient_dim: int
+    points: Sequence[Row]
+    lines: Sequence[Row] = ()
+
+    @cached_property
+    def direction(self) -> Row | None:
+        return first_direction(self.points, self.lines)
+
+    @cached_property
+    def equations(self) -> list[Row]:
+        width = self.ambient_dim + 1
+        return span([*self.lines, *self.points], width).kernel(width)
+
+    @cached_property
+    def dual(self) -> System:
+        return System(self.ambient_dim + 1, _lifted(self.points), _lifted(self.lines))
+
+    def extreme(self) -> "Generators":
+        """Without the redundant ones, by linear programs."""
+        assert self.dual.interior is not None  # a cone is never empty
+        lines = _lowered(self.dual.interior.equations)
+        return Generators(self.ambient_dim, _lowered(self.dual.facets), lines)
+
+    def holds(self, points: Sequence[Row]) -> list[bool]:
+        region = self.dual.region()
+        return [region.least(row).status == "optimal" for row in _lifted(points)]
+
+    def description(self) -> Description:
+        if self.direction is None:
+            return conversion.from_points(self.ambient_dim, [p for p in self.points if p[0]])
+        dual = conversion.from_rows(self.ambient_dim + 1, self.dual.rows, self.dual.equations)
+        # The dual is itself a polyhedron here, with an apex and a facet at infinity to leave out.
+        rays = [index for index, point in enumerate(dual.points) if not point[0]]
+        facets_at = bitsets.transpose([dual.tight[index] for index in rays], len(dual.rows))
+        apex = next(bits for point, bits in zip(dual.points, dual.tight, strict=True) if point[0])
+        kept = bitsets.members(apex)
+        return Description(
+            self.ambient_dim,
+            _lowered([dual.rows[index] for index in kept]),
+            [facets_at[index] for index in kept],
+            _lowered([dual.points[index] for index in rays]),
+            _lowered(dual.lines),
+            _lowered(dual.equations),
+        )
+
+
+def first_direction(points: Sequence[Row], lines: Sequence[Row]) -> Row | None:
+    """A ray or a line, if there is one."""
+    rays = (point for point in points if not point[0] and any(point))
+    return next(rays, None) or next(filter(any, lines), None)
+
+
+def _lifted(rows: Sequence[Row]) -> list[Row]:
+    return [(0, *row) for row in rows]
+
+
+def _lowered(rows: Sequence[Row]) -> list[Row]:
+    return [row[1:] for row in rows]

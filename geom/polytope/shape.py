@@ -1,0 +1,381 @@
+"""A convex polyhedron whose descriptions are computed when they are asked for.
+
+It starts from a `System` of inequalities, from `Generators`, or from a whole `Description`. If the
+upper bound theorem shows that converting is cheap, that is done at once. Otherwise each question
+goes to the given form, with linear programs where needed, until one needs the other form.
+
+Invariant: `_known` is the description or None, and then `_given` is what the set was built from.
+Every answer is canonical, so it does not depend on which way it was found.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from math import comb
+from typing import Self, TypeAlias
+
+from gmpy2 import mpq
+
+from geom import bitsets
+from geom.deadline import TimeUp, checkpoint, seconds_left, time_limit
+from geom.errors import InputError, UnboundedError, quote
+from geom.linalg.echelon import Echelon
+from geom.linalg.integer import Row, evaluate, negate, unit
+from geom.lp.region import Least
+from geom.numbers.rational import Number, Vector, vector
+from geom.polytope import conversion
+from geom.polytope.description import Description
+from geom.polytope.generators import Generators, first_direction
+from geom.polytope.listing import (
+    FacetList,
+    GeneratorList,
+    direction_of,
+    list_facets,
+    list_generators,
+)
+from geom.polytope.planes import Halfspace, Hyperplane, point_row
+from geom.polytope.system import System
+from geom.progress import report
+
+Source: TypeAlias = Description | System | Generators
+Corner: TypeAlias = tuple[mpq | None, ...]
+
+CHEAP = 10_000  # vertices or facets
+_SECONDS_PER_PRODUCT = 1e-7
+
+
+def most_output(count: int, dim: int) -> int:
+    """The most vertices that `count` facets can have in a dimension, and the other way round."""
+    if dim < 1 or count <= dim + 1:
+        return count
+    return comb(count - (dim + 1) // 2, dim // 2) + comb(count - dim // 2 - 1, (dim - 1) // 2)
+
+
+def conversion_size(given: System | Generators) -> int:
+    if isinstance(given, System):
+        return most_output(len(given.rows), given.ambient_dim)
+    return most_output(len(given.points), given.ambient_dim)
+
+
+class Shape:
+    """The descriptions of a polyhedron, and the questions that they answer directly."""
+
+    _known: Description | None = None
+    _given: System | Generators
+    _convert: Callable[[], Description]
+
+    def __init__(self, description: Source) -> None:
+        if isinstance(description, Description):
+            self._known = description
+            return
+        if isinstance(description, System):
+            rows, equations = description.rows, description.equations
+            self._convert = partial(conversion.from_rows, description.ambient_dim, rows, equations)
+        elif isinstance(description, Generators):
+            self._convert = description.description
+        else:
+            raise TypeError(f"use {type(self).__name__}.from_vertices or .from_inequalities")
+        self._given = description
+        if conversion_size(description) <= CHEAP:
+            self.described()
+
+    def described(self) -> Self:
+        """Compute vertices, facets and their incidence now. Later cuts then keep them all."""
+        if self._known is None:
+            self._known = self._convert()
+        return self
+
+    @property
+    def ambient_dim(self) -> int:
+        return self._source.ambient_dim
+
+    @property
+    def dim(self) -> int:
+        """0 for a point, and −1 for the empty set."""
+        if self._known is not None:
+            return self._known.dim
+        return -1 if self.is_empty else self.ambient_dim - len(self._equation_rows)
+
+    @property
+    def is_empty(self) -> bool:
+        source = self._source
+        return source.interior is None if isinstance(source, System) else not source.points
+
+    @property
+    def is_bounded(self) -> bool:
+        return self._direction is None
+
+    @property
+    def vertices(self) -> tuple[Vector, ...]:
+        """In lexicographic order. With `lines`, one point of each minimal face."""
+        return self._generator_list.vertices
+
+    @property
+    def rays(self) -> tuple[Vector, ...]:
+        """The extreme directions, as coprime integers in lexicographic order."""
+        return () if self.is_bounded else self._generator_list.rays
+
+    @property
+    def lines(self) -> tuple[Vector, ...]:
+        """A basis of the directions in which the set runs to infinity both ways."""
+        source = self._source
+        if self.is_bounded:
+            return ()
+        if isinstance(source, System):
+            return list_generators((), source.lines).lines
+        return self._generator_list.lines
+
+    @cached_property
+    def facets(self) -> tuple[Halfspace, ...]:
+        """One half-space for each facet. Equal sets have equal facets, in the same order."""
+        source = self._try_converting()._source
+        if not isinstance(source, System):
+            return self._body_facets.facets
+        return list_facets(source.facets, range(len(source.facets)), ()).facets
+
+    @property
+    def equations(self) -> tuple[Hyperplane, ...]:
+        """Independent hyperplanes that meet in the affine hull. The empty set lists none."""
+        rows = Echelon(self._equation_rows).rows
+        return tuple(Hyperplane._from_row(negate(row)) for row in rows)
+
+    def contains(self, other: Shape | Iterable[Number]) -> bool:
+        """Whether a point, or all of another polyhedron, lies in this one."""
+        if not isinstance(other, Shape):
+            return self._holds([point_row(vector(other, "point", self.ambient_dim))])[0]
+        self._require_same_space(other)
+        if isinstance(other._source, System):
+            system = self._system
+            rows = [*system.rows, *system.equations, *map(negate, system.equations)]
+            outcomes = other._least(rows)
+            return other.is_empty or all(x.status == "optimal" and x.value >= 0 for x in outcomes)
+        source = other._source
+        return all(self._holds([*source.points, *source.lines, *map(negate, source.lines)]))
+
+    def bounding_box(self) -> tuple[Corner, Corner]:
+        """The least and the greatest value of each coordinate, or None where there is none."""
+        self._require_points("a bounding box")
+        axes = [unit(self.ambient_dim + 1, j + 1) for j in range(self.ambient_dim)]
+        ends = [
+            least.value if least.status == "optimal" else None
+            for least in self._least([*axes, *map(negate, axes)])
+        ]
+        return tuple(ends[: len(axes)]), tuple(x and -x for x in ends[len(axes) :])
+
+    def check(self) -> None:
+        """Recompute the description from its generators; raise AssertionError if they differ."""
+        body = self._body
+        fresh = Shape(Generators(self.ambient_dim, body.points, body.lines).description())
+        for aspect in ("dim", "vertices", "rays", "lines", "facets", "equations", "_incidence"):
+            if getattr(fresh, aspect) != getattr(self, aspect):
+                raise AssertionError(f"{self!r} is inconsistent in its {aspect.strip('_')}")
+
+    __contains__ = contains
+
+    def __le__(self, other: Shape) -> bool:
+        return other.contains(self) if isinstance(other, Shape) else NotImplemented
+
+    def __lt__(self, other: Shape) -> bool:
+        return self <= other and not other <= self if isinstance(other, Shape) else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Shape) or self.ambient_dim != other.ambient_dim:
+            return False
+        if self._known and other._known and self.is_bounded and other.is_bounded:
+            return set(self._known.points) == set(other._known.points)
+        if isinstance(self._source, Generators):  # this way round may need a conversion
+            return self <= other and other <= self
+        return other <= self and self <= other
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        name, source = type(self).__name__, self._source
+        if isinstance(source, System):
+            given = _counts(inequality=len(source.rows), equation=len(source.equations))
+            return f"<{name} in R^{self.ambient_dim}, given by {given}>"
+        rays = sum(not point[0] for point in source.points)
+        directions = _counts(ray=rays, line=len(source.lines))
+        if isinstance(source, Generators):
+            given = _counts(point=len(source.points) - rays, ray=rays, line=len(source.lines))
+            return f"<{name} in R^{self.ambient_dim}, given by {given}>"
+        if self.is_empty:
+            return f"<empty {name} in R^{self.ambient_dim}>"
+        parts = [_counts(vertex=len(source.points) - rays), directions]
+        parts.append(_counts(facet=len(self.facets)) or "0 facets")
+        counts = ", ".join(filter(None, parts))
+        return f"<{name} of dimension {self.dim} in R^{self.ambient_dim}: {counts}>"
+
+    @property
+    def _source(self) -> Source:
+        return self._given if self._known is None else self._known
+
+    @property
+    def _body(self) -> Description:
+        if self._known is None:
+            report("converting between inequalities and vertices")
+            self._known = self._convert()
+        return self._known
+
+    @property
+    def _system(self) -> System:
+        """Inequalities of the set, perhaps with redundant ones."""
+        if isinstance(source := self._source, System):
+            return source
+        body = self._body
+        if not body.points:
+            return System(body.ambient_dim, [negate(unit(body.ambient_dim + 1, 0))])
+        rows = [row for row in body.facet_rows if any(row[1:])]
+        return System(body.ambient_dim, rows, body.equations)
+
+    @property
+    def _generators(self) -> Generators:
+        """Generators of the set, perhaps with redundant ones."""
+        if isinstance(source := self._source, Generators):
+            return source
+        return Generators(self.ambient_dim, self._body.points, self._body.lines)
+
+    @property
+    def _equation_rows(self) -> Sequence[Row]:
+        source = self._source
+        if isinstance(source, System):
+            return source.interior.equations if source.interior else ()
+        return source.equations if source.points else ()
+
+    @cached_property
+    def _direction(self) -> Row | None:
+        source = self._source
+        if isinstance(source, Description):
+            return first_direction(source.points, source.lines)
+        return source.direction
+
+    @cached_property
+    def _hash(self) -> int:
+        # The box is the same for equal sets, and either form gives it without the other.
+        return self.ambient_dim if self.is_empty else hash(self.bounding_box())
+
+    @cached_property
+    def _generator_list(self) -> GeneratorList:
+        source = self._source
+        if isinstance(source, Generators) and self._try_converting()._known is None:
+            extreme = source.extreme()
+            return list_generators(extreme.points, extreme.lines)
+        return self._body_generators
+
+    @cached_property
+    def _body_generators(self) -> GeneratorList:
+        return list_generators(self._body.points, self._body.lines)
+
+    @cached_property
+    def _body_facets(self) -> FacetList:
+        body = self._body
+        return list_facets(body.rows, bitsets.members(bitsets.union(body.tight)), body.equations)
+
+    @cached_property
+    def _incidence(self) -> list[int]:
+        """For each of `facets`, and then any at infinity, its set of `vertices` and `rays`."""
+        tight = [self._body.tight[index] for index in self._body_generators.order]
+        columns = bitsets.transpose(tight, len(self._body.rows))
+        return [columns[index] for index in self._body_facets.order]
+
+    def _try_converting(self) -> Self:
+        """Convert, but give up after the time that a linear program for each row would take.
+
+        Many rows often have few vertices, and no bound shows that beforehand.
+        """
+        source = self._source
+        if not isinstance(source, Description):
+            count = len(source.rows if isinstance(source, System) else source.points)
+            budget = count * count * self.ambient_dim * _SECONDS_PER_PRODUCT
+            if budget > 0.1:
+                with suppress(TimeUp), time_limit(min(budget, seconds_left())):
+                    self.described()
+                checkpoint()
+        return self
+
+    def _holds(self, points: Sequence[Row]) -> list[bool]:
+        """For each point or ray, whether it lies in the set's cone."""
+        source = self._source
+        if isinstance(source, Generators) and len(points) > 1:
+            source = self._try_converting()._source
+        if isinstance(source, Generators):
+            return source.holds(points)
+        system = self._system
+        if len(points) < len(system.rows):
+            return [
+                min(evaluate(point, system.rows)) >= 0
+                and not any(evaluate(point, system.equations))
+                for point in points
+            ]
+        inside = [True] * len(points)
+        for row in (*system.rows, *system.equations, *map(negate, system.equations)):
+            values = evaluate(row, points)
+            inside = [so_far and x >= 0 for so_far, x in zip(inside, values, strict=True)]
+        return inside
+
+    def _least(self, rows: Iterable[Row]) -> Iterator[Least]:
+        """The minimum of each row over the set."""
+        source = self._source
+        if isinstance(source, System):
+            yield from map(source.region().least, rows)
+            return
+        vertices = [point for point in source.points if point[0]]
+        rays = [point for point in source.points if not point[0]]
+        rays += [*source.lines, *map(negate, source.lines)]
+        weights = [point[0] for point in vertices]
+        for row in rows:
+            slopes = zip(rays, evaluate(row, rays), strict=True) if rays else ()
+            if downhill := next((ray for ray, slope in slopes if slope < 0), None):
+                yield Least("unbounded", generator=downhill)
+            elif vertices:
+                yield Least("optimal", min(map(mpq, evaluate(row, vertices), weights)))
+            else:
+                yield Least("infeasible")
+
+    def _part(self, generators: Sequence[int]) -> Self:
+        """The face with these positions among `vertices` and `rays`."""
+        order, body = self._body_generators.order, self._body
+        face = body.face([order[index] for index in generators])
+        return type(self)(face._replace(lines=body.lines) if generators else face)
+
+    def _bounded_body(self, hence: str) -> Description:
+        self._require_bounded(hence)
+        return self._body
+
+    def _require_bounded(self, hence: str = "it is not a polytope") -> Self:
+        if (direction := self._direction) is not None:
+            raise UnboundedError(direction_of(direction), hence=hence)
+        return self
+
+    def _require_points(self, wanted: str) -> None:
+        if self.is_empty:
+            kind = type(self).__name__.lower()
+            raise InputError(f"the {kind} is empty, so it does not have {wanted}")
+
+    def _require_same_space(self, other: Shape) -> None:
+        if not isinstance(other, Shape):
+            raise InputError(f"expected a polyhedron, found {quote(other)}")
+        if other.ambient_dim != self.ambient_dim:
+            raise InputError(
+                f"the sets lie in different spaces: R^{self.ambient_dim} and R^{other.ambient_dim}"
+            )
+
+    def _coordinate(self, k: int) -> int:
+        if not hasattr(k, "__index__") or not 0 <= k < self.ambient_dim:
+            raise InputError(
+                f"there is no coordinate {quote(k)}: the space has {self.ambient_dim}, "
+                "counted from 0"
+            )
+        return int(k)
+
+
+def _counts(**counts: int) -> str:
+    plurals = {"vertex": "vertices", "inequality": "inequalities"}
+    return ", ".join(
+        f"{count} {noun if count == 1 else plurals.get(noun, f'{noun}s')}"
+        for noun, count in counts.items()
+        if count
+    )
