@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from geom import bitsets
 from geom.deadline import checkpoint
+from geom.hull.cone import take_line
+from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, evaluate, negate, unit, zeros_between
-from geom.polytope.cone import take_line
 from geom.polytope.description import Description
-from geom.polytope.edges import crossing_edges
 
 
 class Cell(NamedTuple):

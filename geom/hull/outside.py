@@ -14,12 +14,12 @@ from gmpy2 import mpq
 
 from geom.deadline import checkpoint
 from geom.hull.bounds import error_bound, unit_form
+from geom.hull.cone import Cone
 from geom.hull.run import Progress, Run, first_simplex, shuffled
 from geom.hull.skeleton import Skeleton
 from geom.hull.sparse import SparseCone
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, cancel, evaluate, negate, primitive
-from geom.polytope.cone import Cone
 
 
 def from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> Run:

@@ -13,12 +13,13 @@ from contextlib import contextmanager
 
 from gmpy2 import mpq
 
+from geom.hull.cone import Cone
 from geom.hull.deepest import deepest_first
-from geom.hull.run import Generators, Progress, Run
+from geom.hull.run import FinishedCone, Progress, Run
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
 from geom.linalg.integer import Row
-from geom.polytope.cone import Cone
+from geom.progress import report
 
 # Up to these many inequalities, or points, the sweep alone is the fastest.
 _FEW_ROWS, _FEW_POINTS = 32, 48
@@ -30,7 +31,7 @@ _OUTSIDE_ROWS, _OUTSIDE_WORK = 200, 60_000
 
 def generators(
     width: int, rows: Sequence[Row], equations: Sequence[Row] = (), *, are_points: bool = False
-) -> Generators:
+) -> FinishedCone:
     """The cone of x with row · x ≥ 0 and equation · x = 0.
 
     The rows come distinct and in lexicographic order. `are_points` says that they are
@@ -54,7 +55,7 @@ def generators(
 
 def _race(
     width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool
-) -> Generators:
+) -> FinishedCone:
     deepest = deepest_first(width, rows, equations, are_points)
     rivals: dict[Run, float] = {}  # each with its outlook
     try:
@@ -63,15 +64,17 @@ def _race(
             rivals[sweep] = next(sweep).outlook if len(rows) <= _CHEAP_ROWS else reading
             if len(rows) >= _OUTSIDE_ROWS:
                 rivals[_from_outside(width, rows, equations)] = max(_OUTSIDE_WORK, reading)
+        # The rivals wait while ties are rare. With ties and few rows, the sweep nearly always wins.
+        favour = 8 if len(rows) < _OUTSIDE_ROWS else 1
         while True:
             lead = next(deepest)
-            # The rivals wait while ties are rare, and are favoured when ties are the rule.
-            allowance = lead.outlook * min(64 * lead.degeneracy**2, 8)
+            report(f"{lead.done:.0%} of the input placed")
+            allowance = lead.outlook * min(64 * lead.degeneracy**2, favour)
             while rivals and min(rivals.values()) < allowance:
                 run = min(rivals, key=rivals.__getitem__)
                 rivals[run] = next(run).outlook
     except StopIteration as stop:
-        result: Generators = stop.value
+        result: FinishedCone = stop.value
         return result
 
 

@@ -5,9 +5,9 @@ from math import sqrt
 from random import Random
 from typing import NamedTuple, TypeAlias
 
+from geom.hull.cone import Cone
 from geom.hull.sparse import SparseCone
 from geom.linalg.integer import Row, evaluate
-from geom.polytope.cone import Cone
 
 
 class Progress(NamedTuple):
@@ -21,8 +21,8 @@ class Progress(NamedTuple):
         return self.work / sqrt(self.done)
 
 
-Generators: TypeAlias = Cone | SparseCone
-Run: TypeAlias = Generator[Progress, None, Generators]
+FinishedCone: TypeAlias = Cone | SparseCone
+Run: TypeAlias = Generator[Progress, None, FinishedCone]
 
 
 def shuffled(rows: Sequence[Row]) -> list[Row]:

@@ -16,11 +16,11 @@ from itertools import combinations
 
 from geom import bitsets
 from geom.deadline import checkpoint
+from geom.hull.cone import Cone
+from geom.hull.edges import in_enough
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
 from geom.linalg.integer import Row, zeros_between
-from geom.polytope.cone import Cone
-from geom.polytope.edges import in_enough
 
 
 class Skeleton:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from geom import bitsets
+from geom.hull.cone import Cone
 from geom.linalg.integer import Row
-from geom.polytope.cone import Cone
 
 
 class HiddenEquations(Exception):

@@ -6,8 +6,9 @@ from typing import TypeAlias
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
+from geom.hull.sieve import without_interior
 from geom.linalg.integer import Row, integer_row, negate, primitive, unit
-from geom.numbers.arrays import column_count
+from geom.numbers.arrays import column_count, plain_matrix
 from geom.numbers.bounds import Bounds, Interval, flat, intervals, one_sided, pairs
 from geom.numbers.rational import ZERO, Number, matrix, vector
 from geom.numbers.snap import Snap, snapped, tolerance_of
@@ -59,7 +60,8 @@ def read_generators(
 ) -> Generators:
     """Directions without any vertex make a cone at the origin, as they do in cdd."""
     width, tolerance = _stated_width(ambient_dim, vertices, rays, lines), tolerance_of(snap)
-    points = [] if vertices is None else point_rows(snapped(vertices, tolerance), width)
+    cloud = () if vertices is None else plain_matrix(snapped(vertices, tolerance))
+    points = point_rows(without_interior(cloud), width)
     width = len(points[0]) - 1 if points else width
     directions: list[list[Row]] = []
     for noun, given in (("ray", rays), ("line", lines)):

@@ -19,7 +19,7 @@ from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at
 from geom.numbers.snap import Snap
 from geom.polyhedra.inputs import Numbers, Rows, box_rows, dimension, read_generators, read_system
 from geom.polyhedra.queries import Queries
-from geom.polytope import affine, cddlib, constructions, sweeps
+from geom.polytope import affine, cddlib, constructions, minkowski, sweeps
 from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.planes import Halfspace, Hyperplane
@@ -170,7 +170,7 @@ class Polyhedron(Queries):
         self._require_same_space(other)
         kind = self._wider_kind(other)
         if self.is_bounded and other.is_bounded:
-            return kind(constructions.minkowski_sum(self._body, other._body))
+            return kind(minkowski.minkowski_sum(self._body, other._body))
         return kind(constructions.sum_of_generators(self._generators, other._generators))
 
     def pontryagin_difference(self, other: Polyhedron) -> Self:

@@ -9,7 +9,7 @@ from geom import bitsets
 from geom.deadline import checkpoint
 from geom.linalg.integer import Row, negate, primitive, unit
 from geom.numbers.rational import ONE
-from geom.polytope.conversion import from_points, from_rows
+from geom.polytope.conversion import from_rows
 from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.planes import constraint_row, point_row
@@ -58,15 +58,6 @@ def intersection(left: Description, right: Description) -> Description:
     for row in right.facet_rows:
         left = left.cut(row)
     return left
-
-
-def minkowski_sum(left: Description, right: Description) -> Description:
-    sums = [
-        (p[0] * q[0], *(x * q[0] + y * p[0] for x, y in zip(p[1:], q[1:], strict=True)))
-        for p in left.points
-        for q in right.points
-    ]
-    return from_points(left.ambient_dim, sums)
 
 
 def sum_of_generators(left: Generators, right: Generators) -> Generators:

@@ -12,8 +12,8 @@ have a far smaller cube than that, so there the sweeps are done one by one.
 from itertools import compress
 
 from geom import bitsets
+from geom.hull.cone import Cone
 from geom.linalg.integer import Row, negate, primitive, unit
-from geom.polytope.cone import Cone
 from geom.polytope.description import Description
 from geom.polytope.shadow import Shadow
 

@@ -15,9 +15,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 from geom import bitsets
+from geom.hull.cone import by_sign, crossing, one_side
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, negate
-from geom.polytope.cone import by_sign, crossing, one_side
 
 
 class Description(NamedTuple):

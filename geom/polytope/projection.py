@@ -9,9 +9,9 @@ about one program for each vertex and each facet of the result.
 
 from collections.abc import Sequence
 
+from geom.hull.cone import Cone
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, cancel, negate, primitive, unit
-from geom.polytope.cone import Cone
 from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.system import System

@@ -17,9 +17,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from geom import bitsets
+from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, cancel, negate, primitive, unit
 from geom.polytope.description import Description
-from geom.polytope.edges import crossing_edges
 
 
 class Side(NamedTuple):

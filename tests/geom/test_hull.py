@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from geom import Polytope, bitsets
 from geom.deadline import TimeUp, time_limit
+from geom.hull.cone import Cone
 from geom.hull.deepest import deepest_first
 from geom.hull.outside import Separator, from_outside
 from geom.hull.race import generators
@@ -22,7 +23,6 @@ from geom.hull.run import first_simplex
 from geom.hull.sparse import HiddenEquations
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import evaluate, primitive
-from geom.polytope.cone import Cone
 from tests.geom.oracles import cdd_hull, cdd_vertices
 from tests.support import ROOT, public_cases
 

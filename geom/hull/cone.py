@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 from geom import bitsets
 from geom.deadline import checkpoint
+from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, cancel, evaluate, negate, unit, zeros_between
-from geom.polytope.edges import crossing_edges
 
 
 class Cone:

@@ -25,7 +25,7 @@ def crossing_edges(
             len(above) * len(below)
             > len(tight) * (4 + width // 24) + 5 * rank * len(below) + 10 * width
         ):
-            return _by_columns(tight, above, below, rank, width)
+            return edges_by_columns(tight, above, below, rank, width)
     return _by_pairs(tight, above, below, rank)
 
 
@@ -55,7 +55,7 @@ def _only_two_hold(tight: Sequence[int], shared: int) -> bool:
     return True
 
 
-def _by_columns(
+def edges_by_columns(
     tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int, width: int
 ) -> list[tuple[int, int]]:
     """Search all partners of a ray at once, in the bitsets of the rays on each constraint."""
