@@ -6,7 +6,17 @@ from math import isclose
 
 from benchmarks.harness import measure
 
-GROUPS = ["geometry", "growth", "ieee39", "grids", "methods", "analytic", "flows", "screening"]
+GROUPS = [
+    "geometry",
+    "geometry_large",
+    "growth",
+    "ieee39",
+    "grids",
+    "methods",
+    "analytic",
+    "flows",
+    "screening",
+]
 
 
 def shown(timing):
@@ -29,16 +39,24 @@ def verdict(target, met):
 def report(row, timings):
     """Print a row. A peer's ratio is its time over ours, so above 1 we are the faster."""
     (_, ours), *peers = timings.items()
+    if not ours.times:
+        print(f"| {row.name} | not run: {ours.answer} | | | |", flush=True)
+        return True
+    absent = {peer: t.answer for peer, t in peers if not t.times}
+    peers = [(peer, t) for peer, t in peers if t.times]
     same = all(agree(row, ours.answer, x) for x in [row.expected, *(t.answer for _, t in peers)])
     notes = [] if same else [f"ANSWERS DIFFER: {[t.answer for t in timings.values()]}"]
     if row.seconds is not None:
         notes.append(verdict(f"under {row.seconds:g} s", ours.seconds < row.seconds))
     for peer, ratio in row.targets.items():
-        notes.append(verdict(f"{peer} ≥ {ratio:g}×", timings[peer].seconds / ours.seconds >= ratio))
+        if peer not in absent:
+            met = timings[peer].seconds / ours.seconds >= ratio
+            notes.append(verdict(f"{peer} ≥ {ratio:g}×", met))
     others = [
         f"{peer} {t.seconds / ours.seconds:.3g}× ({shown(t)}, {t.megabytes:.0f} MB)"
         for peer, t in peers
     ]
+    others += [f"{peer} not run: {reason}" for peer, reason in absent.items()]
     cells = [row.name, shown(ours), f"{ours.megabytes:.0f}", "; ".join(others), "; ".join(notes)]
     print(f"| {' | '.join(cells)} |", flush=True)
     return same

@@ -118,6 +118,8 @@ ROWS += [
 
 
 def summary(results):
+    if not all(results[name]["PPL"].times for name in CONVERSIONS):
+        return
     ratio = geometric_mean(
         results[name]["PPL"].seconds / results[name]["geom"].seconds for name in CONVERSIONS
     )

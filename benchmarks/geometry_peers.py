@@ -1,6 +1,15 @@
-"""The same work in cddlib, PPL and Normaliz. Their own input objects are built before timing."""
+"""The same work in cddlib, PPL, Normaliz, lrs and Qhull. Their input is built before timing."""
 
+import re
+import shutil
+import subprocess
+from itertools import product
 from math import lcm
+from operator import mul
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.harness import Unavailable
 
 
 def _whole(row):
@@ -55,9 +64,12 @@ def ppl_conversion(data, from_points):
     import ppl
 
     system = _ppl_system(data, from_points)
-    if from_points:
-        return lambda: len(ppl.C_Polyhedron(system).minimized_constraints())
-    return lambda: len(ppl.C_Polyhedron(system).minimized_generators())
+
+    def facets():
+        body = ppl.C_Polyhedron(system)
+        return len(body.minimized_constraints()) - body.space_dimension() + body.affine_dimension()
+
+    return facets if from_points else lambda: len(ppl.C_Polyhedron(system).minimized_generators())
 
 
 def ppl_cells(box, cuts):
@@ -117,3 +129,83 @@ def normaliz_conversion(data, from_points):
 def normaliz_faces(data, from_points):
     cone = _normaliz_cone(data, from_points)
     return lambda: len(cone().FaceLattice())
+
+
+def normaliz_reach(matrix, steps):
+    """The hull of all sums at each step, since Normaliz has no Minkowski sum."""
+    from PyNormaliz import Cone
+
+    scale = lcm(*(x.denominator for row in matrix for x in row))
+    whole = [[int(x * scale) for x in row] for row in matrix]
+    cube = list(product((-1, 1), repeat=len(matrix)))
+
+    def work():
+        points = [(*corner, 1) for corner in cube]
+        for _ in range(steps):
+            images = [([sum(map(mul, row, x)) for row in whole], w * scale) for *x, w in points]
+            sums = [
+                [*(x + w * y for x, y in zip(image, corner, strict=True)), w]
+                for image, w in images
+                for corner in cube
+            ]
+            points = Cone(cone=sums).ExtremeRays()
+        return len(points)
+
+    return work
+
+
+def lrs_vertices(rows):
+    """The whole command, with its output discarded but for the totals."""
+    if not (program := shutil.which("lrs")):
+        raise Unavailable("lrs is not installed")
+    body = "\n".join(" ".join(map(str, row)) for row in rows)
+    text = f"rows\nH-representation\nbegin\n{len(rows)} {len(rows[0])} rational\n{body}\nend\n"
+
+    def work():
+        with TemporaryDirectory() as folder:
+            Path(folder, "rows.ine").write_text(text)
+            done = subprocess.run(
+                [program, "rows.ine"], cwd=folder, capture_output=True, check=True
+            )
+        return int(re.findall(rb"\*Totals: vertices=(\d+)", done.stdout[-2000:])[-1])
+
+    return work
+
+
+def qhull_vertices(points):
+    from scipy.spatial import ConvexHull
+
+    return lambda: len(ConvexHull(points).vertices)
+
+
+def cdd_facets(rows):
+    import cdd
+    import cdd.gmp
+
+    matrix = cdd.gmp.matrix_from_array(rows, rep_type=cdd.RepType.INEQUALITY)
+    return lambda: len(rows) - len(cdd.gmp.redundant_rows(matrix))
+
+
+def cdd_shadow(rows):
+    """The polygon by cddlib's exact LPs, one for each edge and vertex, and no elimination."""
+    import cdd
+    import cdd.gmp
+
+    def farthest(a, b):
+        objective = [0, a, b, *[0] * (len(rows[0]) - 3)]
+        program = cdd.gmp.linprog_from_array([*rows, objective], cdd.LPObjType.MAX)
+        cdd.gmp.linprog_solve(program)
+        return tuple(program.primal_solution[:2])
+
+    def edges_between(p, q):
+        a, b = q[1] - p[1], p[0] - q[0]
+        r = farthest(a, b)
+        if a * (r[0] - p[0]) + b * (r[1] - p[1]) == 0:
+            return 1
+        return edges_between(p, r) + edges_between(r, q)
+
+    def work():
+        left, right = farthest(-1, 0), farthest(1, 0)
+        return edges_between(left, right) + edges_between(right, left)
+
+    return work

@@ -16,6 +16,10 @@ _SECONDS_PER_TURN = 0.3
 _SECONDS_PER_CONTENDER = 30
 
 
+class Unavailable(Exception):
+    """A contender lacks a program or a file. Its timing has no times, and this as its answer."""
+
+
 @dataclass
 class Row:
     """Each contender prepares its input and returns the work to time, which returns an answer.
@@ -56,7 +60,7 @@ def measure(group, rows):
     timings = {entry: _take_turn(group, *entry) for entry in entries}
     for entry in entries * (_TURNS - 1):
         timing = timings[entry]
-        if timing.answer is not None and sum(timing.times) < _SECONDS_PER_CONTENDER:
+        if timing.answer is not None and 0 < sum(timing.times) < _SECONDS_PER_CONTENDER:
             turn = _take_turn(group, *entry)
             timing.times += turn.times
             timing.megabytes = max(timing.megabytes, turn.megabytes)
@@ -80,7 +84,12 @@ def _run_once(work):
 
 def _time_here(group, position, contender):
     warnings.simplefilter("ignore")
-    work = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]()
+    prepare = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]
+    try:
+        work = prepare()
+    except (ModuleNotFoundError, Unavailable) as reason:
+        print(json.dumps([[], 0, str(reason)]))
+        return
     seconds, answer = _run_once(work)
     times = [seconds]
     if seconds < 1:  # the first run of a short job mostly measures its imports
@@ -97,4 +106,5 @@ def _time_here(group, position, contender):
 
 
 if __name__ == "__main__":
-    _time_here(*sys.argv[1:])
+    # By its own name, so that `Unavailable` is the class that the groups import.
+    import_module("benchmarks.harness")._time_here(*sys.argv[1:])

@@ -1,7 +1,8 @@
 """Seeded inputs for the geometry benchmarks. A row (b, −a) means a·x ≤ b."""
 
 from fractions import Fraction
-from itertools import product
+from itertools import permutations, product
+from math import hypot
 from random import Random
 
 
@@ -51,3 +52,36 @@ def long_program(rows, columns, bits):
         denominator = random.getrandbits(bits) | 1 << bits - 1
         table.append([Fraction(random.getrandbits(bits), denominator) for _ in range(columns + 1)])
     return table[0][1:], [row[1:] for row in table[1:]], [row[0] + 50 for row in table[1:]]
+
+
+def sphere_points(count, dim, radius=10**6):
+    """Rounded to integers, which every peer reads alike."""
+    random = Random(0)
+    directions = [[random.gauss(0, 1) for _ in range(dim)] for _ in range(count)]
+    return [tuple(round(radius * x / hypot(*point)) for x in point) for point in directions]
+
+
+def permutahedron_points(size):
+    return list(permutations(range(1, size + 1)))
+
+
+def covering_rows(count, dim):
+    """x ≥ 0, and then a·x ≥ 10,000 for random positive a: an unbounded set."""
+    random = Random(0)
+    orthant = [(0, *(int(i == j) for j in range(dim))) for i in range(dim)]
+    return orthant + [
+        (-10_000, *(random.randint(1, 999) for _ in range(dim))) for _ in range(count - dim)
+    ]
+
+
+def loose_rows(count, dim):
+    """Half-spaces at varied distances from the origin, so that many are redundant."""
+    random = Random(0)
+    return [
+        (random.randint(100, 1000), *(random.randint(-20, 20) for _ in range(dim)))
+        for _ in range(count)
+    ]
+
+
+def damped_rotation():
+    return [[Fraction(x, 10) for x in row] for row in [(6, -5, 3), (7, 6, -2), (-1, 4, 8)]]
