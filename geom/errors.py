@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gmpy2 import mpq
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 
 
 class Error(Exception):
@@ -57,3 +60,8 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
+
+
+def without_controls(text: str) -> str:
+    """For a file or a page, where the joiners and spaces that `printable` spells out may stay."""
+    return _CONTROLS.sub(lambda mark: repr(mark[0])[1:-1], text)

@@ -25,6 +25,7 @@ __all__ = [
     "from_networkx",
     "from_pandapower",
     "from_pypower",
+    "from_pypsa",
     "list_cases",
     "load",
     "reduce_to_tree",
@@ -40,9 +41,10 @@ if TYPE_CHECKING:
     from power.dc.laplacian import Laplacian
     from power.errors import ControlError, NotTreeReducibleError, SingularNetworkError
     from power.formats.graphs import from_networkx, to_networkx
-    from power.formats.matpower.case import from_pypower
+    from power.formats.matpower.arrays import from_pypower
     from power.formats.native import save
-    from power.formats.pandapower import from_pandapower
+    from power.formats.pandapower.net import from_pandapower
+    from power.formats.pypsa.grid import from_pypsa
     from power.loading import load
     from power.network import Link, Network, Node
     from power.trees.reduction import Component, ReducedTree, reduce_to_tree
@@ -57,9 +59,10 @@ else:
             "power.dc.laplacian": ["Laplacian"],
             "power.errors": ["ControlError", "NotTreeReducibleError", "SingularNetworkError"],
             "power.formats.graphs": ["from_networkx", "to_networkx"],
-            "power.formats.matpower.case": ["from_pypower"],
+            "power.formats.matpower.arrays": ["from_pypower"],
             "power.formats.native": ["save"],
-            "power.formats.pandapower": ["from_pandapower"],
+            "power.formats.pandapower.net": ["from_pandapower"],
+            "power.formats.pypsa.grid": ["from_pypsa"],
             "power.loading": ["load"],
             "power.network": ["Link", "Network", "Node"],
             "power.trees.reduction": ["Component", "ReducedTree", "reduce_to_tree"],

@@ -64,6 +64,8 @@ class Study:
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
         """The dispatch is set first, then the ratings, and the outage comes last."""
+        if self.priorities is not None:
+            network = network.with_priorities(self._read_priorities(network, self.priorities))
         if rule := self.dispatch or usual_dispatch:
             network = dispatched(network, rule, self.spell("dispatch", "proportional"))
         if self.ignore_phase_shifts:
@@ -74,23 +76,20 @@ class Study:
         if self.rating_scale is not None:
             scale = self._positive("rating_scale", self.rating_scale)
             network = _with_scaled_ratings(network, scale)
-        if self.priorities is not None:
-            network = self._with_priorities(network, self.priorities)
+        idle = [node.id for node in network.nodes if node.p >= 0 and node.priority != 1]
+        if idle and self.priorities is not None:
+            warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
         lacking = [side for side in ("demand", "supply") if not getattr(network, side)]
         if lacking:
             warn(f"the network has no {' and no '.join(lacking)}, so no link has load to carry")
         return network.without(self.outage) if self.outage else network
 
-    def _with_priorities(self, network: Network, priorities: Priorities) -> Network:
-        if not isinstance(priorities, Mapping):
-            from power.formats.tables import read_priorities
+    def _read_priorities(self, network: Network, given: Priorities) -> Mapping[str, Number]:
+        if isinstance(given, Mapping):
+            return given
+        from power.formats.tables import read_priorities
 
-            priorities = read_priorities(priorities, network, self.encoding)
-        network = network.with_priorities(priorities)
-        given = (network.nodes[network.node_index[str(id)]] for id in priorities)
-        if idle := [node.id for node in given if node.p >= 0 and node.priority != 1]:
-            warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
-        return network
+        return read_priorities(given, network, self.encoding)
 
     def _positive(self, option: str, value: Number) -> mpq:
         number = rational_at(self.spell(option), value)

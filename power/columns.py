@@ -27,6 +27,9 @@ _POWER_UNIT = re.compile(
     r"(.+?)(?:[\W_]+in(?=[\W_]))?(?:[\W_]*([kmg])|[\W_]+)(?:w|va)[\W_]*", re.IGNORECASE
 )
 _BRACKETED = re.compile(r"([^(\[]+)[(\[](.+)[)\]]\s*")
+_ON = "1 1.0 1,0 true yes on closed inservice wahr vrai verdadero"
+_OFF = "0 0.0 0,0 false no off open outofservice falsch faux falso"
+_SWITCH = dict.fromkeys(_ON.split(), True) | dict.fromkeys(_OFF.split(), False)
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 
@@ -91,6 +94,12 @@ def identifier(value: object, place: str) -> str:
     if _SURROGATE.search(text):
         raise InputError(f"{place}: the id {text!a} is not valid Unicode")
     return text
+
+
+def switch_value(value: object) -> bool:
+    if (state := _SWITCH.get(str(value).strip().lower().replace(" ", ""))) is None:
+        raise InputError(f"{quote(value)} is not 0 or 1")
+    return state
 
 
 def read_rows(

@@ -181,7 +181,7 @@ def _in_proportion(island: Island) -> list[mpq]:
             raise InputError(
                 f"bus {entry.node}: proportional dispatch needs each generator's maximum (PMAX)"
             )
-        is_load = entry.supply < 0 and entry.max_supply <= 0  # dispatchable, in an older file
+        is_load = entry.supply < 0 == entry.max_supply  # dispatchable, in an older file
         shares.append(ZERO if is_load else entry.max_supply)
         loads.append(entry.supply if is_load else ZERO)
     if (available := total(shares)) <= 0:

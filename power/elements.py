@@ -117,6 +117,12 @@ class Parts(TypedDict):
     unit: str
 
 
+def branch_weight(resistance: mpq, reactance: mpq, tap: mpq) -> mpq:
+    """x / ((r² + x²) · tap), which is the DC model's 1 / (x · tap) for r = 0. Tap 0 means 1."""
+    weight = reactance / (resistance**2 + reactance**2) if resistance else ONE / reactance
+    return weight / tap if tap else weight
+
+
 def shift_from_degrees(degrees: mpq, base_power: mpq) -> mpq:
     return degrees * PI / 180 * base_power
 

@@ -1,9 +1,6 @@
 """What can be wrong with a network."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from geom.errors import Error, InputError
+from geom.errors import InputError
 
 
 class SingularNetworkError(InputError):
@@ -22,15 +19,3 @@ def listing(names: list[str], most: int = 8) -> str:
     """Ids for a message, cut short if there are many."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
-
-
-@contextmanager
-def foreign_errors(problem: str) -> Iterator[None]:
-    """Another library's reader fails in ways of its own. Each becomes one line of ours."""
-    try:
-        yield
-    except Error:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{problem}: {cause}") from error

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from geom.errors import InputError
 from geom.files.exact_json import parse_json
@@ -14,6 +15,13 @@ from power.adjust import Priorities, Rating, Study, Weights
 from power.cases import case_path
 from power.dispatch import Dispatch
 from power.network import Network
+
+_NO_PICKLES = "they hold pickles, which can run code; save the network as .json or .nc"
+_REFUSED = {
+    ".raw": "convert the PSS/E case with MATPOWER's psse2mpc, and save it as .m or .mat",
+    **dict.fromkeys((".xls", ".xlsb", ".ods"), "save the workbook as .xlsx, or its sheets as CSV"),
+    **dict.fromkeys((".p", ".pkl", ".pickle", ".h5", ".hdf5"), _NO_PICKLES),
+}
 
 
 def load(
@@ -28,12 +36,13 @@ def load(
     weights: Weights | None = None,
     ignore_phase_shifts: bool = False,
     priorities: Priorities | None = None,
+    snapshot: object = None,
     encoding: str | None = None,
 ) -> Network:
-    """Read our JSON, a MATPOWER .m file, a CSV link table with its `nodes`, or an embedded case.
+    """Read an embedded case, our JSON, tables, or the files of MATPOWER, pandapower or PyPSA.
 
-    The dispatch is set first, then the ratings, and the outage comes last. `priorities` is a
-    table of nodes and priorities, or a mapping.
+    The dispatch is set first, then the ratings, and the outage comes last. `nodes` is the table
+    that goes with a link table, `priorities` a table or a mapping, and `snapshot` PyPSA's.
 
     >>> load("ieee39", outage=["e3", "4-5"])
     <Network 'ieee39': 39 nodes, 44 links>
@@ -50,7 +59,8 @@ def load(
         encoding=encoding,
         as_flags=True,
     )
-    embedded = None if os.path.isfile(source) else case_path(str(source))
+    is_own = os.path.isfile(source) or os.path.isfile(Path(source, "buses.csv"))
+    embedded = None if is_own else case_path(str(source))
     path = embedded or Path(source)
     with reading(source):
         if not os.path.exists(path):
@@ -58,44 +68,108 @@ def load(
                 "" if path.suffix else ", and no embedded case has this name (see 'cascade cases')"
             )
             raise InputError(f"no such file{hint}")
-        network, usual_dispatch = _read(path, nodes, study)
+        network, usual_dispatch = _read(path, nodes, snapshot, study)
         if embedded and network.schedule:
             usual_dispatch = "slack"  # for the same warning as from its .m file
         if not network.name:
-            network = replace(network, name=path.stem.encode(errors="replace").decode())
+            network = replace(
+                network,
+                name=(path.resolve().name if path.is_dir() else path.stem)
+                .encode(errors="replace")
+                .decode(),
+            )
         return study.applied_to(network, usual_dispatch)
 
 
-def _read(path: Path, nodes: FilePath | None, study: Study) -> tuple[Network, Dispatch | None]:
-    suffix = path.suffix.lower()
-    if suffix in (".mat", ".xls", ".xlsx", ".ods", ".raw"):
-        raise InputError(f"{suffix} files are not read; save the case as .m, CSV or JSON")
-    text = read_text(path, study.encoding, has_names=suffix != ".m")
-    kind = _kind(suffix, text, nodes is not None)
-    if nodes is not None and kind != "csv":
-        raise InputError("--nodes goes with a CSV link table; this file has its own nodes")
+def _read(
+    path: Path, nodes: FilePath | None, snapshot: object, study: Study
+) -> tuple[Network, Dispatch | None]:
+    """The network, and the dispatch that it needs if the study names none."""
+    kind, content = _recognised(path, study.encoding, nodes is not None)
+    if nodes is not None and kind != "tables":
+        raise InputError("--nodes goes with a link table; this file has its own nodes")
+    if snapshot is not None and kind != "pypsa":
+        raise InputError("--snapshot goes with a PyPSA network")
     if kind == "matpower":
         from power.formats.matpower.case import network_from_case
-        from power.formats.matpower.script import read_case
 
-        return network_from_case(*read_case(text), study), "slack"
+        name, values = content
+        return network_from_case(name, values, study), "slack"
+    if kind == "pandapower":
+        from power.formats.pandapower.net import network_from_net
+
+        return network_from_net(content, study), "slack"
+    if kind == "pypsa":
+        from power.formats.pypsa.grid import network_from_pypsa
+
+        return network_from_pypsa(content, snapshot, study), "slack"
     study.refuse_columns()
     if kind == "json":
-        return Network.from_dict(parse_json(text)), None
-    if nodes is None:
-        raise InputError("a CSV link table needs its node table: give --nodes FILE")
+        return Network.from_dict(content), None
     from power.formats.tables import network_from_tables
 
-    return network_from_tables({"": text}, nodes, study.encoding), None
+    return network_from_tables(content, nodes, study.encoding), None
 
 
-def _kind(suffix: str, text: str, has_nodes: bool) -> str:
-    if known := {".json": "json", ".m": "matpower", ".csv": "csv", ".tsv": "csv"}.get(suffix):
+def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str, Any]:
+    """Whose file this is, and its content as that reader takes it."""
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix == ".nc":
+        from power.formats.pypsa.files import network_from_folder, network_from_netcdf
+
+        is_folder = path.is_dir()
+        return "pypsa", network_from_folder(path, encoding) if is_folder else network_from_netcdf(
+            path
+        )
+    if suffix in _REFUSED:
+        raise InputError(f"{suffix} files are not read; {_REFUSED[suffix]}")
+    if suffix == ".mat":
+        from power.formats.matpower.arrays import read_mat
+
+        return "matpower", ("", read_mat(path))
+    if suffix in (".xlsx", ".xlsm"):
+        return _recognised_workbook(path)
+    text = read_text(path, encoding, has_names=suffix != ".m")
+    kind = _kind_of_text(suffix, text, has_nodes)
+    if kind == "matpower":
+        from power.formats.matpower.script import read_case
+
+        return kind, read_case(text)
+    if kind == "tables":
+        return kind, {"": text}
+    document = parse_json(text)
+    if isinstance(document, dict) and ("_class" in document or "ext_grid" in document):
+        from power.formats.pandapower.files import net_from_json
+
+        return "pandapower", net_from_json(text)
+    return kind, document
+
+
+def _recognised_workbook(path: Path) -> tuple[str, Any]:
+    from power.formats.pandapower.files import net_from_workbook
+    from power.formats.pypsa.files import network_from_sources
+    from power.formats.sheets import read_workbook
+
+    sheets = read_workbook(path)
+    names = {name.strip().casefold() for name in sheets}
+    if names >= {"bus", "parameters", "dtypes"} or names >= {"bus", "ext_grid"}:
+        return "pandapower", net_from_workbook(sheets)
+    if names >= {"buses", "snapshots"}:
+        return "pypsa", network_from_sources(dict(sheets))
+    return "tables", sheets
+
+
+def _kind_of_text(suffix: str, text: str, has_nodes: bool) -> str:
+    if known := {".json": "json", ".m": "matpower"}.get(suffix):
         return known
-    if text.lstrip().startswith("{"):
+    if suffix in (".csv", ".tsv"):
+        problem = "a CSV link table needs its node table: give --nodes FILE"
+    elif text.lstrip().startswith("{"):
         return "json"
-    if re.search(r"\bbus[ \t]*+=[ \t]*+\[", text):
+    elif re.search(r"\bbus[ \t]*+=[ \t]*+\[", text):
         return "matpower"
+    else:
+        problem = "this is neither JSON nor a MATPOWER case; for a link table, give --nodes"
     if not has_nodes:
-        raise InputError("this is neither JSON nor a MATPOWER case; for a link table, give --nodes")
-    return "csv"
+        raise InputError(problem)
+    return "tables"

@@ -109,13 +109,6 @@ class Network:
         drawn = -(self.nodes[self.node_index[node]].p if injection is None else injection)
         return max(ZERO, min(drawn, self._gross_loads[node]))
 
-    def customer_shed(self, control: Mapping[str, mpq]) -> mpq:
-        """What customers lose when the listed nodes are cut to these injections."""
-        return total(
-            self.customer_load(node) - self.customer_load(node, injection)
-            for node, injection in control.items()
-        )
-
     @cached_property
     def _gross_loads(self) -> dict[str, mpq]:
         loads = {node.id: max(-node.p, ZERO) for node in self.nodes}

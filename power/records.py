@@ -7,15 +7,12 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO
-from power.columns import Row, Vocabulary, plain
+from power.columns import Row, Vocabulary, plain, switch_value
 from power.elements import Link, Node, Parts, Schedule, rounding_note, shift_from_degrees
 from power.errors import listing
 
 _USUAL_BASE = mpq(100)
 _UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "null"}
-_ON = "1 1.0 1,0 true yes on closed inservice wahr vrai verdadero"
-_OFF = "0 0.0 0,0 false no off open outofservice falsch faux falso"
-_SWITCH = dict.fromkeys(_ON.split(), True) | dict.fromkeys(_OFF.split(), False)
 
 LINK = Vocabulary(
     "link",
@@ -130,11 +127,11 @@ def _unit(rows: Sequence[Row]) -> str:
 def _links(rows: Sequence[Row]) -> list[Link]:
     links = []
     for position, row in enumerate(rows, 1):
-        status = _SWITCH.get(str(row.values.get("status", 1)).strip().lower().replace(" ", ""))
-        if status is None:
-            raise InputError(f"{row.place}: status {quote(row.values['status'])} is not 0 or 1")
-        if not status:
-            continue
+        try:
+            if not switch_value(row.values.get("status", 1)):
+                continue
+        except InputError as error:
+            raise InputError(f"{row.place}: status {error}") from None
         id = row.identifier("id") or row.identifier("name") or f"e{position}"
         source, target = row.identifier("from"), row.identifier("to")
         if source is None or target is None:

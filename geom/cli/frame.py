@@ -10,8 +10,9 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from geom.errors import Error, InputWarning, printable
 
@@ -55,30 +56,55 @@ def new_program(name: str, summary: str) -> tuple[Parser, Callable[[str, str, st
 
 
 def run(parser: Parser, arguments: Sequence[str] | None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            return _handle(parser, arguments)
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except Error as error:
+        _tell(f"error: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        _tell("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        _abandon(sys.stdout)
+        return 0
+    except OSError as error:  # a full disk, most likely
+        _abandon(sys.stdout)
+        place = error.filename or "the output cannot be written"
+        _tell(f"error: {place}: {(error.strerror or str(error)).lower()}")
+        return BAD_INPUT
+
+
+def _handle(parser: Parser, arguments: Sequence[str] | None) -> int:
     try:
         options = parser.parse_args(arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
-        try:
-            module, function = options.handler.split(":")
-            status: int | None = getattr(import_module(module), function)(options)
-            sys.stdout.flush()
-        except Error as error:
-            print(f"error: {printable(str(error))}", file=sys.stderr)
-            return BAD_INPUT
-        except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
-            return INTERRUPTED
-        except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 0
+        module, function = options.handler.split(":")
+        status: int | None = getattr(import_module(module), function)(options)
     return status or 0
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
+    _tell(f"warning: {message}")
+
+
+def _tell(line: str) -> None:
+    try:
+        print(printable(line), file=sys.stderr)
+    except OSError:
+        _abandon(sys.stderr)
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would try again at exit to write what is left, and fail aloud."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,7 @@ from geom.errors import InputError, UnboundedError, quote, warn
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
+_MOST_LINKS = 40
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,13 +66,20 @@ def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = 
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
+    """Replace a regular file in one step, so that a failure leaves the old one whole.
+
+    Anything else, such as a pipe or whatever /dev/stdout leads to, is only written to.
+    """
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.part"
     try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(data)  # a device or a pipe cannot be replaced
+        descriptor = _descriptor(path)
+        if descriptor is not None or (os.path.exists(path) and not os.path.isfile(path)):
+            sys.stdout.flush()  # it may lead to the same place
+            # Our own descriptor keeps its position, which opening the file again would not.
+            with open(path if descriptor is None else os.dup(descriptor), "wb") as stream:
+                stream.write(data)
             return
         with open(draft, "xb") as stream:
             stream.write(data)
@@ -79,6 +88,8 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
         if target.exists():
             draft.chmod(target.stat().st_mode)
         draft.replace(target)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {describe(error)}") from None
     finally:
@@ -93,13 +104,39 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> None:
         raise InputError(f"{path}: cannot be written: it is a folder")
     if not target.parent.is_dir():
         raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
-    for other in inputs:
-        if other is not None and os.path.realpath(other) == os.path.realpath(target):
+    if target.exists() and not target.is_file():
+        return  # a device or a pipe holds nothing that could be lost
+    streams = () if _descriptor(path) is not None else (1, 2)
+    for other in (*streams, *(name for name in inputs if name is not None)):
+        if _is_same(target, other) or (
+            target.exists() and _is_same(target.resolve().parent, other)
+        ):
             raise InputError(f"{path}: this command already uses that file; choose another name")
 
 
 def describe(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
+
+
+def _is_same(path: Path, other: FilePath | int) -> bool:
+    """By identity, since a hard link or another letter case is another spelling of one file."""
+    try:
+        return os.path.samestat(os.stat(path), os.stat(other))
+    except OSError:  # not written yet
+        return not isinstance(other, int) and os.path.realpath(path) == os.path.realpath(other)
+
+
+def _descriptor(path: FilePath) -> int | None:
+    """The descriptor of this process that a path such as /dev/stdout stands for."""
+    folders = {os.path.realpath(folder) for folder in ("/dev/fd", "/proc/thread-self/fd")}
+    for _ in range(_MOST_LINKS):
+        folder, name = os.path.split(path)
+        if name.isdecimal() and os.path.realpath(folder) in folders:
+            return int(name)
+        if not os.path.islink(path):
+            break
+        path = os.path.join(folder, os.readlink(path))
+    return None
 
 
 def _unmarked_encoding(data: bytes) -> str:

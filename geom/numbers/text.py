@@ -1,9 +1,9 @@
 """Rationals as decimals for people to read. The rounding is exact, at any magnitude."""
 
 from collections.abc import Iterable
-from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from decimal import Decimal
 
-from gmpy2 import mpq
+from gmpy2 import mpq, num_digits
 
 
 def decimal(value: mpq, places: int = 4) -> str:
@@ -13,9 +13,7 @@ def decimal(value: mpq, places: int = 4) -> str:
     ('11.4286', '21', '-1e-30')
     """
     if value and not mpq(1, 10 ** max(places - 2, 0)) <= abs(value) < 10**15:
-        context = Context(prec=max(places, 3), Emax=MAX_EMAX, Emin=MIN_EMIN)
-        quotient = context.divide(Decimal(int(value.numerator)), Decimal(int(value.denominator)))
-        return f"{quotient.normalize(context):g}"
+        return _scientific(value, max(places, 3))
     whole, fraction = divmod(round(abs(value) * 10**places), 10**places)
     digits = f"{whole}.{str(fraction).zfill(places)}".rstrip("0").rstrip(".")
     return f"-{digits}" if value < 0 else digits
@@ -37,3 +35,16 @@ def in_full(value: mpq) -> str:
 
 def point_text(point: Iterable[mpq]) -> str:
     return f"({', '.join(map(str, point))})"
+
+
+def _scientific(value: mpq, digits: int) -> str:
+    """Rounded in GMP, since Python's own conversions are quadratic in the length of a number."""
+    # The counts of digits can each be one too many, so start below the last place and go up.
+    last_place = num_digits(value.numerator) - num_digits(value.denominator) - digits - 1
+    scaled = abs(value) / mpq(10) ** last_place
+    while scaled >= 10**digits:
+        scaled, last_place = scaled / 10, last_place + 1
+    rounded = str(round(scaled))
+    kept = rounded.rstrip("0")
+    text = format(Decimal(f"{kept}e{last_place + len(rounded) - len(kept)}"), "g")
+    return f"-{text}" if value < 0 else text

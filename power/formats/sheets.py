@@ -8,7 +8,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from geom.files.text import FilePath, read_bytes
 from geom.imports import require_extra
 from geom.numbers.rational import rational
 from power.columns import NumberReader
-from power.errors import foreign_errors
+from power.formats.foreign import calling
 
 Cells = list[str]  # a workbook's numbers are `BareNumber`s, which no locale has touched
 Source = str | list[Cells]  # delimited text, or a workbook's sheet
@@ -60,7 +59,7 @@ def find_table(source: Source, is_header: Callable[[Cells], bool]) -> Sheet | No
             if is_header(cells):
                 return _sheet(cells, filled, "")
         return None
-    lines = _tidy(source).split("\n")
+    lines = tidy(source).split("\n")
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
         for delimiter in _DELIMITERS:
             try:
@@ -83,11 +82,7 @@ def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
             sheet.reset_dimensions()  # some programs state too small a size
         return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
 
-    with (
-        foreign_errors("this is not an .xlsx workbook, or it is damaged"),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore")  # about styles and extensions
+    with calling("this is not an .xlsx workbook, or it is damaged"):
         sheets = cells(results=False)
         has_formulas = any(c.data_type == "f" for s in sheets.values() for row in s for c in row)
         results = cells(results=True) if has_formulas else sheets
@@ -118,6 +113,24 @@ def number_reader(marks: set[str]) -> NumberReader:
         return rational(text)
 
     return read
+
+
+def read_column(sheet: Sheet, column: int, read: Callable[[str], object]) -> list[object]:
+    values = []
+    for place, cells in sheet.rows:
+        try:
+            values.append(read(cells[column] if column < len(cells) else ""))
+        except InputError as error:
+            raise InputError(f"{place}: {sheet.header[column] or 'index'}: {error}") from None
+    return values
+
+
+def as_float(number: mpq) -> float:
+    """The nearest float, for a library that holds its numbers so."""
+    try:
+        return int(number.numerator) / int(number.denominator)
+    except OverflowError:
+        raise InputError("the number is too large") from None
 
 
 def _sheet(header: Cells, lines: Iterable[tuple[str, Cells]], delimiter: str) -> Sheet:
@@ -155,9 +168,9 @@ def _cell_text(cell: Any, result: Any) -> str:
         return f"{cell.value} (never calculated)" if is_pending else ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return BareNumber(value)
-    return _tidy(str(value)).strip()
+    return tidy(str(value)).strip()
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """Two tables may come from systems that spell accents and spaces differently."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")

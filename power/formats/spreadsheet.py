@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gmpy2 import mpq
 
-from geom.errors import InputError, printable, quote, warn
+from geom.errors import InputError, quote, warn, without_controls
 from geom.files.exact_json import BareNumber
 from geom.files.text import FilePath, read_text, write_atomically
 from geom.numbers.text import decimal
@@ -21,6 +21,7 @@ from power.formats.sheets import (
     find_table,
     number_reader,
     read_workbook,
+    tidy,
 )
 
 Cell = str | int | mpq | None
@@ -102,8 +103,14 @@ def table_rows(
     fields = [vocabulary.field_of(title) if title else "" for title in sheet.header]
     labels = [name in vocabulary.labels.split() for name in fields]
     records: list[Record] = []
+    known = {
+        tidy(without_controls(id)): id for id in ids if not (id.isascii() and id.isprintable())
+    }
     for place, cells in sheet.rows:
-        cells = [_label(c) if is_label else c for c, is_label in zip(cells, labels, strict=False)]
+        cells = [
+            known.get(label := _label(cell), label) if is_label else cell
+            for cell, is_label in zip(cells, labels, strict=False)
+        ]
         first = next(filter(None, cells), "")
         if _TOTAL.match(first) and not any(
             cell in ids for cell, is_label in zip(cells, labels, strict=False) if is_label
@@ -131,7 +138,7 @@ def _written(cell: Cell) -> str:
     if isinstance(cell, BareNumber):
         return cell
     if isinstance(cell, str):
-        text = printable(cell)
+        text = without_controls(cell)
         return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
     return "" if cell is None else decimal(mpq(cell), 12)
 

@@ -33,6 +33,7 @@ def read_network(options: Namespace) -> Network:
         rating_from_flow=options.rating_from_flow,
         weights=options.weights,
         ignore_phase_shifts=options.ignore_phase_shifts,
+        snapshot=options.snapshot,
         encoding=options.encoding,
         priorities=options.priorities,
     )

@@ -69,7 +69,8 @@ def _network_options(command: Parser) -> None:
     command.add_argument(
         "network",
         metavar="NETWORK",
-        help="a .json, .m or .csv file, or a name from 'cascade cases'",
+        help="a .json, .m, .mat, .csv, .xlsx or .nc file, a PyPSA folder, "
+        "or a name from 'cascade cases'",
     )
     add = command.add_argument_group("the network").add_argument
     add("--nodes", metavar="FILE", help="the node table that goes with a CSV link table")
@@ -96,6 +97,7 @@ def _network_options(command: Parser) -> None:
     )
     add("--ignore-phase-shifts", action="store_true", help="treat phase shifters as plain branches")
     add("--priorities", metavar="FILE.csv", help="what each load is worth: columns node, priority")
+    add("--snapshot", metavar="S", help="of a PyPSA network: a label, or a position from 0")
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
 
 

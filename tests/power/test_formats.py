@@ -190,23 +190,3 @@ def test_from_a_plain_graph_and_a_pypower_dict():
     }
     expected = network_of(["0.1", "-0.1"], [(1, 2, 5, 9)])
     assert power.from_networkx(graph) == power.from_pypower(case) == expected
-
-
-@pytest.mark.filterwarnings("ignore")
-def test_from_pandapower_keeps_ids_and_flows():
-    import pandapower
-    import pandapower.networks
-    import pandapower.toolbox
-
-    net = pandapower.networks.example_multivoltage()
-    net.line.loc[1, "in_service"] = False
-    pandapower.toolbox.reindex_buses(net, {bus: 100 + 2 * bus for bus in net.bus.index})
-    network = power.from_pandapower(net)
-    flows = power.flows(network)
-    pandapower.rundcpp(net)
-    for kind, results in (("line", net.res_line.p_from_mw), ("trafo", net.res_trafo.p_hv_mw)):
-        found = [float(flows.get(f"{kind}:{index}", 0)) for index in results.index]
-        assert found == pytest.approx(list(results), abs=1e-6)
-    line = network.find_link("line:2")
-    assert (line.source, line.target) == (str(net.line.from_bus[2]), str(net.line.to_bus[2]))
-    assert float(line.capacity) == pytest.approx(net.line.max_i_ka[2] * 110 * 3**0.5)

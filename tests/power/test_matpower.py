@@ -91,12 +91,38 @@ def test_other_spellings_of_the_same_case(read, text):
 
 
 @pytest.mark.parametrize(
+    ("statement", "old", "new"),
+    [
+        ("mpc.bus(3, PD) = 1;", "35 1 80", "35 1 1"),
+        ("mpc.bus(:, 3) = 2 * mpc.bus(:, 3);", "35 1 80", "35 1 160"),
+        ("mpc.bus(3:end, PD) = mpc.bus(3:4, QD) + 1;", "35 1 80", "35 1 6"),
+        ("mpc.bus(mpc.bus(:, BUS_I) == 35, [GS PD]) = [3 4];", "80 5 10", "4 5 3"),
+        ("k = find(mpc.gen(:, PG) < 50); mpc.gen(k, PG) = mpc.gen(k, PG) / 3;", "20 30", "20 10"),
+        ("mpc.branch(end - 1, BR_STATUS) = 0;", "0.5 0 1", "0.5 0 0"),
+        ("mpc.branch([1 4], RATE_A) = [Inf; 45];", "0.1 0 50", "0.1 0 0"),
+        (
+            "mpc.branch(1, 6) = Inf; mpc.branch(:, 6) = 2 * mpc.branch(:, 6) / 2;",
+            ".1 0 50",
+            ".1 0 0",
+        ),
+        ("mpc.branch(:, BR_X) = mpc.branch(:, BR_X) .* [1; 1; 1; -2; 1];", " 0.2 ", " -0.4 "),
+        ("mpc.gen(3, :) = mpc.gen(2, :);", "20 30", "20 60"),
+    ],
+)
+def test_an_edit_equals_the_same_change_in_the_table(read, statement, old, new):
+    assert read(CASE + statement) == read(CASE.replace(old, new)) != read(CASE)
+
+
+@pytest.mark.parametrize(
     "statement",
     [
-        "mpc.bus(3, PD) = 1;",
-        "mpc.bus(:, PD) = mpc.bus(:, PD) * 2;",
-        "mpc.bus(:, PD) = mpc.bus(:, QD) / 1e3;",
-        "mpc.bus(:, PD) = mpc.bus(:, PD) + 1;",
+        "mpc.bus(5, PD) = 1;",
+        "mpc.bus(k, PD) = 1;",
+        "mpc.bus(1:2:3, PD) = 1;",
+        "mpc.bus(:, PD) = [1 2 3];",
+        "mpc.bus(:, PD) = mpc.bus(:, PD) * mpc.bus(:, QD);",
+        "mpc.bus(:, PD) = max(mpc.bus(:, PD), 1);",
+        "mpc.bus(:, PD) = {'a'};",
         "mpc.bus(:, 4) = [];",
         "mpc.bus(7) = 1;",
         "mpc.branch(1, :) = [];",
@@ -184,8 +210,10 @@ def test_a_single_bus_without_branches(read):
 
 
 def test_phase_shifters_and_dc_lines(read, cascade, tmp_path):
-    with pytest.warns(InputWarning, match="DC lines"):
-        network = read(CASE.replace("0.5 0 1", "0.5 3 1") + "mpc.dcline = [10 20 1];")
+    with pytest.warns(InputWarning, match="DC lines.*1 in service, set to 12.5 MW"):
+        network = read(
+            CASE.replace("0.5 0 1", "0.5 3 1") + "mpc.dcline = [10 20 1 12.5; 10 35 0 9];"
+        )
     loop = math.radians(3) * 100 / 0.3
     assert float(power.flows(network)["e4"]) == pytest.approx(40 - loop)
     assert power.simulate(network).stages[0].flows == power.flows(network)

@@ -1,169 +1,171 @@
-"""From MATPOWER's tables to a network, by its DC rules."""
+"""From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any, Unpack
+from collections.abc import Mapping
+from contextlib import suppress
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, warn
-from geom.numbers.rational import ONE, ZERO, rational_at
-from power.adjust import Options, Rating, Study, Weights
+from geom.numbers.rational import ONE, ZERO, total
+from geom.numbers.text import decimal
+from power.adjust import Study
+from power.dc.graph import find_islands
+from power.elements import Link, Node, branch_weight, rounding_note, shift_from_degrees
 from power.errors import listing
-from power.formats.matpower.columns import NUMBER, column
-from power.formats.matpower.values import DIGITS, Scalar, Table, Unknown, Value, pi
-from power.network import ROUNDED, Link, Network, Node, Schedule
+from power.formats.foreign import Bus
+from power.formats.matpower.columns import NUMBER
+from power.formats.matpower.fields import Fields, Rows
+from power.formats.matpower.values import Names, Value, is_infinite, scalar_of
+from power.network import Network
+
+_PV, _REF, _ISOLATED = (NUMBER[name] for name in ("PV", "REF", "NONE"))
+# Tables that MATPOWER's DC flow leaves out, though they carry power:
+# what they hold, the columns of their power and of their status, and MW in their unit.
+_LEFT_OUT = {
+    "dcline": ("DC lines", [4], 3, ONE),
+    "convdc": ("AC/DC converters", [5], 22, ONE),
+    "dcconv": ("AC/DC converters", [5], 22, ONE),
+    "storage": ("storage units", [2], 17, ONE),
+    "switch": ("switches", [3], 7, ONE),
+    "load3p": ("three-phase loads", [4, 5, 6], 3, ONE / 1000),
+    "gen3p": ("three-phase generators", [7, 8, 9], 3, ONE / 1000),
+}
+TABLES = ("bus", "gen", "branch", "shunt", *_LEFT_OUT)
 
 
-def from_pypower(case: Mapping[str, Any], **options: Unpack[Options]) -> Network:
-    """From a PYPOWER or MATPOWER case in memory: `baseMVA`, `bus`, `gen` and `branch`."""
-    study = Study(**options)
-    return study.applied_to(network_from_case("", pypower_fields(case), study), "slack")
+def network_from_case(name: str, values: Mapping[str, Value], study: Study) -> Network:
+    fields = Fields(values)
+    types = _bus_types(fields.rows("bus"))
+    buses = {bus: Bus(demand) for bus, demand in _demands(fields, types).items()}
+    powered = _add_generators(fields.rows("gen"), buses, study.dispatch == "proportional")
+    links = _links(fields, types, study)
+    _warn_of_isolated({bus: buses.pop(bus) for bus, kind in types.items() if kind == _ISOLATED})
+    _warn_of_left_out(fields)
+    for bus in _references(list(buses), links, {bus: types[bus] for bus in powered}):
+        buses[bus].reference = True
+    schedule = tuple(bus.schedule(id) for id, bus in buses.items() if bus.demand or id in powered)
+    names = values.get("bus_name")
+    texts = names.texts if isinstance(names, Names) and len(names.texts) == len(types) else []
+    labels = dict(zip(types, texts, strict=False))
+    nodes = tuple(Node(bus, name=labels.get(bus, "")) for bus in buses)
+    notes = (rounding_note(listing(sorted(fields.rounded))),) if fields.rounded else ()
+    return Network(nodes, links, name, notes, schedule, unit="MW")
 
 
-def pypower_fields(case: Mapping[str, Any]) -> dict[str, Value]:
-    fields: dict[str, Value] = {}
-    if "baseMVA" in case:
-        fields["baseMVA"] = Scalar(rational_at("baseMVA", case["baseMVA"]))
-    for name in ("bus", "gen", "branch", "dcline"):
-        if name in case:
-            try:
-                rows = [[getattr(cell, "real", cell) for cell in row] for row in case[name]]
-            except TypeError:
-                raise InputError(f"{name} is not a table of rows") from None
-            fields[name] = Table(rows)
-    return fields
+def _links(fields: Fields, types: Mapping[str, int], study: Study) -> tuple[Link, ...]:
+    rows = fields.rows("branch")
+    rows = rows.where(rows.numbers("BR_STATUS"))
+    ends = list(zip(rows.buses("F_BUS", types), rows.buses("T_BUS", types), strict=True))
+    is_live = [types[a] != _ISOLATED != types[b] for a, b in ends]
+    rows, ends = rows.where(is_live), [pair for pair, on in zip(ends, is_live, strict=True) if on]
+    rating = f"RATE_{study.rating or 'A'}"
+    limits = rows.numbers(rating, [0 if is_infinite(cell) else cell for cell in rows.cells(rating)])
+    resistances = rows.numbers("BR_R") if study.weights == "paper" else [ZERO] * len(ends)
+    columns = resistances, rows.numbers("BR_X"), rows.numbers("TAP"), limits, rows.numbers("SHIFT")
+    links = []
+    for k, ((a, b), r, x, tap, capacity, shift) in enumerate(zip(ends, *columns, strict=True)):
+        id = f"e{rows.positions[k] + 1}"
+        if not x:
+            raise rows.error(k, f"branch {id} ({a}-{b}) has zero reactance")
+        if capacity < 0:
+            raise rows.error(k, f"branch {id} has the negative rating {capacity}")
+        if shift:
+            shift = shift_from_degrees(shift, fields.base_power())
+            fields.rounded.add("the phase shifts")
+        links.append(Link(id, a, b, branch_weight(r, x, tap), capacity or None, shift))
+    return tuple(links)
 
 
-def network_from_case(name: str, fields: Mapping[str, Value], study: Study) -> Network:
-    dispatch, rating, weights = study.dispatch, study.rating or "A", study.weights or "dc"
-    case = _Case(fields)
-    types, schedule = case.buses(strict_pmax=dispatch == "proportional")
-    links = tuple(case.links(types, rating, weights))
-    if isinstance(dcline := fields.get("dcline"), Table) and dcline.rows:
-        warn(f"DC lines are ignored, and the case has {len(dcline.rows)}")
-    notes = []
-    if case.rounded:
-        notes.append(
-            f"{ROUNDED} to {DIGITS} digits in {listing(sorted(case.rounded))}; "
-            "results are exact for the rounded values."
+def _bus_types(rows: Rows) -> dict[str, int]:
+    types: dict[str, int] = {}
+    for k, (bus, kind) in enumerate(
+        zip(rows.buses("BUS_I"), rows.numbers("BUS_TYPE"), strict=True)
+    ):
+        if bus in types:
+            raise rows.error(k, f"duplicate id: bus {bus} appears more than once")
+        if kind not in (1, 2, 3, 4):
+            raise rows.error(k, f"the bus type is {kind}, not 1, 2, 3 or 4")
+        types[bus] = int(kind)
+    return types
+
+
+def _demands(fields: Fields, types: Mapping[str, int]) -> dict[str, mpq]:
+    rows = fields.rows("bus")
+    own = zip(types, rows.numbers("PD"), rows.numbers("GS"), strict=True)
+    demands = {bus: load + shunt if shunt else load for bus, load, shunt in own}
+    if not fields.has_rows("shunt"):
+        return demands
+    # DCSIMSEP keeps its loads in a table of their own, and makes no use of the bus table's.
+    rows, loads = fields.rows("shunt"), dict.fromkeys(types, ZERO)
+    columns = rows.buses("SHUNT_BUS", types), rows.numbers("SHUNT_P"), rows.numbers("SHUNT_STATUS")
+    for k, (bus, power, share) in enumerate(zip(*columns, strict=True)):
+        if not 0 <= share <= 1:
+            raise rows.error(k, f"the status is {decimal(share)}, not a share from 0 to 1")
+        loads[bus] += power * share
+    if unused := [bus for bus in types if demands[bus] and demands[bus] != loads[bus]]:
+        warn(
+            "the loads are those of 'shunt', as in DCSIMSEP; left out are the "
+            f"{decimal(total(demands[bus] for bus in unused))} MW that 'bus' gives at "
+            f"{listing(unused)}"
         )
-    network = Network(tuple(Node(bus) for bus in schedule), links, name, tuple(notes), unit="MW")
-    for island in network._topology.island_ids():
-        live = [bus for bus in island if schedule[bus].reference]
-        chosen = [bus for bus in live if types[bus] == NUMBER["REF"]]
-        chosen = chosen or [bus for bus in live if types[bus] == NUMBER["PV"]][:1]
-        for bus in set(live) - set(chosen):
-            schedule[bus] = replace(schedule[bus], reference=False)
-    used = tuple(
-        e for e in schedule.values() if e.demand or e.supply or e.max_supply != 0 or e.reference
-    )
-    return replace(network, schedule=used)
+    return loads
 
 
-class _Case:
-    def __init__(self, fields: Mapping[str, Value]) -> None:
-        self.fields = fields
-        self.rounded: set[str] = set()
-
-    def buses(self, strict_pmax: bool) -> tuple[dict[str, mpq], dict[str, Schedule]]:
-        """Each bus's type, and the schedules. For now `reference` marks every live generator."""
-        types: dict[str, mpq] = {}
-        schedule = {}
-        for row in self._rows("bus"):
-            bus, kind = row.bus("BUS_I"), row.number("BUS_TYPE")
-            if bus in types:
-                raise InputError(f"{row.place}: duplicate id: bus {bus} appears more than once")
-            if kind.denominator != 1 or not 1 <= kind <= 4:
-                raise InputError(f"{row.place}: the bus type is {kind}, not 1, 2, 3 or 4")
-            types[bus] = kind
-            if kind != NUMBER["NONE"]:
-                schedule[bus] = Schedule(bus, row.number("PD") + row.number("GS"), ZERO, ZERO)
-        for row in self._rows("gen"):
-            if row.number("GEN_STATUS") > 0 and (bus := row.bus("GEN_BUS", types)) in schedule:
-                entry = schedule[bus]
-                try:
-                    limit = (
-                        None if entry.max_supply is None else entry.max_supply + row.number("PMAX")
-                    )
-                except InputError:
-                    if strict_pmax:
-                        raise
-                    limit = None
-                schedule[bus] = Schedule(
-                    bus, entry.demand, entry.supply + row.number("PG"), limit, True
-                )
-        return types, schedule
-
-    def links(self, types: Mapping[str, mpq], rating: Rating, weights: Weights) -> Iterator[Link]:
-        for row in self._rows("branch"):
-            if not row.number("BR_STATUS"):
-                continue
-            ends = row.bus("F_BUS", types), row.bus("T_BUS", types)
-            if any(types[end] == NUMBER["NONE"] for end in ends):
-                continue
-            id, x, tap = f"e{row.index + 1}", row.number("BR_X"), row.number("TAP") or ONE
-            if not x:
-                raise InputError(
-                    f"{row.place}: branch {id} ({ends[0]}-{ends[1]}) has zero reactance"
-                )
-            weight = (
-                1 / (x * tap) if weights == "dc" else x / ((row.number("BR_R") ** 2 + x * x) * tap)
-            )
-            unlimited = row.table.is_infinite(row.index, column(f"RATE_{rating}"))
-            capacity = ZERO if unlimited else row.number(f"RATE_{rating}")
-            if capacity < 0:
-                raise InputError(f"{row.place}: branch {id} has the negative rating {capacity}")
-            shift = row.number("SHIFT")
-            if shift:
-                shift *= pi().value / 180 * self._base()
-                self.rounded.add("the phase shifts")
-            yield Link(id, *ends, weight, capacity or None, shift)
-
-    def _field(self, name: str) -> Value:
-        if name not in self.fields:
-            raise InputError(f"there is no '{name}', so this is not a whole MATPOWER case")
-        if isinstance(value := self.fields[name], Unknown):
-            raise InputError(f"'{name}' cannot be read: {value.reason}")
-        return value
-
-    def _base(self) -> mpq:
-        base = self._field("baseMVA")
-        if not isinstance(base, Scalar) or base.value <= 0:
-            raise InputError("baseMVA must be one positive number")
-        return base.value
-
-    def _rows(self, name: str) -> Iterator["_Row"]:
-        table = self._field(name)
-        if not isinstance(table, Table):
-            raise InputError(f"'{name}' is not a table")
-        return (_Row(name, table, index, self.rounded) for index in range(len(table.rows)))
+def _add_generators(rows: Rows, buses: Mapping[str, Bus], needs_limits: bool) -> set[str]:
+    """Returns the buses that have a live one."""
+    rows = rows.where([status > 0 for status in rows.numbers("GEN_STATUS")])
+    ids = rows.buses("GEN_BUS", buses)
+    for id, output, limit in zip(ids, rows.numbers("PG"), _limits(rows, needs_limits), strict=True):
+        buses[id].add_generator(output, limit)
+    return set(ids)
 
 
-class _Row:
-    def __init__(self, name: str, table: Table, index: int, rounded: set[str]) -> None:
-        self.name, self.table, self.index, self.rounded = name, table, index, rounded
+def _limits(rows: Rows, are_needed: bool) -> list[mpq | None]:
+    if are_needed:
+        return list(rows.numbers("PMAX"))
+    limits: list[mpq | None] = [None] * len(rows.positions)
+    with suppress(InputError):
+        for k, cell in enumerate(rows.cells("PMAX")):
+            with suppress(InputError):
+                limits[k] = rows.number(k, "PMAX", cell)
+    return limits
 
-    @property
-    def place(self) -> str:
-        line = f"line {self.table.lines[self.index]}, " if self.table.lines else ""
-        return f"{line}{self.name} row {self.index + 1}"
 
-    def number(self, title: str) -> mpq:
+def _references(buses: list[str], links: tuple[Link, ...], types: Mapping[str, int]) -> set[str]:
+    """`types` has only the buses with a live generator."""
+    index = {bus: position for position, bus in enumerate(buses)}
+    chosen: list[str] = []
+    for island in find_islands(len(buses), ((index[k.source], index[k.target]) for k in links)):
+        able = [buses[v] for v in island if buses[v] in types]
+        marked = [bus for bus in able if types[bus] == _REF]
+        chosen += marked or [bus for bus in able if types[bus] == _PV][:1]
+    return set(chosen)
+
+
+def _warn_of_isolated(buses: Mapping[str, Bus]) -> None:
+    if lost := {id: bus for id, bus in buses.items() if bus.demand or bus.supply}:
+        load, supply = (
+            total(b.demand for b in lost.values()),
+            total(b.supply for b in lost.values()),
+        )
+        warn(
+            f"isolated buses (type 4) are left out, with {decimal(load)} MW of load and "
+            f"{decimal(supply)} MW of generation: {listing(list(lost))}"
+        )
+
+
+def _warn_of_left_out(fields: Fields) -> None:
+    for name, (kind, powers, status, unit) in _LEFT_OUT.items():
+        if not fields.has_rows(name):
+            continue
         try:
-            value, rounded = self.table.scalar(self.index, column(title))
-        except InputError as error:
-            if column(title) in self.table.spoiled:
-                raise InputError(f"{error}, and it changes {title} of '{self.name}'") from None
-            raise InputError(f"{self.place}: {title}: {error}") from None
-        if rounded:
-            self.rounded.add(title)
-        return value
-
-    def bus(self, title: str, known: Mapping[str, object] | None = None) -> str:
-        number = self.number(title)
-        if number.denominator != 1:
-            raise InputError(f"{self.place}: {title}: the bus number {number} is not whole")
-        if known is not None and str(number) not in known:
-            raise InputError(f"{self.place}: {title}: unknown bus {number}")
-        return str(number)
+            rows = [row for row in fields.rows(name).table.rows if scalar_of(row[status - 1]).value]
+            power = total(abs(scalar_of(row[j - 1]).value) for row in rows for j in powers) * unit
+        except (InputError, IndexError):
+            warn(f"the {kind} in '{name}' are left out, and their power cannot be read")
+            continue
+        if rows:
+            warn(
+                f"the {kind} in '{name}' are left out, as in MATPOWER's own DC flow: "
+                f"{len(rows)} in service, set to {decimal(power)} MW in all"
+            )

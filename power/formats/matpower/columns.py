@@ -22,9 +22,10 @@ GEN = (
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11)
 )
 NUMBER = BUS | BRANCH | GEN
+SHUNT = {"SHUNT_BUS": 1, "SHUNT_P": 2, "SHUNT_STATUS": 6}  # DCSIMSEP's table of loads
 INDEX_FUNCTIONS = {"idx_bus": BUS, "idx_brch": BRANCH, "idx_gen": GEN}
 
 
 def column(name: str) -> int:
     """The position from 0."""
-    return NUMBER[name] - 1
+    return (SHUNT.get(name) or NUMBER[name]) - 1

@@ -2,24 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 
+from gmpy2 import mpq
+
 from geom.errors import InputError, quote
-from geom.limits import MAX_COLUMNS
+from geom.limits import MAX_COLUMNS, MAX_NODES
 from geom.numbers.rational import ONE
+from power.elements import PI
 from power.formats.matpower import values
+from power.formats.matpower.arithmetic import COMPARISONS, combine, single
 from power.formats.matpower.tokens import CLOSER, Token
-from power.formats.matpower.values import Cell, Columns, Scalar, Table, Unknown, Value
+from power.formats.matpower.values import Cell, Names, Scalar, Table, Unknown, Value, scalar_of
 
 Variables = Mapping[str, Value]
 Tokens = Sequence[Token]
 
 _END = Token("symbol", "the end", 0, False)
 _NOT_FINITE = {"inf", "+inf", "-inf", "nan", "+nan", "-nan"}
+_CONSTANTS: Variables = {"pi": Scalar(PI, True), "Inf": Table([["Inf"]]), "inf": Table([["Inf"]])}
 
 
 def evaluate(tokens: Tokens, variables: Variables) -> Value:
     """Raises InputError for anything beyond that part."""
     parser = _Parser(tokens, variables)
-    value = parser.sum()
+    value = parser.comparison()
     if parser.ahead is not _END:
         raise InputError(f"{quote(parser.ahead.text)} is not understood here")
     return value
@@ -37,34 +42,33 @@ def split(tokens: Tokens, separator: str) -> list[Tokens]:
     return [*parts, tokens[start:]]
 
 
-def is_colon(tokens: Tokens) -> bool:
-    return [token.text for token in tokens] == [":"]
+def rows_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
+    """The positions from 0 that an index such as :, 3:end, [3 4] or a comparison picks."""
+    return _positions(index, len(table.rows), len(table.rows), variables)
 
 
-def positions(tokens: Tokens, variables: Variables) -> list[int]:
-    """The columns, from 0, that an index such as PD, [3 4] or 3:4 picks."""
-    ends = [evaluate(part, variables) for part in split(tokens, ":")]
-    if len(ends) == 1 and isinstance(table := ends[0], Table):
-        cells = ((i, j) for i, row in enumerate(table.rows) for j in range(len(row)))
-        return [_position(table.scalar(i, j), MAX_COLUMNS) for i, j in cells]
-    if len(ends) > 2:
-        raise InputError("a range with a step is not evaluated")
-    return list(range(_position(ends[0], MAX_COLUMNS), _position(ends[-1], MAX_COLUMNS) + 1))
+def columns_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
+    """Likewise. They may lie beyond the table, which an assignment then widens."""
+    return _positions(index, table.shape[1], MAX_COLUMNS, variables)
 
 
-def _position(value: Value, count: int) -> int:
-    number = _scalar(value).value
-    if number.denominator != 1 or not 1 <= number <= count:
+def _positions(index: Tokens, size: int, most: int, variables: Variables) -> list[int]:
+    if [token.text for token in index] == [":"]:
+        return list(range(size))
+    value = evaluate(index, {**variables, "end": Scalar(mpq(size))})
+    if isinstance(value, Table) and value.is_mask:
+        value = _found(value)
+    cells = value.cells if isinstance(value, Table) else [single(value)]
+    numbers = [scalar_of(cell).value for cell in cells]
+    if any(number.denominator != 1 or not 1 <= number <= most for number in numbers):
         raise InputError("an index is out of range")
-    return int(number) - 1
+    return [int(number) - 1 for number in numbers]
 
 
-def _scalar(value: Value) -> Scalar:
-    if isinstance(value, Table) and [len(row) for row in value.rows] == [1]:
-        return value.scalar(0, 0)
-    if not isinstance(value, Scalar):
-        raise InputError("a single number is needed here")
-    return value
+def _found(table: Table) -> Table:
+    """As MATLAB's `find`: the positions of the entries that are not zero."""
+    hits: list[Cell] = [k for k, cell in enumerate(table.cells, 1) if scalar_of(cell).value]
+    return Table([hits] if hits and len(table.rows) == 1 else [[hit] for hit in hits])
 
 
 class _Parser:
@@ -82,24 +86,31 @@ class _Parser:
         self.position += 1
         return token.text
 
+    def comparison(self) -> Value:
+        value = self.span()
+        while symbol := self.take(*COMPARISONS):
+            value = combine(symbol, value, self.span())
+        return value
+
+    def span(self) -> Value:
+        value = self.sum()
+        if not self.take(":"):
+            return value
+        first, last = single(value).value, single(self.sum()).value
+        if first.denominator != 1 or last.denominator != 1 or last - first > MAX_NODES:
+            raise InputError("this range is not evaluated")
+        return Table([list(range(int(first), int(last) + 1))])
+
     def sum(self) -> Value:
         value = self.product()
-        while operator := self.take("+", "-"):
-            left, right = _scalar(value), _scalar(self.product())
-            result = left.value + right.value if operator == "+" else left.value - right.value
-            value = values.bounded(result, left.rounded or right.rounded)
+        while symbol := self.take("+", "-"):
+            value = combine(symbol, value, self.product())
         return value
 
     def product(self) -> Value:
         value = self.signed(with_powers=True)
-        while operator := self.take("*", ".*", "/", "./"):
-            right = self.signed(with_powers=True)
-            if "/" in operator:
-                divisor = _scalar(right)
-                if not divisor.value:
-                    raise InputError("division by zero")
-                right = Scalar(1 / divisor.value, divisor.rounded)
-            value = _product(value, right)
+        while symbol := self.take("*", ".*", "/", "./"):
+            value = combine(symbol, value, self.signed(with_powers=True))
         return value
 
     def signed(self, with_powers: bool) -> Value:
@@ -107,9 +118,9 @@ class _Parser:
         while sign := self.take("+", "-"):
             negative ^= sign == "-"
         value = self.atom()
-        while with_powers and self.take("^", ".^"):
-            value = values.power(_scalar(value), _scalar(self.signed(with_powers=False)))
-        return _product(value, Scalar(-ONE)) if negative else value
+        while with_powers and (symbol := self.take("^", ".^")):
+            value = combine(symbol, value, self.signed(with_powers=False))
+        return combine("*", value, Scalar(-ONE)) if negative else value
 
     def atom(self) -> Value:
         token = self.ahead
@@ -117,9 +128,11 @@ class _Parser:
             return evaluate(self.bracketed(), self.variables)
         if token.text == "[":
             return _table(self.bracketed(), self.variables)
+        if token.text == "{":
+            return _cell_array(self.bracketed(), self.variables)
         self.position += 1
         if token.kind == "number":
-            return Table([[token.text]]).scalar(0, 0)
+            return scalar_of(token.text)
         if token.kind != "name":
             raise InputError(f"{quote(token.text)} is not understood here")
         name = token.text
@@ -130,15 +143,18 @@ class _Parser:
         if isinstance(known, Unknown):
             raise InputError(f"{name} comes from {known.reason}")
         if self.ahead.text != "(":
-            if known is None and name != "pi":
+            if known is None and name not in _CONSTANTS:
                 raise InputError(f"{quote(name)} has no known value")
-            return values.pi() if known is None else known
+            return _CONSTANTS[name] if known is None else known
         inside = self.bracketed()
         if isinstance(known, Table):
             return _indexed(known, split(inside, ","), self.variables)
-        if known is not None or name not in values.FUNCTIONS:
+        if known is not None or name not in (*values.FUNCTIONS, "find"):
             raise InputError(f"{name}(...) is not evaluated")
-        return values.apply(name, _scalar(evaluate(inside, self.variables)))
+        argument = evaluate(inside, self.variables)
+        if name == "find":
+            return _found(argument if isinstance(argument, Table) else Table([[single(argument)]]))
+        return values.apply(name, single(argument))
 
     def bracketed(self) -> Tokens:
         start, depth = self.position + 1, 0
@@ -151,39 +167,39 @@ class _Parser:
         return self.tokens[start : self.position - 1]
 
 
-def _product(left: Value, right: Value) -> Value:
-    if isinstance(right, Columns):
-        left, right = right, left
-    if isinstance(left, Columns):
-        return left._replace(factor=values.times(left.factor, _scalar(right)))
-    return values.times(_scalar(left), _scalar(right))
-
-
-def _indexed(table: Table, indices: list[Tokens], variables: Variables) -> Value:
+def _indexed(table: Table, indices: list[Tokens], variables: Variables) -> Table:
     if len(indices) != 2:
         raise InputError("a table needs a row and a column")
-    if is_colon(indices[0]):
-        return Columns(table, positions(indices[1], variables))
-    row = _position(evaluate(indices[0], variables), len(table.rows))
-    return table.scalar(row, _position(evaluate(indices[1], variables), MAX_COLUMNS))
+    rows, columns = rows_of(table, indices[0], variables), columns_of(table, indices[1], variables)
+    return table.part(rows, columns)
+
+
+def _cell_array(tokens: Tokens, variables: Variables) -> Value:
+    entries = [token for token in tokens if token.text not in (";", ",")]
+    if any(token.kind != "string" for token in entries):
+        return _table(tokens, variables)
+    return Names([t.text[1:-1].replace(t.text[0] * 2, t.text[0]).strip() for t in entries])
 
 
 def _table(tokens: Tokens, variables: Variables) -> Table:
-    table = Table([])
-    for row in filter(None, split(tokens, ";")):
-        cells: list[Cell]
-        if row[0].kind == "row":
-            cells = list(row[0].text.replace(",", " ").split())
-        else:
-            cells = [_cell(element, variables) for element in _elements(row)]
-        if table.rows and len(cells) != len(table.rows[0]):
+    rows: list[list[Cell]] = []
+    lines: list[int] = []
+    for part in filter(None, split(tokens, ";")):
+        if part[0].kind != "rows":
+            rows.append([_cell(element, variables) for element in _elements(part)])
+            lines.append(part[0].line)
+            continue
+        for line, text in enumerate(part[0].text.split("\n"), part[0].line):
+            if cells := text.partition("%")[0].replace(";", " ").replace(",", " ").split():
+                rows.append(list(cells))
+                lines.append(line)
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) != len(rows[0]):
             raise InputError(
-                f"the row on line {row[0].line} has {len(cells)} entries, "
-                f"and the first row has {len(table.rows[0])}"
+                f"the row on line {line} has {len(row)} entries, "
+                f"and the first row has {len(rows[0])}"
             )
-        table.rows.append(cells)
-        table.lines.append(row[0].line)
-    return table
+    return Table(rows, lines)
 
 
 def _elements(row: Tokens) -> list[list[Token]]:
@@ -210,7 +226,7 @@ def _cell(tokens: Tokens, variables: Variables) -> Cell:
     if text.lower() in _NOT_FINITE:
         return text
     try:
-        return _scalar(evaluate(tokens, variables))
+        return single(evaluate(tokens, variables))
     except InputError as error:
         arithmetic = {*"+-*/^()", "Inf", "inf", "NaN", "nan", "pi", *values.FUNCTIONS}
         if tokens and all(token.kind == "number" or token.text in arithmetic for token in tokens):

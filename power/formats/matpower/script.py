@@ -1,37 +1,29 @@
 """Follow a case file's statements, without running it, to the tables that it returns.
 
-Literal tables, arithmetic and unit conversions are applied. Any other assignment makes its target
-unknown, and using an unknown value later is an error that names the line. So a statement is
-refused exactly when it could change something that we use.
+Literal tables, arithmetic, and edits of entries, rows and columns are applied. Any other assignment
+makes its target unknown, and using an unknown value later is an error that names the line. So a
+statement is refused exactly when it could change something that we use.
 """
-
-from copy import copy
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import ONE
-from power.formats.matpower.columns import INDEX_FUNCTIONS, NUMBER, column
-from power.formats.matpower.expressions import Tokens, evaluate, is_colon, positions, split
+from power.formats.matpower.columns import INDEX_FUNCTIONS, NUMBER
+from power.formats.matpower.expressions import Tokens, columns_of, evaluate, rows_of, split
 from power.formats.matpower.tokens import statements
-from power.formats.matpower.values import Columns, Scalar, Table, Unknown, Value, times
+from power.formats.matpower.values import Scalar, Table, Unknown, Value
 
-FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+_NEEDED = ("baseMVA", "bus", "gen", "branch")
 
 _OPENERS = {"if", "for", "parfor", "while", "switch", "try"}
 _MIDDLES = {"else", "elseif", "case", "otherwise", "catch", "break", "continue"}
 _CLOSERS = {"end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch"}
 _HARMLESS = {"define_constants", "disp", "fprintf", "warning", "error", "format", "clc", "clear"}
 _RUNS_TEXT = {"eval", "evalc", "evalin", "assignin"}
-_POWERS = {
-    "bus": "PD QD GS BS",
-    "gen": "PG QG PMAX PMIN QMAX QMIN",
-    "branch": "RATE_A RATE_B RATE_C",
-}
 
 
 def read_case(source: str) -> tuple[str, dict[str, Value]]:
-    """The case's name, and those of `FIELDS` that it defines."""
+    """The case's name, and its fields."""
     script = _Script()
     for count, tokens in enumerate(statements(source)):
         word = tokens[0].text
@@ -47,7 +39,7 @@ def read_case(source: str) -> tuple[str, dict[str, Value]]:
 class _Script:
     def __init__(self) -> None:
         self.name = ""
-        self.outputs: dict[str, str] | None = None  # the variable that holds each field
+        self.outputs: list[str] = []  # one structure, or the four tables of version 1
         self.variables: dict[str, Value] = {name: Scalar(mpq(n)) for name, n in NUMBER.items()}
         self.depth = 0
         self.may_have_returned = False
@@ -55,21 +47,24 @@ class _Script:
     def read_header(self, tokens: Tokens) -> None:
         *left, right = split(tokens, "=")
         self.name = right[0].text if right else ""
-        names = [token.text for part in left for token in part if token.kind == "name"]
-        if len(names) == 1:
-            self.outputs = {field: f"{names[0]}.{field}" for field in FIELDS}
-        elif names:
-            self.outputs = dict(zip(FIELDS[:4], names, strict=False))
+        self.outputs = [token.text for part in left for token in part if token.kind == "name"]
 
     def result(self) -> dict[str, Value]:
-        prefix = "mpc." if "mpc.bus" in self.variables else ""
-        outputs = self.outputs or {field: prefix + field for field in FIELDS}
-        return {f: self.variables[name] for f, name in outputs.items() if name in self.variables}
+        known = self.variables
+        outputs = self.outputs or [name for name in ("mpc", "ps") if f"{name}.bus" in known][:1]
+        if len(outputs) == 1:
+            prefix = f"{outputs[0]}."
+            return {n.removeprefix(prefix): v for n, v in known.items() if n.startswith(prefix)}
+        if not outputs:
+            return known
+        return {f: known[name] for f, name in zip(_NEEDED, outputs, strict=False) if name in known}
 
     def follow(self, tokens: Tokens) -> None:
         word, line = tokens[0].text, tokens[0].line
         if any(token.text in _RUNS_TEXT for token in tokens):
             raise _refusal(tokens)
+        if [token.text for token in tokens[:7]] == [word, "=", "updateps", "(", word, ")"]:
+            return  # DCSIMSEP's own tidying, which changes no value that we use
         target, *sources = split(tokens, "=")
         if word in _OPENERS | _MIDDLES | _CLOSERS:
             self.depth += (word in _OPENERS) - (word in _CLOSERS)
@@ -114,62 +109,28 @@ class _Script:
         if not index:
             value = self._value(source, statement)
             self._forget(name, statement)
-            if isinstance(value, Table):  # assignment copies
-                value = copy(value)
-                value.factors, value.spoiled = dict(value.factors), dict(value.spoiled)
-            if not isinstance(value, Columns):
-                self.variables[name] = value
+            self.variables[name] = value
         elif isinstance(table, Table) and (index[0].text, index[-1].text) == ("(", ")"):
-            self._assign_cells(name, table, split(index[1:-1], ","), source, statement)
+            try:
+                self.variables[name] = self._edited(table, index[1:-1], source, statement)
+            except InputError:
+                self._forget(name, statement)
         else:
             self._forget(name, statement)
 
-    def _assign_cells(
-        self, name: str, table: Table, index: list[Tokens], source: Tokens, statement: Tokens
-    ) -> None:
-        try:
-            columns = positions(index[1], self.variables) if len(index) == 2 else None
-        except InputError:
-            columns = None
-        if columns is None or [token.text for token in source] == ["[", "]"]:
-            self._forget(name, statement)
-            return
+    def _edited(self, table: Table, index: Tokens, source: Tokens, statement: Tokens) -> Table:
+        """An edit that we cannot follow spoils its columns, if we know them, and else raises."""
+        parts = split(index, ",")
+        if len(parts) != 2 or [token.text for token in source] == ["[", "]"]:
+            raise _refusal(statement)
+        columns = columns_of(table, parts[1], self.variables)
         value = self._value(source, statement)
-        converts = (
-            is_colon(index[0])
-            and isinstance(value, Columns)
-            and value.table is table
-            and value.positions == columns
-        )
-        for position in set(columns):
-            if (
-                converts
-                and isinstance(value, Columns)
-                and self._is_conversion(name, position, value)
-            ):
-                table.factors[position] = times(
-                    table.factors.get(position, Scalar(ONE)), value.factor
-                )
-            else:
-                table.spoiled[position] = Unknown(_cause(statement))
-
-    def _is_conversion(self, name: str, position: int, value: Columns) -> bool:
-        """From ohms to per unit, from kW or W to MW, or from apparent to real power."""
-        prefix, _, kind = name.rpartition(".")
-        factor = value.factor.value
-        if position in map(column, _POWERS.get(kind, "").split()):
-            return factor in (mpq(1, 10**3), mpq(1, 10**6)) or (
-                kind == "bus" and position == column("PD") and 0 < factor <= 1
-            )
-        impedance = {column("BR_R"), column("BR_X")}
-        if kind != "branch" or position not in impedance or factor <= 0:
-            return False
-        base, bus = (self.variables.get(f"{prefix}.{f}".lstrip(".")) for f in ("baseMVA", "bus"))
-        if set(value.positions) >= impedance:
-            return True
-        if not (isinstance(base, Scalar) and isinstance(bus, Table) and bus.rows):
-            return False
-        return factor * bus.scalar(0, column("BASE_KV")).value ** 2 == base.value
+        if not isinstance(value, Unknown):
+            try:
+                return table.with_part(rows_of(table, parts[0], self.variables), columns, value)
+            except InputError as error:
+                value = Unknown(f"{_cause(statement)}: {error}")
+        return table.with_part(range(len(table.rows)), columns, value)
 
     def _value(self, source: Tokens, statement: Tokens) -> Value:
         if not self._certain:
@@ -183,9 +144,10 @@ class _Script:
         """Make a variable unknown, and with it the fields that we would read from it."""
         unknown = Unknown(_cause(statement))
         self.variables[name] = unknown
-        for field in FIELDS:
-            if field != "dcline" and (name == "mpc" or f"{name}.{field}" in self.variables):
-                self.variables[f"{name}.{field}"] = unknown
+        fields = [other for other in self.variables if other.startswith(f"{name}.")]
+        if name == "mpc":
+            fields += [f"mpc.{field}" for field in _NEEDED]
+        self.variables |= dict.fromkeys(fields, unknown)
 
 
 def _cause(statement: Tokens) -> str:

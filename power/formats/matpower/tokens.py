@@ -1,7 +1,7 @@
 """Split MATLAB source into statements of tokens, in one pass.
 
-Comments and continuations vanish here. A table row of plain numbers stays one token, which is
-what makes a large case quick to read.
+Comments and continuations vanish here. A run of table rows of plain numbers stays one token,
+which is what makes a large case quick to read.
 """
 
 import re
@@ -12,8 +12,8 @@ from geom.errors import InputError
 from geom.limits import MAX_NESTING
 
 _NUMERAL = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?"
-_PLAIN_ROW = re.compile(
-    rf"((?:[ \t]*+[-+]?{_NUMERAL}(?=[ \t,;%\n])(?:[ \t]*+,)?)++)[ \t]*+;?[ \t]*+(?=[%\n])"
+_PLAIN_ROWS = re.compile(
+    rf"(?:(?:[ \t]*+[-+]?{_NUMERAL}(?=[ \t,;%\n])(?:[ \t]*+,)?)*+[ \t]*+;?[ \t]*+(?:%[^\n]*+)?\n)++"
 )
 _TOKEN = re.compile(
     rf"(?P<space>[^\S\n]++)|(?P<comment>[%#][^\n]*+)|(?P<continuation>\.\.\.[^\n]*+\n)"
@@ -26,7 +26,7 @@ CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 
 class Token(NamedTuple):
-    kind: str  # number, name, string, symbol, or row
+    kind: str  # number, name, string, symbol, or rows
     text: str
     line: int
     spaced: bool  # white space comes before it
@@ -43,9 +43,9 @@ def statements(source: str) -> Iterator[list[Token]]:
     position, line, spaced = 0, 1, False
     while position < len(text):
         row_starts = opened and opened[-1].text == "[" and tokens[-1].text in ("[", ";")
-        if row_starts and (match := _PLAIN_ROW.match(text, position)):
-            tokens.append(Token("row", match[1], line, True))
-            position = match.end()
+        if row_starts and (match := _PLAIN_ROWS.match(text, position)):
+            tokens += Token("rows", match[0], line, True), Token("symbol", ";", line, True)
+            position, line, spaced = match.end(), line + match[0].count("\n"), False
             continue
         match = _TOKEN.match(text, position)
         assert match is not None
@@ -97,6 +97,8 @@ def _track_brackets(token: Token, opened: list[Token]) -> None:
 
 def _without_block_comments(source: str) -> str:
     """Turn each line between %{ and %} into a plain comment. Such blocks nest."""
+    if "%{" not in source and "#{" not in source:
+        return source
     parts, depth, start = [], 0, 0
     for mark in _BLOCK_MARK.finditer(source):
         if mark[1] == "{":

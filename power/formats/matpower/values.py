@@ -1,6 +1,7 @@
 """What a case file's expressions can stand for: numbers, tables, and things we cannot know."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import gmpy2
@@ -8,9 +9,10 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.numbers.rational import ONE, power_of_ten_below, rational
+from power.elements import DIGITS
 
-DIGITS = 30  # significant digits kept of an irrational
 FUNCTIONS = ("sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "exp", "log")
+MOST_CELLS = 20_000_000  # in a table that a statement builds
 _LONGEST = 200_000  # bits
 
 
@@ -28,47 +30,77 @@ class Unknown(NamedTuple):
 Cell = object  # a numeral as text, a number, a Scalar or an Unknown
 
 
-@dataclass
+@dataclass(frozen=True)
 class Table:
-    """A matrix. Whole-column changes are noted beside it, and applied when a cell is read."""
+    """A matrix. A cell becomes a number only when it is used, and rows are never changed."""
 
     rows: list[list[Cell]]
-    lines: list[int] = field(default_factory=list)
-    factors: dict[int, Scalar] = field(default_factory=dict)
-    spoiled: dict[int, Unknown] = field(default_factory=dict)
+    lines: Sequence[int] = ()  # where each row stands in the file
+    is_mask: bool = False  # the result of a comparison
 
-    def is_infinite(self, row: int, column: int) -> bool:
-        cell = self._cell(row, column)
-        return isinstance(cell, str | float) and str(cell).lower().lstrip("+") == "inf"
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.rows[0]) if self.rows else 0
 
-    def scalar(self, row: int, column: int) -> Scalar:
-        cell = self._cell(row, column)
-        if isinstance(cell, Unknown):
-            raise InputError(cell.reason)
-        if isinstance(cell, str) and ("d" in cell or "D" in cell):
-            cell = cell.replace("d", "e").replace("D", "e")  # MATLAB also writes 1d3
-        value = cell if isinstance(cell, Scalar) else Scalar(rational(cell))
-        return times(value, self.factors[column]) if column in self.factors else value
+    @property
+    def cells(self) -> list[Cell]:
+        """Column by column, as MATLAB counts them."""
+        return [cell for column in zip(*self.rows, strict=True) for cell in column]
 
-    def _cell(self, row: int, column: int) -> Cell:
-        if column >= len(self.rows[row]):
-            raise InputError(f"the table has only {len(self.rows[row])} columns")
-        return self.spoiled.get(column) or self.rows[row][column]
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Table":
+        if max(columns, default=-1) >= self.shape[1] or len(rows) * len(columns) > MOST_CELLS:
+            raise InputError("an index is out of range")
+        return Table([[self.rows[i][j] for j in columns] for i in rows])
+
+    def with_part(self, rows: Sequence[int], columns: Sequence[int], value: "Value") -> "Table":
+        """After `table(rows, columns) = value`."""
+        if isinstance(value, Names):
+            raise InputError("text cannot stand in a table")
+        width = max(self.shape[1], max(columns, default=0) + 1)
+        if len(self.rows) * width > MOST_CELLS or len(rows) * len(columns) > MOST_CELLS:
+            raise InputError("the table grows too large")
+        if not isinstance(value, Table) or value.shape == (1, 1):
+            cell = value.rows[0][0] if isinstance(value, Table) else value
+            cells = [cell] * (len(rows) * len(columns))
+        elif [n for n in value.shape if n != 1] == [n for n in (len(rows), len(columns)) if n != 1]:
+            cells = value.cells
+        else:
+            raise InputError("the two sides differ in size")
+        padding: list[Cell] = [0] * (width - self.shape[1])
+        result = [row + padding for row in self.rows] if padding else list(self.rows)
+        for k, i in enumerate(rows):
+            result[i] = list(result[i])
+            for j, cell in zip(columns, cells[k :: len(rows)], strict=True):
+                result[i][j] = cell
+        return Table(result, self.lines)
 
 
-class Columns(NamedTuple):
-    """Whole columns of a table, times a factor."""
+class Names(NamedTuple):
+    """A cell array of strings."""
 
-    table: Table
-    positions: list[int]
-    factor: Scalar = Scalar(ONE)
+    texts: list[str]
 
 
-Value = Scalar | Table | Columns | Unknown
+Value = Scalar | Table | Names | Unknown
 
 
-def times(left: Scalar, right: Scalar) -> Scalar:
-    return bounded(left.value * right.value, left.rounded or right.rounded)
+def scalar_of(cell: Cell) -> Scalar:
+    if isinstance(cell, Unknown):
+        raise InputError(cell.reason)
+    return cell if isinstance(cell, Scalar) else Scalar(number_of(cell))
+
+
+def number_of(cell: Cell) -> mpq:
+    if type(cell) is not str:
+        return rational(cell)
+    whole, _, fraction = cell.partition(".")
+    if len(cell) < 40 and cell.isascii() and (whole.removeprefix("-") + fraction).isdigit():
+        return mpq(int(whole + fraction), 10 ** len(fraction))  # nearly every cell of a case
+    return rational(cell.replace("d", "e").replace("D", "e"))  # MATLAB also writes 1d3
+
+
+def is_infinite(cell: Cell) -> bool:
+    return isinstance(cell, str | float) and str(cell).lower().lstrip("+") == "inf"
 
 
 def bounded(value: mpq, rounded: bool) -> Scalar:
@@ -103,10 +135,6 @@ def apply(function: str, argument: Scalar) -> Scalar:
     exact = mpq(*result.as_integer_ratio())
     last_place = power_of_ten_below(abs(exact) or ONE) / 10 ** (DIGITS - 1)
     return Scalar(round(exact / last_place) * last_place, True)
-
-
-def pi() -> Scalar:
-    return apply("acos", Scalar(-ONE))
 
 
 def _bits(value: mpq) -> int:

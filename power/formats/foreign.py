@@ -1,0 +1,57 @@
+"""What the readers of other libraries' networks share."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from gmpy2 import mpq
+
+from geom.errors import Error, InputError
+from geom.numbers.rational import ZERO
+from power.elements import Schedule
+
+
+@dataclass
+class Bus:
+    """The sums of a schedule, while a reader goes through the elements at one bus."""
+
+    demand: mpq = ZERO
+    supply: mpq = ZERO
+    max_supply: mpq | None = ZERO
+    reference: bool = False
+    fixed: mpq = ZERO
+
+    def add_generator(self, output: mpq, limit: mpq | None) -> None:
+        if limit == 0 and output < 0:  # a dispatchable load
+            self.demand -= output
+            return
+        self.supply += output
+        known = self.max_supply
+        self.max_supply = None if limit is None or known is None else known + limit
+
+    @property
+    def injection(self) -> mpq:
+        return self.supply + self.fixed - self.demand
+
+    def schedule(self, node: str) -> Schedule:
+        return Schedule(node, self.demand, self.supply, self.max_supply, self.reference, self.fixed)
+
+
+@contextmanager
+def calling(problem: str) -> Iterator[None]:
+    """Keep a library's own logs and warnings quiet, and turn its failure into one line of ours."""
+    level = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except Error:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{problem}: {cause}") from error
+    finally:
+        logging.disable(level)

@@ -1,0 +1,71 @@
+"""A MATPOWER case that is already in arrays: from PYPOWER, or from a .mat file."""
+
+import io
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+from geom.errors import InputError, quote
+from geom.files.text import FilePath, read_bytes
+from geom.numbers.rational import rational_at
+from power.adjust import Options, Study
+from power.errors import listing
+from power.formats.foreign import calling
+from power.formats.matpower.case import TABLES, network_from_case
+from power.formats.matpower.values import Names, Scalar, Table, Value
+from power.network import Network
+
+
+def from_pypower(case: Mapping[str, Any], **options: Unpack[Options]) -> Network:
+    """From a PYPOWER or MATPOWER case in memory: `baseMVA`, `bus`, `gen` and `branch`.
+
+    >>> bus, gen = [[1, 3, 0, 0, 0], [2, 1, 5, 0, 0]], [[1, 0, 0, 0, 0, 1, 100, 1, 9]]
+    >>> branch = [[1, 2, 0, 0.1, 0, 8, 0, 0, 0, 0, 1]]
+    >>> from_pypower({"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch}).supply
+    mpq(5,1)
+    """
+    study = Study(**options)
+    return study.applied_to(network_from_case("", case_values(case), study), "slack")
+
+
+def case_values(case: Mapping[str, Any]) -> dict[str, Value]:
+    values: dict[str, Value] = {}
+    if "baseMVA" in case:
+        values["baseMVA"] = Scalar(rational_at("baseMVA", case["baseMVA"]))
+    if "bus_name" in case:
+        values["bus_name"] = Names([str(name).strip() for name in case["bus_name"]])
+    for name in filter(case.__contains__, TABLES):
+        try:
+            rows = [[getattr(cell, "real", cell) for cell in row] for row in case[name]]
+        except TypeError:
+            raise InputError(f"{name} is not a table of rows") from None
+        if len({len(row) for row in rows}) > 1:
+            raise InputError(f"the rows of {name} differ in length")
+        values[name] = Table(rows)
+    return values
+
+
+def read_mat(path: FilePath) -> dict[str, Value]:
+    """The one case in a .mat file, held in a structure or in variables of its own."""
+    import numpy as np
+    from scipy.io import loadmat
+
+    data = read_bytes(path)
+    if data.startswith(b"MATLAB 7.3"):
+        raise InputError("a .mat file of version 7.3 is not read; save it again with -v7")
+    with calling("this is not a .mat file, or it is damaged"):
+        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+    cases = {k: v for k, v in variables.items() if isinstance(v, dict) and "bus" in v}
+    if "bus" in variables:
+        cases["(loose tables)"] = variables
+    if len(cases) > 1:
+        names = listing([quote(name) for name in cases])
+        raise InputError(f"the file holds several cases: {names}; save one of them alone")
+    case = dict(cases.popitem()[1]) if cases else {}
+    with calling("the case cannot be read"):
+        for name in filter(case.__contains__, TABLES):
+            table = case[name].toarray() if hasattr(case[name], "toarray") else case[name]
+            case[name] = np.atleast_2d(table).tolist() if np.size(table) else []
+        if "bus_name" in case:
+            labels = np.ravel(case["bus_name"])
+            case["bus_name"] = [name if isinstance(name, str) else "" for name in labels]
+    return case_values(case)

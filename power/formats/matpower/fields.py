@@ -1,0 +1,93 @@
+"""A case's tables, read a column at a time, with errors that name the line and the row."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+from gmpy2 import mpq
+
+from geom.errors import InputError
+from power.formats.matpower.arithmetic import single
+from power.formats.matpower.columns import column
+from power.formats.matpower.values import Cell, Table, Unknown, Value, number_of, scalar_of
+
+
+class Fields:
+    def __init__(self, values: Mapping[str, Value]) -> None:
+        self.values = values
+        self.rounded: set[str] = set()  # the columns in use that hold a rounded irrational
+
+    def base_power(self) -> mpq:
+        value = self._value("baseMVA")
+        if (isinstance(value, Table) and value.shape != (1, 1)) or single(value).value <= 0:
+            raise InputError("baseMVA must be one positive number")
+        return single(value).value
+
+    def rows(self, name: str) -> "Rows":
+        table = self._value(name)
+        if not isinstance(table, Table):
+            raise InputError(f"'{name}' is not a table")
+        return Rows(name, table, range(len(table.rows)), self.rounded)
+
+    def has_rows(self, name: str) -> bool:
+        """Whether an optional table is there, and not known to be empty."""
+        value = self.values.get(name)
+        return bool(value.rows) if isinstance(value, Table) else isinstance(value, Unknown)
+
+    def _value(self, name: str) -> Value:
+        if name not in self.values:
+            raise InputError(f"there is no '{name}', so this is not a whole MATPOWER case")
+        if isinstance(value := self.values[name], Unknown):
+            raise InputError(f"'{name}' cannot be read: {value.reason}")
+        return value
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table. A fault in the others does no harm."""
+
+    name: str
+    table: Table
+    positions: Sequence[int]
+    rounded: set[str]
+
+    def where(self, keep: Sequence[object]) -> "Rows":
+        return replace(self, positions=list(compress(self.positions, keep)))
+
+    def error(self, k: int, problem: str) -> InputError:
+        row = self.positions[k]
+        line = f"line {self.table.lines[row]}, " if self.table.lines else ""
+        return InputError(f"{line}{self.name} row {row + 1}: {problem}")
+
+    def cells(self, title: str) -> list[Cell]:
+        j, rows = column(title), self.table.rows
+        if self.positions and j >= self.table.shape[1]:
+            raise self.error(0, f"{title}: the table has only {self.table.shape[1]} columns")
+        return [rows[i][j] for i in self.positions]
+
+    def numbers(self, title: str, cells: list[Cell] | None = None) -> list[mpq]:
+        """`cells` stands in for the column."""
+        cells = self.cells(title) if cells is None else cells
+        try:
+            known = {cell: number_of(cell) for cell in set(cells)}
+            return [known[cell] for cell in cells]
+        except (InputError, TypeError):  # an expression, or a fault whose row we must find
+            return [self.number(k, title, cell) for k, cell in enumerate(cells)]
+
+    def number(self, k: int, title: str, cell: Cell) -> mpq:
+        try:
+            value, is_rounded = scalar_of(cell)
+        except InputError as error:
+            raise self.error(k, f"{title}: {error}") from None
+        if is_rounded:
+            self.rounded.add(title)
+        return value
+
+    def buses(self, title: str, known: Collection[str] | None = None) -> list[str]:
+        ids = list(map(str, self.numbers(title)))
+        for k, id in enumerate(ids):
+            if "/" in id:
+                raise self.error(k, f"{title}: the bus number {id} is not whole")
+            if known is not None and id not in known:
+                raise self.error(k, f"{title}: unknown bus {id}")
+        return ids

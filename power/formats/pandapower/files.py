@@ -1,0 +1,150 @@
+"""A pandapower net from its files, read by pandapower once nothing in them can run code."""
+
+import json
+import re
+from importlib import import_module
+from typing import Any
+
+from geom.errors import InputError, quote, warn
+from geom.files.text import reading
+from geom.imports import require_extra
+from power.columns import NumberReader, switch_value
+from power.errors import listing
+from power.formats.foreign import calling
+from power.formats.sheets import (
+    NUMERAL,
+    Cells,
+    Sheet,
+    as_float,
+    find_table,
+    number_reader,
+    read_column,
+)
+
+# A file names the classes to build. Only these, which hold nothing but data, are let through.
+_DATA_CLASSES = re.compile(
+    r"pandapower\.auxiliary\.pandapowerNet|pandapower\.control\.[\w.]+Characteristic"
+    r"|(geo)?pandas[\w.]*\.((Geo)?DataFrame|Series|\w*Index)|shapely\.\w+|networkx\.MultiGraph"
+    r"|numpy\.(array|bool_?|u?int\d+|float\d+)|builtins\.(complex|tuple|set|frozenset)"
+)
+_PROGRAMS = ("controller", "output_writer", "protection")  # which a DC flow does not run
+_OBJECTS = ("geo", "object", "recycle", "q_max_characteristic", "q_min_characteristic")
+_PARAMETERS = {"version", "format_version", "name", "f_hz", "sn_mva"}
+_WORDS = ("et", "tap_side", "tap2_side", "control_mode_ac", "control_mode_dc")
+
+
+def net_from_json(text: str) -> Any:
+    pandapower = require_extra("pandapower", "pandapower")
+    with calling("pandapower cannot read the net"):
+        document = json.loads(text)
+        if isinstance(document.get("_object"), str):
+            document["_object"] = json.loads(document["_object"])
+        for name in _PROGRAMS:
+            document.get("_object", document).pop(name, None)
+        _refuse_code(document)
+        return pandapower.from_json_string(json.dumps(document), convert=True)
+
+
+def net_from_workbook(sheets: dict[str, list[Cells]]) -> Any:
+    """The sheets of pandapower's `to_excel`, also after a person has worked on them."""
+    pandapower = require_extra("pandapower", "pandapower")
+    pandas = import_module("pandas")
+    with calling("pandapower cannot read the net"):
+        empty = pandapower.create_empty_network()
+        tables, unread = {}, []
+        for title, rows in sheets.items():
+            name = title.strip().casefold()
+            if name.startswith("res_") or name.endswith(("_std_types", "_geodata")):
+                continue
+            if name in ("dtypes", "user_pf_options", *_PROGRAMS) or not any(map(any, rows)):
+                continue
+            if name == "parameters":
+                tables[name] = _table(title, rows, dict.fromkeys(_PARAMETERS, ""))
+            elif isinstance(empty.get(name), pandas.DataFrame):
+                kinds = {column: kind.kind for column, kind in empty[name].dtypes.items()}
+                tables[name] = _table(title, rows, kinds)
+            elif name.endswith("_table"):  # tap and step characteristics
+                tables[name] = _table(title, rows, {"id_characteristic": "i", "step": "i"})
+            else:
+                unread.append(quote(title))
+        marks = {
+            mark
+            for sheet, kinds in tables.values()
+            for mark in sheet.decimal_marks(j for j, kind in enumerate(kinds) if kind == "f")
+        }
+        frames = {name: _frame(pandas, name, *table, marks) for name, table in tables.items()}
+        net = import_module("pandapower.io_utils").from_dict_of_dfs(frames)
+        pandapower.convert_format(net)
+    if unread:
+        warn(f"these sheets were not read: {listing(unread)}")
+    return net
+
+
+def _refuse_code(value: object) -> None:
+    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
+        try:
+            value = json.loads(value)  # a table is JSON inside a string
+        except ValueError:
+            if "_module" in value or "\\u" in value:
+                raise InputError("the net holds a damaged table") from None
+    if isinstance(value, dict):
+        name = f"{value.get('_module')}.{value.get('_class')}"
+        if "_module" in value and not _DATA_CLASSES.fullmatch(name):
+            raise InputError(f"the net holds {quote(name)}, which is code and is not loaded")
+        value = list(value.values())
+    if isinstance(value, list):
+        for part in value:
+            if isinstance(part, str | dict | list):
+                _refuse_code(part)
+
+
+def _table(title: str, rows: list[Cells], kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
+    """The table, and numpy's letter for the type of each column, where pandapower fixes it."""
+    sheet = find_table(rows, lambda cells: len(kinds.keys() & map(str.casefold, cells)) > 1)
+    if sheet is None:
+        raise InputError(f"sheet {quote(title)}: found no header row with pandapower's columns")
+    header = [cell.casefold() for cell in sheet.header]
+    return sheet._replace(header=header), [kinds.get(cell, "") for cell in header]
+
+
+def _frame(pandas: Any, name: str, sheet: Sheet, kinds: list[str], marks: set[str]) -> Any:
+    read = number_reader(marks)
+
+    def column(j: int, title: str, kind: str) -> list[object]:
+        return read_column(sheet, j, lambda cell: _value(cell, title, kind, read))
+
+    # The index has no title, and stands before the first column that has one.
+    first = next(j for j, title in enumerate(sheet.header) if title not in ("", "index"))
+    with reading(f"sheet {quote(name)}"):
+        index = column(first - 1, "index", "i") if first else [None]
+        if None in index or len(set(index)) < len(index):
+            raise InputError("the first column must hold an index for each row, none of them twice")
+        data = {}
+        for j, title in list(enumerate(sheet.header))[first:]:
+            if title and title not in _OBJECTS:
+                cells = column(j, title, kinds[j])
+                data[title] = pandas.Series(cells, index, _dtype(kinds[j], cells))
+    return pandas.DataFrame(data, index)
+
+
+def _value(cell: str, title: str, kind: str, read: NumberReader) -> object:
+    if not cell:
+        return False if kind == "b" else None
+    if title.endswith("_changer_type"):
+        return cell.capitalize()
+    if kind == "O" or title in ("name", "version", "format_version"):
+        return cell.casefold() if title in _WORDS else str(cell)
+    if kind == "b" or (not kind and cell.casefold() in ("true", "false")):
+        return switch_value(cell)
+    if cell.casefold().lstrip("-") in ("inf", "nan"):
+        return float(cell)
+    if not kind and not NUMERAL.fullmatch(cell):
+        return str(cell)
+    number = read(cell)
+    return int(number) if kind != "f" and number.denominator == 1 else as_float(number)
+
+
+def _dtype(kind: str, cells: list[object]) -> type | None:
+    if kind == "O":
+        return object
+    return float if kind == "f" or all(cell is None for cell in cells) else None

@@ -1,0 +1,1 @@
+"""Networks from PyPSA: one in memory, a folder of CSV files, or a .nc file."""

@@ -1,0 +1,152 @@
+"""A PyPSA network from its files, read by PyPSA."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from geom.errors import InputError, quote, warn
+from geom.files.text import read_text, reading
+from geom.imports import require_extra
+from power.columns import switch_value
+from power.errors import listing
+from power.formats.foreign import calling
+from power.formats.sheets import (
+    Cells,
+    Sheet,
+    Source,
+    as_float,
+    find_table,
+    number_reader,
+    read_column,
+)
+
+_UNUSED = ("network", "shapes", "carriers", "sub_networks", "global_constraints")
+_TIMES = dict.fromkeys(("snapshot", "period", "timestep"), "O")
+_WEIGHTINGS = dict.fromkeys(("objective", "stores", "generators", "years", "weightings"), "f")
+_KINDS = {"boolean": "b", "string": "O", "geometry": "O"}
+_SPELLINGS = {word.casefold(): word for word in ("Slack", "PV", "PQ", "AC", "DC")}
+
+
+def network_from_netcdf(path: Path) -> Any:
+    return _imported("import_from_netcdf", path.resolve())
+
+
+def network_from_folder(folder: Path, encoding: str | None) -> Any:
+    files = {path.stem: path for path in sorted(folder.iterdir()) if path.suffix.lower() == ".csv"}
+    if "buses" not in map(str.casefold, files):
+        raise InputError("cannot be read: it is a folder, and has no buses.csv as PyPSA's do")
+    sources: dict[str, Source] = {}
+    for name, path in files.items():
+        with reading(path.name):
+            sources[name] = read_text(path, encoding)
+    return network_from_sources(sources)
+
+
+def network_from_sources(sources: dict[str, Source]) -> Any:
+    """PyPSA reads a clean copy, since it takes a title row or a semicolon for data."""
+    components = _attribute_kinds()
+    tables: dict[str, tuple[Sheet, list[str]]] = {}
+    unread = []
+    for title, source in sources.items():
+        name = title.strip().casefold()
+        component, _, attribute = name.partition("-")
+        if component in _UNUSED or name in ("meta", "crs"):
+            continue
+        with reading(title):
+            if name in ("snapshots", "investment_periods"):
+                tables[name] = _static(source, _TIMES | _WEIGHTINGS)
+            elif component not in components:
+                unread.append(quote(title))
+            elif attribute:
+                tables[name] = _series(source)
+            else:
+                tables[name] = _static(source, components[component])
+    if unread:
+        warn(f"these tables were not read: {listing(unread)}")
+    marks = {
+        mark
+        for sheet, kinds in tables.values()
+        for mark in sheet.decimal_marks(j for j, kind in enumerate(kinds) if kind == "f")
+    }
+    with TemporaryDirectory() as folder:
+        for name, (sheet, kinds) in tables.items():
+            with reading(name), open(Path(folder, f"{name}.csv"), "w", encoding="utf-8") as stream:
+                own = sheet.decimal_marks(j for j, kind in enumerate(kinds) if kind == "f")
+                csv.writer(stream).writerows([sheet.header, *_cleaned(sheet, kinds, own or marks)])
+        return _imported("import_from_csv_folder", Path(folder))
+
+
+def _pypsa() -> Any:
+    with calling("PyPSA cannot be started"):
+        return require_extra("pypsa", "pypsa")
+
+
+def _imported(method: str, path: Path) -> Any:
+    pypsa = _pypsa()
+    # PyPSA would otherwise ask the internet whether it is the latest version.
+    with (
+        calling("PyPSA cannot read the network"),
+        pypsa.option_context("general.allow_network_requests", False),
+    ):
+        network = pypsa.Network()
+        getattr(network, method)(path)
+    return network
+
+
+def _attribute_kinds() -> dict[str, dict[str, str]]:
+    """For each table, numpy's letter for the type of each attribute."""
+    with calling("PyPSA cannot be started"):
+        components = _pypsa().Network().components.values()
+        return {
+            table.list_name: {
+                a: _KINDS.get(kind, "f") for a, kind in table.defaults["type"].items()
+            }
+            for table in components
+        }
+
+
+def _static(source: Source, kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
+    def naming(count: int) -> Sheet | None:
+        return find_table(source, lambda row: len(kinds.keys() & map(str.casefold, row)) >= count)
+
+    sheet = naming(2) or naming(1)
+    if sheet is None:
+        raise InputError("found no header row with PyPSA's columns")
+    header = [cell.casefold() for cell in sheet.header]
+    # The ports of a link may be any in number.
+    ports = {
+        t: "O" if t.startswith("bus") else "f" for t in header if t[:3] in ("bus", "eff", "rat")
+    }
+    return sheet._replace(header=header), [kinds.get(t) or ports.get(t, "O") for t in header]
+
+
+def _series(source: Source) -> tuple[Sheet, list[str]]:
+    """A column for each component, after those that say which snapshot a row is."""
+
+    def is_header(cells: Cells) -> bool:
+        return any(cells[1:]) and cells[0].casefold() in {"", "name", *_TIMES}
+
+    if (sheet := find_table(source, is_header)) is None:
+        raise InputError("found no header row with the names of components")
+    is_time = [not j or t.casefold() == "timestep" for j, t in enumerate(sheet.header)]
+    return sheet, ["O" if time else "f" for time in is_time]
+
+
+def _cleaned(sheet: Sheet, kinds: list[str], marks: set[str]) -> Iterator[Sequence[object]]:
+    read = number_reader(marks)
+
+    def cleaned(title: str, kind: str, cell: str) -> object:
+        if title in ("control", "carrier"):
+            return _SPELLINGS.get(cell.casefold(), cell)
+        if not cell or kind == "O" or cell.casefold().lstrip("-") in ("inf", "nan"):
+            return cell
+        return switch_value(cell) if kind == "b" else as_float(read(cell))
+
+    columns = [
+        read_column(sheet, j, partial(cleaned, title, kind))
+        for j, (title, kind) in enumerate(zip(sheet.header, kinds, strict=True))
+    ]
+    return zip(*columns, strict=True)

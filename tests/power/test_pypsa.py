@@ -1,0 +1,107 @@
+"""PyPSA's networks and files, against its own linear power flow."""
+
+import csv
+import shutil
+from functools import cache
+from random import Random
+
+import pandas
+import pypsa
+import pytest
+
+import power
+from geom import InputError, InputWarning
+from tests.power.sheets import CHANGES
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+pypsa.options.general.allow_network_requests = False
+
+
+@cache
+def with_every_element(seed):
+    random, n = Random(seed), pypsa.Network()
+    n.set_snapshots(pandas.date_range("2026-01-05", periods=2, freq="h"))
+
+    def sizes(count):
+        return [round(random.uniform(1, 9), 4) for _ in range(count)]
+
+    def series(names):
+        return pandas.DataFrame([sizes(len(names)) for _ in n.snapshots], n.snapshots, names)
+
+    def buses(count):
+        return random.choices("ABCDE", k=count)
+
+    n.add("Bus", list("ABCDEFG"), v_nom=[380, 380, 380, 220, 220, 110, 110])
+    n.add("Bus", ["P", "Q", "R", "Heat"], v_nom=400, carrier=["DC", "DC", "DC", "heat"])
+    pairs = ["AB", "BC", "AC", "DE", "FG", "PQ", "QR", "PR"]
+    ends = {"bus0": [a for a, _ in pairs], "bus1": [b for _, b in pairs]}
+    n.add("Line", pairs, **ends, x=sizes(8), r=sizes(8), s_nom=50, s_max_pu=0.7)
+    n.add("Line", "typed", bus0="A", bus1="B", type="Al/St 240/40 4-bundle 380.0", length=20)
+    n.add("Line", "idle", bus0="A", bus1="C", x=1, active=False)
+    settings = {"x": 0.1, "s_nom": 500, "tap_ratio": 1.05, "phase_shift": sizes(2), "b": [0, 0.02]}
+    n.add("Transformer", ["AD", "CE"], bus0=["A", "C"], bus1=["D", "E"], **settings)
+    n.add("Generator", ["g0", "g1"], bus=buses(2), p_set=series(["g0", "g1"]), p_nom=20)
+    n.add("Generator", ["slack", "own"], bus=[*buses(1), "G"], control=["Slack", "PQ"], p_nom=90)
+    n.add("Generator", "retired", bus="B", p_set=40, active=False)
+    n.add("Load", list("klmn"), bus=[*buses(3), "F"], p_set=3 * series(list("klmn")))
+    n.add("Load", "warmth", bus="Heat", p_set=7)
+    n.add("StorageUnit", "battery", bus=buses(1)[0], p_set=sizes(1)[0] - 5)
+    n.add("Store", "tank", bus=buses(1)[0], p_set=sizes(1)[0] - 5)
+    n.add("ShuntImpedance", "shunt", bus="D", g=sizes(1)[0] / 1e5)
+    n.add("Link", "hvdc", bus0="B", bus1="F", p_set=sizes(1)[0], efficiency=0.97)
+    n.add("Link", ["in", "out"], bus0=["A", "Q"], bus1=["P", "E"], p_set=6)
+    n.add("Link", "pump", bus0="C", bus1="Heat", bus2="G", p_set=2, efficiency=3, efficiency2=0.25)
+    if hasattr(n, "processes"):
+        n.add("Process", "mill", bus0="D", bus1="G", p_set=3, rate0=-1, rate1=0.5)
+    return n
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_flows_equal_lpf(seed):
+    n = with_every_element(seed).copy()
+    with pytest.warns(InputWarning, match="other carriers are left out, with 7 MW of load: Heat"):
+        networks = power.from_pypsa(n), power.from_pypsa(n, snapshot="2026-01-05 01:00")
+    n.lpf()
+    for network, snapshot in zip(networks, n.snapshots, strict=True):
+        expected = {**n.lines_t.p0.loc[snapshot], **n.transformers_t.p0.loc[snapshot]}
+        expected.pop("idle", None)
+        flows = {id: float(flow) for id, flow in power.flows(network).items()}
+        assert flows == pytest.approx(expected, abs=1e-7)
+    assert [networks[0].find_link(id).capacity for id in ("AB", "typed")] == [35, None]
+
+
+def test_errors_use_the_networks_names():
+    n = with_every_element(0).copy()
+    with pytest.raises(InputError, match="no snapshot 'noon'"):
+        power.from_pypsa(n, snapshot="noon")
+    n.lines.loc["BC", "x"] = 0
+    with pytest.raises(InputError, match=r"^line:BC: x is zero"):
+        power.from_pypsa(n)
+
+
+def typed(cell):
+    """As a spreadsheet would hold it."""
+    try:
+        return float(cell) if "." in cell else cell
+    except ValueError:
+        return cell
+
+
+def test_files(cascade, tmp_path):
+    n, folder = with_every_element(1), tmp_path / "grid"
+    expected = power.from_pypsa(n, snapshot=1)
+    n.export_to_netcdf(tmp_path / "grid.nc")
+    n.export_to_csv_folder(folder)
+    assert power.load(tmp_path / "grid.nc", snapshot=1) == expected
+    cascade.json("convert", folder, tmp_path / "grid.json", "--snapshot", 1)
+    assert power.load(tmp_path / "grid.json") == expected
+    assert "already uses" in cascade.refuses("flow", folder, "--csv", folder / "lines.csv")
+    for path in shutil.copytree(folder, tmp_path / "edited").glob("*.csv"):
+        rows = [list(map(typed, row)) for row in csv.reader(path.read_text().splitlines())]
+        for name in ("capitals", "decimal commas", "empty rows", "title"):
+            if name != "capitals" or "-" not in path.name:  # a time series is headed by names
+                rows = CHANGES[name](rows)
+        with path.open("w", encoding="utf-8-sig") as stream:
+            csv.writer(stream, delimiter=";").writerows(rows)
+    assert power.load(tmp_path / "edited", snapshot=1) == expected
