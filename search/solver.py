@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
+from math import inf
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
 from geom import deadline
-from geom.errors import InputError, warn
 from geom.numbers.rational import ZERO, Number
 from power.dc.cascade import Stage, replay
+from power.dc.flow import own_injections
+from power.errors import SingularNetworkError
 from power.network import Network
+from search.certifying import certificate_for
 from search.core.deepening import deepen
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
@@ -20,7 +25,10 @@ from search.core.warm_start import balance_bound, scaled_plan
 from search.methods import choose_method
 
 if TYPE_CHECKING:
-    from search.lifted.proof import Proof
+    from search.lifted.budgets import Search
+    from search.lifted.model import Model
+
+_CHEAP_NODES = 1000
 
 
 def solve(
@@ -40,8 +48,11 @@ def solve(
 ) -> Solution:
     """The control that leaves the most load served once the cascade stops, within `horizon` stages.
 
-    On the time limit or Ctrl-C it returns the best control so far, with an upper bound. With
-    `certificate`, a finished solution carries a proof of optimality that `verify` accepts.
+    With a `margin`, no flow comes within that share of its capacity. `stage_weights` say what the
+    load at each stage counts for. With a `gap`, the search stops once its plan is proved that near
+    the best. On the time limit or Ctrl-C it returns the best control so far, with a bound.
+
+    With `certificate`, the solution carries a proof of all that it claims, for `verify`.
 
     >>> import power
     >>> solution = solve(power.load("triangle"), horizon=2)
@@ -59,7 +70,9 @@ def solve(
         gap=gap,
         time_limit=time_limit,
     )
-    return Solver(network, options).solve(certificate=certificate, progress=progress)
+    started = monotonic()
+    solution = Solver(network, options).solve(certificate=certificate, progress=progress)
+    return replace(solution, margin_cost=_margin_cost(solution, monotonic() - started))
 
 
 class Solver:
@@ -74,62 +87,85 @@ class Solver:
         *,
         certificate: bool = False,
         progress: Callable[[Progress], None] | None = None,
+        most_nodes: float = inf,
     ) -> Solution:
         problem = self._intact
         if lost := list(outage):
             problem = Problem(problem.network.without(lost), problem.options)
-        return _solve(problem, certificate, progress)
-
-
-def _solve(
-    problem: Problem, certificate: bool, progress: Callable[[Progress], None] | None
-) -> Solution:
-    if certificate and (problem.options.policy != "optimal" or problem.directions is not None):
-        raise InputError("a certificate proves the optimal policy, without directions")
-    chosen = choose_method(problem, certificate)
-    if chosen == "lifted" and problem.extensions:
-        raise InputError(f"the lifted method does not take {problem.extensions[0]}")
-    tracker = Tracker(balance_bound(problem), progress)
-    proof = None
-    if certificate:
-        from search.lifted.proof import Proof
-
-        proof = Proof(problem)
-    finished = proved = interrupted = False
-    try:
-        if (first := scaled_plan(problem)) is not None:
+        method = choose_method(problem, certificate)
+        # A certificate must prove its bound, so it starts from one that needs no proof.
+        everything = problem.value([own_injections(problem.network)]) if certificate else ZERO
+        ceiling = everything if certificate and method == "lifted" else balance_bound(problem)
+        tracker = Tracker(ceiling, progress, most_nodes)
+        search, finished, interrupted = None, False, False
+        try:
+            with deadline.time_limit(problem.options.time_limit):
+                if method == "lifted":
+                    (search := self._search(problem, tracker, certificate)).run()
+                else:
+                    _run(method, problem, tracker)
+                finished = True
+                if certificate and search is None:
+                    prover = tracker.restarted(everything)
+                    exact = replace(problem, options=replace(problem.options, gap=None))
+                    (search := self._search(exact, prover, True)).run()
+                    if prover.target != tracker.target:
+                        raise AssertionError(f"the {method} and lifted methods disagree")
+        except deadline.TimeUp:
+            pass
+        except KeyboardInterrupt:
+            interrupted = True
+        if tracker.best is None and not finished and (first := scaled_plan(problem)) is not None:
             tracker.offer(first)
-        with deadline.time_limit(problem.options.time_limit):
-            if not tracker.settled:
-                _run(chosen, problem, tracker, proof)
-            finished = True
-            if proof is not None and not proof.is_begun:  # only the lifted search leaves one
-                _run("lifted", problem, prover := tracker.restarted(), proof)
-                if prover.target != tracker.target:
-                    raise AssertionError(f"the {chosen} and lifted methods disagree")
-            proved = True
-    except deadline.TimeUp:
-        pass
-    except KeyboardInterrupt:
-        interrupted = True
-    solution = _replayed(problem, tracker, chosen, finished or tracker.settled, interrupted)
-    if proof is not None and proved and tracker.best is not None:
-        return replace(solution, certificate=proof.document(solution, tracker.best))
-    if proof is not None:
-        warn("the search stopped early, so there is no certificate")
-    return solution
+        solution = _replayed(problem, tracker, method, finished or tracker.settled, interrupted)
+        if not certificate:
+            return solution
+        bound, trees = (everything, []) if search is None else (search.bound, search.trees())
+        return replace(solution, certificate=certificate_for(solution, tracker.best, bound, trees))
+
+    def _search(self, problem: Problem, tracker: Tracker, keeps_proof: bool) -> "Search":
+        from search.lifted.budgets import Search
+
+        model = self._model
+        if model.grid.is_blind and problem.network is not model.problem.network:
+            model = type(model)(problem)  # the outage may have removed the cause
+        return Search(model, problem, tracker, keeps_proof)
+
+    @cached_property
+    def _model(self) -> "Model":
+        from search.lifted.model import Model
+
+        return Model(self._intact)
 
 
-def _run(method: Method, problem: Problem, tracker: Tracker, proof: "Proof | None") -> None:
+def _margin_cost(solution: Solution, seconds_used: float) -> mpq | None:
+    """By solving again without the margin, unless that would take much longer."""
+    options, network = solution.options, solution.network
+    if not options.margin or solution.value is None or solution.status == "time_limit":
+        return None
+    if options.gap is None and network._topology.is_large:
+        return None
+    limit = options.time_limit and max(min(options.time_limit - seconds_used, seconds_used + 1), 0)
+    solver = Solver(network, replace(options, margin=ZERO, time_limit=limit))
+    try:
+        plain = solver.solve(most_nodes=_CHEAP_NODES)
+    except SingularNetworkError:
+        return None
+    if plain.value is None or plain.status == "time_limit":
+        return None
+    return max(plain.value - solution.value, ZERO)
+
+
+def _run(method: Method, problem: Problem, tracker: Tracker) -> None:
     """Each method is imported here, so that a run loads only what it uses."""
+    if (first := scaled_plan(problem)) is not None:
+        tracker.offer(first)
+    if tracker.settled:
+        return
     if method == "lattice":
         from search.lattice.form import LatticeForm
 
         deepen(LatticeForm(problem), problem.horizon, tracker)
-    elif method == "lifted":
-        from search.lifted.form import LiftedForm
-
-        deepen(LiftedForm(problem, proof), problem.horizon, tracker)
     elif method == "parallel":
         from search.analytic.parallel import solve_parallel
 
@@ -138,6 +174,7 @@ def _run(method: Method, problem: Problem, tracker: Tracker, proof: "Proof | Non
         from search.analytic.tree import solve_tree
 
         solve_tree(problem, tracker)
+    tracker.ceiling = tracker.target.real
 
 
 def _replayed(
@@ -146,24 +183,27 @@ def _replayed(
     plan, network, options = tracker.best, problem.network, problem.options
     status: Status = "time_limit"
     bound: mpq | None = tracker.upper_bound()
-    if finished:
-        status, bound = ("optimal", plan.value) if plan else ("infeasible", None)
+    if finished and plan is None:
+        status, bound = "infeasible", None
+    elif finished and plan is not None:
+        status = "optimal" if bound == plan.value else "within_gap"
     stages: tuple[Stage, ...] = ()
     residual = ZERO
     if plan is not None:
         controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
-        cascade = replay(network, controls)
+        cascade = replay(network, controls, options.margin)
         short = plan.value - problem.value(plan.controls)
         close = short == 0 if plan.attained else 0 < short <= problem.tolerance
         if not (cascade.feasible and close):
             raise AssertionError(f"the control from the {method} method fails its replay")
         stages, residual = cascade.stages, plan.residual
     optima = tracker.by_horizon
-    if plan and finished and (method in ("lattice", "lifted") or len(plan.controls) == 1):
+    is_complete = method == "lattice" or bool(optima and method == "lifted")
+    if plan and status == "optimal" and (is_complete or len(plan.controls) == 1):
         optima = optima + [plan] * (problem.horizon - len(optima))
     if options.stage_weights is not None or None in optima:
         optima = []
-    if bound is None or finished:
+    if bound is None or status == "optimal":
         upper_bound = residual
     else:
         upper_bound = 2 * (bound if problem.counts_served_load else network.demand)

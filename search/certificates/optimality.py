@@ -1,46 +1,50 @@
 """The upper bound: the trees cover every control, and no leaf holds a better one.
 
 A control may as well stop at its first stage without a failure. Tree n covers those for which
-that is the n-th stage. Walking it, each case records what every link did at each stage entered.
+that is the n-th stage. Walking it, each case records what the links did at each stage entered.
 The children of a step are worked out here, not read, so no case can be left out.
 """
 
 from collections.abc import Mapping
-from itertools import accumulate
-from math import ceil
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from gmpy2 import mpq
+import numpy as np
 
-from geom.errors import InputError
-from power.network import Link, Network
-from search.certificates.fields import field, number, numbers, require
-from search.certificates.physics import ZERO, Grid
+from geom.errors import InputError, quote
+from search.certificates.circuit import Circuit
+from search.certificates.feasibility import ways_of_failure
+from search.certificates.fields import field, number, require
+from search.certificates.hints import Mask
+from search.certificates.leaves import Claim, Stage, check_leaf
+from search.certificates.outcomes import BACKWARD, FORWARD, HOLDS, Ranges
+from search.certificates.terms import Terms
 from search.errors import VerificationError
 
-HOLDS, FORWARD, BACKWARD = 0, 1, -1
-SIDES = {"forward": FORWARD, "backward": BACKWARD}
+
+class _Case(NamedTuple):
+    start: Circuit
+    waited: int
+    stages: tuple[Stage, ...] = ()
 
 
-class Stage(NamedTuple):
-    outcomes: Mapping[str, tuple[int, ...]]  # for each link that may be live, what it may do
-    flow_limit: mpq | None  # no flow is larger
-
-
-def check_trees(network: Network, document: Mapping[str, Any]) -> int:
+def check_trees(terms: Terms, claim: Claim, trees: list[Any]) -> int:
     """Returns the number of leaves."""
-    checker = _Checker(network, number(document, "residual"), field(document, "attained", bool))
-    trees = field(document, "trees", list)
+    if claim.value > terms.full or (claim.value == terms.full and not claim.strict):
+        return 0
+    checker = _Checker(terms, claim)
     or_more = [field(tree, "or_more", bool) for tree in trees]
-    covered = any(or_more) or len(trees) >= number(document, "horizon")
-    require(covered, "the trees do not reach the horizon")
-    for stages, tree in enumerate(trees, 1):
+    longest = min(terms.horizon, int(terms.wiring.limited.sum()) + 1)  # each stage loses a link
+    require(any(or_more) or len(trees) >= longest, "the trees do not reach the horizon")
+    require(len(trees) <= terms.horizon, "the trees go beyond the horizon")
+    starts = checker.starts()
+    for stages, (tree, more) in enumerate(zip(trees, or_more, strict=True), 1):
         require(number(tree, "stages") == stages, "the trees are not for 1, 2, ... stages")
-        cases: list[tuple[Stage, ...]] = [()]
+        cases = (starts if more else starts[:stages])[::-1]
         for position, step in enumerate(field(tree, "steps", list)):
             try:
                 require(bool(cases), "the tree has ended before it")
-                cases += reversed(checker.step(step, cases.pop(), stages, or_more[stages - 1]))
+                cases += reversed(checker.step(step, cases.pop(), stages - 1, more))
             except (VerificationError, InputError) as error:
                 raise type(error)(f"tree {stages}, step {position}: {error}") from None
         require(not cases, f"tree {stages} leaves {len(cases)} cases uncovered")
@@ -48,137 +52,78 @@ def check_trees(network: Network, document: Mapping[str, Any]) -> int:
 
 
 class _Checker:
-    def __init__(self, network: Network, claimed: mpq, attained: bool) -> None:
-        self.network, self.claimed, self.attained = network, claimed, attained
-        self.p = {node.id: node.p for node in network.nodes}
-        self.links = {link.id: link for link in network.links}
-        self.size = sum(map(abs, self.p.values()), ZERO)
-        self.positive = all(link.weight > 0 for link in network.links)
-        # Angles can be chosen no larger than the flow limit times this.
-        self.resistance = ceil(sum((1 / abs(link.weight) for link in network.links), ZERO))
-        self.leaves = 0
-        self.entered: dict[str, Stage] = {}
+    def __init__(self, terms: Terms, claim: Claim) -> None:
+        self._terms, self._claim, self.leaves = terms, claim, 0
+        self._nothing = np.zeros(len(terms.network.links), np.bool_)
+        self._circuit = lru_cache(32)(lambda live: Circuit(terms.wiring, np.frombuffer(live, bool)))
+        self._whole = self._on(~self._nothing)
+        self._ranges = lru_cache(None)(lambda budget: Ranges(terms, self._whole, budget))
+        self._entered: set[object] = set()
 
-    def step(
-        self, step: object, case: tuple[Stage, ...], stages: int, or_more: bool
-    ) -> list[tuple[Stage, ...]]:
+    def starts(self) -> list[_Case]:
+        """Stage 0; for one-shot control, also each stage that waiting at p leads to."""
+        terms, starts = self._terms, [_Case(self._whole, 0)]
+        while terms.policy == "one-shot" and terms.allows(terms.p) and len(starts) < terms.horizon:
+            circuit = starts[-1].start
+            ways = None if circuit.surpluses(terms.p).any() else ways_of_failure(circuit, terms.p)
+            if ways is None or not ways.any():
+                break
+            starts.append(_Case(self._on(circuit.live & (ways == 0)), len(starts)))
+        return starts
+
+    def step(self, step: object, case: _Case, last: int, or_more: bool) -> list[_Case]:
         """The cases that this step leaves to the following ones."""
         if not isinstance(step, Mapping):
             raise VerificationError("it is not an object")
-        newest = case[-1].outcomes if case else dict.fromkeys(self.links, (HOLDS,))
+        newest = case.stages[-1].outcomes if case.stages else {}
+        following = case.waited + len(case.stages)
         if "branch" in step:
-            link = field(step, "branch", str)
-            require(len(newest.get(link, ())) > 1, f"link {link} is not open for a decision")
-            decided = [{**newest, link: (outcome,)} for outcome in newest[link]]
-            return [(*case[:-1], Stage(outcomes, case[-1].flow_limit)) for outcomes in decided]
+            link = self._terms.network.link_index.get(field(step, "branch", str), -1)
+            require(len(newest.get(link, "")) > 1, "the link is not open for a decision")
+            decided = [case.stages[-1]._replace(outcomes={**newest, link: x}) for x in newest[link]]
+            return [case._replace(stages=(*case.stages[:-1], stage)) for stage in decided]
+        sure = (case.stages[-1].sure if case.stages else case.start.live).copy()
+        loose = self._nothing.copy()
+        for link, own in newest.items():
+            sure[link], loose[link] = own == HOLDS, own != HOLDS and HOLDS in own
         if "enter" in step:
-            require(len(case) < stages - 1, "the next stage is the last")
+            require(following < last, "the next stage is the last")
             require(all(len(own) == 1 for own in newest.values()), "the stage is not decided")
-            live = [self.links[id] for id, own in newest.items() if own == (HOLDS,)]
-            if (key := repr(([link.id for link in live], step["enter"]))) not in self.entered:
-                self.entered[key] = self._enter(
-                    Grid(self.network, live), field(step, "enter", dict)
-                )
-            return [(*case, self.entered[key])]
+            stage = self._enter(case, self._on(sure), field(step, "enter", dict))
+            possible = all(stage.outcomes.values())
+            return [case._replace(stages=(*case.stages, stage))] if possible else []
         if "quiet" in step:
-            require(bool(case) and set(newest.values()) <= {(HOLDS,)}, "a link may still fail")
+            require(bool(case.stages) and set(newest.values()) <= {HOLDS}, "a link may still fail")
         else:
-            last_is_next = len(case) == stages - 1 and not or_more
-            self._leaf(field(step, "leaf", dict), case, newest, last_is_next)
+            fitted_on = sure
+            if following < last or or_more:  # any link with a limit may yet be lost
+                fitted_on, limited = sure | loose, self._terms.wiring.limited
+                sure, loose = fitted_on & ~limited, fitted_on & limited
+            number = self._terms.horizon - 1 if or_more else last
+            if self._terms.holds_still:
+                number = case.waited  # whatever is shed has been since then
+            final = Stage(number, self._on(fitted_on), {}, sure, loose, is_last=True)
+            check_leaf(self._terms, self._claim, [*case.stages, final], field(step, "leaf", dict))
         self.leaves += 1
         return []
 
-    def _enter(self, grid: Grid, record: Mapping[str, Any]) -> Stage:
-        """Σ u = 0 on an island, so for any λ a flow h · u is at most Σ max(0, (h_v − λ) p_v)."""
-        prices = {name: numbers(field(record, name, dict), grid.links, name) for name in SIDES}
-        outcomes, steepest = {}, mpq(1)  # with positive weights, no |h_v| exceeds 1
-        for id, link in grid.links.items():
-            row = grid.sensitivities(link)
-            if not self.positive:
-                steepest = max(steepest, *map(abs, row.values()))
-            island = grid.island[link.source]
-            terms = [(row[v], p) for v, p in self.p.items() if p and grid.island[v] == island]
-            possible = [HOLDS]
-            for name, side in SIDES.items() if link.capacity is not None else ():
-                if (price := prices[name].get(id)) is None:
-                    possible.append(side)
-                    continue
-                flow = sum(
-                    ((side * h - price) * p for h, p in terms if (side * h > price) == (p > 0)),
-                    ZERO,
-                )
-                require(flow <= (link.capacity or ZERO), f"link {id} may still fail {name}")
-            outcomes[id] = tuple(possible)
-        limit = number(record, "flow_limit") if "flow_limit" in record else None
-        require(limit is None or limit >= steepest * self.size, "the flow limit is too low")
-        return Stage(outcomes, limit)
+    def _on(self, live: Mask) -> Circuit:
+        return self._circuit(live.tobytes())
 
-    def _leaf(
-        self,
-        leaf: Mapping[str, Any],
-        case: tuple[Stage, ...],
-        newest: Mapping[str, tuple[int, ...]],
-        last_is_next: bool,
-    ) -> None:
-        """Bound weight · residual plus multiples of the two laws, which are zero on any control."""
-        weight, records = number(leaf, "weight"), field(leaf, "multipliers", list)
-        require(weight >= 0, "the weight is negative")
-        require(len(records) == len(case) + 1, "there is not one set of multipliers per stage")
-        last = {id: (HOLDS,) for id, own in newest.items() if HOLDS in own}
-        # At the last stage, Ohm's law binds only the links that are sure to be live.
-        sure = {
-            id
-            for id in last
-            if self.links[id].capacity is None or (last_is_next and newest[id] == (HOLDS,))
-        }
-        bound, strict = ZERO, False
-        slopes: dict[str, list[mpq]] = {node: [] for node, p in self.p.items() if p}
-        for stage, record in zip((*case, Stage(last, self._last_limit())), records, strict=True):
-            prices = numbers(field(record, "nodes", dict), self.p, "nodes")
-            laws = numbers(
-                field(record, "links", dict),
-                sure if stage.outcomes is last else stage.outcomes,
-                "links",
+    def _enter(self, case: _Case, circuit: Circuit, listed: Mapping[str, Any]) -> Stage:
+        terms, number = self._terms, case.waited + len(case.stages)
+        outcomes, watched = {}, circuit.live & terms.wiring.limited
+        for id in listed:
+            link = terms.network.link_index.get(id, -1)
+            require(link >= 0 and watched[link], f"link {quote(id)} cannot fail here")
+            outcomes[link] = "".join(
+                x for x in (HOLDS, FORWARD, BACKWARD) if x in field(listed, id, str)
             )
-            share, is_strict = self._flows_and_angles(stage, prices, laws)
-            bound, strict = bound + share, strict or is_strict
-            for node, own in slopes.items():
-                own.append(prices.get(node, ZERO) * self.p[node])
-        for node, own in slopes.items():
-            own[-1] += weight * abs(self.p[node])
-            bound += max(ZERO, *accumulate(own))  # whole up to some stage, then 0
-        require(bound == number(leaf, "bound"), "the multipliers do not give the stated bound")
-        excess = bound - weight * self.claimed
-        tie_is_enough = strict or (weight > 0 and self.attained)
-        require(excess < 0 or (not excess and tie_is_enough), "the bound leaves room for more")
-
-    def _flows_and_angles(
-        self, stage: Stage, prices: Mapping[str, mpq], laws: Mapping[str, mpq]
-    ) -> tuple[mpq, bool]:
-        """The most that they can add, and whether a strict failure keeps them below that."""
-        bounded, unbounded, strict = ZERO, ZERO, False
-        angles = dict.fromkeys(self.p, ZERO)
-        for id, outcomes in stage.outcomes.items() if prices or laws else ():
-            link: Link = self.links[id]
-            slope = prices.get(link.target, ZERO) - prices.get(link.source, ZERO)
-            if id in laws:
-                slope += laws[id]
-                angles[link.source] -= laws[id] * link.weight
-                angles[link.target] += laws[id] * link.weight
-            if not slope:
-                continue
-            if link.capacity is not None and outcomes == (HOLDS,):
-                bounded += abs(slope) * link.capacity
-            elif link.capacity is not None and outcomes == (FORWARD if slope < 0 else BACKWARD,):
-                bounded, strict = bounded - abs(slope) * link.capacity, True
-            else:
-                unbounded += abs(slope)
-        unbounded += self.resistance * sum(map(abs, angles.values()), ZERO)
-        require(not unbounded or stage.flow_limit is not None, "a flow without a limit has a slope")
-        return bounded + unbounded * (stage.flow_limit or ZERO), strict
-
-    def _last_limit(self) -> mpq | None:
-        if self.positive:
-            return self.size
-        capacities = [link.capacity for link in self.links.values() if link.capacity is not None]
-        return max(capacities) if len(capacities) == len(self.links) else None
+        tail = terms.tails[case.waited if terms.holds_still else number]
+        worth = (terms.full - self._claim.value) / tail if tail else terms.worths.sum()
+        is_all_open = sum(len(own) == 3 for own in outcomes.values()) == watched.sum()
+        key = circuit.live.tobytes(), tuple(outcomes.items()), worth
+        if not is_all_open and key not in self._entered:
+            self._ranges(terms.most_load(worth)).check(circuit, outcomes)
+            self._entered.add(key)
+        return Stage(number, circuit, outcomes, circuit.live, self._nothing)

@@ -1,42 +1,121 @@
 """`verify`: check a certificate, or replay a plain solution."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.files.exact_json import check_format
+from geom.numbers.rational import ZERO
 from power.network import Network
-from search.certificates import FORMAT, VERSION
-from search.certificates.feasibility import check_control
-from search.certificates.fields import number, require
-from search.certificates.optimality import check_trees
+from search.certificates import FORMAT, VERSION, optimality, version1
+from search.certificates.feasibility import Reached, check_control
+from search.certificates.fields import field, number, require
+from search.certificates.leaves import Claim
+from search.certificates.terms import Terms
+
+_STATUSES = ("optimal", "within_gap", "time_limit", "infeasible")
+_KEYS_OF_VERSION_1 = ("horizon", "residual", "served", "attained", "epsilon", "stages", "limit")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What has been checked: always feasibility, and optimality too if there was a proof."""
+    """What has been checked, and for which problem. It holds nothing that was merely claimed.
+
+    `value` and `residual` are what the control reaches or, if not `attained`, is proved to
+    approach; `value` is None if there is no control. No control within the horizon, policy,
+    directions and margin has a value above `value_bound`, which is None if nothing was proved.
+    """
 
     optimal: bool
     residual: mpq
     attained: bool
     horizon: int
     leaves: int
+    value: mpq | None = None
+    value_bound: mpq | None = None
+    infeasible: bool = False
+    policy: str = "optimal"
+    directions: tuple[Mapping[str, mpq], ...] = ()
+    margin: mpq = ZERO
+    stage_weights: tuple[mpq, ...] | None = None
 
 
 def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
-    """Check a certificate, or a solution's `to_dict()`. A wrong one raises `VerificationError`."""
+    """Check a certificate, or a solution's `to_dict()`. A wrong one raises `VerificationError`.
+
+    >>> import power, search
+    >>> network = power.load("triangle")
+    >>> verdict = verify(network, search.solve(network, margin="2%", certificate=True).certificate)
+    >>> verdict.optimal, verdict.margin
+    (True, mpq(1,50))
+    """
     if not isinstance(document, Mapping) or not {"stages", "trees"} & document.keys():
         raise InputError("this is neither a certificate nor a solution")
     has_proof = document.get("format") == FORMAT or "trees" in document
     check_format(document, *((FORMAT, VERSION) if has_proof else ("cascade-solution", 1)))
     if has_proof or "fingerprint" in document:
         require(document.get("fingerprint") == network.fingerprint, "it is for a different network")
-    if any(link.shift for link in network.links):
-        raise InputError("the network shifts phase; give --ignore-phase-shifts, as for solve")
-    check_control(network, document, with_limit=has_proof)
-    leaves = check_trees(network, document) if has_proof else 0
-    residual, horizon = number(document, "residual"), int(number(document, "horizon"))
-    return Verdict(has_proof, residual, document["attained"], horizon, leaves)
+    if not has_proof:
+        if document["stages"] == []:
+            raise InputError("this solution has no control to replay; a certificate proves why")
+        terms = Terms(network, document)
+        return _verdict(terms, check_control(terms, document, with_limit=False), True)
+    if "version" not in document or number(document, "version") == 1:
+        return _verify_version_1(network, document)
+    return _verify_certificate(network, document)
+
+
+def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdict:
+    terms, status = Terms(network, document), field(document, "status", str)
+    require(status in _STATUSES, "the status is unknown")
+    trees = field(document, "trees", list)
+    if status == "infeasible":  # no value is negative
+        leaves = optimality.check_trees(terms, Claim(ZERO, True), trees)
+        return replace(_verdict(terms, None, False), leaves=leaves, infeasible=True)
+    bound, reached = number(document, "value_bound"), None
+    attained = field(document, "attained", bool)
+    if status != "time_limit" or field(document, "stages", list):
+        reached = check_control(terms, document, with_limit=True)
+        allowed = {"optimal": ZERO, "time_limit": bound}.get(status)
+        gap = number(document, "gap") if allowed is None else allowed
+        require(bound - reached.value <= gap, f"the bound is too far off for the status {status}")
+    optimal = status == "optimal"
+    leaves = optimality.check_trees(terms, Claim(bound, optimal and not attained), trees)
+    verdict = _verdict(terms, reached, attained and reached is not None)
+    return replace(verdict, optimal=optimal, leaves=leaves, value_bound=bound)
+
+
+def _verify_version_1(network: Network, document: Mapping[str, Any]) -> Verdict:
+    extended = any(link.shift for link in network.links)
+    extended |= any(node.priority != 1 and node.p < 0 for node in network.nodes)
+    require(not extended, "version 1 does not cover phase shifts or priorities")
+    plain = {key: document[key] for key in _KEYS_OF_VERSION_1 if key in document}
+    terms = Terms(network, plain)
+    reached = check_control(terms, plain, with_limit=True)
+    leaves = version1.check_trees(network, document)
+    verdict = _verdict(terms, reached, document["attained"])
+    return replace(verdict, optimal=True, leaves=leaves, value_bound=reached.value)
+
+
+def _verdict(terms: Terms, reached: Reached | None, attained: bool) -> Verdict:
+    nodes, counts_the_end = terms.network.nodes, terms.tails[0] == terms.weights[-1] == 1
+    return Verdict(
+        optimal=False,
+        residual=ZERO if reached is None else reached.residual,
+        attained=attained,
+        horizon=terms.horizon,
+        leaves=0,
+        value=None if reached is None else reached.value,
+        policy=terms.policy,
+        directions=tuple(
+            {node.id: x for node, x in zip(nodes, direction, strict=True) if x}
+            for direction in terms.directions
+        ),
+        margin=terms.margin,
+        stage_weights=None if counts_the_end else terms.weights,
+    )

@@ -1,12 +1,13 @@
 """The best plan so far and a bound on the optimum. Both are valid at every moment."""
 
 from collections.abc import Callable, Sequence
+from math import inf
 from time import monotonic
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
+from geom.deadline import TimeUp, checkpoint
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, total
 from search.core.problem import Control
@@ -50,12 +51,17 @@ def rank(value: Eps) -> Eps:
 
 
 class Tracker:
-    def __init__(self, ceiling: mpq, report: Callable[[Progress], None] | None = None) -> None:
+    """`ceiling` is on the value, at every horizon. It is negative if no control is feasible."""
+
+    def __init__(
+        self,
+        ceiling: mpq,
+        report: Callable[[Progress], None] | None = None,
+        most_nodes: float = inf,
+    ) -> None:
         self.best: Plan | None = None
         self.target = Eps(-ONE)  # what a bound must exceed to matter; no value is negative
-        self.ceiling = (
-            ceiling  # on the value, for every horizon; negative if no control is feasible
-        )
+        self.ceiling, self._most_nodes = ceiling, most_nodes
         self.open_bound: Callable[[], mpq] | None = None  # on what is left of the last horizon
         self.horizon = 1
         self.by_horizon: list[Plan | None] = []  # the optima that are proved
@@ -71,9 +77,9 @@ class Tracker:
         if plan.rank > self.target:
             self.best, self.target = plan, plan.rank
 
-    def restarted(self) -> "Tracker":
+    def restarted(self, ceiling: mpq) -> "Tracker":
         """For a second search, with a ceiling that it must establish for itself."""
-        other = Tracker(2 * self.ceiling + 1, self._report)
+        other = Tracker(ceiling, self._report)
         other.best, other.target = self.best, self.target
         return other
 
@@ -85,6 +91,8 @@ class Tracker:
     def tick(self) -> None:
         """Count a node, honour the time limit, and report now and then."""
         checkpoint()
+        if self.nodes >= self._most_nodes:
+            raise TimeUp("the search has had its share of nodes")
         self.nodes += 1
         if self._report is not None and monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
             incumbent = max(self.target.real, ZERO)

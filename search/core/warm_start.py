@@ -1,9 +1,12 @@
 """A first bound and a first plan, at the cost of one power flow."""
 
+from math import ceil
+
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, total
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from power.dc.flow import balanced, own_injections
+from power.dc.link_flows import Flows
 from search.core.problem import Problem
 from search.core.tracker import Plan
 
@@ -27,9 +30,13 @@ def scaled_plan(problem: Problem) -> Plan | None:
     network = problem.network
     control = balanced(network._topology, own_injections(network))
     factor = ONE
-    for link, flow in network._topology.flows(control).items():
-        if flow and (capacity := network.links[link].capacity) is not None:
-            factor = min(factor, (1 - problem.options.margin) * capacity / abs(flow))
+    flows = Flows(network._topology, control)
+    for link in flows.above(1 - problem.options.margin):
+        limit = (1 - problem.options.margin) * (network.links[link].capacity or ZERO)
+        factor = min(factor, limit / max(map(abs, flows.bounds(link))))
+    if network._topology.is_large and factor < 1:  # keep it short, and off any tie
+        step = power_of_ten_below(factor) / 10**5
+        factor = (ceil(factor / step) - 1) * step
     factor *= problem.allows(control)
     controls = [[factor * u for u in control]]
     return Plan(problem.value(controls), True, controls)

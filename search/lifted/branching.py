@@ -1,53 +1,53 @@
 """Which link to decide next. Any choice is correct, so floats may make it.
 
-Prefer a link whose failure has so far closed most of the gap to the best plan. Its failing
-branches end at once, and all that remains gains the knowledge that it holds. Just before the last
-stage, look only at links that stray from Ohm's law there, since deciding others gains nothing.
+Prefer a link whose failure has so far closed most of the gap to the cutoff. Its failing branches
+end at once, and all that remains gains the knowledge that it holds. Just before the last stage,
+look only at links that the guess treats as neither holding nor failing.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO
-from search.lifted.model import NEAR, Guess, Model
-from search.lifted.roles import BACKWARD, FORWARD, HOLDS, UNDECIDED
+from search.lifted.cases import BACKWARD, FORWARD, HOLDS, UNDECIDED, Case
+from search.lifted.grid import Grid
+from search.lifted.relaxation import Solved
 
 _PRIOR_WEIGHT = 0.1
 
 
 class Choice(NamedTuple):
-    link: int
+    place: int  # among the stage's links in doubt
     leaning: int  # the role to try first
-    still_fits: bool  # whether the guess stays feasible if the link holds
+    still_fits: bool  # whether the guess stays optimal in that role
 
 
 class Brancher:
-    def __init__(self, model: Model) -> None:
-        links = model.problem.network.links
-        self._capacities = np.array(
-            [max(model.in_units(k.capacity or ZERO), 1e-100) for k in links]
-        )
-        self._closed = np.full(len(links), _PRIOR_WEIGHT / 2)
-        self._tries = np.full(len(links), _PRIOR_WEIGHT)
+    def __init__(self, grid: Grid) -> None:
+        self._capacities = np.maximum(grid.fails, 1e-100)
+        self._closed = np.full(len(grid.fails), _PRIOR_WEIGHT / 2)
+        self._tries = np.full(len(grid.fails), _PRIOR_WEIGHT)
 
-    def choose(self, roles: bytes, guess: Guess | None, last_is_next: bool) -> Choice:
-        if guess is None:
-            return Choice(roles.index(UNDECIDED), HOLDS, False)
-        loading = np.abs(guess.flows) / self._capacities
-        strays = (np.abs(guess.slips) / self._capacities > NEAR) & last_is_next
-        score = self._closed / self._tries + 1e-3 * np.minimum(loading, 2) + 2 * strays
-        undecided = np.flatnonzero(np.frombuffer(roles, np.uint8) == UNDECIDED)
-        link = int(undecided[np.argmax(score[undecided])])
-        if loading[link] > 1 + NEAR:
-            return Choice(link, FORWARD if guess.flows[link] > 0 else BACKWARD, False)
-        return Choice(link, HOLDS, not strays[link])
+    def choose(self, case: Case, solved: Solved) -> Choice | bytes:
+        """A link; or, if the guess is a plan as it stands, the roles that it gives them all."""
+        if case.is_decided:
+            return case.roles
+        flows, holding, failing = solved.relaxation.standing(solved)
+        roles, links = np.frombuffer(case.roles, np.uint8), case.stages[-1].links
+        wanted = roles == UNDECIDED
+        if case.is_adjacent:
+            if not (unsettled := wanted & ~holding & ~failing).any():
+                taken = np.where(holding, HOLDS, np.where(flows > 0, FORWARD, BACKWARD))
+                return np.where(wanted, taken, roles).astype(np.uint8).tobytes()
+            wanted = unsettled
+        loading = np.abs(flows) / self._capacities[links]
+        score = self._closed[links] / self._tries[links] + 1e-3 * np.minimum(loading, 2)
+        place = int(np.where(wanted, score, -1).argmax())
+        if loading[place] > 1 and not holding[place]:
+            return Choice(place, FORWARD if flows[place] > 0 else BACKWARD, False)
+        return Choice(place, HOLDS, bool(holding[place]))
 
-    def learn(self, link: int, before: Guess | None, after: Guess | None, best: mpq) -> None:
+    def learn(self, link: int, before: float, after: float, cutoff: float) -> None:
         """Note what share of the gap this link's failure closed."""
-        if before is not None:
-            gap = max(before.value - before.model.in_units(best), NEAR)
-            drop = gap if after is None else before.value - after.value
-            self._closed[link] += min(max(drop / gap, 0), 1)
-            self._tries[link] += 1
+        self._closed[link] += min(max((after - before) / max(cutoff - before, 1e-12), 0), 1)
+        self._tries[link] += 1

@@ -1,102 +1,165 @@
-"""Which links can any balanced shedding of p overload, on a given topology?
+"""What each link can do at a stage, when at most a budget of load is shed.
 
-A link's flow is h · u, with h its row of sensitivities, 0 at the first node of each island. For
-any price λ, the flow is at most Σ_v max(0, (h_v − λ) p_v) over its island, because Σ u_v = 0. The
-best λ solves a continuous knapsack. A link that this bound keeps within capacity is *fixed*.
+A link's largest flow is a knapsack with two prices: λ for an island's balance, and μ ≥ 0 for the
+budget. Any prices give a bound, and one that is linear in the budget. Such a line is kept for each
+link of the intact grid. On a remnant the lines are widened by the outage factors, and only the
+links that this fails to clear get a knapsack of their own.
 
-Exact rows are long, so a filter comes first. It works on an estimate of h with a proved error,
-and the links that it cannot settle get their exact row.
+Under directions the knapsack is a weaker one, and a checker could not follow a line with it. There,
+every link gets its own.
 """
 
-from bisect import bisect_left
-from itertools import accumulate
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
 
 from geom.deadline import checkpoint
-from geom.numbers.rational import ZERO, total
-from power.dc.topology import Topology
-from search.core.problem import Problem
-from search.lifted.estimate import SCALE, Estimate, Integers, estimate_sensitivities
-from search.lifted.roles import BACKWARD, FORWARD
+from search.lifted.cases import BACKWARD, FORWARD, HOLDS
+from search.lifted.forest import Mask
+from search.lifted.grid import HUGE, ROUNDING, Floats, Indices
+from search.lifted.remnant import Intact, Remnant
 
-_SIZE_STEPS = 1 << 27  # with sensitivities below 2^33, sums stay below 2^63
-_MOST_NODES_FOR_CLOSE_CALLS = 400
-_SIDES = {FORWARD: 1, BACKWARD: -1}
-
-
-class Reach(NamedTuple):
-    safe: dict[tuple[int, int], mpq]  # the price λ for each (link, side) that cannot fail
-    flow_limit: mpq | None
+_CLEARANCE = 1e-8  # an outcome is ruled out only by this much, so that a checker need not strain
+_STALE = 1.5  # a line is fitted again when the budget has changed by this factor
+_BATCH = 128
 
 
-def find_reach(problem: Problem, topology: Topology) -> Reach:
-    links = problem.network.links
-    estimate = estimate_sensitivities(topology) if problem.terminals else None
-    safe: dict[tuple[int, int], mpq] = {}
-    doubtful = [(link, side) for link in topology.live if links[link].capacity for side in _SIDES]
-    limit = total(problem.limits) if all(link.weight > 0 for link in links) else None
-    if estimate is not None:
-        doubtful = _filter(problem, topology, estimate, safe)
-        largest = int(np.abs(estimate.sensitivities).max()) + estimate.error
-        limit = limit or ceil(mpq(largest, SCALE)) * total(problem.limits)
-        if len(problem.network.nodes) > _MOST_NODES_FOR_CLOSE_CALLS:
-            doubtful = []  # branching on them is cheaper than their exact rows
-    for link, side in doubtful:
-        checkpoint()
-        price, flow = _exact_knapsack(problem, topology, link, _SIDES[side])
-        if flow <= (links[link].capacity or ZERO):
-            safe[link, side] = price
-    return Reach(safe, limit)
+class _Lines(NamedTuple):
+    """Each flow is at most `height[0] + slope[0]` × budget, and its negative likewise by [1]."""
+
+    height: Floats
+    slope: Floats
 
 
-def _exact_knapsack(problem: Problem, topology: Topology, link: int, sign: int) -> tuple[mpq, mpq]:
-    network = problem.network
-    (a, b), weight = network._ends[link], sign * network.links[link].weight
-    island = next(island for island in topology.islands if a in island)
-    row = topology.angles({a: weight, b: -weight} if a != b else {})
-    items = sorted((row[v] - row[island[0]], network.nodes[v].p) for v in island)
-    # The bound falls with λ until the sizes below it outweigh the supplies.
-    supply = total(p for _, p in items if p > 0)
-    price = items[bisect_left(list(accumulate(abs(p) for _, p in items)), supply)][0]
-    return price, total(max(ZERO, (h - price) * p) for h, p in items)
+class Reach:
+    def __init__(self, intact: Intact) -> None:
+        self._intact, self._whole = intact, Remnant(intact, ())
+        grid, count = intact.grid, len(intact.flows)
+        gain = min(grid.gain, HUGE)
+        spare = intact.error + gain * intact.levers.surplus
+        height = np.array([intact.flows, -intact.flows]) + spare
+        self._lines = _Lines(height, np.full((2, count), gain))
+        self._fitted_at = np.full(count, -1.0)
+
+    def outcomes(self, remnant: Remnant, budget: float) -> dict[int, tuple[int, ...]]:
+        """For each link that is not sure to hold with room to spare, what it may do."""
+        grid = self._intact.grid
+        doubtful = np.flatnonzero(grid.limited & remnant.live)
+        if remnant.is_blind:
+            return dict.fromkeys(doubtful.tolist(), (HOLDS, FORWARD, BACKWARD))
+        moved = budget + self._intact.levers.surplus
+        high, low = np.full(len(grid.weight), np.inf), np.full(len(grid.weight), -np.inf)
+        if self._intact.levers.are_terminals:
+            self._refit(np.array(remnant.opened, np.intp), budget)
+            for _ in range(2):
+                high, low = self._lines.height + self._lines.slope * budget
+                high, low = remnant.widened(high, -low, moved)
+                doubtful = doubtful[~self._clear(doubtful, high[doubtful], low[doubtful])]
+                if not self._refit(doubtful, budget):
+                    break
+        found: dict[int, tuple[int, ...]] = {}
+        for start in range(0, len(doubtful), _BATCH):
+            checkpoint()
+            links = doubtful[start : start + _BATCH]
+            rows, _, errors = remnant.rows(links.tolist(), moved)
+            height, slope = self._knapsack(remnant, links, rows, budget)
+            up, down = height + slope * budget + errors
+            own_high = np.minimum(high[links], remnant.top_flows[links] + up)
+            own_low = np.maximum(low[links], remnant.top_flows[links] - down)
+            found |= self._listed(links, own_high, own_low)
+        return found
+
+    def _clear(self, links: Indices, high: Floats, low: Floats) -> Mask:
+        room = np.minimum(self._intact.grid.holds[links], HUGE) * (1 - _CLEARANCE) - _CLEARANCE
+        return (high < room) & (-low < room)
+
+    def _listed(self, links: Indices, high: Floats, low: Floats) -> dict[int, tuple[int, ...]]:
+        grid = self._intact.grid
+        holds = grid.holds[links] * (1 + _CLEARANCE) + _CLEARANCE
+        fails = grid.fails[links] * (1 - _CLEARANCE) - _CLEARANCE
+        can_hold = ~((low > holds) | (-high > holds))
+        possible = np.array([can_hold, ~(high < fails), ~(-low < fails)]).T
+        kept = ~self._clear(links, high, low)
+        return {
+            link: tuple(role for role in (HOLDS, FORWARD, BACKWARD) if own[role])
+            for link, own in zip(links[kept].tolist(), possible[kept].tolist(), strict=True)
+        }
+
+    def _refit(self, links: Indices, budget: float) -> bool:
+        fitted_at, intact = self._fitted_at[links], self._intact
+        stale = links[(fitted_at * _STALE < budget) | (fitted_at > budget * _STALE)]
+        for part, rows, blur in intact.grid.batches(stale):
+            height, slope = self._knapsack(self._whole, part, rows, budget)
+            height += np.array([intact.flows[part], -intact.flows[part]])
+            self._lines.height[:, part] = height + intact.error + blur * intact.levers.surplus
+            self._lines.slope[:, part] = slope + blur
+        self._fitted_at[stale] = budget
+        return bool(len(stale))
+
+    def _knapsack(self, remnant: Remnant, links: Indices, rows: Floats, budget: float) -> _Lines:
+        """Lines for what the levers can add to these flows, and to their negatives."""
+        levers, sources = self._intact.levers, self._intact.grid.source[links]
+        island, each = remnant.island, np.arange(len(links))
+        surplus, home = np.bincount(island, levers.top), island[sources]
+        # Each island ends up balanced, so a row may be moved on each: to 0 on those that the link
+        # is not on, where it is constant, and to 0 at the link's source.
+        sample = np.zeros(len(surplus), np.intp)
+        sample[island] = np.arange(len(island))
+        levels = rows[:, sample]
+        levels[each, home] = rows[each, sources]
+        height = np.outer([-1, 1], levels @ surplus)
+        slope: Floats = np.zeros_like(height)
+        steepest = 2 * np.abs(rows).max(axis=1)
+        rows = rows - levels[each, home][:, None]
+        if levers.are_terminals:
+            deficit = np.maximum(-surplus, 0)
+            for number in set(home.tolist()):
+                own, elsewhere = np.flatnonzero(home == number), deficit.sum() - deficit[number]
+                if len(members := levers.nodes[island[levers.nodes] == number]):
+                    entries = rows.take(own, 0).take(members, 1)
+                    gain, slope[:, own] = _two_prices(
+                        entries, levers.top[members], budget - elsewhere
+                    )
+                    height[:, own] += gain - slope[:, own] * elsewhere
+        else:
+            gains = levers.effects(rows * (island == home[:, None]))
+            gain, slope = _one_price(np.array([gains, -gains]), levers.size, levers.load, budget)
+            height += gain
+        rounding = 8 * (len(levers.top) + 8) * ROUNDING * levers.size.sum()
+        return _Lines(height + rounding * (steepest + slope), slope * (1 + 8 * ROUNDING))
 
 
-def _filter(
-    problem: Problem, topology: Topology, estimate: Estimate, safe: dict[tuple[int, int], mpq]
-) -> list[tuple[int, int]]:
-    """Record what is surely safe, and return what is too close to call."""
-    network = problem.network
-    unit = total(problem.limits) / _SIZE_STEPS
-    sizes = np.array([int(ceil(limit / unit)) for limit in problem.limits])
-    signs = np.array(problem.signs)
-    island_of = {v: number for number, island in enumerate(topology.islands) for v in island}
-    link_islands = np.array([island_of[network._ends[link][0]] for link in topology.live])
-    own_sizes = sizes * (link_islands[:, None] == [island_of[v] for v in problem.terminals])
-    margin = estimate.error * int(sizes.sum())
-    doubtful = []
-    for side, sign in _SIDES.items():
-        rows = sign * estimate.sensitivities[:, problem.terminals]
-        prices = _best_prices(rows, own_sizes, signs)
-        flows = (np.maximum((rows - prices[:, None]) * signs, 0) * own_sizes).sum(axis=1)
-        for link, price, flow in zip(topology.live, prices.tolist(), flows.tolist(), strict=True):
-            if (capacity := network.links[link].capacity) is None:
-                continue
-            room = capacity / unit * SCALE - flow
-            if room >= margin:
-                safe[link, side] = mpq(price, SCALE)
-            elif room >= -margin - len(sizes) * SCALE:
-                doubtful.append((link, side))
-    return doubtful
+def _two_prices(rows: Floats, top: Floats, budget: float) -> tuple[Floats, Floats]:
+    """On one island, shedding a terminal changes a flow by its row's entry, times −`top`.
 
-
-def _best_prices(rows: Integers, sizes: Integers, signs: Integers) -> Integers:
+    So supplies go where the entry is lowest, and loads where it is highest, until the two meet
+    or the budget is spent.
+    """
     order = np.argsort(rows, axis=1)
-    below = np.cumsum(np.take_along_axis(sizes, order, axis=1), axis=1)
-    turn = np.argmax(below >= (sizes * (signs > 0)).sum(axis=1)[:, None], axis=1)
-    each = np.arange(len(rows))
-    prices: Integers = rows[each, order[each, turn]]
-    return prices
+    entries, tops = np.take_along_axis(rows, order, axis=1), top[order]
+    surplus, each = top.sum(), np.arange(len(rows))
+    heights, slopes = [], []
+    for entry, own in ((entries, tops), (-entries[:, ::-1], tops[:, ::-1])):
+        supply, load = np.maximum(own, 0), np.maximum(-own, 0)
+        supplied, loaded = np.cumsum(supply, axis=1), np.cumsum(load, axis=1)
+        last = entry.shape[1] - 1
+        meet = (supplied + loaded < supplied[:, -1:]).sum(axis=1)
+        below = np.minimum((supplied < budget + surplus).sum(axis=1), meet)
+        above = np.maximum((loaded < loaded[:, -1:] - budget).sum(axis=1), meet)
+        low, high = entry[each, np.minimum(below, last)], entry[each, np.minimum(above, last)]
+        gains = supply * np.maximum(low[:, None] - entry, 0)
+        gains += load * np.maximum(entry - high[:, None], 0)
+        heights.append(gains.sum(axis=1) - low * surplus)
+        slopes.append(high - low)
+    return np.array(heights), np.array(slopes)
+
+
+def _one_price(gains: Floats, size: Floats, load: Floats, budget: float) -> tuple[Floats, Floats]:
+    """Levers under directions may span islands, so only the budget is priced."""
+    rates = np.maximum(gains, 0) / np.where(load > 1 / HUGE, load, np.inf)
+    rates = np.concatenate([rates, np.zeros((*rates.shape[:2], 1))], axis=2)
+    order = np.argsort(-rates, axis=2, kind="stable")
+    spent = np.cumsum(np.append(size * load, np.inf)[order], axis=2)
+    marginal = np.take_along_axis(order, (spent <= budget).sum(axis=2, keepdims=True), axis=2)
+    price = np.take_along_axis(rates, marginal, axis=2)
+    return np.maximum(gains - price * load, 0) @ size, price[:, :, 0]

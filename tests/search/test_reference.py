@@ -65,3 +65,17 @@ def test_cascade_paper_notices_a_departure(cascade, monkeypatch):
     monkeypatch.setattr("search.paper.experiment.table_entry", lambda *_: mpq(1))
     status, out, _ = cascade("paper")
     assert (status, "DEPARTS" in out) == (1, True)
+
+
+@pytest.mark.parametrize("method", ["lattice"])
+def test_extended_cases(method):
+    for case in json.loads((DATA / "extended.json").read_text()):
+        network = power.Network.from_dict(case["network"])
+        try:
+            solution = search.solve(network, method=method, **case["options"])
+        except search.NotApplicableError:
+            assert method == "lattice"
+            assert set(case["features"]) - {"margin", "priority"}
+            continue
+        found = solution.to_dict()["value"], solution.attained
+        assert found == (case["value"], bool(case["attained"])), case["name"]

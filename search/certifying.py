@@ -1,0 +1,44 @@
+"""A certificate is a solution's claims and control, with the trees that prove its bound."""
+
+from typing import Any
+
+from gmpy2 import mpq
+
+from search.certificates import FORMAT, VERSION
+from search.core.solution import Solution
+from search.core.tracker import Plan
+
+
+def certificate_for(
+    solution: Solution, plan: Plan | None, bound: mpq, trees: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """`bound` is what the trees prove. It is above the solution's if they were cut short."""
+    network, options = solution.network, solution.options
+    is_as_claimed = bound == solution.value_bound or (bound < 0 and solution.value_bound is None)
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "network": network.name,
+        "fingerprint": network.fingerprint,
+        "horizon": options.horizon,
+        "policy": options.policy,
+        "directions": [{v: str(x) for v, x in own.items()} for own in options.directions],
+        "margin": str(options.margin),
+        "stage_weights": options.stage_weights and list(map(str, options.stage_weights)),
+        "epsilon": str(options.epsilon),
+        "gap": options.gap and str(options.gap),
+        "status": solution.status if is_as_claimed else "time_limit",
+        "value": None if solution.value is None else str(solution.value),
+        "value_bound": None if bound < 0 else str(bound),
+        "residual": str(solution.residual),
+        "served": str(solution.served),
+        "attained": solution.attained,
+        "stages": [stage.to_dict() for stage in solution.stages],
+    }
+    if plan is not None and not plan.attained:
+        limit = [*plan.limit, *[plan.limit[-1]] * (options.horizon - len(plan.limit))]
+        document["limit"] = [
+            {node.id: str(u) for node, u in zip(network.nodes, control, strict=True) if node.p}
+            for control in limit
+        ]
+    return document | {"trees": trees}

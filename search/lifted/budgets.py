@@ -1,0 +1,182 @@
+"""The lifted method: search within a budget, and raise it until the best plan lies inside.
+
+A plan that beats the best one sheds less than it at every stage, and so little shedding leaves
+nearly every link sure to hold or sure to fail. A *round* grows one tree for each number of stages,
+under one budget. If it finds nothing, at least that much must be lost, so the bound rises with
+time. Between rounds, probes look for good plans that shed little before the last stage.
+
+All of this runs in floats with proved errors. With a gap, the best guess is then rounded to a plan
+and the work is done. Without one, the cases that tie with it are settled in rationals.
+"""
+
+from contextlib import suppress
+from math import ceil
+from typing import Any
+
+from gmpy2 import mpq
+
+from geom import deadline
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import ZERO, power_of_ten_below
+from search.core.problem import Problem
+from search.core.tracker import Tracker
+from search.lifted.bounds import SPARE
+from search.lifted.cases import Case
+from search.lifted.model import Model
+from search.lifted.scribe import in_preorder
+from search.lifted.standings import Standings
+from search.lifted.tree import Tree
+
+_FIRST_SHARE = 1 / 16  # of the way from the bound to the best plan
+_FEW_NODES = 40
+_SECONDS_FOR_A_LAST_PLAN = 1.0
+
+
+class Search:
+    """`model` is for the network before any outage that `problem` has."""
+
+    def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
+        self._model, self._problem, self._tracker = model, problem, tracker
+        self.standings = Standings(model, problem, tracker, keeps_proof)
+        self.bound = model.full  # on the value
+        self._proof: list[Tree] = []
+        self._step = power_of_ten_below(mpq(SPARE) * model.loss_unit)
+        self._everything = model.cost(ZERO) * (1 + 1e-6) + 1  # more than can be lost
+        self._longest = min(problem.horizon, int(model.grid.limited.sum()) + 1)
+        index, links = model.problem.network.link_index, problem.network.links
+        outage = []
+        if problem.network is not model.problem.network:
+            outage = [i for id, i in index.items() if id not in problem.network.link_index]
+        self._starts = [
+            model.remnant([*outage, *(index[links[i].id] for i in sorted(start.topology.dead))])
+            for start in problem.starts
+        ]
+
+    def run(self) -> None:
+        try:
+            self._run()
+        except (deadline.TimeUp, KeyboardInterrupt):
+            seconds = _SECONDS_FOR_A_LAST_PLAN
+            with suppress(deadline.TimeUp), deadline.time_limit(seconds, after_ctrl_c=seconds):
+                self.standings.make_real()
+            raise
+
+    def trees(self) -> list[dict[str, Any]]:
+        """Those that prove `bound`, as a certificate has them."""
+        return [
+            {
+                "stages": tree.stages,
+                "or_more": tree is self._proof[-1] and self._covers_more(tree),
+                "steps": list(in_preorder(tree.roots)),
+            }
+            for tree in self._proof
+        ]
+
+    def _run(self) -> None:
+        standings = self.standings
+        floor = Tree(standings, 1, self._everything)
+        floor.bound_roots([Case(own, t, 0, or_more=True) for t, own in enumerate(self._starts)])
+        self._claim([floor])
+        while True:
+            trees = self._deepen(floor.cutoff)
+            if self._problem.options.gap is not None or self._problem.network._topology.is_large:
+                standings.make_real()
+            self._resolve(trees)
+            if self._is_done(trees):
+                break
+            if not standings.trusting:
+                raise AssertionError("the search ended without closing its gap")
+            standings.distrust()
+        if standings.by_horizon:
+            self._tracker.by_horizon = [standings.plan(tree.stages) for tree in trees]
+
+    def _deepen(self, floor: float) -> list[Tree]:
+        """Rounds, until each tree's budget is above the best that it has to beat."""
+        standings = self.standings
+        trees = {1: self._grown(1, self._everything)}
+        extra = (min(standings.hope(1), self._everything) - floor) * _FIRST_SHARE
+        extra, before = max(extra, standings.near), 0
+        while True:
+            budget, nodes, listed = min(floor + extra, self._everything), 0, [trees[1]]
+            while len(listed) < self._longest and not self._covers_more(listed[-1]):
+                stages = len(listed) + 1
+                if stages not in trees or not self._is_final(trees[stages]):
+                    trees[stages] = self._grown(stages, budget)
+                    nodes += trees[stages].nodes
+                listed.append(trees[stages])
+            self._claim(listed)
+            if all(map(self._is_final, listed)) or self._is_within_gap():
+                return listed
+            if nodes > _FEW_NODES:
+                self._probe(len(listed), extra, nodes)
+            extra *= 4 if nodes <= max(_FEW_NODES, 1.5 * before) else 2 if nodes < 1000 else 1.3
+            before = nodes
+
+    def _grown(self, stages: int, budget: float) -> Tree:
+        self._tracker.horizon = stages
+        tree = Tree(self.standings, stages, budget)
+        tree.grow(self._cases(stages))
+        return tree
+
+    def _probe(self, longest: int, extra: float, nodes: int) -> None:
+        if not self.standings.trusting:
+            return
+        for stages in range(2, longest + 1):
+            for allowance in (0.0, extra / 2):
+                probe = Tree(self.standings, stages, self._everything, allowance)
+                probe.grow(self._cases(stages), nodes / 4)
+
+    def _cases(self, stages: int) -> list[Case]:
+        return [Case(own, t, stages - 1 - t) for t, own in enumerate(self._starts[:stages])]
+
+    def _covers_more(self, tree: Tree) -> bool:
+        """Whether a tree with more stages would only repeat this one."""
+        tails = self._model.tails
+        return not tree.met_horizon and (tree.stages == 1 or tails[tree.stages - 1] == tails[-1])
+
+    def _is_final(self, tree: Tree) -> bool:
+        standings = self.standings
+        return tree.cutoff >= min(standings.hope(tree.stages) - standings.slack, self._everything)
+
+    def _resolve(self, trees: list[Tree]) -> None:
+        standings = self.standings
+        waiting = [(tree, parked) for tree in trees for parked in tree.parked]
+        waiting.sort(
+            key=lambda pair: (
+                pair[0].stages * standings.by_horizon,
+                not (pair[1].looks_real and pair[1].bound < standings.hope(pair[0].stages)),
+                pair[0].stages,
+            )
+        )
+        for tree, parked in waiting:
+            if self._is_within_gap():
+                return
+            tree.resolve(parked)
+            self._claim(trees)
+
+    def _claim(self, trees: list[Tree]) -> None:
+        """Lower the ceiling to what these trees prove, in short decimals."""
+        tracker, model = self._tracker, self._model
+        bound = model.value(min(tree.proved for tree in trees))
+        bound = max(min(ceil(bound / self._step) * self._step, model.full), tracker.target.real)
+        if bound <= self.bound:
+            self._proof, self.bound = trees, bound
+        tracker.ceiling = min(tracker.ceiling, self.bound)
+
+    def _is_within_gap(self) -> bool:
+        tracker, gap = self._tracker, self._problem.options.gap
+        if gap is None or tracker.best is None:
+            return False
+        return tracker.ceiling - tracker.best.value <= gap
+
+    def _is_done(self, trees: list[Tree]) -> bool:
+        standings = self.standings
+        self._claim(trees)
+        return self._is_within_gap() or all(
+            not tree.parked
+            and (
+                standings.rank(tree.stages) >= Eps(self._model.value(max(tree.cutoff, 0.0)))
+                or tree.cutoff >= self._everything
+            )
+            for tree in trees
+        )

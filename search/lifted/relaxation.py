@@ -1,0 +1,282 @@
+"""The small linear program of a stage's cases, in floats, and the bound that its multipliers prove.
+
+Its rows are the islands' balances, the links in doubt at each entered stage, and whatever the last
+stage turns out to violate. While stages lie in between, that is a region which asks too much of
+the links around it. Just before the last stage it is a link's capacity, and each link in doubt has
+a *slip* there: a free pair of injections, which vanishes if the link holds and takes all of its
+flow if it fails. So a decision changes only bounds, and a child starts from its parent's basis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from search.lifted import simplex
+from search.lifted.cases import BACKWARD, FORWARD, HOLDS, Case, Row
+from search.lifted.forest import Mask
+from search.lifted.grid import ROUNDING, Floats, floats
+from search.lifted.model import Model
+from search.lifted.regions import overloaded_regions
+from search.lifted.remnant import Slips
+from search.lifted.simplex import TOLERANCE, Basis, Guess, Program
+
+_STRICT = 20 * TOLERANCE  # how far beyond its limit a guess puts a failing link
+_NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
+_ROWS_AT_ONCE = 6
+
+
+class Blind(Exception):
+    """Floats can prove nothing about this stage."""
+
+
+class _Rows(NamedTuple):
+    """A row's value is its offset plus the effects, and the bounds are on the effects alone."""
+
+    effects: Floats
+    counts: Floats
+    offset: Floats
+    lower: Floats
+    upper: Floats
+    error: Floats
+
+
+class Solved(NamedTuple):
+    relaxation: Relaxation
+    program: Program
+    guess: Guess
+
+
+class Relaxation:
+    """For all cases that differ only in the roles at their newest stage.
+
+    Its errors are proved for controls that cost at most `cutoff`.
+    """
+
+    def __init__(self, model: Model, case: Case, cutoff: float) -> None:
+        self.model, self.case, self._cutoff = model, case, cutoff
+        self._remnant = case.remnant(case.last)
+        self._links = case.stages[-1].links if case.stages else []
+        self._moved = model.budget(case, case.last, cutoff) + model.levers.surplus
+        if self._remnant.is_blind:
+            raise Blind
+        self._slips = Slips([], np.zeros(0))
+        if case.is_adjacent and self._links:
+            if (slips := self._remnant.slips(self._links, self._moved)) is None:
+                raise Blind
+            self._slips = slips
+        self._set_costs()
+        self.names: list[Row] = []
+        empty, (options, width) = np.zeros(0), self._cost.shape
+        self._rows = _Rows(np.zeros((0, width)), np.zeros((0, options)), empty, empty, empty, empty)
+        self._first = 0  # of the rows for the links in doubt
+        self._tables = np.zeros((2, 4, 0))  # their lower and upper bounds, by role
+        self._regions: list[int] = []
+        self._relief = np.zeros((0, len(self._links)))  # what each such link adds to each region
+        self._watched = ~(self._remnant.live & model.grid.limited)  # at the last stage
+
+    @property
+    def errors(self) -> Floats:
+        """How far each row's value may be off."""
+        return self._rows.error
+
+    @classmethod
+    def root(cls, model: Model, case: Case, cutoff: float) -> tuple[Relaxation, Basis]:
+        relaxation = cls(model, case, cutoff)
+        relaxation._add_laws(case.last)
+        return relaxation, Basis.idle(relaxation._cost)
+
+    def entering(self, case: Case, solved: Solved, cutoff: float) -> tuple[Relaxation, Basis]:
+        """For the next stage of a decided case, with the rows that are still worth having."""
+        child, basis = Relaxation(self.model, case, cutoff), solved.guess.basis
+        stage, spent = len(case.stages) - 1, set(self._regions).difference(basis.rows)
+        kept = [row for row in range(len(solved.program.lower)) if row not in spent]
+        own = self._rows._replace(lower=solved.program.lower, upper=solved.program.upper)
+        own = _Rows(*(part.take(kept, 0) for part in own))
+        slips = np.zeros((len(kept), 2 * len(child._slips.links)))
+        child._rows = own._replace(effects=np.concatenate([own.effects, slips], axis=1))
+        child.names = [self.names[row] for row in kept]
+        child._add_laws(stage)
+        child._add_laws(case.last)
+        child._add_links_in_doubt(stage)
+        key = np.append(basis.key, np.full(slips.shape[1], len(self._cost) - 1))
+        return child, basis._replace(key=key, rows=[kept.index(row) for row in basis.rows])
+
+    def allow_only(self, load: float) -> None:
+        """Limit the load shed by the newest stage. The bounds then prove nothing."""
+        loads = self.model.levers.top < 0
+        row = Row(len(self.case.stages) - 1, "region", loads.tobytes())
+        self._add([row], loads[None, :] * 1.0, -inf, self.model.levers.top @ loads + load)
+
+    def solve(self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0) -> Solved:
+        """With `safety`, each flow keeps that far from its limit."""
+        while True:
+            program = self._program(case, safety)
+            guess = simplex.solve(program, basis, cutoff)
+            if guess.status != "optimal" or not self._separate(case, program, guess, safety):
+                return Solved(self, program, guess)
+            basis = guess.basis
+
+    def standing(self, solved: Solved) -> tuple[Floats, Mask, Mask]:
+        """The flows of the links in doubt, and whether the guess fits their holding or failing."""
+        (_, program, guess), count, grid = solved, len(self._links), self.model.grid
+        rows = slice(self._first, self._first + self._tables.shape[2])
+        values = guess.values[rows] + self._rows.offset[rows]
+        flows, sizes = values[:count], np.abs(values)
+        holding = sizes[:count] <= grid.holds[self._links] + 4 * TOLERANCE
+        failing = sizes[:count] >= grid.fails[self._links] + _STRICT - 4 * TOLERANCE
+        if self._slips.links:
+            slips = guess.shed(program)[:-1, -2 * count :].sum(0)
+            holding &= np.abs(slips[:count] - slips[count:]) <= 4 * TOLERANCE
+            failing &= sizes[count:] <= 4 * TOLERANCE
+        return flows, holding, failing
+
+    def _set_costs(self) -> None:
+        model, levers, sizes = self.model, self.model.levers, self._slips.sizes
+        rates = floats(tail / model.tail_unit for tail in model.options(self.case))
+        self._size = np.concatenate([levers.size, sizes, sizes])
+        self.true_cost = np.zeros((len(rates) + 1, len(self._size)))
+        self.true_cost[:-1, : len(levers)] = np.outer(rates, levers.price)
+        # A slip is nudged as if it were no larger than its link's capacity.
+        capacity = model.grid.holds[self._slips.links]
+        shares = capacity / np.maximum(sizes, capacity + TOLERANCE)
+        scatter = np.arange(len(self._size)) * 0.6180339887 % 1
+        lateness = np.linspace(2, 1, len(rates))[:, None] * (1 + scatter)
+        self._cost = self.true_cost.copy()
+        self._cost[:-1] += (
+            _NUDGE * lateness * np.concatenate([np.ones(len(levers)), shares, shares])
+        )
+        self.rounding = (len(levers.top) + len(self._size) + 1000) * ROUNDING
+
+    def _program(self, case: Case, safety: float) -> Program:
+        rows, size = self._rows, self._size
+        lower, upper = rows.lower.copy(), rows.upper.copy()
+        if self._links:
+            roles = np.frombuffer(case.roles * (2 if self._slips.links else 1), np.uint8)
+            own = slice(self._first, self._first + len(roles))
+            lower[own], upper[own] = self._tables[:, roles, np.arange(len(roles))]
+            if self._slips.links:
+                size = size.copy()
+                size[-len(roles) :] *= roles != HOLDS
+            elif self._regions:
+                lost = self._relief @ ((roles == FORWARD) | (roles == BACKWARD))
+                lower[self._regions] += lost
+                upper[self._regions] -= lost
+        if safety:
+            tightened = safety * np.array([row.kind == "flow" for row in self.names])
+            tightened = np.minimum(tightened, (upper - lower) / 2)
+            lower, upper = lower + tightened, upper - tightened
+        return Program(rows.effects, rows.counts, lower, upper, self._cost, size)
+
+    def _separate(self, case: Case, program: Program, guess: Guess, safety: float) -> bool:
+        """Add rows for the last stage, and say whether the guess violates any."""
+        model, grid, count = self.model, self.model.grid, len(self._slips.links)
+        shed = guess.shed(program)[:-1].sum(0)
+        change = model.levers.change(shed)
+        if count:
+            slips = shed[-2 * count : -count] - shed[-count:]
+            np.add.at(change, grid.source[self._links], slips)
+            np.subtract.at(change, grid.target[self._links], slips)
+        flows, before = self._remnant.flows(change), len(self.names)
+        if case.is_adjacent:
+            excess = np.abs(flows) - grid.holds + safety
+            excess[self._watched] = 0
+            if not len(links := (excess > TOLERANCE).nonzero()[0]):
+                return False
+            worst = links[np.argsort(-excess[links] / grid.holds[links].clip(TOLERANCE))]
+            self._add_flows(case.last, worst[:_ROWS_AT_ONCE].tolist())
+            return True
+        capacities = np.where(model.possible(case, case.last), grid.holds, 0)
+        self._add_regions(overloaded_regions(grid, flows * self._remnant.live, capacities))
+        if len(self.names) == before:
+            return False
+        new = self._program(case, safety)
+        values = new.effects[before:] @ shed
+        return bool(
+            (np.maximum(new.lower[before:] - values, values - new.upper[before:]) > 1e-9).any()
+        )
+
+    def _add_laws(self, stage: int) -> None:
+        """Each island balances, and the injections lie along the directions."""
+        levers, island = self.model.levers, self.case.remnant(stage).island
+        option = self.model.option_at(stage)
+        known = {row[1:] for row in self.names if self.model.option_at(row.stage) == option}
+        known -= {self.names[row][1:] for row in (self._rows.lower < self._rows.upper).nonzero()[0]}
+        rows, potentials = [], []
+        for number in np.bincount(island[levers.nodes]).nonzero()[0].tolist():
+            if ("region", (flags := island == number).tobytes()) not in known:
+                rows.append(Row(stage, "region", flags.tobytes()))
+                potentials.append(flags * 1.0)
+        for number, tie in enumerate(levers.ties):
+            if ("tie", number) not in known:
+                rows.append(Row(stage, "tie", number))
+                potentials.append(np.zeros(len(island)))
+                potentials[-1][list(tie)] = floats(tie.values())
+        if rows:
+            self._add(rows, np.array(potentials), 0.0, 0.0)
+
+    def _add_links_in_doubt(self, stage: int) -> None:
+        grid, links = self.model.grid, self._links
+        self._first = len(self.names)
+        self._add_flows(stage, links)
+        holds, fails = grid.holds[links], grid.fails[links] + _STRICT
+        free, nothing = np.full(len(links), inf), np.zeros(len(links))
+        tables = np.array([[-holds, fails, -free, -free], [holds, free, -fails, free]])
+        self._rows.error[self._first :] += _STRICT
+        if self._slips.links:
+            self._add_flows(self.case.last, links)
+            after = np.array([holds, nothing, nothing, holds])
+            tables = np.concatenate([tables, [-after, after]], axis=2)
+        self._tables = tables - self._rows.offset[self._first :]
+
+    def _add_flows(self, stage: int, links: list[int]) -> None:
+        model, slips = self.model, None
+        moved = self._moved
+        if stage == self.case.last:
+            self._watched[links] = True
+            slips = self._slips if self._slips.links else None
+        rows, across, errors = self._remnant.rows(links, moved, slips)
+        if slips is not None and links is self._links:
+            across = across - np.eye(len(links))
+        holds, names = model.grid.holds[links], [Row(stage, "flow", link) for link in links]
+        self._add(names, rows, -holds, holds, self._remnant.top_flows[links], across, errors)
+
+    def _add_regions(self, regions: Sequence[Mask]) -> None:
+        if not regions:
+            return
+        grid, flags = self.model.grid, np.array(regions)
+        crossing = (flags[:, grid.source] != flags[:, grid.target]) & self._remnant.live
+        capacities = np.where(crossing, grid.holds, 0)
+        most = capacities.sum(axis=1)
+        self._regions += range(len(self.names), len(self.names) + len(regions))
+        self._relief = np.concatenate([self._relief, capacities[:, self._links]])
+        names = [Row(self.case.last, "region", region.tobytes()) for region in regions]
+        self._add(names, flags * 1.0, -most, most, errors=(len(grid.holds) + 8) * ROUNDING * most)
+
+    def _add(
+        self,
+        names: list[Row],
+        potentials: Floats,
+        lower: Floats | float,
+        upper: Floats | float,
+        offset: Floats | None = None,
+        across: Floats | None = None,
+        errors: Floats | float = 0.0,
+    ) -> None:
+        levers = self.model.levers
+        offset = potentials @ levers.top if offset is None else offset
+        effects = np.zeros((len(names), len(self._size)))
+        effects[:, : len(levers)] = levers.effects(potentials)
+        sizes = np.abs(potentials) @ np.abs(levers.top) + np.abs(offset)
+        if across is not None and across.size:
+            effects[:, len(levers) :] = np.concatenate([across, -across], axis=1)
+            sizes += 2 * np.abs(across) @ self._slips.sizes
+        counts = np.zeros((len(names), len(self._cost)))
+        counts[:, : self.model.option_at(names[0].stage) + 1] = 1
+        errors = errors + 2 * self.rounding * sizes
+        new = effects, counts, offset, lower - offset, upper - offset, errors
+        self._rows = _Rows(*map(np.concatenate, zip(self._rows, new, strict=True)))
+        self.names += names

@@ -1,0 +1,116 @@
+"""Put the search's reasons into the words of a certificate, as it goes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from geom.numbers.rational import ZERO, total
+from search.lifted.cases import HOLDS, Case, Leaf, Row, Stage
+from search.lifted.forms import Forms
+from search.lifted.model import Model
+from search.lifted.whole import spread_out
+
+Record = dict[str, Any]
+
+
+@dataclass(slots=True)
+class Step:
+    record: Record = field(default_factory=lambda: {"quiet": True})
+    children: list[Step] = field(default_factory=list)
+
+
+def in_preorder(roots: list[Step]) -> Iterator[Record]:
+    """So that a deep tree needs no deep nesting."""
+    stack = roots[::-1]
+    while stack:
+        step = stack.pop()
+        stack += reversed(step.children)
+        yield step.record
+
+
+class Scribe:
+    def __init__(self, model: Model, forms: Forms) -> None:
+        self._model, self._forms = model, forms
+        self._nodes, self._links = model.problem.network.nodes, model.problem.network.links
+
+    def enter(self, stage: Stage) -> Record:
+        listed = zip(stage.links, stage.outcomes, strict=True)
+        return {
+            "enter": {
+                self._links[link].id: "".join("hfb"[role] for role in roles)
+                for link, roles in listed
+                if roles != (HOLDS,)
+            }
+        }
+
+    def branch(self, link: int) -> Record:
+        return {"branch": self._links[link].id}
+
+    def leaf(self, leaf: Leaf) -> Record:
+        stages = [self._stage(leaf, stage) for stage in leaf.case.known_stages]
+        exact = {"exact": True} if leaf.kind != "rough" else {}
+        return {"leaf": {"weight": str(leaf.weight), "stages": stages} | exact}
+
+    def _stage(self, leaf: Leaf, stage: int) -> Record:
+        model, case = self._model, leaf.case
+        text = _rough_text if leaf.kind == "rough" else str
+        own = {row: y for row, y in leaf.multipliers.items() if row.stage == stage}
+        if not own:
+            return {}
+        links: defaultdict[int, mpq] = defaultdict(mpq)
+        span: defaultdict[int, mpq] = defaultdict(mpq)
+        for row, y in own.items():
+            if isinstance(row.which, bytes):
+                for link in model.crossing(case, row):
+                    links[link] += y if row.which[model.grid.source[link]] else -y
+            elif row.kind == "flow":
+                links[row.which] += y
+            else:
+                for node, entry in model.levers.ties[row.which].items():
+                    span[node] += mpq(text(y)) * entry
+        gone = [*case.failed, *case.open_links * case.is_adjacent] if stage == case.last else []
+        links_kept = {link: y for link, y in links.items() if y and link not in gone}
+        levels = self._levels(leaf, stage, own, gone, list(links_kept))
+        record = {
+            "links": {self._links[link].id: text(y) for link, y in links_kept.items()},
+            "levels": {self._nodes[node].id: text(level) for node, level in levels.items()},
+            "span": {self._nodes[node].id: str(x) for node, x in span.items() if x},
+        }
+        return {key: values for key, values in record.items() if values}
+
+    def _levels(
+        self, leaf: Leaf, stage: int, own: dict[Row, mpq], gone: list[int], links: list[int]
+    ) -> dict[int, mpq]:
+        """The potential at one node of each island, from which the checker can fit the others."""
+        model, case = self._model, leaf.case
+        remnant = model.remnant((*case.remnant(stage).dead, *gone))
+        nodes = np.unique(remnant.island, return_index=True)[1].tolist()
+        is_undetermined = leaf.kind == "exact" and remnant.is_blind
+        if is_undetermined:
+            nodes = list(range(len(self._nodes)))
+        if leaf.kind == "exact":
+            levels = self._exact_levels(case, own, nodes)
+        else:
+            potentials = spread_out(model, case, stage, own)[1][nodes]
+            levels = list(map(mpq, (np.rint(potentials) if leaf.kind == "whole" else potentials)))
+        in_use = set(remnant.island[model.grid.source[links]].tolist())
+        return {
+            node: level
+            for node, level in zip(nodes, levels, strict=True)
+            if level or is_undetermined or remnant.island[node] in in_use
+        }
+
+    def _exact_levels(self, case: Case, own: dict[Row, mpq], nodes: list[int]) -> list[mpq]:
+        forms = [(self._forms.of(case, row), y) for row, y in own.items() if row.kind != "tie"]
+        scaled = [(form.potentials, y / form.scale) for form, y in forms]
+        return [total(y * potentials[v] for potentials, y in scaled) or ZERO for v in nodes]
+
+
+def _rough_text(value: mpq) -> str:
+    return f"{float(value):.14g}"

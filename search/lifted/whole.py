@@ -1,0 +1,106 @@
+"""Ties that whole numbers settle, with no exact solve.
+
+Most ties on real grids are plain ones: twin circuits cannot part ways, and a cut cannot carry more
+than its capacity. Their multipliers and potentials are small integers. So round the guess's, check
+that Ohm's law then adds up to nothing, and evaluate the bound in rationals.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from gmpy2 import mpq
+
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import ZERO, total
+from search.core.tracker import rank
+from search.lifted.cases import Case, Leaf, Row
+from search.lifted.grid import Floats
+from search.lifted.model import Model
+
+_NEARLY = 1e-5
+_LARGEST = 10**4
+
+
+def whole_leaf(model: Model, guessed: Leaf, target: Eps) -> Leaf | None:
+    """A leaf that shows exactly that the case does not beat the target, if rounding gives one."""
+    if not model.levers.are_terminals:
+        return None
+    values = np.array([float(y) for y in guessed.multipliers.values()])
+    sizes = np.abs(values)
+    notable = sizes[sizes > _NEARLY * sizes.max(initial=0)]
+    for weight, scaled in ((guessed.weight, values), (ZERO, values / notable.min(initial=np.inf))):
+        if (whole := _rounded(scaled)) is not None:
+            pairs = zip(guessed.multipliers, whole.tolist(), strict=True)
+            leaf = Leaf(guessed.case, "whole", weight, {row: mpq(y) for row, y in pairs if y})
+            if (least := _least_loss(model, leaf)) is not None and (
+                rank(model.full - least / weight) <= target if weight else least > 0
+            ):
+                return leaf
+    return None
+
+
+def spread_out(
+    model: Model, case: Case, stage: int, multipliers: Mapping[Row, mpq]
+) -> tuple[Floats, Floats]:
+    """One stage's rows as a multiplier for each link, and a potential for each node."""
+    grid, remnant = model.grid, case.remnant(stage)
+    on_links, regions = np.zeros(len(grid.weight)), np.zeros(len(model.levers.top))
+    for row, y in multipliers.items():
+        if row.stage == stage and isinstance(row.which, bytes):
+            regions += float(y) * np.frombuffer(row.which, np.bool_)
+        elif row.stage == stage and row.kind == "flow" and isinstance(row.which, int):
+            on_links[row.which] += float(y)
+    potentials = regions + remnant.potentials(on_links) if on_links.any() else regions
+    return on_links + regions[grid.source] - regions[grid.target], potentials
+
+
+def _rounded(values: Floats) -> Floats | None:
+    whole = np.rint(values)
+    is_near = (np.abs(values - whole) < _NEARLY) & (np.abs(whole) < _LARGEST)
+    return whole if is_near.all() else None
+
+
+def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
+    """A lower bound on the weight times the loss."""
+    case, levers, tails = leaf.case, model.levers, model.options(leaf.case)
+    least = Eps()
+    effects = np.zeros((len(tails), len(levers)))
+    for stage in {row.stage for row in leaf.multipliers}:
+        on_links, guessed = spread_out(model, case, stage, leaf.multipliers)
+        if (potentials := _rounded(guessed)) is None:
+            return None
+        if (carried := _least_carried(model, case, stage, on_links, potentials)) is None:
+            return None
+        nodes = levers.nodes[potentials[levers.nodes] != 0].tolist()
+        least += carried - total(int(potentials[v]) * levers.exact_top[v] for v in nodes)
+        effects[model.option_at(stage)] += levers.effects(potentials[None, :])[0]
+    gains = np.cumsum(effects[::-1], axis=0)[::-1]
+    saved = ZERO
+    for lever in np.flatnonzero(gains.max(axis=0) > 0).tolist():
+        price, own = leaf.weight * levers.exact_prices[lever], gains[:, lever].tolist()
+        best = max(int(gain) - price * tail for gain, tail in zip(own, tails, strict=True))
+        saved += max(best, ZERO) * levers.exact_sizes[lever]
+    return least - saved
+
+
+def _least_carried(
+    model: Model, case: Case, stage: int, on_links: Floats, potentials: Floats
+) -> Eps | None:
+    """A lower bound on Σ potential × injection, which is Σ drop × flow over the links."""
+    grid, network = model.grid, model.problem.network
+    drops = (potentials[grid.source] - potentials[grid.target]) * model.possible(case, stage)
+    slopes = np.where(model.certain(case, stage), on_links, drops)
+    least = Eps()
+    leftover: dict[int, mpq] = {}  # of the angles' coefficients, which must cancel
+    for link in np.flatnonzero(slopes != drops).tolist():
+        term = int(slopes[link] - drops[link]) * network.links[link].weight
+        least += term * network.links[link].shift
+        for end, way in zip(network.ends[link], (1, -1), strict=True):
+            leftover[end] = leftover.get(end, ZERO) + way * term
+    if any(leftover.values()):
+        return None
+    for link in np.flatnonzero(slopes).tolist():
+        if (limit := model.limits(case, stage, link)[int(slopes[link] < 0)]) is None:
+            return None
+        least += limit * int(slopes[link])
+    return least
