@@ -1,6 +1,7 @@
 """The one place where bytes become text, and where text becomes a file."""
 
 import codecs
+import io
 import os
 import re
 import sys
@@ -50,6 +51,8 @@ def read_bytes(path: FilePath) -> bytes:
 def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
     """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
     data = read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        data = _decompressed(data)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     try:
         text = data.decode(chosen or _unmarked_encoding(data))
@@ -69,8 +72,13 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     """Replace a regular file in one step, so that a failure leaves the old one whole.
 
     Anything else, such as a pipe or whatever /dev/stdout leads to, is only written to.
+    Text for a name that ends in .gz is compressed.
     """
     data = content.encode() if isinstance(content, str) else content
+    if isinstance(content, str) and os.fspath(path).lower().endswith(".gz"):
+        import gzip
+
+        data = gzip.compress(data, 6, mtime=0)
     target = Path(os.path.realpath(path))
     draft = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.part"
     try:
@@ -137,6 +145,20 @@ def _descriptor(path: FilePath) -> int | None:
             break
         path = os.path.join(folder, os.readlink(path))
     return None
+
+
+def _decompressed(data: bytes) -> bytes:
+    import gzip
+    import zlib
+
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            data = stream.read(limits.MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"this gzip file is damaged: {error}") from None
+    if len(data) > limits.MAX_FILE_BYTES:
+        raise InputError(f"unpacked, it is over the limit of {limits.MAX_FILE_BYTES >> 20} MiB")
+    return data
 
 
 def _unmarked_encoding(data: bytes) -> str:

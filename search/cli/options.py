@@ -23,7 +23,9 @@ def build_parser() -> Parser:
         metavar="NODE=X,...",
         help="keep controls in the span of these vectors, such as 39=1,4=-1/10,16=-9/10",
     )
-    solve.add_argument("--certificate", metavar="FILE", help="write a proof of optimality")
+    solve.add_argument(
+        "--certificate", metavar="FILE", help="write a proof of the result; FILE.gz is compressed"
+    )
     _output_options(solve)
 
     flow = command("flow", "Compute the DC power flow.", "pglib14 --dispatch proportional")
@@ -62,6 +64,7 @@ def build_parser() -> Parser:
     command("cases", "List the embedded networks.", "--json", reads_network=False)
     paper = command("paper", "Recompute the paper's examples and table.", "--exact", False)
     paper.add_argument("--exact", action="store_true", help="show long fractions in full")
+    paper.add_argument("--certify", action="store_true", help="prove and check the table's entries")
     return parser
 
 

@@ -17,17 +17,21 @@ class Check:
     as_recorded: bool
     standing: str = "agrees"  # or "correction N", or "measured"
     rounded: str | None = None
+    certified: bool | None = None  # whether its certificate verified, if one was made
 
     @property
     def verdict(self) -> str:
-        return self.standing if self.as_recorded else "DEPARTS from the record"
+        if not self.as_recorded:
+            return "DEPARTS: not proved" if self.certified is False else "DEPARTS from the record"
+        return f"{self.standing}, certified" if self.certified else self.standing
 
     @property
     def brief(self) -> str:
         return self.rounded or self.exact
 
     def to_dict(self) -> dict[str, object]:
-        keys = ("topic", "subject", "printed", "exact", "verdict", "as_recorded")
+        keys: tuple[str, ...] = ("topic", "subject", "printed", "exact", "verdict", "as_recorded")
+        keys += ("certified",) * (self.certified is not None)
         return {key: getattr(self, key) for key in keys}
 
 

@@ -15,6 +15,7 @@ from power.loading import load
 from power.network import Network, Node
 from power.trees.reduction import Component, reduce_to_tree, tree_of_blocks
 from power.trees.transfers import settling_ranges
+from search.errors import VerificationError
 from search.paper.check import Check, Topic
 from search.solver import solve
 
@@ -32,11 +33,25 @@ _SPLIT_PAIRS = {2: 37, 3: 26, 4: 26, 5: 26, 6: 26}
 
 
 def table_entry(network: Network, horizon: int, eta: mpq | None) -> mpq:
-    directions = None if eta is None else [{"39": ONE, "4": -eta, "16": eta - 1}]
-    return solve(network, horizon, directions=directions).residual
+    return solve(network, horizon, directions=_directions(eta)).residual
 
 
-def table() -> Iterator[Check]:
+def _directions(eta: mpq | None) -> list[dict[str, mpq]] | None:
+    return None if eta is None else [{"39": ONE, "4": -eta, "16": eta - 1}]
+
+
+def _is_proved(network: Network, horizon: int, eta: mpq | None, residual: mpq) -> bool:
+    from search.certificates.verification import verify
+
+    proof = solve(network, horizon, directions=_directions(eta), certificate=True).certificate
+    try:
+        verdict = verify(network, proof or {})
+    except VerificationError:
+        return False
+    return (verdict.optimal, verdict.horizon, verdict.residual) == (True, horizon, residual)
+
+
+def table(certify: bool = False) -> Iterator[Check]:
     topic, network = (
         Topic("The IEEE 39 table, printed as twice the rounded served load"),
         load("ieee39"),
@@ -46,7 +61,11 @@ def table() -> Iterator[Check]:
         for eta, printed in zip(ETAS, row.split(), strict=True):
             values[horizon, eta] = value = table_entry(network, horizon, eta)
             subject = f"N = {horizon}, " + ("optimal" if eta is None else f"eta = {eta}")
-            yield topic.rounds_to(subject, printed, value, partial(_prints_as, printed))
+            check = topic.rounds_to(subject, printed, value, partial(_prints_as, printed))
+            if certify:
+                proved = _is_proved(network, horizon, eta, value)
+                check = replace(check, certified=proved, as_recorded=check.as_recorded and proved)
+            yield check
     yield topic.agrees(
         "no gain beyond N = 3", "yes", all(values[3, eta] == values[5, eta] for eta in ETAS)
     )

@@ -9,10 +9,12 @@ from search.reports.tables import Table
 
 
 def run(options: Namespace) -> int:
-    checks = all_checks()
+    checks = all_checks(options.certify)
     departures = sum(not check.as_recorded for check in checks)
+    proofs = [check.certified for check in checks if check.certified is not None]
     if options.json:
-        print_json({"ok": not departures, "checks": [check.to_dict() for check in checks]})
+        document = {"ok": not departures, "checks": [check.to_dict() for check in checks]}
+        print_json(document | {"certified": sum(proofs)} if options.certify else document)
     else:
         for topic, own in groupby(checks, key=lambda check: check.topic):
             rows = [
@@ -20,9 +22,11 @@ def run(options: Namespace) -> int:
                 for c in own
             ]
             print_table(Table(["What", "Printed", "Exact", "Verdict"], rows), title=topic)
-        tally = Counter(check.verdict.split()[0] for check in checks)
+        tally = Counter(check.verdict.split()[0].rstrip(",") for check in checks)
         print(
             f"\n{len(checks)} checks: {tally['agrees']} agree, {tally['correction']} are known "
             f"corrections, {tally['measured']} are measured, {departures} depart from the record."
         )
+        if options.certify:
+            print(f"Certificates for the table: {len(proofs)} made, {sum(proofs)} verified.")
     return CHECK_FAILED if departures else 0

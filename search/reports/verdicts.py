@@ -1,0 +1,110 @@
+"""What `verify` has proved, with its options, so that it cannot be taken for more."""
+
+from math import ceil
+from typing import Any
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import power_of_ten_below
+from geom.numbers.text import decimal
+from power.errors import listing
+from power.network import Network
+from search.certificates.verification import Verdict
+from search.reports.tables import count_of
+from search.reports.terms import amount_text, links_text
+
+_CONTROLS = {
+    "optimal": "any control",
+    "one-shot": "one-shot controls only",
+    "constant": "constant controls only",
+    "proportional": "proportional controls only",
+}
+
+
+def verdict_record(verdict: Verdict) -> dict[str, Any]:
+    checked = "a bound" if verdict.value_bound is not None else "feasibility only"
+    if verdict.optimal or verdict.infeasible:
+        checked = "optimality" if verdict.optimal else "infeasibility"
+    return {
+        "valid": True,
+        "checked": checked,
+        "residual": str(verdict.residual),
+        "attained": verdict.attained,
+        "leaves": verdict.leaves,
+        "value": None if verdict.value is None else str(verdict.value),
+        "value_bound": None if verdict.value_bound is None else str(verdict.value_bound),
+        "horizon": verdict.horizon,
+        "policy": verdict.policy,
+        "directions": [{v: str(x) for v, x in each.items()} for each in verdict.directions],
+        "margin": str(verdict.margin),
+        "stage_weights": verdict.stage_weights and list(map(str, verdict.stage_weights)),
+    }
+
+
+def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
+    within, bound = f"within {count_of(verdict.horizon, 'stage')}", verdict.value_bound
+    prioritised = any(node.p < 0 and node.priority != 1 for node in network.nodes)
+    is_plain = verdict.stage_weights is None and not prioritised
+    reached = f"residual {decimal(verdict.residual)}"
+    if verdict.value is not None and not is_plain:
+        reached = f"value {decimal(verdict.value)}"
+    is_restricted = verdict.policy != "optimal" or verdict.directions or verdict.margin
+    among = " under the options below" if is_restricted else ""
+    options = f"Options: {'; '.join(_options(network, verdict, prioritised))}."
+    if verdict.infeasible:
+        claim = f"no control stops the cascade {within}{among}."
+    elif bound is None:
+        return [
+            f"The control replays, for a {reached} {within}.",
+            options,
+            "Checked feasibility only; a proof of optimality needs 'solve --certificate'.",
+        ]
+    elif verdict.optimal:
+        reach = "attains it" if verdict.attained else "approaches it, and none attains it"
+        claim = f"{reached} {within} is optimal{among}. The control {reach}."
+    else:
+        claim = f"no control {within} has a value above {_above(bound)}{among}."
+        if is_plain:
+            least = amount_text(network, network.demand - bound, _below)
+            claim = f"every control {within} sheds at least {least}{among}."
+        if verdict.value is None:
+            claim += " No control is given, and there may be none."
+        elif is_plain:
+            claim += f" This one sheds {amount_text(network, network.demand - verdict.value)}."
+        else:
+            claim += f" This one has {decimal(verdict.value)}."
+        claim += " Optimality is not proved."
+    return [
+        f"Verified: {claim}",
+        options,
+        f"Bounds checked: {verdict.leaves:,}, covering every case.",
+    ]
+
+
+def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]:
+    controls = _CONTROLS[verdict.policy]
+    if verdict.directions and verdict.policy != "proportional":
+        along = (listing([f"{v}={x}" for v, x in each.items()]) for each in verdict.directions)
+        controls = controls.replace("any control", "controls only")
+        controls += f" along {' and '.join(f'({own})' for own in along)}"
+    margin = f"a margin of {decimal(100 * verdict.margin)}%" if verdict.margin else "no margin"
+    options = [controls, margin]
+    if verdict.stage_weights is not None:
+        options.append(f"stage weights {', '.join(map(decimal, verdict.stage_weights))}")
+    if prioritised:
+        options.append("loads weighted by priority")
+    if any(link.shift for link in network.links):
+        options.append("with phase shifts")
+    if network.outage:
+        options.append(f"after the outage of {links_text(network, network.outage)}")
+    return options
+
+
+def _above(value: mpq) -> str:
+    """Rounded up, so that a bound stays true as it is printed."""
+    step = min(mpq(1, 10**4), power_of_ten_below(abs(value) or mpq(1)))
+    return decimal(ceil(value / step) * step)
+
+
+def _below(value: mpq) -> str:
+    return _above(-value).removeprefix("-") if value > 0 else "0"
