@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 from geom import bitsets
 from geom.arrangement.faces import ArrangementFace, IncidenceGraph
 from geom.arrangement.subdivision import Subdivision
-from geom.errors import InputError, quote
+from geom.errors import InputError
 from geom.faces.lattice import hasse_diagram
 from geom.linalg.integer import evaluate
 from geom.numbers.rational import Number, vector
-from geom.polyhedra.polyhedron import Polytope
+from geom.polyhedra.polyhedron import Polyhedron, Polytope
 from geom.polytope.planes import Hyperplane, point_row
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Arrangement:
-    """The pieces into which hyperplanes cut a polytope, or the whole space.
+    """The pieces into which hyperplanes cut a polyhedron, or the whole space.
 
     >>> square = Arrangement(Polytope.box([0, 0], [2, 2]))
     >>> square.insert(Hyperplane([1, -1], 0))
@@ -29,33 +29,26 @@ class Arrangement:
     (4, (5, 8, 4), (1, -1))
     """
 
-    def __init__(self, polytope: Polytope, hyperplanes: Iterable[Hyperplane] = ()) -> None:
-        if not isinstance(polytope, Polytope):
-            raise InputError("an arrangement starts from a Polytope, or Arrangement.whole_space")
-        self._start(polytope, Subdivision(polytope._body), hyperplanes)
+    def __init__(self, polytope: Polyhedron, hyperplanes: Iterable[Hyperplane] = ()) -> None:
+        if not isinstance(polytope, Polyhedron):
+            raise InputError("an arrangement starts from a Polyhedron, or Arrangement.whole_space")
+        self._region: Polyhedron | None = polytope
+        self._subdivision = Subdivision(polytope._body)
+        self._hyperplanes: list[Hyperplane] = []
+        self._graph: IncidenceGraph | None = None
+        for plane in hyperplanes:
+            self.insert(plane)
 
     @classmethod
     def whole_space(cls, dim: int, hyperplanes: Iterable[Hyperplane] = ()) -> Arrangement:
         """An arrangement in all of R^dim. Its faces say whether they are `bounded`."""
-        if not isinstance(dim, int) or dim < 0:
-            raise InputError(f"a dimension is a whole number, not {quote(dim)}")
-        arrangement = cls.__new__(cls)
-        arrangement._start(None, Subdivision(dim), hyperplanes)
+        arrangement = cls(Polyhedron.whole_space(dim), hyperplanes)
+        arrangement._region = None
         return arrangement
 
-    def _start(
-        self, region: Polytope | None, subdivision: Subdivision, planes: Iterable[Hyperplane]
-    ) -> None:
-        self._region = region
-        self._subdivision = subdivision
-        self._hyperplanes: list[Hyperplane] = []
-        self._graph: IncidenceGraph | None = None
-        for plane in planes:
-            self.insert(plane)
-
     @property
-    def region(self) -> Polytope | None:
-        """The polytope that is being cut, or None for the whole space."""
+    def region(self) -> Polyhedron | None:
+        """The set that is being cut, or None for the whole space."""
         return self._region
 
     @property
@@ -77,13 +70,12 @@ class Arrangement:
         self._hyperplanes.append(plane)
         self._graph = None
 
-    def cells(self) -> list[Polytope]:
-        """The closed cells. For the whole space, whose cells need not be polytopes, use `faces`."""
-        if self._region is None:
-            raise InputError(
-                "cells of the whole space can be unbounded; use faces(dim), and check `bounded`"
-            )
-        return [Polytope(self._subdivision.describe(cell)) for cell in self._subdivision.cells]
+    def cells(self) -> list[Polyhedron]:
+        """The closed cells. Each bounded one is a `Polytope`."""
+        bodies = map(self._subdivision.describe, self._subdivision.cells)
+        if self._region is not None and self._region.is_bounded:
+            return list(map(Polytope, bodies))
+        return [Polyhedron(body)._narrowed() for body in bodies]
 
     def faces(self, dim: int | None = None) -> list[ArrangementFace]:
         """The open faces of one dimension, or of all. Those on the polytope's boundary count."""
@@ -93,6 +85,17 @@ class Arrangement:
     def f_vector(self) -> tuple[int, ...]:
         """The number of faces of each dimension, cells included."""
         return tuple(map(len, self._incidence_graph().levels))
+
+    def characteristic_polynomial(self) -> tuple[int, ...]:
+        """Its coefficients, from t^dim down. Their absolute values sum to the number of cells.
+
+        Within a region, only the intersections that meet its relative interior count.
+
+        >>> lines = [Hyperplane([1, 0], 0), Hyperplane([0, 1], 0), Hyperplane([1, 1], 1)]
+        >>> Arrangement.whole_space(2, lines).characteristic_polynomial()
+        (1, -3, 3)
+        """
+        return self._incidence_graph().characteristic_polynomial()
 
     def locate(self, point: Iterable[Number]) -> ArrangementFace | None:
         """The face that contains the point, or None if it is outside the polytope."""
@@ -107,6 +110,11 @@ class Arrangement:
     def to_networkx(self) -> networkx.DiGraph:
         """The incidence graph: an arc from each face to each of its superfaces."""
         return hasse_diagram(self.faces())
+
+    def __repr__(self) -> str:
+        within = "" if self._region is None else f"a {type(self._region).__name__} in "
+        counts = f"{len(self._hyperplanes)} hyperplanes, {len(self._subdivision.cells)} cells"
+        return f"<Arrangement in {within}R^{self.ambient_dim}: {counts}>"
 
     def _incidence_graph(self) -> IncidenceGraph:
         if self._graph is None:

@@ -14,10 +14,9 @@ from gmpy2 import mpq
 from geom import bitsets
 from geom.arrangement.subdivision import Subdivision
 from geom.deadline import checkpoint
-from geom.errors import UnboundedError
 from geom.numbers.rational import Vector
-from geom.polyhedra.polyhedron import Polytope
-from geom.polytope.conversion import from_points
+from geom.polyhedra.polyhedron import Polyhedron, Polytope
+from geom.polytope.generators import Generators
 from geom.polytope.planes import inner_point, point_of
 
 Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
@@ -82,12 +81,19 @@ class ArrangementFace:
     def superfaces(self) -> tuple[ArrangementFace, ...]:
         return tuple(self._above)
 
+    def polyhedron(self) -> Polyhedron:
+        """The closure."""
+        graph = self._graph
+        rows = [graph.generators[g] for g in self._generators]
+        return Polyhedron(Generators(len(rows[0]) - 1, rows, graph.lines))
+
     def polytope(self) -> Polytope:
         """The closure. Raises `UnboundedError` if the face is unbounded."""
-        if not self.bounded:
-            raise UnboundedError((self.rays + self.lines)[0])
-        rows = [self._graph.generators[g] for g in self._generators]
-        return Polytope(from_points(len(rows[0]) - 1, rows))
+        return self.polyhedron().polytope()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Pickling its neighbours, and theirs, would exhaust the stack.
+        return IncidenceGraph.face_with, (self._graph, self._signs)
 
     def __repr__(self) -> str:
         signs = "".join("0+-"[sign] for sign in self.signs)
@@ -99,11 +105,11 @@ class IncidenceGraph:
     """A snapshot of a subdivision's faces."""
 
     def __init__(self, subdivision: Subdivision) -> None:
-        self.generators = subdivision.generators[:]
-        self.lines = subdivision.lines[:]
+        self._subdivision = subdivision = subdivision.snapshot()
+        self.generators, self.lines = subdivision.generators, subdivision.lines
         self.hyperplane_rows = range(len(subdivision.region.rows), len(subdivision.rows))
-        self._tight = subdivision.tight[:]
-        self._negative = subdivision.negative[:]
+        self._tight = subdivision.tight
+        self._negative = subdivision.negative
         self.by_signs: dict[Signs, ArrangementFace] = {}
         self.dim = subdivision.rank - 1 + len(self.lines)
         self.levels: list[list[ArrangementFace]] = [[] for _ in range(self.dim + 1)]
@@ -112,6 +118,33 @@ class IncidenceGraph:
             for face in self.levels[dim]:
                 checkpoint()
                 self._link_subfaces(face, bounds)
+
+    def face_with(self, signs: Signs) -> ArrangementFace:
+        return self.by_signs[signs]
+
+    def characteristic_polynomial(self) -> tuple[int, ...]:
+        """Σ μ(X) t^dim X over the flats X that meet the region's relative interior.
+
+        A flat is the set of rows that are zero on it. By Weisner's theorem, −μ(X) is the sum of μ
+        over the flats just above X that do not lie in one chosen hyperplane through X.
+        """
+        boundary = bitsets.full(self.hyperplane_rows.start)
+        coefficients: list[int] = []
+        moebius: dict[int, int] = {}
+        for level in reversed(self.levels):
+            above: dict[int, set[int]] = {}
+            for face in level:
+                if not (flat := face._signs[0]) & boundary:
+                    above.setdefault(flat, set()).update(x._signs[0] for x in face._above)
+            for flat, larger in above.items():
+                own = flat & ~self.levels[-1][0]._signs[0]
+                chosen = own & -own
+                moebius[flat] = -sum(moebius[x] for x in larger if not x & chosen) if own else 1
+            coefficients.append(sum(moebius[flat] for flat in above))
+        return tuple(coefficients)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return IncidenceGraph, (self._subdivision,)
 
     def _face(self, dim: int, generators: tuple[int, ...]) -> ArrangementFace:
         zero = reduce(and_, [self._tight[g] for g in generators])

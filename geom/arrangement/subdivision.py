@@ -8,6 +8,7 @@ when it is negative there. So a new row is evaluated once on each generator, and
 edge is computed once for all the cells around that edge.
 """
 
+from copy import copy
 from typing import NamedTuple
 
 from geom import bitsets
@@ -24,18 +25,14 @@ class Cell(NamedTuple):
 
 
 class Subdivision:
-    def __init__(self, region: Description | int) -> None:
-        """Start from one cell: a polytope, or the whole space of a given dimension."""
-        self.lines: list[Row] = []
-        if isinstance(region, int):
-            self.lines = [unit(region + 1, index + 1) for index in range(region)]
-            origin = unit(region + 1, 0)
-            # The single row keeps the first entry from being negative.
-            region, self.rank = Description(region, [origin], [0], [origin]), 1
-            facets = 1
-        else:
-            region = region.compact()
-            self.rank, facets = region.dim + 1, bitsets.full(len(region.rows))
+    def __init__(self, region: Description) -> None:
+        """Start from one cell."""
+        region = region.compact()
+        if region.lines and not region.rows:
+            # Once a line is split, this row keeps the first entry from being negative.
+            region = region._replace(rows=[unit(region.ambient_dim + 1, 0)])
+        self.lines = list(region.lines)
+        self.rank, facets = region.dim + 1 - len(self.lines), bitsets.full(len(region.rows))
         self.region = region
         self.rows = list(region.rows)
         self._opposites = list(map(negate, self.rows))
@@ -54,8 +51,13 @@ class Subdivision:
         self.rows.append(row)
         self._opposites.append(negate(row))
 
+    def snapshot(self) -> "Subdivision":
+        """A copy that later insertions leave alone."""
+        frozen = copy(self)
+        vars(frozen).update({name: x[:] for name, x in vars(self).items() if type(x) is list})
+        return frozen
+
     def describe(self, cell: Cell) -> Description:
-        """A bounded cell as a polytope."""
         generators, facets = cell
         oriented = list(self.rows)
         for index in bitsets.members(
@@ -68,6 +70,7 @@ class Subdivision:
             [self.tight[g] & facets for g in generators],
             oriented,
             self.region.equations,
+            self.lines,
         )
 
     def _split_along(self, line: Row, bit: int) -> None:

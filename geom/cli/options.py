@@ -4,11 +4,22 @@ from geom.cli.frame import Parser, new_program
 
 
 def build_parser() -> Parser:
-    parser, add_command = new_program("geom", "Exact polytopes in cdd and lrs files (.ine, .ext).")
+    parser, add_command = new_program("geom", "Exact polyhedra in cdd and lrs files (.ine, .ext).")
 
     def command(name: str, about: str, example: str) -> Parser:
         added = add_command(name, f"geom.cli.commands:{name}", about, example)
-        added.add_argument("file", metavar="FILE", help="a .ine or .ext file")
+        added.add_argument(
+            "file",
+            metavar="FILE",
+            nargs="?",
+            default="-",
+            help="a .ine or .ext file, or what lrs printed (default, or -: standard input)",
+        )
+        added.add_argument(
+            "--snap",
+            metavar="DISTANCE",
+            help="move each decimal to the simplest fraction this near, such as 1e-9",
+        )
         added.add_argument(
             "--backend",
             choices=["native", "cdd"],
@@ -21,8 +32,11 @@ def build_parser() -> Parser:
     sweep = command("sweep", "Sweep a polytope down to x_K = 0.", "prism.ext -k 2")
     proj = command("proj", "Project onto x_K = 0, or onto some coordinates.", "prism.ext -k 2")
     cube = command("cube", "All points between 0 and a polytope.", "prism.ext -o below.ine")
-    for each in (convert, sweep, proj, cube):
+    project = command("project", "The shadow on some coordinates.", "big.ine --onto 0,1 --to ext")
+    redund = command("redund", "Name the redundant rows, and drop them.", "big.ine -o lean.ine")
+    for each in (convert, sweep, proj, cube, project, redund):
         each.add_argument("-o", "--out", metavar="FILE", help="write here, not to the screen")
+    for each in (convert, sweep, proj, cube, project):
         each.add_argument(
             "--to",
             choices=["ine", "ext"],
@@ -34,15 +48,19 @@ def build_parser() -> Parser:
     choice = proj.add_mutually_exclusive_group()
     choice.add_argument("-k", "--axis", type=int, metavar="K", help=along)
     choice.add_argument("--onto", metavar="I,J,...", help="keep only these coordinates")
+    project.add_argument(
+        "--onto", required=True, metavar="I,J,...", help="the coordinates to keep, counted from 0"
+    )
 
-    faces = command("faces", "Count or list a polytope's faces.", "cube.ine --list 1")
+    command("volume", "The exact volume of a polytope.", "cube.ine")
+    faces = command("faces", "Count or list a polyhedron's faces.", "cube.ine --list 1")
     faces.add_argument("--list", type=int, metavar="DIM", help="list the faces of this dimension")
 
     arrange = command(
-        "arrange", "Cut a polytope or the space by hyperplanes.", "box.ine --plane 1,-1=0"
+        "arrange", "Cut a polyhedron or the space by hyperplanes.", "box.ine --plane 1,-1=0"
     )
     plot = command(
-        "plot", "Draw a polytope, sweep, arrangement or lattice.", "cube.ine -o cube.png"
+        "plot", "Draw a polyhedron, sweep, arrangement or lattice.", "cube.ine -o cube.png"
     )
     for each in (arrange, plot):
         each.add_argument(
@@ -50,7 +68,7 @@ def build_parser() -> Parser:
             action="append",
             default=[],
             metavar="A,B,...=C",
-            help="a hyperplane that cuts FILE's polytope; may be repeated",
+            help="a hyperplane that cuts FILE's polyhedron; may be repeated",
         )
         each.add_argument("--planes", metavar="FILE", help="a .ine file of such hyperplanes")
     arrange.description = (
@@ -68,4 +86,5 @@ def build_parser() -> Parser:
         metavar="A,B,...",
         help="the coefficients (default: the file's maximize or minimize line)",
     )
+    maximize.add_argument("--minimize", action="store_true", help="find the least value instead")
     return parser

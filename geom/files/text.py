@@ -50,7 +50,10 @@ def read_bytes(path: FilePath) -> bytes:
 
 def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
     """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
-    data = read_bytes(path)
+    return decode(read_bytes(path), path, encoding, has_names=has_names)
+
+
+def decode(data: bytes, path: FilePath, encoding: str | None = None, *, has_names: bool) -> str:
     if data.startswith(b"\x1f\x8b"):
         data = _decompressed(data)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)

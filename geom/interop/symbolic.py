@@ -1,18 +1,18 @@
 """Polytopes as lists of sympy relations."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import sympy
 from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.numbers.rational import ZERO, Vector, rational_at
-from geom.polyhedra.polyhedron import Polytope
+from geom.polyhedra.polyhedron import Polyhedron, Polytope
 from geom.polytope.planes import Halfspace, Hyperplane
 
 
-def to_sympy(polytope: Polytope, symbols: Sequence[Any] | None = None) -> list[Any]:
+def to_sympy(polytope: Polyhedron, symbols: Sequence[Any] | None = None) -> list[Any]:
     """The equations and facet inequalities, in `symbols` or in x0, x1, …
 
     >>> to_sympy(Polytope.from_vertices([(0, 1), (2, 1)]))
@@ -33,8 +33,19 @@ def to_sympy(polytope: Polytope, symbols: Sequence[Any] | None = None) -> list[A
     ]
 
 
-def from_sympy(relations: Iterable[Any], symbols: Sequence[Any]) -> Polytope:
-    """From linear relations (<=, >=, Eq) in the given coordinates, as a list or an `And`."""
+@overload
+def from_sympy(relations: Iterable[Any], symbols: Sequence[Any]) -> Polytope: ...
+@overload
+def from_sympy(
+    relations: Iterable[Any], symbols: Sequence[Any], *, bounded: bool
+) -> Polyhedron: ...
+def from_sympy(
+    relations: Iterable[Any], symbols: Sequence[Any], *, bounded: bool = True
+) -> Polyhedron:
+    """From linear relations (<=, >=, Eq) in the given coordinates, as a list or an `And`.
+
+    The result is a `Polytope`, or with `bounded=False` any `Polyhedron`.
+    """
     if isinstance(relations, sympy.Basic):
         relations = sympy.And.make_args(relations)
     rows: list[Vector] = [(ZERO,) * (len(symbols) + 1)]
@@ -48,7 +59,7 @@ def from_sympy(relations: Iterable[Any], symbols: Sequence[Any]) -> Polytope:
             rows.append(_coefficients(relation.lts - relation.gts, symbols, relation))
         elif relation != sympy.true:
             raise InputError(f"{relation}: a polytope is closed, so use <=, >= or Eq")
-    return Polytope.from_inequalities(
+    return (Polytope if bounded else Polyhedron).from_inequalities(
         [row[1:] for row in rows],
         [-row[0] for row in rows],
         [row[1:] for row in equations],

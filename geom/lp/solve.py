@@ -1,23 +1,25 @@
 """The public linear-programming call."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.linalg.integer import clear_denominators
 from geom.lp.program import Basis, Program, Range
+from geom.lp.region import WORTH_GUESSING
 from geom.lp.scaling import choose_units
 from geom.lp.simplex import Status, concrete_point, solve_from
+from geom.numbers.arrays import plain_matrix
+from geom.numbers.bounds import Bounds, bound, flat, intervals, is_list
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, Number, Vector, rational_at, vector
 
-Constraint = tuple[Iterable[Number], str, Number]
-Bounds = tuple[Number | None, Number | None]
-
-# Below this many entries, exact pivoting from scratch is quicker than setting up HiGHS.
-_WORTH_GUESSING = 40
+Constraint = (
+    tuple[Iterable[Number], str, Number] | tuple[Iterable[Iterable[Number]], str, Iterable[Number]]
+)
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,14 @@ class LPResult:
 def solve_lp(
     objective: Iterable[Number],
     constraints: Iterable[Constraint],
-    bounds: Iterable[Bounds] | None = None,
+    bounds: Bounds | None = None,
     *,
     epsilon: Number = "1e-6",
 ) -> LPResult:
-    """Maximise objective · x. Variables are free unless `bounds` gives (lower, upper) for each.
+    """Maximise objective · x. Variables are free without `bounds`: a pair for each, or for all.
 
-    A constraint is (coefficients, relation, right side), with one of <=, <, =, >, >=.
+    A constraint is (coefficients, relation, right side), with one of <=, <, =, >, >=; or a block
+    of them, (matrix, relation, right sides). An infinity is no bound.
     Multipliers are ≥ 0 on upper limits and ≤ 0 on lower ones.
 
     >>> result = solve_lp([1, 1], [([2, 1], "<=", 1), ([1, 3], "<", 1)])
@@ -71,7 +74,7 @@ def solve_lp(
 
 
 def _starting_basis(program: Program) -> Basis:
-    if sum(map(len, program.rows)) < _WORTH_GUESSING:
+    if sum(map(len, program.rows)) < WORTH_GUESSING:
         return program.slack_basis()
     from geom.lp.guess import Guesser
 
@@ -81,25 +84,39 @@ def _starting_basis(program: Program) -> Basis:
 
 
 def _standard_form(
-    cost: Vector, constraints: Iterable[Constraint], bounds: Iterable[Bounds] | None
+    cost: Vector, constraints: Iterable[Constraint], bounds: Bounds | None
 ) -> tuple[Program, list[int]]:
     width = len(cost)
-    ranges = [Range()] * width
-    if bounds is not None:
-        ranges = [
-            Range(*(None if end is None else Eps(rational_at(f"bounds {j}", end)) for end in ends))
-            for j, ends in enumerate(bounds)
-        ]
-        if len(ranges) != width:
-            raise InputError(f"bounds: expected {width} pairs, found {len(ranges)}")
+    ranges = [
+        Range(*(None if end is None else Eps(end) for end in ends))
+        for ends in intervals(bounds, width)
+    ]
     program, scales = Program(width, [], {j: x for j, x in enumerate(cost) if x}, ranges), []
-    for i, (coefficients, relation, right) in enumerate(constraints):
+    for i, (coefficients, relation, right) in enumerate(_single_rows(constraints)):
         place = f"constraint {i}"
         if relation not in ("<=", "<", "=", "==", ">", ">="):
             raise InputError(f"{place}: {quote(relation)} is none of <=, <, =, >, >=")
         entries, scale = clear_denominators(vector(coefficients, place, width))
-        limit = Eps(rational_at(place, right), {"<": -ONE, ">": ONE}.get(relation, ZERO)) * scale
+        if relation in ("=", "==") or right is None:
+            end: mpq | None = rational_at(place, right)
+        else:
+            end = bound(right, place, upper="<" in relation)
+        inward = {"<": -ONE, ">": ONE}.get(relation, ZERO)
+        limit = None if end is None else Eps(end, inward) * scale
         program.rows.append({j: entry for j, entry in enumerate(entries) if entry})
         ranges.append(Range(None if "<" in relation else limit, None if ">" in relation else limit))
         scales.append(scale)
     return program, scales
+
+
+def _single_rows(constraints: Iterable[Constraint]) -> Iterator[tuple[Any, str, Any]]:
+    for position, (left, relation, right) in enumerate(constraints):
+        if not is_list(right):
+            yield left, relation, right
+            continue
+        rows, sides = list(plain_matrix(left)), flat(right, f"constraint {position}")
+        if len(sides) == 1 and rows and not is_list(rows[0]):  # a row of A with one of b's column
+            rows = [rows]
+        if len(rows) != len(sides):
+            raise InputError(f"constraint {position}: {len(rows)} rows, {len(sides)} right sides")
+        yield from ((row, relation, side) for row, side in zip(rows, sides, strict=True))

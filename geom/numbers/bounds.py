@@ -24,9 +24,13 @@ def bound(value: object, place: str, upper: bool) -> mpq | None:
     return rational_at(place, value)
 
 
-def one_sided(values: Any, place: str, upper: bool, length: int | None = None) -> list[mpq | None]:
+def one_sided(
+    values: Any, place: str, upper: bool, length: int | None = None, allow_none: bool = True
+) -> list[mpq | None]:
     """A flat list of bounds, or a column of them."""
     entries = flat(values, place)
+    if not allow_none and any(entry is None for entry in entries):
+        raise InputError(f"{place}: None is not a number; for no bound, write inf")
     if length is not None and len(entries) != length:
         raise InputError(f"{place}: expected {length} numbers, found {len(entries)}")
     return [bound(entry, place, upper) for entry in entries]
@@ -35,7 +39,7 @@ def one_sided(values: Any, place: str, upper: bool, length: int | None = None) -
 def flat(values: Any, place: str) -> list[Any]:
     if hasattr(values, "ndim"):
         values = plain_vector(values)
-    if not _is_list(values):
+    if not is_list(values):
         raise InputError(f"{place}: expected a list of numbers, found {quote(values)}")
     return [x[0] if isinstance(x, list | tuple) and len(x) == 1 else x for x in values]
 
@@ -44,10 +48,10 @@ def pairs(bounds: Any) -> list[Any]:
     """A pair for each variable, or one for all of them. Takes `scipy.optimize.Bounds` too."""
     if hasattr(bounds, "lb"):
         return list(zip(bounds.lb, bounds.ub, strict=True))
-    if not _is_list(bounds := plain_matrix(bounds)):
+    if not is_list(bounds := plain_matrix(bounds)):
         raise InputError(f"bounds: expected (lower, upper) pairs, found {quote(bounds)}")
     given = list(bounds)
-    return [given] if given and not any(map(_is_list, given)) else given
+    return [given] if given and not any(map(is_list, given)) else given
 
 
 def intervals(bounds: Bounds | None, width: int) -> list[Interval]:
@@ -68,5 +72,5 @@ def intervals(bounds: Bounds | None, width: int) -> list[Interval]:
     return result * width if len(given) == 1 else result
 
 
-def _is_list(value: object) -> bool:
+def is_list(value: object) -> bool:
     return hasattr(value, "__iter__") and not isinstance(value, str | bytes)

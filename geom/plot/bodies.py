@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from geom.errors import InputError
 from geom.faces.lattice import Face
 from geom.plot.canvas import INK, ink
-from geom.polyhedra.polyhedron import Polytope
+from geom.polyhedra.polyhedron import Polyhedron
+from geom.polytope.points import polygon_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,9 @@ def axes_for(figure: Figure, ambient_dim: int) -> Any:
     return axes
 
 
-def draw_body(axes: Any, polytope: Polytope, colour: str, alpha: float, dots: bool = True) -> None:
+def draw_body(
+    axes: Any, polytope: Polyhedron, colour: str, alpha: float, dots: bool = True
+) -> None:
     """Fill the 2-faces, and mark the edges and vertices."""
     polygons = [_outline(face) for face in polytope.iter_faces(2)]
     corners = list(zip(*([ink(x) for x in vertex] for vertex in polytope.vertices), strict=True))
@@ -45,17 +48,7 @@ def draw_body(axes: Any, polytope: Polytope, colour: str, alpha: float, dots: bo
         axes.plot(*corners, linestyle="")
 
 
-def _positions(face: Face[Any]) -> list[list[float]]:
-    return [[ink(x) for x in vertex] for vertex in face.vertices]
-
-
 def _outline(polygon: Face[Any]) -> list[list[float]]:
-    """A 2-face's vertices in cyclic order, by following its edges."""
-    edges = {edge.vertex_indices for edge in polygon.subfaces()}
-    order = list(edges.pop())
-    while len(edges) > 1:
-        edge = next(edge for edge in edges if order[-1] in edge)
-        edges.remove(edge)
-        order.append(sum(edge) - order[-1])
-    position = dict(zip(polygon.vertex_indices, _positions(polygon), strict=True))
-    return [position[vertex] for vertex in order]
+    vertices = polygon._owner.vertices
+    order = polygon_order(vertices, [edge._bits for edge in polygon.subfaces()])
+    return [[ink(x) for x in vertices[index]] for index in order]

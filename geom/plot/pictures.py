@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +10,10 @@ from geom.arrangement.arrangement import Arrangement
 from geom.errors import InputError
 from geom.faces.lattice import Face, FaceLattice
 from geom.files.text import FilePath
-from geom.numbers.rational import ONE
+from geom.numbers.rational import ONE, Vector
 from geom.plot.bodies import axes_for, draw_body
 from geom.plot.canvas import BLUE, FILLS, GREY, INK, ORANGE, RED, SKY, ink, new_figure, save
-from geom.polyhedra.polyhedron import Polytope
+from geom.polyhedra.polyhedron import Polyhedron, Polytope
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,9 +22,9 @@ _MOST_FACES = 2000
 
 
 def draw(
-    subject: Polytope | Arrangement | FaceLattice[Any], path: FilePath | None = None
+    subject: Polyhedron | Arrangement | FaceLattice[Any], path: FilePath | None = None
 ) -> Figure:
-    """A 2-D or 3-D polytope, a 2-D arrangement, or a lattice's Hasse diagram. Saves to `path`."""
+    """A 2-D or 3-D polyhedron, a 2-D arrangement, or a Hasse diagram. Saves to `path`."""
     figure = new_figure()
     if isinstance(subject, FaceLattice):
         _draw_hasse(figure, subject)
@@ -31,15 +32,20 @@ def draw(
         _draw_arrangement(figure, subject)
     else:
         axes = axes_for(figure, _drawable(subject).ambient_dim)
-        draw_body(axes, subject, SKY, 0.75)
-        _frame(axes, f"Dimension {subject.dim}, f-vector {list(subject.f_vector())}")
+        note = "" if subject.is_bounded else "; unbounded, so cut off"
+        if subject.is_bounded:
+            draw_body(axes, subject, SKY, 0.75)
+        else:
+            draw_body(axes, _window(subject.vertices) & subject, SKY, 0.75, dots=False)
+            _mark(axes, () if subject.lines else subject.vertices)
+        _frame(axes, f"Dimension {subject.dim}, f-vector {list(subject.f_vector())}{note}")
     return _finish(figure, path)
 
 
-def draw_sweep(polytope: Polytope, k: int, path: FilePath | None = None) -> Figure:
+def draw_sweep(polytope: Polyhedron, k: int, path: FilePath | None = None) -> Figure:
     """A polytope with its sweep and its shadow along coordinate k."""
     figure = new_figure()
-    axes = axes_for(figure, _drawable(polytope).ambient_dim)
+    axes = axes_for(figure, _drawable(polytope).polytope().ambient_dim)
     for body, colour, alpha, label in [
         (polytope.sweep(k), SKY, 0.25, "sweep"),
         (polytope.proj(k), RED, 0.5, "proj"),
@@ -57,22 +63,17 @@ def _draw_arrangement(figure: Figure, arrangement: Arrangement) -> None:
         raise InputError("only an arrangement in the plane can be drawn")
     axes = axes_for(figure, 2)
     cells = arrangement.faces(arrangement.dim)
-    window = None
-    if arrangement.region is None:
-        columns = list(zip(*(vertex for cell in cells for vertex in cell.vertices), strict=True))
-        margin = max(max(column) - min(column) for column in columns) / 3 or ONE
-        window = Polytope.box(
-            [min(c) - margin for c in columns], [max(c) + margin for c in columns]
-        )
-    shown = arrangement if window is None else Arrangement(window, arrangement.hyperplanes)
+    shown, region = arrangement, arrangement.region
+    if region is None or not region.is_bounded:
+        window = _window(vertex for cell in cells for vertex in cell.vertices)
+        shown = Arrangement(window if region is None else window & region, arrangement.hyperplanes)
     colours = cycle(FILLS)
     for cell in shown.cells():
         whole = arrangement.locate(cell.interior_point())
         bounded = whole is not None and whole.bounded
         draw_body(axes, cell, next(colours) if bounded else GREY, 0.55 if bounded else 0.2, False)
-    corners = [face.vertices[0] for face in arrangement.faces(0)]
-    axes.plot([ink(x) for x, _ in corners], [ink(y) for _, y in corners], "o", color=INK, ms=3.5)
-    note = "" if window is None else "; unbounded cells in grey"
+    _mark(axes, [face.vertices[0] for face in arrangement.faces(0)])
+    note = "" if shown is arrangement else "; unbounded cells in grey"
     _frame(axes, f"{len(arrangement.hyperplanes)} lines, {len(cells)} cells{note}")
 
 
@@ -105,9 +106,21 @@ def _draw_hasse(figure: Figure, lattice: FaceLattice[Any]) -> None:
     axes.spines[["top", "right", "bottom"]].set_visible(False)
 
 
-def _drawable(polytope: Polytope) -> Polytope:
+def _window(points: Iterable[Vector]) -> Polytope:
+    """A box around the points, in which to show an unbounded set."""
+    columns = list(zip(*points, strict=True))
+    margin = max(max(column) - min(column) for column in columns) / 3 or ONE
+    return Polytope.box([min(c) - margin for c in columns], [max(c) + margin for c in columns])
+
+
+def _mark(axes: Any, points: Iterable[Vector]) -> None:
+    if columns := list(zip(*(map(ink, point) for point in points), strict=True)):
+        axes.plot(*columns, "o", color=INK, ms=3.5)
+
+
+def _drawable(polytope: Polyhedron) -> Polyhedron:
     if polytope.is_empty:
-        raise InputError("the polytope is empty, so there is nothing to draw")
+        raise InputError("the set is empty, so there is nothing to draw")
     return polytope
 
 

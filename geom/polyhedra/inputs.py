@@ -7,12 +7,13 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.hull.sieve import without_interior
-from geom.linalg.integer import Row, integer_row, negate, primitive, unit
+from geom.linalg.integer import Row, negate, primitive, unit
 from geom.numbers.arrays import column_count, plain_matrix
 from geom.numbers.bounds import Bounds, Interval, flat, intervals, one_sided, pairs
-from geom.numbers.rational import ZERO, Number, matrix, vector
+from geom.numbers.rational import Number, matrix, vector
 from geom.numbers.snap import Snap, snapped, tolerance_of
 from geom.polytope.generators import Generators
+from geom.polytope.listing import row_of_direction
 from geom.polytope.planes import constraint_row, point_rows, short_integers
 from geom.polytope.system import System
 
@@ -67,7 +68,7 @@ def read_generators(
     for noun, given in (("ray", rays), ("line", lines)):
         found = [] if given is None else matrix(snapped(given, tolerance), noun, width)
         width = len(found[0]) if found else width
-        directions.append([integer_row((ZERO, *direction)) for direction in found])
+        directions.append(list(map(row_of_direction, found)))
     width = width or 0
     if any(directions) and not points:
         points = [unit(width + 1, 0)]
@@ -100,7 +101,7 @@ def _constraint_rows(A: object, b: object, width: int | None, equal: bool) -> li
     normals = matrix(A, "equation" if equal else "row", width)  # type: ignore[arg-type]
     if equal:
         return list(map(constraint_row, normals, vector(flat(b, "b_eq"), "b_eq", len(normals))))
-    offsets = one_sided(b, "b", upper=True, length=len(normals))
+    offsets = one_sided(b, "b", upper=True, length=len(normals), allow_none=False)
     return [
         unit(len(normal) + 1, 0) if offset is None else constraint_row(normal, offset)
         for normal, offset in zip(normals, offsets, strict=True)

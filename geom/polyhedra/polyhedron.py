@@ -238,8 +238,7 @@ class Polyhedron(Queries):
         >>> Polytope.box([-1, -1, -1], [1, 1, 1]).polar()
         <Polytope of dimension 3 in R^3: 6 vertices, 8 facets>
         """
-        polar = Polyhedron(constructions.polar(self._source))
-        return polar.polytope() if polar.is_bounded else polar
+        return Polyhedron(constructions.polar(self._source))._narrowed()
 
     def inscribed_box(self) -> InscribedBox:
         """The centre and half-width of the largest axis-parallel cube inside.
@@ -316,6 +315,10 @@ class Polyhedron(Queries):
         if backend not in ("native", "cdd"):
             raise InputError(f"unknown backend {quote(backend)}; choose 'native' or 'cdd'")
         return cls(cddlib.convert(given) if backend == "cdd" else given)
+
+    def _narrowed(self) -> Polyhedron:
+        """As a `Polytope`, if it is one."""
+        return self.polytope() if self.is_bounded else self
 
     def _cuttable(self) -> Description | None:
         """The description, unless the set is unbounded or better left as inequalities."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from html import escape
 from math import cos, sin
 
-from geom import bitsets
 from geom.faces.lattice import iter_faces
 from geom.numbers.rational import ONE, Vector
 from geom.numbers.text import decimal
@@ -41,7 +40,7 @@ def sketch(shape: Shape) -> str | None:
 
     sides = []
     for face in iter_faces(shape, 2):
-        edges = [bitsets.union(1 << i for i in edge.vertex_indices) for edge in face.subfaces()]
+        edges = [edge._bits for edge in face.subfaces()]
         sides.append(polygon_order(vertices, edges))
     # The far sides come first, and show faintly through the near ones.
     sides.sort(key=lambda side: sum(places[i][2] for i in side) / len(side))

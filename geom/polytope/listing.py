@@ -6,8 +6,8 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.linalg.echelon import Echelon
-from geom.linalg.integer import Row, primitive
-from geom.numbers.rational import Vector
+from geom.linalg.integer import Row, integer_row, primitive
+from geom.numbers.rational import ZERO, Vector
 from geom.polytope.planes import Halfspace, point_of
 
 
@@ -25,6 +25,10 @@ class FacetList(NamedTuple):
 
 def direction_of(row: Row) -> Vector:
     return tuple(map(mpq, row[1:]))
+
+
+def row_of_direction(direction: Vector) -> Row:
+    return integer_row((ZERO, *direction))
 
 
 def list_generators(points: Sequence[Row], lines: Sequence[Row]) -> GeneratorList:

@@ -43,7 +43,8 @@ Source: TypeAlias = Description | System | Generators
 Corner: TypeAlias = tuple[mpq | None, ...]
 
 CHEAP = 10_000  # vertices or facets
-_SECONDS_PER_PRODUCT = 1e-7
+_MOST_DIMENSIONS_TO_CONVERT = 4  # up to here, the output is seldom much longer than the input
+_SECONDS_PER_PRODUCT = 3e-8  # roughly, in the search for facets by linear programs
 
 
 def most_output(count: int, dim: int) -> int:
@@ -77,8 +78,11 @@ class Shape:
             self._convert = description.description
         else:
             raise TypeError(f"use {type(self).__name__}.from_vertices or .from_inequalities")
+        if isinstance(description, Generators) and not description.points:
+            self._known = Description(description.ambient_dim)
         self._given = description
-        if conversion_size(description) <= CHEAP:
+        weight = max(1, description.ambient_dim**2 // 100)  # long rows cost more to handle
+        if max(1, conversion_size(description)) * weight <= CHEAP:
             self.described()
 
     def described(self) -> Self:
@@ -290,7 +294,9 @@ class Shape:
         if not isinstance(source, Description):
             count = len(source.rows if isinstance(source, System) else source.points)
             budget = count * count * self.ambient_dim * _SECONDS_PER_PRODUCT
-            if budget > 0.1:
+            if self.ambient_dim <= _MOST_DIMENSIONS_TO_CONVERT:
+                self.described()
+            elif budget > 0.05:
                 with suppress(TimeUp), time_limit(min(budget, seconds_left())):
                     self.described()
                 checkpoint()

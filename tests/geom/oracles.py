@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
+from geom import Polyhedron
 from tests.support import need_cdd
 
 dimensions = st.integers(1, 6)
@@ -16,6 +17,42 @@ def points_in(dim, low=0, high=2):
 def planes_in(dim, most=5):
     normals = st.tuples(*[st.integers(-2, 2)] * dim).filter(any)
     return st.lists(st.tuples(normals, st.integers(-2, 3)), max_size=most)
+
+
+def systems_in(dim, most=7):
+    """(dimension, inequalities, equations), with rows (b, −a). Many are flat, empty or cones."""
+    rows = st.tuples(st.sampled_from([0, 0, 1, 2, -1]), *[st.integers(-2, 2)] * dim)
+    inequalities = st.lists(rows, max_size=most)
+    with_opposite = inequalities.map(lambda own: own + [tuple(-x for x in r) for r in own[:1]])
+    equations = st.one_of(st.just([]), st.lists(rows, max_size=1))
+    return st.tuples(st.just(dim), st.one_of(inequalities, inequalities, with_opposite), equations)
+
+
+def arrays(rows):
+    return [[-x for x in row[1:]] for row in rows], [row[0] for row in rows]
+
+
+def polyhedron_of(dim, rows, equations, **options):
+    return Polyhedron.from_inequalities(
+        *arrays(rows), *arrays(equations), ambient_dim=dim, **options
+    )
+
+
+def cdd_generators(dim, rows, equations):
+    """Points, rays and lines."""
+    gmp = need_cdd()
+    from cdd import RepType
+
+    matrix = gmp.matrix_from_array(
+        fractions([*equations, *rows, [1] + [0] * dim]),
+        lin_set=set(range(len(equations))),
+        rep_type=RepType.INEQUALITY,
+    )
+    output = gmp.copy_generators(gmp.polyhedron_from_matrix(matrix))
+    found = [], [], []
+    for index, (weight, *rest) in enumerate(output.array):
+        found[2 if index in output.lin_set else 0 if weight else 1].append(tuple(rest))
+    return found if found[0] else ([], [], [])
 
 
 point_sets = dimensions.flatmap(points_in)

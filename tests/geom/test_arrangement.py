@@ -1,12 +1,12 @@
+import pickle
 from itertools import combinations, product
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geom import Arrangement, Hyperplane, InputError, Polytope
+from geom import Arrangement, Hyperplane, Polyhedron, Polytope
 from geom.linalg.echelon import Echelon
-from tests.geom.oracles import dimensions, planes_in, points_in
+from tests.geom.oracles import dimensions, planes_in, points_in, polyhedron_of, systems_in
 
 in_polytopes = dimensions.flatmap(lambda dim: st.tuples(points_in(dim), planes_in(dim, 4)))
 in_space = dimensions.flatmap(lambda dim: st.tuples(st.just(dim), planes_in(dim, 6)))
@@ -51,16 +51,19 @@ def test_incidence_graph_after_each_insertion(case):
 def test_zaslavsky_counts_cells_and_bounded_cells(case):
     dim, planes = case
     regions = bounded = 0
+    whitney = [0] * (dim + 1)
     for size in range(len(planes) + 1):
         for subset in combinations(planes, size):
             rank = Echelon(normal for normal, _ in subset).rank
             if rank == Echelon((*normal, offset) for normal, offset in subset).rank:
                 regions += (-1) ** (size + rank)
                 bounded += (-1) ** size
+                whitney[rank] += (-1) ** size
     essential = Echelon(normal for normal, _ in planes).rank == dim
     arrangement = Arrangement.whole_space(dim, [Hyperplane(*plane) for plane in planes])
     cells = arrangement.faces(dim)
-    assert len(cells) == regions
+    assert len(cells) == len(arrangement.cells()) == regions
+    assert arrangement.characteristic_polynomial() == tuple(whitney)
     assert sum(cell.bounded for cell in cells) == (abs(bounded) if essential else 0)
     assert sum((-1) ** face.dim for face in arrangement.faces()) == (-1) ** dim
     for face in arrangement.faces()[::5]:
@@ -89,5 +92,32 @@ def test_concurrent_tangent_and_missing_planes():
 
 def test_empty_polytope_and_whole_space_cells():
     assert Arrangement(Polytope.empty(2), [Hyperplane([1, 0], 0)]).cells() == []
-    with pytest.raises(InputError, match="unbounded"):
-        Arrangement.whole_space(2).cells()
+    assert Arrangement.whole_space(2).cells() == [Polyhedron.whole_space(2)]
+
+
+@given(st.integers(1, 3).flatmap(lambda dim: st.tuples(systems_in(dim, 3), planes_in(dim, 4))))
+def test_cells_of_any_polyhedron(case):
+    region = polyhedron_of(*case[0])
+    planes = [Hyperplane(*plane) for plane in case[1]]
+    expected = set() if region.is_empty else {region}
+    for plane in planes:
+        expected = {part for cell in expected for part in cell.split(plane) if part.dim == cell.dim}
+    arrangement = Arrangement(region, planes)
+    cells = arrangement.cells()
+    assert (len(cells), set(cells)) == (len(expected), expected)
+    assert {face.polyhedron() for face in arrangement.faces(region.dim)} == expected
+    assert sum(map(abs, arrangement.characteristic_polynomial())) == len(cells)
+    for cell in cells:
+        cell.check()
+        assert isinstance(cell, Polytope) == cell.is_bounded
+
+
+def test_a_large_arrangement_and_its_faces_pickle():
+    arrangement = Arrangement.whole_space(2, [Hyperplane([k, 1], k * k) for k in range(20)])
+    counts, face = arrangement.f_vector(), arrangement.faces(1)[5]
+    again, same = pickle.loads(pickle.dumps((arrangement, face)))
+    assert again.f_vector() == counts == (190, 400, 211)
+    assert again.locate(face.interior_point()) is same
+    assert repr(again) == "<Arrangement in R^2: 20 hyperplanes, 211 cells>"
+    arrangement.insert(Hyperplane([1, 0], "1/2"))
+    assert pickle.loads(pickle.dumps(face)).signs == face.signs

@@ -1,9 +1,12 @@
+import io
 import sys
+import threading
 
 import pytest
 
 import geom
-from geom import Polytope
+from geom import Polytope, progress
+from geom.cli import status
 
 PRISM = Polytope.from_vertices([(x, y, z) for x, z in [(0, 1), (2, 1), (1, 2)] for y in (0, 1)])
 
@@ -70,3 +73,71 @@ def test_refusals(geom_command, monkeypatch):
     assert "--objective" in geom_command.refuses("maximize", "prism.ext")
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert 'pip install ".[plot]"' in geom_command.refuses("plot", "prism.ext", "-o", "out.png")
+
+
+def test_unbounded_sets_from_standard_input(geom_command, monkeypatch):
+    def piped(*arguments):
+        text = "begin\n3 4 integer\n0 1 0 0\n0 0 1 0\n1 1 1 0\nend\n"
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
+        return arguments
+
+    document = geom_command.json(*piped("convert", "-"))
+    assert document["rays"] == [["0", "1", "0"], ["1", "0", "0"]]
+    assert (document["vertices"], document["lines"]) == ([["0", "0", "0"]], [["0", "0", "1"]])
+    assert geom_command.json(*piped("faces")) == {"dim": 3, "f_vector": [0, 1, 2]}
+    assert geom_command.json(*piped("faces", "--list", 2))["face_rays"] == [[0], [1]]
+    assert geom_command.json(*piped("project", "--onto", 0))["rays"] == [["1"]]
+    assert geom_command.json(*piped("redund"))["redundant"] == [3]
+    assert geom_command.json(*piped("arrange", "--plane", "1,0,0=1"))["f_vector"] == [0, 2, 4, 2]
+    assert (
+        geom_command.json(*piped("maximize", "--minimize", "--objective", "1,1,0"))["value"] == "0"
+    )
+    assert geom_command(*piped("plot", "-o", "out.svg"))[0] == 0
+    assert "standard input: the set is unbounded" in geom_command.refuses(*piped("volume"))
+    assert "has no maximum" in geom_command.refuses(*piped("maximize", "--objective", "1,0,0"))
+
+
+def test_redund_counts_the_files_rows_and_keeps_its_meaning(geom_command, tmp_path):
+    for text, redundant, linear in [
+        (
+            "linearity 1 2\nbegin\n4 3 integer\n5 -1 0\n1 -1 -1\n0 0 0\n0 -1 0\nend\nnonnegative",
+            [1, 3],
+            [4],
+        ),
+        ("V-representation\nbegin\n4 3 integer\n0 1 1\n0 0 1\n0 1 0\n0 -1 0\nend", [2], [3, 4]),
+        ("begin\n3 2 integer\n7 1\n-1 1\n0 -1\nend", [1], []),
+    ]:
+        (tmp_path / "in").write_text(text)
+        document = geom_command.json("redund", "in", "-o", "out")
+        assert (document["redundant"], document["linear"]) == (redundant, linear)
+        assert geom.read_polyhedron("out") == geom.read_polyhedron("in")
+        assert geom_command.json("redund", "out")["redundant"] == []
+
+
+def test_volume_and_snap(geom_command, tmp_path):
+    assert geom_command("volume", "prism.ext")[1] == "volume 1\n"
+    (tmp_path / "in").write_text("V-representation\nbegin\n2 3 real\n1 0 0\n1 0.3333333333 1\nend")
+    document = geom_command.json("volume", "in", "--snap", "1e-9")
+    assert (document["volume"], document["relative_volume"]) == ("0", "1/3")
+
+
+def test_long_work_shows_its_state_on_a_terminal(monkeypatch):
+    shown = threading.Event()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if "3 of 4 rows" in text:
+                shown.set()
+            return super().write(text)
+
+    def work(_):
+        progress.report("3 of 4 rows")
+        assert shown.wait(30)
+
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(status, "_PATIENCE", 0)
+    status.with_status(work)(None)
+    assert sys.stderr.getvalue().endswith(" \r")

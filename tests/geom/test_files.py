@@ -105,6 +105,33 @@ def test_public_example_files(geom_command):
     for case in json.loads((folder / "expected.json").read_text()):
         assert geom_command.json("faces", folder / case.pop("file")) == case
     for name in ("ex1.ine", "nonfull.ine"):
-        assert "unbounded in the direction" in geom_command.refuses("faces", folder / name)
+        assert "unbounded in the direction" in geom_command.refuses("volume", folder / name)
     assert geom_command("faces", folder / "infeas.ine")[1] == "empty\n"
     assert "point" in geom_command("faces", folder / "origin.ine")[1]
+
+
+BANNER = "*lrs:lrslib v.7.1\nname\n"
+HEAD = "V-representation\nbegin\n***** 4 rational\n"
+FIRST = "V#1 R#0 B#1 h=0 facets  3 4 : 2 I#3 det= 1 in_det= 1 z= 0\n 1  1  0  0\n"
+REST = "slack ineq: 2\n 1  0  1  0\nV#3 R#0 B#3 h=1 facets 2 3*\n 1  0  0  1/2\nend\n*Totals: 3\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        BANNER + HEAD + FIRST + REST,
+        f"{BANNER}linearity 1 1\n{HEAD} 1 9 9\n*lrs:overflow possible\n{BANNER}{HEAD}{FIRST}{REST}",
+        f"{BANNER}{HEAD}{FIRST}\n{BANNER}*restart V#1 R#0 B#1 h=0 facets\n{REST}",
+    ],
+)
+def test_what_lrs_prints(tmp_path, content):
+    assert read(tmp_path, content) == TRIANGLE
+
+
+def test_what_is_left_unread_is_named(tmp_path):
+    with pytest.warns(geom.InputWarning, match="lrs stopped early"):
+        read(tmp_path, f"{BANNER}{HEAD}{FIRST}end\n*Tree truncated at depth 1\n")
+    with pytest.warns(geom.InputWarning, match="second polyhedron starts on line 10"):
+        assert read(tmp_path, PLAIN + HEAD + FIRST + REST) == TRIANGLE
+    with pytest.raises(InputError, match="append it to the first part"):
+        read(tmp_path, f"{BANNER}*restart V#1\n{REST}")

@@ -67,7 +67,7 @@ def test_every_answer_carries_its_proof(start, program, random):
         return Basis(*({v for v in variables if random.random() < 0.5} for _ in range(2)))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solve, "_WORTH_GUESSING", 1 if start == "guess" else 10**9)
+        patch.setattr(solve, "WORTH_GUESSING", 1 if start == "guess" else 10**9)
         if start == "nonsense":
             patch.setattr(solve, "_starting_basis", nonsense)
         assert_proved(*program, solve_lp(*program))

@@ -1,0 +1,66 @@
+"""Which of the given rows say nothing that the others do not."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from geom.linalg.echelon import Echelon
+from geom.linalg.integer import Row, negate, primitive
+from geom.polytope.generators import Generators
+from geom.polytope.listing import row_of_direction
+from geom.polytope.planes import point_row
+from geom.polytope.shape import Shape
+from geom.polytope.system import System
+
+
+class Redundancy(NamedTuple):
+    """Positions among the rows, which the equations follow; or among points, rays and lines.
+
+    All `redundant` ones can be left out together. Of two that say the same, the first is kept.
+    `linear` are the inequalities that can only hold with equality, or the rays that lie in lines.
+    """
+
+    redundant: tuple[int, ...]
+    linear: tuple[int, ...]
+
+
+def find_redundancy(given: System | Generators, shape: Shape) -> Redundancy:
+    """`shape` is the set that is given."""
+    if isinstance(given, Generators):
+        needed = [*map(point_row, shape.vertices), *map(row_of_direction, shape.rays)]
+        return _sorted_out(given.points, given.lines, needed, [*map(row_of_direction, shape.lines)])
+    if shape.is_empty:
+        return Redundancy(_spare_when_empty(given), ())
+    needed = [facet._row for facet in shape.facets]
+    return _sorted_out(given.rows, given.equations, needed, shape._equation_rows)
+
+
+def _sorted_out(
+    rows: Sequence[Row], stated: Sequence[Row], needed: Sequence[Row], actual: Sequence[Row]
+) -> Redundancy:
+    stated_space, space, missing = Echelon(), Echelon(actual), set(needed)
+    redundant, linear = [], []
+    for index, row in enumerate(stated, len(rows)):
+        if not any(stated_space.reduce(row)):
+            redundant.append(index)
+        stated_space.add(row)
+    seen = {(0,) * len(row) for row in rows[:1]}
+    for index, row in enumerate(rows):
+        if (reduced := primitive(space.reduce(row))) in missing:
+            missing.remove(reduced)
+        elif not any(reduced) and (own := primitive(stated_space.reduce(row))) not in seen:
+            seen.add(own)
+            linear.append(index)
+        else:
+            redundant.append(index)
+    return Redundancy(tuple(sorted(redundant)), tuple(linear))
+
+
+def _spare_when_empty(system: System) -> tuple[int, ...]:
+    """All but a set of rows that contradict each other, none of which can be left out."""
+    halves = [[row] for row in system.rows] + [[row, negate(row)] for row in system.equations]
+    kept = set(range(len(halves)))
+    for index in reversed(range(len(halves))):
+        rows = [row for other in sorted(kept - {index}) for row in halves[other]]
+        if System(system.ambient_dim, rows).interior is None:
+            kept.remove(index)
+    return tuple(index for index in range(len(halves)) if index not in kept)
