@@ -77,8 +77,8 @@ def read_parts(node_rows: Sequence[Row], link_rows: Sequence[Row]) -> Parts:
 def _id_fields(rows: Sequence[Row], ends: Collection[str]) -> list[str]:
     """Without an id, the first column that names the node is one, unless links use the other."""
     fields = [name for name in rows[0].keys if name in ("node", "name")] if rows else []
-    if len(fields) == 2 and not {row.identifier(fields[0]) for row in rows}.issuperset(ends):
-        fields.reverse()
+    if len(fields) == 2:
+        fields.sort(key=lambda name: -sum(row.identifier(name) in ends for row in rows))
     return ["id", *fields, "node", "name"]
 
 

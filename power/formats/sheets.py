@@ -19,7 +19,7 @@ from geom.files.exact_json import BareNumber
 from geom.files.text import FilePath, read_bytes
 from geom.imports import require_extra
 from geom.numbers.rational import rational
-from power.columns import NumberReader
+from power.columns import NumberReader, plain
 from power.formats.foreign import calling
 
 Cells = list[str]  # a workbook's numbers are `BareNumber`s, which no locale has touched
@@ -28,8 +28,8 @@ Source = str | list[Cells]  # delimited text, or a workbook's sheet
 WORKBOOKS = (".xlsx", ".xlsm")
 NUMERAL = re.compile(r"[-+−]?[\d.,]*\d[.,]?([eE][-+]?\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_SPACED_THOUSANDS = re.compile(
-    r"[-+−]?[1-9]\d{0,2}([ '’\N{NARROW NO-BREAK SPACE}]\d{3})+([.,]\d+)?"
+_GROUPED = re.compile(  # such as 1 234 and 1.234,5
+    r"[-+−]?[1-9]\d{0,2}([ '’.,\N{NARROW NO-BREAK SPACE}])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?"
 )
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 30
@@ -47,7 +47,8 @@ class Sheet(NamedTuple):
             for cell in {cells[column] for _, cells in self.rows if column < len(cells)}:
                 is_typed = type(cell) is str and NUMERAL.fullmatch(cell)
                 if is_typed and not _COULD_BE_THOUSANDS.fullmatch(cell):
-                    marks.update(mark for mark in ".," if cell.count(mark) == 1)
+                    last = max(".,", key=cell.rfind)
+                    marks.update(last * (cell.count(last) == 1))
         return marks
 
 
@@ -69,6 +70,16 @@ def find_table(source: Source, is_header: Callable[[Cells], bool]) -> Sheet | No
             if is_header(header):
                 return _sheet(header, _split(lines[number:], delimiter, number), delimiter)
     return None
+
+
+def find_table_of(source: Source, columns: Iterable[str], least: int = 2) -> Sheet | None:
+    """A table with at least so many of a library's columns, its titles in that library's style."""
+    known = {plain(column): column for column in columns}
+    sheet = find_table(source, lambda cells: len(known.keys() & map(plain, cells)) >= least)
+    if sheet is None:
+        return None
+    header = [known.get(plain(t)) or re.sub(r"\W+", "_", t.casefold()) for t in sheet.header]
+    return _sheet(header, sheet.rows, sheet.delimiter)
 
 
 def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
@@ -105,7 +116,9 @@ def number_reader(marks: set[str]) -> NumberReader:
                     f"{quote(cell)} could be a decimal or thousands; write it without a "
                     "thousands separator, or with a fourth decimal"
                 )
-        text = re.sub(r"[^-+−\d.,]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
+            return rational(cell.replace(",", "."))
+        grouped = _GROUPED.fullmatch(cell)
+        text = cell.replace(grouped[1], "") if grouped else cell
         if text.count(",") == 1 and "." not in text and NUMERAL.fullmatch(text):
             return rational(text.replace(",", "."))
         if "," in text and NUMERAL.fullmatch(text):

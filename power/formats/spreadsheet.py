@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Sequence
+from itertools import compress
 from pathlib import Path
 
 from gmpy2 import mpq
@@ -111,10 +112,7 @@ def table_rows(
             known.get(label := _label(cell), label) if is_label else cell
             for cell, is_label in zip(cells, labels, strict=False)
         ]
-        first = next(filter(None, cells), "")
-        if _TOTAL.match(first) and not any(
-            cell in ids for cell, is_label in zip(cells, labels, strict=False) if is_label
-        ):
+        if _is_total(cells, labels, ids):
             warn(f"{place}: left out as a row of totals: {quote(', '.join(filter(None, cells)))}")
             continue
         if any(fields[len(cells) :]):
@@ -132,6 +130,16 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cel
     text = buffer.getvalue()
     # Excel reads UTF-8 only behind a byte-order mark, and ASCII needs none.
     write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _is_total(cells: Cells, labels: list[bool], ids: Collection[str]) -> bool:
+    first = next(filter(None, cells), "")
+    if first in ids or not (word := _TOTAL.match(first)):
+        return False
+    # "Total Refinery" may name a bus or a link, and then the row also holds a known id.
+    return not first[word.end() :].strip(":. ") or not any(
+        c in ids for c in compress(cells, labels)
+    )
 
 
 def _written(cell: Cell) -> str:

@@ -23,7 +23,10 @@ def _localised(cell):
 CHANGES = {
     "as is": lambda rows: rows,
     "title": lambda rows: [["Winter peak, 2026"], [], *rows],
-    "capitals": lambda rows: [[cell and cell.upper() for cell in rows[0]], *rows[1:]],
+    "capitals": lambda rows: [
+        [cell and cell.upper().replace("_", " ") for cell in rows[0]],
+        *rows[1:],
+    ],
     "empty rows": lambda rows: [line for row in rows for line in (row, [None] * len(row))],
     "decimal commas": lambda rows: [list(map(_localised, row)) for row in rows],
 }

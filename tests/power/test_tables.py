@@ -65,6 +65,8 @@ def test_faults_in_a_node_table(read, nodes, words):
     [
         ("bus,p\n1,5\n2,-5\nSumme:,0", LINKS, "row of totals: 'Summe:, 0'"),
         ("bus,p\n1,5\n2,-5", LINKS + "Total,,,25", "row of totals"),
+        ("bus,p\n1,5\n2,-5", "id,from,to,x,rating\ne1,1,2,0.5,25\nTOTAL,1,2,0.5,25", "of totals"),
+        ("bus;P (W)\n1;5.000.000\n2;-5.000.000,0", LINKS, "lack of a unit"),
         ("bus,p,Solar (kW)\n1,5,500\n2,-5,", LINKS, r"'Solar \(kW\)' \(0.5 MW in all\)"),
         ("bus,p\n1,5\n2,-5", "from,to,x,c\n1,2,0.5,25", "'c' was read as the capacity"),
         ("bus,p\n1,5\n2,-5", "from,to,r,x,c,rating\n1,2,1,0.5,7,25", "'c' was ignored"),
@@ -79,6 +81,7 @@ def test_what_is_left_out_or_assumed_is_named(read, nodes, links, words):
 
 def test_a_bus_may_be_called_total(read):
     assert read("bus,p\n1,5\nTotal,-5", LINKS.replace(",2,", ",Total,")).demand == 5
+    assert read("name,bus,p\nDam,1,5\nTotal Refinery,2,-5").demand == 5
     with pytest.warns(InputWarning, match=r"no link in service reaches .*'All' \(-5\)"):
         read("bus,p\n1,5\n2,-5\nAll,-5")
     with pytest.warns(InputWarning, match="has no supply"):

@@ -16,7 +16,7 @@ from power.formats.sheets import (
     Cells,
     Sheet,
     as_float,
-    find_table,
+    find_table_of,
     number_reader,
     read_column,
 )
@@ -100,11 +100,10 @@ def _refuse_code(value: object) -> None:
 
 def _table(title: str, rows: list[Cells], kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
     """The table, and numpy's letter for the type of each column, where pandapower fixes it."""
-    sheet = find_table(rows, lambda cells: len(kinds.keys() & map(str.casefold, cells)) > 1)
+    sheet = find_table_of(rows, kinds)
     if sheet is None:
         raise InputError(f"sheet {quote(title)}: found no header row with pandapower's columns")
-    header = [cell.casefold() for cell in sheet.header]
-    return sheet._replace(header=header), [kinds.get(cell, "") for cell in header]
+    return sheet, [kinds.get(cell, "") for cell in sheet.header]
 
 
 def _frame(pandas: Any, name: str, sheet: Sheet, kinds: list[str], marks: set[str]) -> Any:

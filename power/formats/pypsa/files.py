@@ -19,6 +19,7 @@ from power.formats.sheets import (
     Source,
     as_float,
     find_table,
+    find_table_of,
     number_reader,
     read_column,
 )
@@ -109,13 +110,15 @@ def _attribute_kinds() -> dict[str, dict[str, str]]:
 
 
 def _static(source: Source, kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
-    def naming(count: int) -> Sheet | None:
-        return find_table(source, lambda row: len(kinds.keys() & map(str.casefold, row)) >= count)
-
-    sheet = naming(2) or naming(1)
+    sheet = find_table_of(source, kinds) or find_table_of(source, kinds, least=1)
     if sheet is None:
         raise InputError("found no header row with PyPSA's columns")
-    header = [cell.casefold() for cell in sheet.header]
+    header = sheet.header
+    if "name" in header[1:]:  # PyPSA takes the first column for it
+        j = header.index("name")
+        rows = [(at, [*cells[j : j + 1], *cells[:j], *cells[j + 1 :]]) for at, cells in sheet.rows]
+        header = ["name", *header[:j], *header[j + 1 :]]
+        sheet = sheet._replace(rows=rows)
     # The ports of a link may be any in number.
     ports = {
         t: "O" if t.startswith("bus") else "f" for t in header if t[:3] in ("bus", "eff", "rat")
