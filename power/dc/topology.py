@@ -32,10 +32,12 @@ from power.network import Network
 if TYPE_CHECKING:
     from power.dc.estimate import Estimator
 
-# Up to this many nodes, a whole cascade in rationals takes less time than importing scipy.
-MOST_SMALL_NODES = 600
-# Up to this many, numbers stay so short that plain fractions are the quickest.
+# Up to this many nodes, numbers stay so short that plain fractions are the quickest.
 _MOST_TINY_NODES = 80
+# Up to this many, a whole cascade in rationals takes less time than importing scipy.
+_MOST_NODES_WITHOUT_FLOATS = 350
+# Beyond this many, a grid is large: exact solves are best avoided.
+_MOST_SMALL_NODES = 600
 # Past this many updates, factorising afresh is cheaper than going through them.
 _LONGEST_CHAIN = 8
 _MOST_RELATIVES = 512
@@ -75,12 +77,13 @@ class Topology:
 
     @property
     def is_large(self) -> bool:
-        return len(self.network.nodes) > MOST_SMALL_NODES
+        return len(self.network.nodes) > _MOST_SMALL_NODES
 
     @cached_property
     def estimator(self) -> Estimator | None:
         """Float factors for the live links; None where rationals are cheaper, or floats fail."""
-        if not self.is_large or len(self.islands) == len(self.network.nodes):
+        count = len(self.network.nodes)
+        if count <= _MOST_NODES_WITHOUT_FLOATS or len(self.islands) == count:
             return None
         from power.dc.estimate import Estimator, Unproved
 
@@ -230,7 +233,7 @@ class Topology:
 
     @cached_property
     def _factors(self) -> Elimination | SparseLU:
-        if self.is_large or len(self.network.nodes) > _MOST_TINY_NODES:
+        if len(self.network.nodes) > _MOST_TINY_NODES:
             with suppress(ZeroPivot):
                 return self._eliminate(self.live)
         grounded = {island[0] for island in self.islands}

@@ -106,7 +106,8 @@ def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
             "Residual",
             f"{amount_text(network, optimum, show)} ({net}supply + demand left; {reach})",
         )
-    if (fraction := str(optimum)) != show(optimum) and len(fraction) <= _LONGEST_FRACTION:
+    fraction = str(optimum) if solution.status == "optimal" else show(optimum)
+    if fraction != show(optimum) and len(fraction) <= _LONGEST_FRACTION:
         yield "  exactly", fraction
     shed = max(solution.shed - _intake(network, last), ZERO)
     yield "Served", _share(network, network.whole_demand - shed, show)

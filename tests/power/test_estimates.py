@@ -20,8 +20,9 @@ from tests.networks import network_of, networks
 WEIGHTS = (1, 2, 3, "1/3", -1, "-1/7", "1e-9", "1e400")
 
 
-def as_large():
-    return patch.object(topology, "MOST_SMALL_NODES", 0)
+def as_large(most_small=0):
+    limits = {"_MOST_TINY_NODES": 0, "_MOST_NODES_WITHOUT_FLOATS": 0}
+    return patch.multiple(topology, _MOST_SMALL_NODES=most_small, **limits)
 
 
 def history(network):
@@ -46,7 +47,7 @@ def test_estimates_decide_as_rationals_do(network, scale, random):
         ],
     )
     expected = history(network)
-    with as_large():
+    with as_large(most_small=random.choice([0, 0, 9])):
         found = history(network)
         if isinstance(expected, str):
             assert found == expected

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 from fractions import Fraction
 from random import Random
@@ -17,6 +18,7 @@ import search
 from geom.deadline import time_limit
 from power import Network
 from tests.networks import UNATTAINED, network_of, networks
+from tests.support import DATA
 
 KEPT = mpq(9999, 10000)
 PGLIB = ("pglib118", "--dispatch", "proportional", "--outage", "e8")
@@ -78,6 +80,14 @@ def test_setpoints_are_short_and_hold(network, policy, margin, random):
     assert_holds(solution)
     assert_holds(solution, misrated(network, random, margin * 9 / 10))
     assert places(solution) <= 8
+
+
+def test_setpoints_under_the_extended_model():
+    for case in json.loads((DATA / "extended.json").read_text()):
+        solution = search.solve(Network.from_dict(case["network"]), **case["options"])
+        if solution.stages:
+            assert_holds(solution)
+            assert_holds(solution, misrated(solution.network, Random(0), solution.options.margin))
 
 
 def test_an_optimum_that_plain_rounding_breaks():
@@ -150,20 +160,20 @@ def test_with_no_time_left_the_setpoints_are_the_exact_plan():
 def test_the_table_the_csv_and_the_json_give_one_plan(cascade, tmp_path):
     path, command = tmp_path / "plan.csv", ("solve", *PGLIB, "--horizon", 2)
     document, text = cascade.json(*command), cascade(*command, "--csv", path)[1]
-    rows = [line.split() for line in text.split("─\n")[1].splitlines()]
-    printed = {
-        row[at + 1]: row[at + 3]
-        for row in rows
-        for at, word in enumerate(row)
-        if word in ("load", "supply")
-    }
-    assert document["setpoints"] == [printed, {}]
+    printed = [
+        dict(re.findall(r"(?:load|supply) (\d+) +\S+ +(\S+)", stage))
+        for stage in re.split(r"^\d", text, flags=re.MULTILINE)[1:]
+    ]
+    assert document["setpoints"] == printed
     with path.open() as file:
         records = [row for row in csv.DictReader(file) if row["kind"] == "node"]
-    assert {row["id"]: row["injection"] for row in records if row["shed"] != "0"} == printed
+    stages = [[row for row in records if row["stage"] == t] for t in "01"]
+    assert [
+        {r["id"]: r["injection"] for r in rows if r["shed"] != "0"} for rows in stages
+    ] == printed
     network = power.load("pglib118", dispatch="proportional", outage=["e8"])
-    every_row = [{r["id"]: r["injection"] for r in records if r["stage"] == t} for t in "01"]
-    assert list(by_the_rule(network, every_row)) == list(by_the_rule(network, [printed, {}]))
+    every_row = [{r["id"]: r["injection"] for r in rows} for rows in stages]
+    assert list(by_the_rule(network, every_row)) == list(by_the_rule(network, printed))
     replayed = cascade.json("simulate", *PGLIB, "--controls", path)
     assert replayed["feasible"]
     assert [s["failed"] for s in replayed["stages"]] == [s["failed"] for s in document["stages"]]
@@ -229,7 +239,10 @@ def test_a_broken_plan_names_its_line(cascade, edited, old, new, words):
     assert f"plan.csv: {words}" in cascade.refuses(*edited((old, new)))
 
 
-def test_a_margin_survives_wrong_ratings():
-    solution = search.solve(power.load("ieee39"), margin="1%")
-    for seed in range(10):
+@pytest.mark.parametrize("path", sorted(DATA.glob("grids/case*")), ids=lambda path: path.stem)
+def test_plans_for_the_grids_hold_and_a_margin_survives_wrong_ratings(path):
+    network = power.load(path)
+    assert_holds(search.solve(network))
+    solution = search.solve(network, margin="1%")
+    for seed in range(3):
         assert_holds(solution, misrated(solution.network, Random(seed), mpq(9, 1000)))

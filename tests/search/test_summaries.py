@@ -67,7 +67,7 @@ def test_links_at_their_limit_and_the_cost_of_a_margin():
         "2 links sit at their limit; --margin"
         in dict(solution_facts(search.solve(network)))["Margin"]
     )
-    solution = replace(search.solve(network, margin="10%"), margin_cost=mpq(9, 10))
+    solution = search.solve(network, margin="10%")
     assert dict(solution_facts(solution))["Margin"] == "10% of every rating, which costs 0.9"
 
 
@@ -98,3 +98,12 @@ def test_a_large_cascade_folds_small_cuts_and_loses_none():
     assert (
         sum(row[3] or 0 for row in short) == sum(row[3] or 0 for row in whole) == 2 * cascade.lost
     )
+
+
+def test_an_infeasible_problem_says_so(cascade, saved, tmp_path):
+    loop = network_of([1, -1], [(1, 2, 1, 1, 10), (1, 2, 1, 1)])
+    command = "solve", saved(loop), "--horizon", 1
+    status, out, _ = cascade(*command, "--csv", tmp_path / "plan.csv")
+    assert (status, "Stage" in out) == (0, False)
+    assert "infeasible: no control under this policy stops the cascade within 1 stage\n" in out
+    assert cascade.json(*command).items() >= {"value": None, "setpoints": []}.items()

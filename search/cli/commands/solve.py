@@ -21,7 +21,6 @@ _LARGE_GRID = 250  # nodes
 # The command may overrun its time limit by a tenth and 2 s. This much of that is for the setpoints
 # and the cascade without control, and the rest for the output.
 _OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 1.2
-_LEAST_SECONDS_FOR_SETPOINTS = 1.2
 
 
 def run(options: Namespace) -> None:
@@ -32,10 +31,12 @@ def run(options: Namespace) -> None:
         solution = _solve(network, options)
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
-        # Each of these is worked out once, and has an answer for when its time runs out.
-        seconds = max(end - monotonic(), _LEAST_SECONDS_FOR_SETPOINTS)
-        with time_limit(seconds, after_ctrl_c=_OVERRUN_SECONDS + 0.3):
-            _ = solution.setpoints, solution.uncontrolled
+        # Each of these is worked out once, and has an answer for when its time runs out. The
+        # setpoints matter more, so they get some time even if the search has overrun.
+        with time_limit(max(end - monotonic(), 1.5), after_ctrl_c=2):
+            _ = solution.setpoints
+        with time_limit(max(end - monotonic(), 0.1), after_ctrl_c=1):
+            _ = solution.uncontrolled
         try:
             _print(solution, options)
         finally:  # the files are written even if the reader of the output goes away
@@ -48,17 +49,18 @@ def run(options: Namespace) -> None:
 
 def _solve(network: Network, options: Namespace) -> Solution:
     suggests_gap = options.gap is None and len(network.nodes) > _LARGE_GRID
-    hint = "  (--gap 0.01 stops sooner)" if suggests_gap else ""
+    hint = "  try --gap 0.01" if suggests_gap else ""
     with output.progress_display(with_bar=False) as display:
         report: Callable[[Progress], None] | None = None
         if display is not None:
             task = display.add_task(f"searching{hint}")
 
             def report(now: Progress) -> None:
+                value, gap = now.incumbent / 2, (now.upper_bound - now.incumbent) / 2
                 display.update(
                     task,
-                    description=f"horizon {now.horizon}  incumbent {decimal(now.incumbent)}  "
-                    f"bound {decimal(now.upper_bound)}  nodes {now.nodes:,}{hint}",
+                    description=f"horizon {now.horizon}  incumbent {decimal(value, 3)}  "
+                    f"gap {decimal(gap, 3)}  nodes {now.nodes:,}{hint}",
                 )
 
         return solve(
