@@ -125,7 +125,8 @@ def _margin(solution: Solution, show: Show) -> str:
             return f"{text}, which costs {show(cost)} of the value"
         return f"{text}, which costs {amount_text(network, cost, show) if cost else 'nothing'}"
     distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()
-    count = len({link for flows in distinct for link in flows.within(_AT_LIMIT)})
+    near = _AT_LIMIT if solution.status == "optimal" else 10 * _AT_LIMIT  # a gap leaves some room
+    count = len({link for flows in distinct for link in flows.within(near)})
     if not count:
         return "none; no link sits at its limit, but --margin 2% would make sure of some room"
     sit = "sits at its limit" if count == 1 else "sit at their limit"
