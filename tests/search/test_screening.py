@@ -16,6 +16,7 @@ import power
 import search
 from geom import InputError, InputWarning
 from search.solver import Solver
+from tests.networks import network_of
 from tests.support import hear_ctrl_c
 
 NETWORK = power.load("pglib14", dispatch="proportional", rating_scale="0.6")
@@ -85,6 +86,56 @@ def test_the_time_limit_is_for_each_outage(out):
     counts = search.screen(NETWORK, out, depth=1, time_limit=0).counts()
     assert counts["time_limit"] > 1
     assert counts["harmless"] + counts["time_limit"] == len(NETWORK.links)
+
+
+@pytest.mark.parametrize(
+    ("options", "dear"),
+    [
+        ({"margin": "5%"}, 1),
+        ({"stage_weights": [3, 1]}, 1),
+        ({}, 5),
+        ({"margin": "5%", "stage_weights": [1, 1], "policy": "one-shot"}, 0),
+    ],
+)
+def test_the_extended_model_equals_a_solve_from_scratch(out, options, dear):
+    nodes = (replace(node, priority=dear if int(node.id) % 2 else 1) for node in NETWORK.nodes)
+    network = replace(NETWORK, nodes=tuple(nodes))
+    outages = [["e1"], ["e3"], ["e14"], ["e19"], ["e17", "e20"]]
+    for result in search.screen(network, out, outages=outages, horizon=2, **options):
+        damaged = network.without(result.outage)
+        solution = search.solve(damaged, 2, **options)
+        assert (result.status, result.value) == ("optimal", solution.value)
+        single = search.solve(damaged, 1, **options | {"stage_weights": None})
+        assert dear != 1 or result.single_stage_loss == single.shed
+
+
+def test_a_gap_brackets_the_optimum(serial, out):
+    exact = {result.outage: result.value for result in search.read_screening(serial)}
+    for result in search.screen(NETWORK, out, outages=list(exact)[:12], horizon=2, gap=1):
+        assert result.status in ("optimal", "within_gap")
+        assert result.value <= exact[result.outage] <= result.value_bound <= result.value + 1
+
+
+def test_an_infeasible_outage_is_reported_as_the_worst(cascade, out, tmp_path):
+    """Without e3, the shift drives 3 around the loop of e1 and e2, whatever is shed."""
+    links = [(1, 2, 1, 2, 6), (1, 2, 1, 2), (1, 2, 1, 2)]
+    power.save(network_of([1, -1], links), tmp_path / "grid.json")
+    (tmp_path / "list.txt").write_text("e1\ne3\n")
+    command = ["screen", tmp_path / "grid.json", "--outages", tmp_path / "list.txt", "--out", out]
+    command += ["--horizon", 1, "--csv", tmp_path / "out.csv", "--report", tmp_path / "out.html"]
+    summary = cascade.json(*command)
+    assert (summary["counts"]["harmless"], summary["counts"]["infeasible"]) == (1, 1)
+    assert [(x["outage"], x["status"], x["loss"]) for x in summary["worst"]] == [
+        (["e3"], "infeasible", None)
+    ]
+    assert "Infeasible   1" in cascade(*command[:-2])[1]
+    assert (tmp_path / "out.csv").read_text().splitlines()[2] == "e3,infeasible,1,,,,,,"
+
+
+@pytest.mark.parametrize("flag", [("--margin", 1), ("--stage-weights", "1,2"), ("--gap", -1)])
+def test_bad_options_leave_no_file(cascade, out, flag):
+    cascade.refuses(*COMMAND, "--depth", 1, "--out", out, *flag)
+    assert not out.exists()
 
 
 def test_an_overloaded_intact_grid_is_named_first(cascade, out):
