@@ -33,7 +33,6 @@ _BITS = 200  # of the largest injection, in units
 _LEAST_WEIGHT = 2.0**-200  # beside the largest; within this range nothing overflows
 _WILD = 2.0**600
 _ROUNDING = 2.0**-52
-_UNDERFLOW = 2.0**-500  # more than all that a solve can lose to it
 _BATCH = 32
 
 
@@ -71,8 +70,6 @@ class Estimator:
             )
         except RuntimeError:
             raise Unproved from None
-        # A residual takes a rounded weight, a difference, a product and a sum over one node.
-        self._rounding = 2 * (np.bincount(self._pairs.ravel()).max() + 4) * _ROUNDING
         self.amplification = self._amplification()  # E ≤ amplification × ρ
 
     def angles(self, injections: Floats) -> Floats:
@@ -81,22 +78,6 @@ class Estimator:
         angles[self._free] = self._factors.solve(injections[self._free])
         angles[~(np.abs(angles) < _WILD)] = 0  # any angles will do, as long as they are finite
         return angles
-
-    def flows(self, injections: Floats) -> tuple[Floats, Floats]:
-        """The flows that each column causes, and for each column a bound on their errors.
-
-        The true injections must balance, and the given ones may be a few roundings off them.
-        """
-        flows, residuals = self._solved(injections)[1:]
-        return flows, self.amplification * (residuals + _UNDERFLOW)
-
-    def _solved(self, injections: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each column: angles, their flows, and a bound on the sum of their residuals."""
-        angles = self.angles(injections)
-        flows = self._weights[:, None] * (self._incidence @ angles)
-        residuals = np.abs(injections - self._incidence.T @ flows).sum(axis=0)
-        sizes = np.abs(flows).sum(axis=0) + np.abs(injections).sum(axis=0)
-        return angles, flows, residuals + self._rounding * sizes
 
     def angles_across(self, link: int) -> list[mpq]:
         """A guess at the angles when a link's weight is sent from its source to its target."""
@@ -113,13 +94,17 @@ class Estimator:
         # The lengths of parallel links add up here, which only overstates a distance.
         lengths = csr_array((1 / np.abs(self._weights), tuple(self._pairs.T)), (count, count))
         diameter = 2 * dijkstra(lengths, False, self._grounded, min_only=True).max()
+        # A residual takes a rounded weight, a difference, a product and a sum over one node.
+        rounding = 2 * (np.bincount(self._pairs.ravel()).max() + 4) * _ROUNDING
         spreads = residuals = 0.0
         for start in range(0, len(negative), _BATCH):
             checkpoint()
             batch = negative[start : start + _BATCH]
             pairs = self._incidence[batch].T.toarray() * self._weights[batch]
-            angles, _, missed = self._solved(pairs)
-            residuals += missed.sum()
+            angles = self.angles(pairs)
+            flows = self._weights[:, None] * (self._incidence @ angles)
+            residuals += np.abs(pairs - self._incidence.T @ flows).sum()
+            residuals += rounding * (np.abs(flows).sum() + np.abs(pairs).sum())
             spreads += np.ptp(angles, axis=0).sum()
         # Both tests leave a factor of 2 for the rounding of these sums of positive terms.
         if not diameter * residuals <= 1 / 4:

@@ -19,21 +19,18 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, sign
+from geom.numbers.rational import sign
 from power.dc.cascade import uncontrolled
-from power.dc.estimate import Estimator, Floats, Unproved
 from power.dc.topology import Topology
 from search.core.problem import Problem
+from search.lifted.grid import HUGE, Floats, Grid, floats
 from search.screening.balancing import Shedding, balancing_plans
 from search.screening.islands import IslandFinder, Split
 from search.screening.records import Recorder, Task
 from search.screening.shapes import Record
 
 _ROUNDING = 2.0**-50
-_LARGEST = 10**100  # an injection, so that no sum overflows
-_UNLIMITED = mpq(10**200)
 _BATCH = 32  # outages whose factors are computed together
 
 
@@ -46,12 +43,11 @@ class _Flows(NamedTuple):
 
 def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]) -> Iterator[Task]:
     """Hands the line of each outage that it settles to `keep`, and yields the others, in order."""
-    waiting = iter(tasks)
-    try:
-        sieve = Sieve(problem)
-    except Unproved:
+    waiting, grid = iter(tasks), Grid(problem.network, problem.options.margin)
+    if grid.is_blind:
         yield from waiting
         return
+    sieve = _Sieve(problem, grid)
     while batch := list(islice(waiting, _BATCH)):
         for task, record in zip(batch, sieve.settle(batch), strict=True):
             if record is None:
@@ -60,29 +56,18 @@ def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]
                 keep(record)
 
 
-class Sieve:
-    def __init__(self, problem: Problem) -> None:
-        network, share = problem.network, 1 - problem.options.margin
-        pushes = [link.weight * link.shift for link in network.links]
-        injections = [node.p for node in network.nodes]
-        topology = Topology(network)
-        if (
-            len(topology.islands) == len(injections)
-            or max(map(abs, injections + pushes)) > _LARGEST
-        ):
-            raise Unproved
-        weights = [link.weight for link in network.links]
-        self._estimator = Estimator(network.ends, weights, topology.islands)
-        self._problem, self._finder = problem, IslandFinder(network)
-        self._recorder = Recorder(problem)
-        self._injections, self._numbers = _floats(injections), np.array(self._finder.numbers)
-        limits = (min(share * (link.capacity or _UNLIMITED), _UNLIMITED) for link in network.links)
-        self._limits = _floats(limits) * (1 - _ROUNDING)
-        self._loop = self._loop_flows(pushes)
-        self._unsplit = self._flows(self._in_proportion(self._finder.after(())))
+class _Sieve:
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        network = problem.network
+        self._problem, self._grid, self._finder = problem, grid, IslandFinder(network)
+        self._recorder, self._numbers = Recorder(problem), np.array(self._finder.numbers)
+        self._injections = floats(node.p / grid.unit for node in network.nodes)
+        self._limits = np.minimum(grid.holds, HUGE) * (1 - _ROUNDING)
+        self._unsplit = self._in_proportion(self._finder.after(()))
         # A generator's own line is often rated at exactly its output, which floats cannot clear.
         # But the flow on a bridge stays as it is for as long as the injections do.
-        over = set(next(uncontrolled(topology)).flows.above(share))
+        topology = Topology(network)
+        over = set(next(uncontrolled(topology)).flows.above(1 - problem.options.margin))
         bridges = (block.links[0] for block in topology.blocks if len(block.links) == 1)
         self._steady = [link for link in bridges if link not in over]
 
@@ -90,10 +75,7 @@ class Sieve:
         network = self._problem.network
         outages = [[network.link_index[id] for id in outage] for _, outage in tasks]
         links = sorted({link for outage in outages for link in outage})
-        pairs = np.zeros((len(network.nodes), len(links)))
-        for column, link in enumerate(links):
-            np.add.at(pairs[:, column], list(network.ends[link]), (1, -1))
-        entries, radii = self._estimator.flows(pairs)
+        entries, radii = self._grid.pairs(links)
         factors = dict(zip(links, map(_Flows, entries.T.copy(), radii), strict=True))
         for task, outage in zip(tasks, outages, strict=True):
             plan = self._plan(outage, factors)
@@ -112,13 +94,13 @@ class Sieve:
             return bool(flows.radius < np.inf and clear.all())
 
         if split.cuts:
-            is_calm = holds(self._flows(self._in_proportion(split)), [])
+            is_calm = holds(self._in_proportion(split), [])
         else:
             is_calm = holds(self._unsplit, self._steady)
         plan = next(balancing_plans(self._problem, split), None) if is_calm else None
         return None if plan and not holds(self._shedding(plan), []) else plan
 
-    def _in_proportion(self, split: Split) -> Floats:
+    def _in_proportion(self, split: Split) -> _Flows:
         kept = np.ones((len(split.islands), 2))  # of the supplies, and of the loads
         for number, (supply, demand, _) in enumerate(split.islands):
             if supply != demand:
@@ -127,25 +109,14 @@ class Sieve:
                 )
         numbers = self._numbers.copy()
         numbers[list(split.moved)] = list(split.moved.values())
-        return np.asarray(self._injections * kept[numbers, (self._injections < 0).astype(int)])
+        shares = kept[numbers, (self._injections < 0).astype(int)]
+        return _Flows(*self._grid.proved_flows(self._injections * shares))
 
     def _shedding(self, plan: Shedding) -> _Flows:
         nodes, injections = self._problem.network.nodes, self._injections.copy()
-        injections[list(plan)] = _floats(nodes[v].p - sign(nodes[v].p) * plan[v] for v in plan)
-        return self._flows(injections)
-
-    def _flows(self, injections: Floats) -> _Flows:
-        entries, radii = self._estimator.flows(injections[:, None])
-        return _sum(_Flows(entries[:, 0], radii[0]), self._loop)
-
-    def _loop_flows(self, pushes: Sequence[mpq]) -> _Flows:
-        """A shift acts as a pair of injections across its link, which is then taken off it."""
-        injections = [ZERO] * len(self._injections)
-        for (a, b), push in zip(self._problem.network.ends, pushes, strict=True):
-            injections[a] += push
-            injections[b] -= push
-        entries, radii = self._estimator.flows(_floats(injections)[:, None])
-        return _sum(_Flows(entries[:, 0], radii[0]), _Flows(-_floats(pushes), 0))
+        left = (nodes[v].p - sign(nodes[v].p) * amount for v, amount in plan.items())
+        injections[list(plan)] = floats(u / self._grid.unit for u in left)
+        return _Flows(*self._grid.proved_flows(injections))
 
 
 def _without(removed: dict[int, _Flows], before: _Flows) -> _Flows:
@@ -169,14 +140,5 @@ def _without(removed: dict[int, _Flows], before: _Flows) -> _Flows:
     return _Flows(before.entries, np.inf)
 
 
-def _sum(first: _Flows, second: _Flows) -> _Flows:
-    rounded = _ROUNDING * (np.abs(first.entries).max() + np.abs(second.entries).max())
-    return _Flows(first.entries + second.entries, 2 * (first.radius + second.radius + rounded))
-
-
 def _norm(matrix: Floats) -> float:
     return float(np.abs(matrix).sum(axis=1).max())
-
-
-def _floats(values: Iterable[mpq]) -> Floats:
-    return np.array([float(value) for value in values])

@@ -50,7 +50,7 @@ def screen(
     run. The options of `solve` apply to each outage. `progress` gets the numbers done and planned.
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
-    from search.screening.sieve import sift  # it loads scipy
+    from search.screening.sieve import sift  # it loads numpy
 
     options = Options.checked(
         horizon,

@@ -101,9 +101,10 @@ def test_a_hairline_overload_is_never_cleared(outage, scale):
                 assert len(settled(network, [outage])) == count
 
 
-def test_numbers_beyond_floats_are_left_to_exact_tests(tmp_path):
+@pytest.mark.parametrize("weight", [1, 10**400], ids=["a tie", "weights out of range"])
+def test_what_floats_cannot_tell_is_left_to_exact_tests(tmp_path, weight):
     huge = 10**400
-    network = network_of([huge, -huge], [(1, 2, 1, huge), (1, 2, 1, huge - 1)])
+    network = network_of([huge, -huge], [(1, 2, 1, huge), (1, 2, weight, huge - 1)])
     assert not settled(network, [("e1",), ("e2",)])
     screening = search.screen(network, tmp_path / "out.jsonl", depth=1)
     assert [(r.harmless, r.loss) for r in screening] == [(False, 1), (True, 0)]
