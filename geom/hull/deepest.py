@@ -30,7 +30,7 @@ def deepest_first(
     skeleton = Skeleton(simplex)
     rays, separate = skeleton.rays, unrolled.loops(width).separate
     waiting: dict[int, list[Row]] = {}
-    busiest: list[tuple[int, int]] = []
+    busiest: list[tuple[int, int]] = []  # a heap of negated loads and rays
     facet: Sequence[int] = range(len(rays))
     tests, settled = 0, len(simplex.rows)
     while True:
@@ -41,11 +41,13 @@ def deepest_first(
             cutting, pending = separate(rays[ray], pending)
             if cutting:
                 waiting.setdefault(ray, []).extend(cutting)
-                heappush(busiest, (-len(cutting), ray))
+                # In three dimensions a coarse load keeps the work nearby, and so in the cache.
+                load = len(cutting) if skeleton.rank > 4 else len(cutting).bit_length() // 4
+                heappush(busiest, (-load, -ray))
         if not waiting:
             return SparseCone(simplex, skeleton.rows, *skeleton.walk())
         settled += len(pending) + 1
-        while (ray := heappop(busiest)[1]) not in waiting:
+        while (ray := -heappop(busiest)[1]) not in waiting:
             pass
         gone, facet = skeleton.cut(_take_deepest(waiting[ray], rays[ray], are_points), ray)
         pending = [row for ray in gone if ray in waiting for row in waiting.pop(ray)]
