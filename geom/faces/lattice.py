@@ -189,8 +189,8 @@ def _batches(shape: Shape, only: int | None) -> Iterator[tuple[int, list[int]]]:
     count, lines, finite = len(body.points), len(body.lines), _all_vertices(shape)
     if only in (None, -1):
         yield -1, [0]
-    wanted = None if only is None else only - lines
+    wanted, bounded = None if only is None else only - lines, shape.is_bounded
     for dim, batch in proper_faces(shape._incidence, count, body.dim - lines, wanted):
-        yield dim + lines, batch if shape.is_bounded else list(filter(finite.__and__, batch))
+        yield dim + lines, batch if bounded else list(filter(finite.__and__, batch))
     if count and only in (None, body.dim):
         yield body.dim, [bitsets.full(count)]

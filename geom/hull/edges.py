@@ -33,26 +33,28 @@ def _by_pairs(
     tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int
 ) -> list[tuple[int, int]]:
     edges = []
-    needed = rank - 2
+    needed, spoiler = rank - 2, 0
     for b in below:
         mine = tight[b]
         simple = mine.bit_count() < rank
         for a in above:
-            if (tight[a] & mine).bit_count() >= needed and (
-                simple or tight[a].bit_count() < rank or _only_two_hold(tight, tight[a] & mine)
-            ):
+            if (tight[a] & mine).bit_count() < needed:
+                continue
+            if simple or tight[a].bit_count() < rank:
+                edges.append((a, b))
+                continue
+            first = tight[a]
+            shared = first & mine
+            # No two rays have the same constraints. The last spoiler is the likeliest.
+            if spoiler & shared == shared and spoiler != first and spoiler != mine and spoiler:
+                continue
+            for other in tight:
+                if other & shared == shared and other != first and other != mine:
+                    spoiler = other
+                    break
+            else:
                 edges.append((a, b))
     return edges
-
-
-def _only_two_hold(tight: Sequence[int], shared: int) -> bool:
-    holders = 0
-    for other in tight:
-        if other & shared == shared:
-            holders += 1
-            if holders > 2:
-                return False
-    return True
 
 
 def edges_by_columns(

@@ -79,15 +79,19 @@ def _race(
 
 
 def _sweep(width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool) -> Run:
-    cone, work, cheap = Cone(width, equations), 0, True
-    for count, row in enumerate(_outer_first(rows) if are_points else rows, 1):
+    """Its first turn lasts while its steps are cheap, and is not counted."""
+    cone, work = Cone(width, equations), 0
+    ordered = enumerate(_outer_first(rows) if are_points else rows, 1)
+    for count, row in ordered:
+        cone.add_inequality(row)
+        if count > _CHEAP_ROWS or len(cone.rays) > _CHEAP_RAYS:
+            break
+    for count, row in ordered:
         before = len(cone.rows)
         cone.add_inequality(row)
         rays = len(cone.rays)
         work += 5 + (rays * (2 + min(before // 64, 8)) if len(cone.rows) > before else rays // 2)
-        cheap = cheap and rays <= _CHEAP_RAYS and before <= _CHEAP_ROWS
-        if not cheap:
-            yield Progress(work, count / len(rows))
+        yield Progress(work, count / len(rows))
     return cone
 
 

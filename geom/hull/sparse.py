@@ -1,6 +1,7 @@
 """The generators of a cone with many rows, where a ray lists its tight rows in a set."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import chain
 
 from geom import bitsets
 from geom.hull.cone import Cone
@@ -29,41 +30,34 @@ class SparseCone:
         """`start` has the cone's lines, rank and equations."""
         self.lines, self.rank, self.equations = start.lines, start.rank, start.equations
         self.rays = list(rays)
-        rays_on: dict[int, list[int]] = {}
-        for ray, positions in enumerate(tight):
-            for row in positions:
-                rays_on.setdefault(row, []).append(ray)
-        for row in _redundant(rays_on, tight, self.rank):
-            del rays_on[row]
-        self.rows = [rows[row] for row in rays_on]
-        self._rays_on = list(rays_on.values())
+        redundant = _redundant(tight, self.rank)
+        self._tight = [positions - redundant for positions in tight] if redundant else tight
+        self._used = list(dict.fromkeys(chain.from_iterable(self._tight)))
+        self.rows = [rows[position] for position in self._used]
 
     @property
     def tight(self) -> list[int]:
-        rows_at: list[list[int]] = [[] for _ in self.rays]
-        for row, rays in enumerate(self._rays_on):
-            for ray in rays:
-                rows_at[ray].append(row)
-        return list(map(bitsets.from_members, rows_at))
+        number = {position: index for index, position in enumerate(self._used)}.__getitem__
+        return [bitsets.from_members(sorted(map(number, positions))) for positions in self._tight]
 
     def rays_on(self) -> list[int]:
-        return list(map(bitsets.from_members, self._rays_on))
+        rays: dict[int, list[int]] = {position: [] for position in self._used}
+        for ray, positions in enumerate(self._tight):
+            for position in positions:
+                rays[position].append(ray)
+        return list(map(bitsets.from_members, rays.values()))
 
 
-def _redundant(rays_on: dict[int, list[int]], tight: Sequence[set[int]], rank: int) -> list[int]:
+def _redundant(tight: Sequence[set[int]], rank: int) -> set[int]:
     """The rows whose rays all lie on some other row. A simple ray needs each of its rows."""
-    crowded = {
-        ray: bitsets.from_members(sorted(rows))
-        for ray, rows in enumerate(tight)
-        if len(rows) >= rank
-    }
-
-    def is_redundant(rays: Iterable[int]) -> bool:
-        shared = -1
-        for ray in rays:
-            if ray not in crowded:
-                return False
-            shared &= crowded[ray]
-        return shared.bit_count() > 1
-
-    return [row for row, rays in rays_on.items() if is_redundant(rays)]
+    crowded = [rows for rows in tight if len(rows) >= rank]
+    if not crowded:
+        return set()
+    needed = set(chain.from_iterable(rows for rows in tight if len(rows) < rank))
+    companions: dict[int, int] = {}
+    for rows in crowded:
+        if doubtful := rows - needed:
+            bits = bitsets.from_members(sorted(rows))
+            for row in doubtful:
+                companions[row] = companions.get(row, bits) & bits
+    return {row for row, bits in companions.items() if bits.bit_count() > 1}

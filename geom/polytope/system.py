@@ -12,6 +12,7 @@ walk, so a rounded float is tried first, and the walk itself is exact.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -113,8 +114,9 @@ class System:
 
 def span(rows: Sequence[Row], most: int) -> Echelon:
     """The echelon form of rows whose rank is at most `most`."""
-    echelon = Echelon()
-    for row in rows:
+    echelon, step = Echelon(), len(rows) // (most + 1) | 1
+    # Neighbours in a sorted list tend to be dependent, so take strides.
+    for row in chain.from_iterable(rows[start::step] for start in range(step)):
         if echelon.rank == most:
             break
         echelon.add(row)
