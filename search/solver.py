@@ -186,7 +186,9 @@ def _replayed(
     if finished and plan is None:
         status, bound = "infeasible", None
     elif finished and plan is not None:
-        status = "optimal" if bound == plan.value else "within_gap"
+        # With a gap, the search does not rule out that another plan attains the same value.
+        is_sure = plan.attained or options.gap is None or method != "lifted"
+        status = "optimal" if bound == plan.value and is_sure else "within_gap"
     stages: tuple[Stage, ...] = ()
     residual = ZERO
     if plan is not None:

@@ -43,3 +43,36 @@ UNATTAINED = network_of([1, 6, -7], [(1, 2, 3, 1), (1, 3, 3, 5), (1, 2, 3, 4), (
 # These five are tagged "meshed", but each of their meshes has only two ports.
 REDUCIBLE = {"meshed-12", "meshed-15", "meshed-20", "meshed-46", "meshed-63"}
 REDUCIBLE |= {case["name"] for case in SMALL if case["shape"] != "meshed"}
+
+
+POLICIES = ["optimal", "one-shot", "constant", "proportional"]
+
+
+def extended_problem(random, most_nodes=4, most_links=5, weights=(1, 2, 3)):
+    """A network and keywords for `solve`, with each extension as likely as not."""
+
+    def sometimes(value, otherwise):
+        return value if random.random() < 0.5 else otherwise
+
+    count, horizon = random.randint(2, most_nodes), random.choice([1, 2, 2, 3, 3])
+    p = [random.randint(-9, 9) for _ in range(count)]
+    p[0] -= sum(p) * (random.random() < 0.8)
+    pairs = [(random.randint(1, v - 1), v) for v in range(2, count + 1)]
+    while len(pairs) < most_links - (random.random() < 0.5):
+        pairs.append(random.sample(range(1, count + 1), 2))
+    priorities, shifts = sometimes([0, "1/2", 1, 3], [1]), sometimes([0, 0, 0, 1, "-1/2"], [0])
+    nodes = [Node(v, own, random.choice(priorities)) for v, own in enumerate(p, 1)]
+    choices = weights, [1, 2, 3, 4, 5, 6, 1, 2, 3, None], shifts
+    links = [Link(f"e{i}", *pair, *map(random.choice, choices)) for i, pair in enumerate(pairs, 1)]
+    options = {
+        "horizon": horizon,
+        "policy": sometimes(random.choice(POLICIES), "optimal"),
+        "margin": sometimes(random.choice(["1/100", "1/5", "1/2"]), 0),
+        "stage_weights": sometimes([random.randint(0, 2) for _ in range(horizon)], None),
+    }
+    if options["policy"] != "proportional" and random.random() < 0.25:
+        options["directions"] = [
+            {node.id: node.p * random.randint(0, 2) for node in nodes}
+            for _ in range(random.randint(1, 3))
+        ]
+    return Network(nodes, links), options

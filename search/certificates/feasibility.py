@@ -74,7 +74,8 @@ def _check_stages(terms: Terms, stages: list[Any], sequences: list[list[Numbers]
         moves = any((u != old).any() for u, old in zip(now, before, strict=True))
         if terms.holds_still and moves and t:
             require(
-                terms.policy == "one-shot" and not has_begun, f"stage {t}: the policy forbids it"
+                terms.policy == "one-shot" and not has_begun,
+                f"stage {t}: a {terms.policy} control cannot change",
             )
         has_begun |= moves
         if failed.any():

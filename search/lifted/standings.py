@@ -34,7 +34,6 @@ class Standings:
         self.near = 200 * noise if self.is_exact else min(allowed / 10, 200 * noise)
         self.slack = -self.near if self.is_exact else allowed / 2
         self._allowance = 100 * noise if self.is_exact else allowed / 5
-        self.tolerance = problem.tolerance if gap is None else min(problem.tolerance, gap / 10)
         plain = gap is None and problem.options.stage_weights is None
         self.by_horizon = plain and not problem.network._topology.is_large
         self._plans: dict[int, tuple[Plan, float]] = {}
@@ -65,8 +64,6 @@ class Standings:
         return min(hopes, default=inf)
 
     def offer(self, plan: Plan, stages: int) -> None:
-        if self.problem.options.gap is not None and not plan.attained:
-            plan = Plan(self.problem.value(plan.controls), True, plan.controls)
         if plan.rank > self.rank(stages):
             cost = self.model.cost(plan.value)
             self._plans[stages] = plan, cost

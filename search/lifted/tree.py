@@ -172,7 +172,7 @@ class Tree:
         program = ExactProgram(self._model, standings.forms, node.case)
         if node.solved is not None:
             program.start_from(node.solved.guess, node.solved.relaxation.names)
-        beats, leaf, plan = program.settle(self._target(), standings.tolerance)
+        beats, leaf, plan = program.settle(self._target(), standings.problem.tolerance)
         if plan is not None:
             standings.offer(plan, self.stages)
         if plan is not None or not beats:

@@ -1,0 +1,96 @@
+"""The model by brute force: one exact LP for each way that the links can behave.
+
+It shares nothing with the search but `solve_lp`. Angles are variables, and no case is pruned by
+a bound, by a budget or for being quiet.
+"""
+
+from gmpy2 import mpq
+
+from geom import solve_lp
+
+
+def best_value(network, horizon, policy="optimal", directions=(), margin=0, stage_weights=None):
+    """(value, attained), or (None, False) if no control is feasible."""
+    weights = stage_weights or [0] * (horizon - 1) + [1]
+    if policy == "proportional":
+        directions = [{node.id: node.p for node in network.nodes}]
+    model = _Model(network, horizon, directions, mpq(margin), weights)
+    waits = {"constant": [0], "one-shot": range(horizon)}.get(policy, [None])
+    found = [
+        result for wait in waits for result in model.stage(0, network.links, model.shedding(wait))
+    ]
+    return max(found, default=(None, False))
+
+
+class _Model:
+    def __init__(self, network, horizon, directions, margin, weights):
+        self.nodes, self.horizon, self.directions = network.nodes, horizon, directions
+        self.margin = margin
+        names = [(kind, node.id) for kind in ("u", "angle") for node in self.nodes]
+        names += [("along", k) for k in range(len(directions))]
+        self.variables = [(t, *name) for t in range(horizon) for name in names]
+        self.objective = {
+            (t, "u", node.id): -mpq(a) * node.priority
+            for t, a in enumerate(weights)
+            for node in self.nodes
+            if node.p < 0
+        }
+
+    def shedding(self, wait):
+        rows = []
+        for t in range(self.horizon):
+            for node in self.nodes:
+                now, sign = (t, "u", node.id), -1 if node.p < 0 else 1
+                fixed = wait is not None and t != wait
+                change = {now: sign, (t - 1, "u", node.id): -sign} if t else {now: sign}
+                rows += [({now: sign}, ">=", 0)]
+                rows += [(change, "=" if fixed else "<=", 0 if t else abs(node.p))]
+                if self.directions:
+                    parts = enumerate(self.directions)
+                    along = {(t, "along", k): -mpq(own.get(node.id, 0)) for k, own in parts}
+                    rows += [(along | {now: 1}, "=", 0)]
+        return rows
+
+    def stage(self, t, live, rows):
+        rows = list(rows)
+        for node in self.nodes:
+            form, constant = {(t, "u", node.id): -1}, 0
+            for link in live:
+                way = (link.source == node.id) - (link.target == node.id)
+                for variable, entry in _flow(t, link).items():
+                    form[variable] = form.get(variable, 0) + way * entry
+                constant += way * link.weight * link.shift
+            rows.append((form, "=", constant))
+        return self.decide(t, list(live), [], rows)
+
+    def decide(self, t, undecided, holding, rows):
+        if not undecided and t == self.horizon - 1:
+            result = self.solve(self.objective, rows)
+            return [(result.value, result.attained)] if result.status == "optimal" else []
+        if t < self.horizon - 1 and self.solve({}, rows).status == "infeasible":
+            return []
+        if not undecided:
+            return self.stage(t + 1, holding, rows)
+        link, *rest = undecided
+        if link.capacity is None:
+            return self.decide(t, rest, [*holding, link], rows)
+        flow, push = _flow(t, link), link.weight * link.shift
+        low, high = (link.capacity * (1 + side * self.margin) for side in (-1, 1))
+        holds = [(flow, "<=", push + low), (flow, ">=", push - low)]
+        found = self.decide(t, rest, [*holding, link], rows + holds)
+        if t < self.horizon - 1:
+            for fails in ((flow, ">", push + high), (flow, "<", push - high)):
+                found += self.decide(t, rest, holding, [*rows, fails])
+        return found
+
+    def solve(self, objective, rows):
+        def dense(form):
+            return [form.get(variable, 0) for variable in self.variables]
+
+        return solve_lp(dense(objective), [(dense(form), *rest) for form, *rest in rows])
+
+
+def _flow(t, link):
+    if link.source == link.target:
+        return {}
+    return {(t, "angle", link.source): link.weight, (t, "angle", link.target): -link.weight}
