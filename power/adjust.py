@@ -18,17 +18,20 @@ Weights = Literal["dc", "paper"]
 Priorities = FilePath | Mapping[str, Number]
 
 
-class Options(TypedDict, total=False):
-    """The keywords that every `from_` function shares with `power.load`."""
-
+class Changes(TypedDict, total=False):
     outage: Iterable[str]
-    dispatch: Dispatch | None
-    rating: Rating | None
     rating_scale: Number | None
     rating_from_flow: Number | None
-    weights: Weights | None
     ignore_phase_shifts: bool
     priorities: Priorities | None
+
+
+class Options(Changes, total=False):
+    """The keywords that every `from_` function shares with `power.load`."""
+
+    dispatch: Dispatch | None
+    rating: Rating | None
+    weights: Weights | None
 
 
 @dataclass(frozen=True)

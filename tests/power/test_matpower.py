@@ -1,10 +1,13 @@
 import json
 import math
+import re
 from contextlib import suppress
 from random import Random
 
+import numpy as np
 import pytest
 from gmpy2 import mpq
+from scipy.io import savemat
 
 import power
 from geom import InputError, InputWarning
@@ -202,6 +205,35 @@ def test_islands_without_a_generator_or_a_reference(read):
         "20 99 0 0 0 1 100 0", "40 1 0 0 0 1 100 1"
     )
     assert injections(read(own_generator))["40"] == 0
+
+
+def test_what_is_left_out_is_named_with_its_power(read):
+    with pytest.warns(InputWarning, match="type 4.*7 MW of load and 0 MW of generation: 40"):
+        read(CASE)
+    with pytest.warns(InputWarning, match="converters.*1 in service, set to 60 MW"):
+        read(CASE + "mpc.convdc = [1 10 1 1 -60" + " 1" * 17 + "];")
+
+
+def test_dcsimsep_keeps_its_loads_in_a_table_of_their_own(read):
+    text = CASE.replace("mpc", "ps") + "ps.shunt = [35 60 0 1 0 0.5; 35 20 0 1 0 1; 20 9 0 1 0 0];"
+    with pytest.warns(InputWarning, match="left out are the 97 MW that 'bus' gives at 35, 40"):
+        network = read(text + "\nps = updateps(ps);")
+    assert injections(network) == {"10": 20, "20": 30, "35": -50}
+
+
+def test_names_and_mat_files(read, tmp_path):
+    names = ["Dam", "St John's", "Town", "Gone"]
+    network = read(CASE + "mpc.bus_name = {\n 'Dam  ';\n 'St John''s';\n 'Town'; 'Gone'};")
+    assert [node.name for node in network.nodes] == names[:3]
+    tables = re.findall(r"mpc\.(\w+) = \[(.*?);\n\]", CASE, re.S)
+    case = {name: np.loadtxt(rows.strip().split(";\n")) for name, rows in tables}
+    case |= {"baseMVA": 100, "bus_name": np.array(names, dtype=object)}
+    for variables in ({"grid": case, "note": "x"}, case):
+        savemat(tmp_path / "ring.mat", variables)
+        assert power.load(tmp_path / "ring.mat").to_dict() == network.to_dict()
+    savemat(tmp_path / "ring.mat", {"winter": case, "summer": case})
+    with pytest.raises(InputError, match="several cases: 'winter', 'summer'"):
+        power.load(tmp_path / "ring.mat")
 
 
 def test_a_single_bus_without_branches(read):

@@ -80,6 +80,21 @@ def test_errors_use_the_networks_names():
         power.from_pypsa(n)
 
 
+def test_an_optimised_network_over_several_periods():
+    n = pypsa.Network(snapshots=[0, 1])
+    n.add("Bus", ["1", "2"])
+    n.add("Line", "0", bus0="1", bus1="2", x=1, s_nom=60)
+    n.add("Transformer", "0", bus0="1", bus1="2", x=9, s_nom=9)
+    n.add("Generator", ["a", "b"], bus=["1", "2"], p_nom=30, marginal_cost=[9, 1])
+    n.add("Load", "town", bus="2", p_set=[40, 44])
+    n.investment_periods = [2030, 2040]
+    n.optimize(multi_investment_periods=True, log_to_console=False)
+    with pytest.warns(InputWarning, match="30 MW of solved generation have no p_set"):
+        power.from_pypsa(n)
+    n.optimize.fix_optimal_dispatch()
+    assert power.flows(power.from_pypsa(n, snapshot=3)) == {"line:0": 7, "transformer:0": 7}
+
+
 def typed(cell):
     """As a spreadsheet would hold it."""
     try:

@@ -7,7 +7,8 @@ from typing import Any, Unpack
 from geom.errors import InputError, quote
 from geom.files.text import FilePath, read_bytes
 from geom.numbers.rational import rational_at
-from power.adjust import Options, Study
+from power.adjust import Changes, Rating, Study, Weights
+from power.dispatch import Dispatch
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import TABLES, network_from_case
@@ -15,7 +16,14 @@ from power.formats.matpower.values import Names, Scalar, Table, Value
 from power.network import Network
 
 
-def from_pypower(case: Mapping[str, Any], **options: Unpack[Options]) -> Network:
+def from_pypower(
+    case: Mapping[str, Any],
+    *,
+    dispatch: Dispatch | None = "slack",
+    rating: Rating | None = "A",
+    weights: Weights | None = "dc",
+    **changes: Unpack[Changes],
+) -> Network:
     """From a PYPOWER or MATPOWER case in memory: `baseMVA`, `bus`, `gen` and `branch`.
 
     >>> bus, gen = [[1, 3, 0, 0, 0], [2, 1, 5, 0, 0]], [[1, 0, 0, 0, 0, 1, 100, 1, 9]]
@@ -23,7 +31,7 @@ def from_pypower(case: Mapping[str, Any], **options: Unpack[Options]) -> Network
     >>> from_pypower({"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch}).supply
     mpq(5,1)
     """
-    study = Study(**options)
+    study = Study(dispatch=dispatch, rating=rating, weights=weights, **changes)
     return study.applied_to(network_from_case("", case_values(case), study), "slack")
 
 

@@ -1,6 +1,7 @@
 """A PyPSA network from its files, read by PyPSA."""
 
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -119,6 +120,8 @@ def _static(source: Source, kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
         rows = [(at, [*cells[j : j + 1], *cells[:j], *cells[j + 1 :]]) for at, cells in sheet.rows]
         header = ["name", *header[:j], *header[j + 1 :]]
         sheet = sheet._replace(rows=rows)
+    if odd := [quote(t) for t in header if t not in kinds and re.search(r"_[kmg](w|va)_?$", t)]:
+        warn(f"PyPSA makes no use of these columns of power: {listing(odd)}")
     # The ports of a link may be any in number.
     ports = {
         t: "O" if t.startswith("bus") else "f" for t in header if t[:3] in ("bus", "eff", "rat")

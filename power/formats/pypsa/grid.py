@@ -28,6 +28,7 @@ _TABLES = {
     "link": "links",
     "process": "processes",
 }
+_PASSIVE = ("buses", "line_types", "transformer_types", "lines", "transformers", "shunt_impedances")
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
 
 
@@ -46,14 +47,13 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
         if getattr(source, "has_scenarios", False):
             raise InputError("the network has scenarios; choose one with get_scenario")
         position = _position(source.snapshots, snapshot)
-        prepared = source.copy(snapshots=source.snapshots[position : position + 1])
-        prepared.calculate_dependent_values()
-        carriers = {str(bus): str(kind) for bus, kind in prepared.buses.carrier.items()}
-        elements = {kind: list(_elements(prepared, kind)) for kind in _TABLES}
+        prepared = _in_per_unit(source)
+        carriers = {str(bus): str(kind) for bus, kind in source.buses.carrier.items()}
+        elements = {kind: list(_elements(source, prepared, kind, position)) for kind in _TABLES}
     if snapshot is None and len(source.snapshots) > 1:
         warn(
             f"read the first of {len(source.snapshots):,} snapshots, {source.snapshots[0]}; "
-            f"{study.spell('snapshot')} chooses another"
+            f"the option {study.spell('snapshot')} chooses another"
         )
     buses = {id: Bus() for id in carriers}
     links = _links(elements["line"], elements["transformer"], carriers, study)
@@ -117,14 +117,27 @@ def _position(snapshots: Any, snapshot: object) -> int:
     return int(position)
 
 
-def _elements(network: Any, kind: str) -> Iterator[_Element]:
-    if (table := network.components.get(_TABLES[kind])) is None:
+def _in_per_unit(source: Any) -> dict[str, Any]:
+    """The passive tables with standard types applied. A solved network cannot simply be copied."""
+    blank = type(source)()
+    for name in _PASSIVE:
+        blank.components[name].static = source.components[name].static.copy()
+    blank.calculate_dependent_values()
+    return {name: blank.components[name].static for name in _PASSIVE}
+
+
+def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iterator[_Element]:
+    if (table := source.components.get(_TABLES[kind])) is None:
         return
-    records = table.static.to_dict("index")
+    if len(twice := table.static.index[table.static.index.duplicated()]):
+        raise InputError(f"duplicate id: {kind}:{twice[0]} appears more than once")
+    records = prepared.get(_TABLES[kind], table.static).to_dict("index")
     for title, series in table.dynamic.items():
-        for name, value in series.iloc[0].items() if len(series.columns) else ():
+        for name, value in series.iloc[at].items() if len(series.columns) else ():
             if name in records:
                 records[name][title] = value
+            elif title == "p_set":
+                raise InputError(f"{kind}:{name} has a p_set of {value:g} MW, but is not defined")
     for name, values in records.items():
         if values.get("active", True):
             yield _Element(kind, str(name), values)

@@ -8,7 +8,7 @@ from search.cli.output import print_json
 
 
 def run(options: Namespace) -> None:
-    if Path(options.out).suffix.lower() in (".m", ".csv", ".tsv"):
+    if Path(options.out).suffix.lower() in (".m", ".mat", ".csv", ".tsv", ".xlsx", ".nc"):
         raise InputError(f"{options.out}: convert writes JSON only; end the name in .json")
     network = read_network(options)
     save(network, options.out)
