@@ -8,6 +8,7 @@ links have failed, the margin has been kept, and nearly all of the result has be
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from math import ceil, floor
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -41,10 +42,15 @@ def find_setpoints(goal: Goal) -> Targets:
             for anywhere in (False, True):
                 if (found := _nudged(goal, nudger, watched, step, anywhere)) is not None:
                     return found
-            # A cushion can cost more than a tiny network may lose, where rounding down does not.
-            lower = [{v: int(u / step) * step for v, u in each.items()} for each in goal.targets]
-            if (trial := _try(goal, lower, step)).holds:
-                return trial.setpoints
+            # Rounding down can cost less than a cushion. Rounding up can leave it to the balancing
+            # to hit a fraction, where phase shifts allow no cushion at all.
+            for rule in (floor, ceil):
+                targets = [
+                    {v: sign(u) * rule(abs(u) / step) * step for v, u in each.items()}
+                    for each in goal.targets
+                ]
+                if (trial := _try(goal, targets, step)).holds:
+                    return trial.setpoints
     return goal.targets
 
 

@@ -114,6 +114,13 @@ def test_a_node_joins_the_plan_if_its_own_nodes_cannot_make_room():
     assert_holds(solution)
 
 
+def test_balancing_may_hit_a_fraction_that_phase_shifts_leave_no_room_around():
+    links = [(1, 2, 3, "1/3", 1), (1, 3, 1, "2/3"), (1, 3, 3, 1, 1), (1, 2, 3, "16/3")]
+    solution = search.solve(network_of(["14/3", "-7/3", "-7/3"], links), 2)
+    assert solution.to_dict()["setpoints"][-1] == {"1": "3.3334", "3": "-1"}
+    assert_holds(solution)
+
+
 @pytest.mark.parametrize("epsilon", ["1e-30", "1e-6", "1/2"])
 def test_a_supremum_is_nearly_reached_whatever_epsilon_is(epsilon):
     solution = search.solve(UNATTAINED, 2, epsilon=epsilon)
