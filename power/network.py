@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gmpy2 import mpq
 
@@ -16,9 +16,6 @@ from geom.limits import MAX_NODES
 from geom.numbers.rational import ZERO, Number, total
 from power.document import from_document, to_document
 from power.elements import ROUNDED, Link, Node, Parts, Schedule
-
-if TYPE_CHECKING:
-    from power.dc.topology import Topology
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
@@ -209,26 +206,6 @@ class Network:
         """
         index = self.node_index
         return [(index[link.source], index[link.target]) for link in self.links]
-
-    # The former names of those three, until their last callers have moved.
-
-    @cached_property
-    def _node_at(self) -> Mapping[str, int]:
-        return self.node_index
-
-    @cached_property
-    def _link_at(self) -> Mapping[str, int]:
-        return self.link_index
-
-    @cached_property
-    def _ends(self) -> list[tuple[int, int]]:
-        return self.ends
-
-    @cached_property
-    def _topology(self) -> Topology:
-        from power.dc.topology import Topology
-
-        return Topology(self)
 
 
 def _refuse_repeats(kind: str, ids: list[str]) -> None:

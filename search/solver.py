@@ -13,6 +13,7 @@ from geom import deadline
 from geom.numbers.rational import ZERO, Number
 from power.dc.cascade import Stage, replay
 from power.dc.flow import own_injections
+from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.certifying import certificate_for
@@ -143,7 +144,7 @@ def _margin_cost(solution: Solution, seconds_used: float) -> mpq | None:
     options, network = solution.options, solution.network
     if not options.margin or solution.value is None or solution.status == "time_limit":
         return None
-    if options.gap is None and network._topology.is_large:
+    if options.gap is None and topology_of(network).is_large:
         return None
     limit = options.time_limit and max(min(options.time_limit - seconds_used, seconds_used + 1), 0)
     solver = Solver(network, replace(options, margin=ZERO, time_limit=limit))

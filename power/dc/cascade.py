@@ -13,7 +13,7 @@ from geom.numbers.rational import Number, rational, sign, total
 from geom.numbers.text import decimal
 from power.dc.flow import balanced, by_position, cut_to, own_injections
 from power.dc.link_flows import Flows, LinkFlows
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from power.errors import ControlError, listing
 from power.network import Network, Node
 
@@ -110,7 +110,7 @@ def simulate(network: Network, controls: Iterable[Mapping[str, Number]] | None =
     [('e1', 'e4'), ('e2', 'e3'), ()]
     """
     if controls is None:
-        steps = uncontrolled(network._topology)
+        steps = uncontrolled(topology_of(network))
         return Cascade(network, tuple(step.stage() for step in steps))
     vectors = []
     for stage, control in enumerate(controls):
@@ -142,7 +142,7 @@ def carry_out(network: Network, setpoints: Iterable[Mapping[str, Number]]) -> Ca
                 check_setpoint(network.nodes[v], setpoint)
         except InputError as error:
             raise ControlError(f"stage {stage}: {error}") from None
-    return Cascade(network, tuple(step.stage() for step in _steps(network._topology, cuts)))
+    return Cascade(network, tuple(step.stage() for step in _steps(topology_of(network), cuts)))
 
 
 def check_setpoint(node: Node, setpoint: mpq) -> None:
@@ -174,7 +174,7 @@ def _steps(topology: Topology, setpoints: Sequence[Mapping[int, mpq]]) -> Iterat
 
 def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:
     """Run controls given by position. One that leaves a link inside the margin is refused."""
-    topology = network._topology
+    topology = topology_of(network)
     before: Sequence[mpq] = own_injections(network)
     stages: list[Stage] = []
     for control in controls:

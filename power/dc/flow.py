@@ -8,7 +8,7 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, rational_at, total
 from geom.numbers.text import decimal
 from power.dc.link_flows import Flows, LinkFlows
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from power.errors import listing
 from power.network import Network
 
@@ -33,7 +33,7 @@ def lazy_flows(
     network: Network, injections: Mapping[str, Number] | None = None, *, balance: bool = False
 ) -> LinkFlows:
     """Like `flows`, but a fraction is computed only when it is read."""
-    topology = network._topology
+    topology = topology_of(network)
     given = own_injections(network) if injections is None else by_position(network, injections)
     used = balanced(topology, given)
     for island in topology.islands:

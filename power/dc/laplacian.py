@@ -8,6 +8,7 @@ from copy import copy
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, Vector, total
+from power.dc.topology import topology_of
 from power.network import Network
 
 
@@ -21,7 +22,7 @@ class Laplacian:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._topology = network._topology
+        self._topology = topology_of(network)
 
     @property
     def islands(self) -> tuple[tuple[str, ...], ...]:

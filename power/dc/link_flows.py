@@ -17,7 +17,7 @@ from gmpy2 import mpq
 from geom.deadline import checkpoint
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from power.dc.graph import Block
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from power.network import Network
 
 if TYPE_CHECKING:
@@ -207,4 +207,4 @@ def _estimated(topology: Topology, injections: Sequence[mpq]) -> Estimate | None
 
 
 def _restored(network: Network, dead: frozenset[int], injections: Sequence[mpq]) -> Flows:
-    return Flows(network._topology.without(dead), injections)
+    return Flows(topology_of(network).without(dead), injections)

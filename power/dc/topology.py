@@ -14,9 +14,11 @@ On a large grid an update costs more than new factors, so there each topology ha
 
 from __future__ import annotations
 
+import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -41,6 +43,26 @@ _MOST_SMALL_NODES = 600
 # Past this many updates, factorising afresh is cheaper than going through them.
 _LONGEST_CHAIN = 8
 _MOST_RELATIVES = 512
+
+
+_shared: dict[int, Topology] = {}  # by the identity of a network, for as long as it lives
+
+
+def topology_of(network: Network) -> Topology:
+    """The topology with every link live. All who ask for one network share it, and its factors.
+
+    >>> import power
+    >>> network = power.load("triangle")
+    >>> topology_of(network).islands, topology_of(network) is topology_of(network)
+    ([[0, 1, 2]], True)
+    """
+    if (topology := _shared.get(id(network))) is None:
+        # It gets a twin of the network, since the original could otherwise never be freed.
+        topology = Topology(replace(network))
+        for key in (id(network), id(topology.network)):
+            _shared[key] = topology
+            weakref.finalize(network, _shared.pop, key, None)
+    return topology
 
 
 class _Update(NamedTuple):

@@ -73,7 +73,7 @@ def tree_of_blocks(network: Network) -> ReducedTree:
     import networkx
 
     between: defaultdict[frozenset[int], list[int]] = defaultdict(list)
-    for link, (a, b) in enumerate(network._ends):
+    for link, (a, b) in enumerate(network.ends):
         if a != b:
             between[frozenset((a, b))].append(link)
     blocks = list(networkx.biconnected_component_edges(networkx.Graph(map(sorted, between))))

@@ -17,7 +17,7 @@ from geom.errors import InputError
 from geom.numbers.rational import ZERO, Number, rational
 from geom.polyhedra.polyhedron import Polytope
 from power.dc.flow import own_injections
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from power.trees.reduction import Component
 
 
@@ -125,7 +125,7 @@ class _Cascade:
         if horizon < 1 or self.limit < 0:
             raise InputError("the horizon must be at least 1, and the limit not negative")
         self.network = component.network()
-        self.start = self.network._topology
+        self.start = topology_of(self.network)
 
     def ranges(
         self, topology: Topology, low: mpq, high: mpq

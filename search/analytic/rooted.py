@@ -39,7 +39,7 @@ def hang(network: Network, root: str | None = None) -> list[Branch]:
             seen.update(other for other, _ in below)
             children = list(range(first + len(queue), first + len(queue) + len(below)))
             queue += below
-            node = network._node_at[id]
+            node = network.node_index[id]
             branches.append(Branch(node, network.nodes[node].p, component, children))
     return branches
 

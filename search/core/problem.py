@@ -13,7 +13,7 @@ from geom.linalg.integer import Row, integer_row
 from geom.numbers.rational import ZERO, sign, total
 from power.dc.cascade import Step
 from power.dc.flow import balanced, by_position, own_injections
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from power.network import Network
 from search.core.options import Options
 
@@ -94,7 +94,7 @@ class Problem:
         if not any(link.shift for link in network.links):
             return False
         neighbours: list[list[tuple[int, mpq]]] = [[] for _ in network.nodes]
-        for (a, b), link in zip(network._ends, network.links, strict=True):
+        for (a, b), link in zip(network.ends, network.links, strict=True):
             neighbours[a].append((b, -link.shift))
             neighbours[b].append((a, link.shift))
         angles: dict[int, mpq] = {}
@@ -155,7 +155,10 @@ class Problem:
             integer_row(
                 [direction[v] * s for v, s in zip(self.terminals, self.signs, strict=True)]
                 + [direction[v] for v in others]
-                + [total(direction[v] for v in island) for island in self.network._topology.islands]
+                + [
+                    total(direction[v] for v in island)
+                    for island in topology_of(self.network).islands
+                ]
             )
             for direction in self.directions
         ).rows
@@ -167,12 +170,12 @@ class Problem:
         """The number of independent ways to shed at stage 0, at most."""
         if self.span is not None:
             return len(self.span)
-        return len(self.terminals) - len(self.balance_rows(self.network._topology))
+        return len(self.terminals) - len(self.balance_rows(topology_of(self.network)))
 
     @cached_property
     def starts(self) -> list[Start]:
         """Stage 0; for one-shot control, also each stage that can be reached by waiting at p."""
-        topology, p = self.network._topology, own_injections(self.network)
+        topology, p = topology_of(self.network), own_injections(self.network)
         starts = [Start(0, topology)]
         if self.options.policy == "one-shot" and self.allows(p):
             while len(starts) < self.horizon and balanced(topology, p) == p:

@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from power.dc.flow import balanced, own_injections
 from power.dc.link_flows import Flows
+from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Plan
 
@@ -14,7 +15,7 @@ from search.core.tracker import Plan
 def balance_bound(problem: Problem) -> mpq:
     """No island can serve more than its supply. It would go to the dearest loads first."""
     nodes, worth = problem.network.nodes, ZERO
-    for island in problem.network._topology.islands:
+    for island in topology_of(problem.network).islands:
         supply = total(nodes[v].p for v in island if nodes[v].p > 0)
         loads = (nodes[v] for v in island if nodes[v].p < 0)
         for load in sorted(loads, key=lambda node: node.priority, reverse=True):
@@ -28,13 +29,13 @@ def scaled_plan(problem: Problem) -> Plan | None:
     if problem.has_loop_flow:
         return None
     network = problem.network
-    control = balanced(network._topology, own_injections(network))
+    control = balanced(topology_of(network), own_injections(network))
     factor = ONE
-    flows = Flows(network._topology, control)
+    flows = Flows(topology_of(network), control)
     for link in flows.above(1 - problem.options.margin):
         limit = (1 - problem.options.margin) * (network.links[link].capacity or ZERO)
         factor = min(factor, limit / max(map(abs, flows.bounds(link))))
-    if network._topology.is_large and factor < 1:  # keep it short, and off any tie
+    if topology_of(network).is_large and factor < 1:  # keep it short, and off any tie
         step = power_of_ten_below(factor) / 10**5
         factor = (ceil(factor / step) - 1) * step
     factor *= problem.allows(control)

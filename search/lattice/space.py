@@ -93,7 +93,7 @@ class ControlSpace:
         corners = self.balanced(self.everything, topology)._body.points
         found = []
         for link in topology.live:
-            (a, b), branch = network._ends[link], network.links[link]
+            (a, b), branch = network.ends[link], network.links[link]
             drops = [column[a] - column[b] for column in angles]
             if branch.capacity is None or not any(drops):
                 continue

@@ -18,6 +18,7 @@ from gmpy2 import mpq
 from geom import deadline
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ZERO, power_of_ten_below
+from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Tracker
 from search.lifted.bounds import SPARE
@@ -79,7 +80,7 @@ class Search:
         self._claim([floor])
         while True:
             trees = self._deepen(floor.cutoff)
-            if self._problem.options.gap is not None or self._problem.network._topology.is_large:
+            if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
                 standings.make_real()
             self._resolve(trees)
             if self._is_done(trees):

@@ -9,7 +9,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, total
-from power.dc.topology import Topology
+from power.dc.topology import Topology, topology_of
 from search.lifted.cases import Case, Row
 from search.lifted.grid import HUGE, Floats
 from search.lifted.model import Model
@@ -62,7 +62,7 @@ class Forms:
         self._pushes = {i: k.weight * k.shift for i, k in enumerate(links) if k.shift}
 
     def topology(self, remnant: Remnant) -> Topology:
-        return self._model.problem.network._topology.without(remnant.dead)
+        return topology_of(self._model.problem.network).without(remnant.dead)
 
     def of(self, case: Case, row: Row) -> Form:
         remnant = case.remnant(row.stage)

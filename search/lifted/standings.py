@@ -5,6 +5,7 @@ from time import monotonic
 
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
+from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
 from search.lifted.bounds import SPARE
@@ -35,7 +36,7 @@ class Standings:
         self.slack = -self.near if self.is_exact else allowed / 2
         self._allowance = 100 * noise if self.is_exact else allowed / 5
         plain = gap is None and problem.options.stage_weights is None
-        self.by_horizon = plain and not problem.network._topology.is_large
+        self.by_horizon = plain and not topology_of(problem.network).is_large
         self._plans: dict[int, tuple[Plan, float]] = {}
         self._hopes: dict[int, float] = {}
         self._lead: Lead | None = None

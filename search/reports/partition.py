@@ -5,6 +5,7 @@ from typing import NamedTuple
 from geom.arrangement.arrangement import Arrangement
 from geom.polyhedra.polyhedron import Polytope
 from geom.polytope.planes import Hyperplane
+from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.lattice.space import ControlSpace
 
@@ -16,8 +17,8 @@ class ControlCell(NamedTuple):
 
 def first_stage_cells(problem: Problem) -> list[ControlCell]:
     space, network = ControlSpace(problem), problem.network
-    limits = sorted(space.limits(network._topology), key=lambda limit: limit.link)
-    region = space.balanced(space.everything, network._topology)
+    limits = sorted(space.limits(topology_of(network)), key=lambda limit: limit.link)
+    region = space.balanced(space.everything, topology_of(network))
     planes = [Hyperplane(limit.holds.normal, limit.holds.offset) for limit in limits]
     cells = []
     for cell in Arrangement(region, planes).cells():

@@ -15,6 +15,7 @@ from benchmarks.networks import grid
 from power import ControlError, Network, SingularNetworkError
 from power.dc import topology
 from power.dc.cascade import replay
+from power.dc.topology import topology_of
 from tests.networks import network_of, networks
 
 WEIGHTS = (1, 2, 3, "1/3", -1, "-1/7", "1e-9", "1e400")
@@ -65,8 +66,8 @@ def test_estimates_decide_as_rationals_do(network, scale, random):
 def test_angles_solve_the_laplacian_for_long_fractions():
     network, random = grid(90), Random(0)
     injections = {v: mpq(random.getrandbits(300), random.getrandbits(300)) for v in range(1, 90)}
-    angles = network._topology.angles(injections)
-    rows = network._topology.sparse_rows()
+    angles = topology_of(network).angles(injections)
+    rows = topology_of(network).sparse_rows()
     assert angles[0] == 0
     assert {v: sum(x * angles[w] for w, x in rows[v].items()) for v in injections} == injections
 

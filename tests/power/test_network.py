@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 from dataclasses import replace
 
 import pytest
@@ -6,6 +8,7 @@ import pytest
 import power
 from geom import InputError
 from power import Link, Network, Node
+from power.dc.topology import topology_of
 
 
 def pair(supply=1, load=1, name=""):
@@ -37,3 +40,14 @@ def test_the_whole_demand_is_gross():
     network = power.load("pglib118", dispatch="proportional")
     assert (network.whole_demand, round(network.demand)) == (4242, 3620)
     assert pair().whole_demand == pair().demand == 3
+
+
+def test_a_shared_topology_lives_as_long_as_its_network():
+    network = pair()
+    power.flows(network)
+    shared = weakref.ref(topology_of(network))
+    gc.collect()
+    assert topology_of(shared().network) is shared() is topology_of(network)
+    del network
+    gc.collect()
+    assert shared() is None

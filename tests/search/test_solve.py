@@ -5,16 +5,17 @@ import pytest
 from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
+from search.lifted.estimate import SCALE, estimate_sensitivities
 
 import power
 import search
 from geom import InputError, deadline, rational
 from geom.lp.guess import Guesser
 from power import SingularNetworkError
+from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Tracker
-from search.lifted.estimate import SCALE, estimate_sensitivities
 from tests.networks import UNATTAINED, network_of, networks
 from tests.support import DATA
 
@@ -117,10 +118,10 @@ def test_wrong_guesses_change_no_answer(lie, network):
 
 def test_estimated_sensitivities_keep_their_error_bound():
     network = power.load("pglib57", dispatch="proportional", outage=["e45"])
-    topology = network._topology
+    topology = topology_of(network)
     estimate = estimate_sensitivities(topology)
     assert estimate.error < SCALE / 10**4
-    for row, link, (a, b) in zip(estimate.sensitivities, network.links, network._ends, strict=True):
+    for row, link, (a, b) in zip(estimate.sensitivities, network.links, network.ends, strict=True):
         exact = topology.angles({a: link.weight, b: -link.weight})
         assert all(
             abs(h * SCALE - int(x)) <= estimate.error for h, x in zip(exact, row, strict=True)
