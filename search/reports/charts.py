@@ -165,7 +165,14 @@ def loss_distribution(screening: Screening) -> Figure:
     ):
         heights = [own[k] for k in bins]
         bars = axes.bar(np.arange(len(bins)) + shift, heights, 0.4, color=colour, label=name)
-        axes.bar_label(bars, [f"{height or ''}" for height in heights], size=7)
+        axes.bar_label(
+            bars,
+            [f"{height or ''}" for height in heights],
+            size=7,
+            rotation=90 * (max(heights) > 999),
+            padding=2,
+        )
+    axes.margins(y=0.12)
     axes.set_xticks(range(len(bins)), [names[k] for k in bins], size=8)
     axes.yaxis.get_major_locator().set_params(integer=True)
     figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)

@@ -65,7 +65,7 @@ class GridPicture:
 
     def draw(self, scene: Scene) -> Figure:
         count = len(self._nodes)
-        width = min(6 + count * self._size / 220, 12)
+        width = min(6 + count * self._size / (150 if self._onward else 220), 12)
         extent = np.ptp(self._positions, axis=0) + 0.8
         height = min(max(width * extent[1] / extent[0], 2), width * 0.75) + _LEGEND_INCHES
         figure = new_figure(width, height)

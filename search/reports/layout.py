@@ -25,7 +25,10 @@ def close_layout(count: int, lengths: Mapping[tuple[int, int], float]) -> Floats
     graph = _graph(count, list(lengths), list(lengths.values()))
     distance = shortest_path(graph, directed=False)
     apart = np.isinf(distance)
-    distance[apart] = 0.45 * distance[~apart].max() + 1.5
+    # Long chains are made to curl, since lying straight they would leave most of a picture empty.
+    reach = 1.2 * np.sqrt(count)
+    distance = np.minimum(distance, reach + (distance - reach) / 5)
+    distance[apart] = 0.35 * distance[~apart].max() + 1.5
     centre = np.eye(count) - 1 / count
     sizes, axes = np.linalg.eigh(-centre @ distance**2 @ centre / 2)
     positions = np.random.default_rng(0).normal(scale=0.1, size=(count, 2))
@@ -37,7 +40,7 @@ def close_layout(count: int, lengths: Mapping[tuple[int, int], float]) -> Floats
         pull = weight * distance / np.maximum(gaps, 1e-9)
         positions = spread @ (pull.sum(axis=1)[:, None] * positions - pull @ positions)
     for _ in range(60):
-        positions = positions + _off_links(positions, list(lengths))
+        positions = positions + _off_links(positions, lengths)
         offsets = positions[:, None] - positions
         gaps = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
         positions = positions + (offsets / gaps * np.maximum(_CLEARANCE - gaps, 0)).sum(axis=1) / 4
@@ -66,14 +69,15 @@ def wide_layout(count: int, ends: Ends) -> Floats:
     return _lying_flat(np.column_stack([points.real, points.imag]))
 
 
-def _off_links(positions: Floats, ends: Ends) -> Floats:
+def _off_links(positions: Floats, lengths: Mapping[tuple[int, int], float]) -> Floats:
     """A push for each node that lies on a link between two others, and would seem to be on it."""
-    starts, stops = (positions[[pair[side] for pair in ends]] for side in (0, 1))
+    starts, stops = (positions[[pair[side] for pair in lengths]] for side in (0, 1))
     along, offsets = stops - starts, positions[:, None] - starts
     share = (offsets * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)
     across = offsets - share[..., None] * along
     gaps = np.maximum(np.linalg.norm(across, axis=2), 1e-9)
-    depth = np.where(np.abs(share - 0.5) < 0.45, np.maximum(_CLEARANCE / 2 - gaps, 0), 0)
+    room = _CLEARANCE / 2 * np.array(list(lengths.values()))
+    depth = np.where(np.abs(share - 0.5) < 0.45, np.maximum(room - gaps, 0), 0)
     return np.asarray((across * (depth / gaps)[..., None]).sum(axis=1) / 3)
 
 
