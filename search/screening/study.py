@@ -78,7 +78,7 @@ def screen(
             client = stack.enter_context(closing(cluster.connect(scheduler)))
         journal = stack.enter_context(open_journal(out, header))
         if notice := overload_notice(header):
-            warn(f"the intact grid is {notice}; so many outages may show the same loss")
+            warn(f"the intact grid is {notice}; many outages will inherit that")
         size = selection.size * options.horizon * len(json.dumps(injections))
         if is_compact != compact:
             shape = "with" if is_compact else "without"
