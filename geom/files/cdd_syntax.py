@@ -37,7 +37,7 @@ class CddFile:
 def parse(text: str, snap: mpq | None = None) -> CddFile:
     """With `snap`, each decimal in the rows becomes the simplest fraction that near to it."""
     lines = []
-    for number, line in enumerate(without_remarks(text.split("\n")), 1):
+    for number, line in enumerate(without_remarks(text), 1):
         words = line.split()
         unknown_count = len(words) == 3 and set(words[0]) == {"*"} and _COUNT.fullmatch(words[1])
         if words and (unknown_count or words[0][0] not in "*#%"):

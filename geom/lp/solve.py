@@ -111,8 +111,8 @@ def _standard_form(
 
 def _single_rows(constraints: Iterable[Constraint]) -> Iterator[tuple[Any, str, Any]]:
     for position, (left, relation, right) in enumerate(constraints):
-        if not is_list(right):
-            yield left, relation, right
+        if not is_list(single := plain_matrix(right)):
+            yield left, relation, single
             continue
         rows, sides = list(plain_matrix(left)), flat(right, f"constraint {position}")
         if len(sides) == 1 and rows and not is_list(rows[0]):  # a row of A with one of b's column

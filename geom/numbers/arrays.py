@@ -13,7 +13,7 @@ def plain_matrix(rows: Any) -> Any:
         columns = [column.to_numpy() for _, column in rows.items()]
         return list(zip(*columns, strict=True)) if columns else [()] * len(rows)
     if getattr(rows, "ndim", None) == 0:
-        return rows.item()
+        return rows[()]
     if hasattr(rows, "tolist") and not hasattr(rows, "dtype"):  # sympy iterates over entries
         return rows.tolist()
     return rows
@@ -22,7 +22,7 @@ def plain_matrix(rows: Any) -> Any:
 def plain_vector(values: Any) -> Any:
     """An array with a single row or column as a flat sequence."""
     plain = plain_matrix(values)
-    if values.ndim == 2 and 1 in values.shape:
+    if len(values.shape) == 2 and 1 in values.shape:
         return [entry for row in plain for entry in row]
     return plain
 

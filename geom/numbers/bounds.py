@@ -37,7 +37,7 @@ def one_sided(
 
 
 def flat(values: Any, place: str) -> list[Any]:
-    if hasattr(values, "ndim"):
+    if hasattr(values, "shape"):
         values = plain_vector(values)
     if not is_list(values):
         raise InputError(f"{place}: expected a list of numbers, found {quote(values)}")

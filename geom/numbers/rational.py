@@ -55,7 +55,7 @@ def rational_at(place: str, value: object) -> mpq:
 
 def vector(values: Iterable[object], place: str = "vector", length: int | None = None) -> Vector:
     """Takes any sequence of numbers, and an array with one row or one column."""
-    if hasattr(values, "ndim"):
+    if hasattr(values, "shape"):
         values = plain_vector(values)
     if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
         raise InputError(f"{place}: expected a list of numbers, found {quote(values)}")

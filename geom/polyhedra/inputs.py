@@ -53,7 +53,7 @@ def read_system(
 
 
 def read_generators(
-    vertices: Rows | None,
+    vertices: Rows,
     rays: Rows | None = None,
     lines: Rows | None = None,
     ambient_dim: int | None = None,
@@ -61,7 +61,7 @@ def read_generators(
 ) -> Generators:
     """Directions without any vertex make a cone at the origin, as they do in cdd."""
     width, tolerance = _stated_width(ambient_dim, vertices, rays, lines), tolerance_of(snap)
-    cloud = () if vertices is None else plain_matrix(snapped(vertices, tolerance))
+    cloud = plain_matrix(snapped(vertices, tolerance))
     points = point_rows(without_interior(cloud), width)
     width = len(points[0]) - 1 if points else width
     directions: list[list[Row]] = []

@@ -83,7 +83,8 @@ class Polyhedron(Queries):
         backend: Backend = "native",
     ) -> Self:
         """conv(vertices) + cone(rays) + span(lines). With no vertex, it is a cone at the origin."""
-        return cls._built(read_generators(vertices, rays, lines, ambient_dim, snap), backend)
+        points = () if vertices is None else vertices
+        return cls._built(read_generators(points, rays, lines, ambient_dim, snap), backend)
 
     @classmethod
     def from_vertices(
@@ -272,7 +273,9 @@ class Polyhedron(Queries):
         systems = [shadow._system for shadow in reversed(shadows) if shadow.ambient_dim]
         return [] if self.is_empty else list(lattice_points(systems))
 
-    def __and__(self, other: Polyhedron) -> Self:
+    def __and__(self, other: Polyhedron | Halfspace | Hyperplane) -> Self:
+        if isinstance(other, Halfspace | Hyperplane):
+            return self.section(other) if isinstance(other, Hyperplane) else self.cut(other)
         return self.intersection(other) if isinstance(other, Shape) else NotImplemented
 
     @overload
@@ -285,8 +288,8 @@ class Polyhedron(Queries):
             return self.minkowski_sum(other)
         return self.affine_image(affine.diagonal([ONE] * self.ambient_dim), other)
 
-    def __radd__(self, shift: Numbers) -> Self:
-        return self + shift
+    def __radd__(self, shift: Numbers | Literal[0]) -> Self:
+        return self if isinstance(shift, int) and shift == 0 else self + shift  # sum() starts at 0
 
     def __sub__(self, other: Polyhedron | Numbers) -> Self:
         """The Pontryagin difference, or a translation."""

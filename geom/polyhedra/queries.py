@@ -20,13 +20,11 @@ from geom.polytope import points, volume
 from geom.polytope.generators import Generators
 from geom.polytope.listing import direction_of
 from geom.polytope.planes import inner_point, point_of, point_row, point_rows
-from geom.polytope.shape import Shape, conversion_size
+from geom.polytope.shape import HUGE, Shape, conversion_size
 from geom.polytope.system import System
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
-
-_TOO_MANY_TO_AVERAGE = 10**6
 
 
 class Optimum(NamedTuple):
@@ -57,7 +55,7 @@ class Queries(Shape):
         """
         self._require_points("an interior point")
         given = getattr(self, "_given", None)
-        if isinstance(given, System) and conversion_size(given) > _TOO_MANY_TO_AVERAGE:
+        if isinstance(given, System) and conversion_size(given) > HUGE:
             assert given.interior is not None
             return point_of(given.interior.point)
         if self._known is not None and self.is_bounded:

@@ -42,7 +42,7 @@ from geom.progress import report
 Source: TypeAlias = Description | System | Generators
 Corner: TypeAlias = tuple[mpq | None, ...]
 
-CHEAP = 10_000  # vertices or facets
+CHEAP, HUGE = 10_000, 1_000_000  # vertices or facets
 _MOST_DIMENSIONS_TO_CONVERT = 4  # up to here, the output is seldom much longer than the input
 _SECONDS_PER_PRODUCT = 3e-8  # roughly, in the search for facets by linear programs
 
@@ -60,6 +60,17 @@ def conversion_size(given: System | Generators) -> int:
     return most_output(len(given.points), given.ambient_dim)
 
 
+def _description_of(system: System) -> Description:
+    rows, equations = system.rows, system.equations
+    # In high dimensions, conversion can take for ever to find that a set is flat or empty.
+    maybe_thin = equations or any(row[0] <= 0 for row in rows)
+    if maybe_thin and system.ambient_dim > 8 and conversion_size(system) > HUGE:
+        if system.interior is None:
+            return Description(system.ambient_dim)
+        _, rows, equations = system.interior
+    return conversion.from_rows(system.ambient_dim, rows, equations)
+
+
 class Shape:
     """The descriptions of a polyhedron, and the questions that they answer directly."""
 
@@ -72,8 +83,7 @@ class Shape:
             self._known = description
             return
         if isinstance(description, System):
-            rows, equations = description.rows, description.equations
-            self._convert = partial(conversion.from_rows, description.ambient_dim, rows, equations)
+            self._convert = partial(_description_of, description)
         elif isinstance(description, Generators):
             self._convert = description.description
         else:
@@ -87,8 +97,7 @@ class Shape:
 
     def described(self) -> Self:
         """Compute vertices, facets and their incidence now. Later cuts then keep them all."""
-        if self._known is None:
-            self._known = self._convert()
+        self._known = self._body
         return self
 
     @property

@@ -8,7 +8,9 @@ from hypothesis import given
 
 import geom
 from geom import InputError, Polytope, limits
+from geom.files.cdd_syntax import parse
 from geom.files.text import write_atomically
+from geom.numbers.rational import matrix
 from tests.geom.oracles import point_sets
 from tests.support import damaged, public_cases
 
@@ -135,3 +137,18 @@ def test_what_is_left_unread_is_named(tmp_path):
         assert read(tmp_path, PLAIN + HEAD + FIRST + REST) == TRIANGLE
     with pytest.raises(InputError, match="append it to the first part"):
         read(tmp_path, f"{BANNER}*restart V#1\n{REST}")
+
+
+def test_lrs_may_break_a_line_anywhere(tmp_path):
+    body = "V#1 R#0 B#1 h=0 facets 3 4 I#2 det= 1 z= 10 \nslack ineq: 1  2  3  4 \n"
+    body += " 10  20 -3/40 \nslack ineq: 2 \n-1  0  11 \n"
+    body += "V#2 R#0 B#2 h=1 facets 1 4 det= 1 z= -5 \n 15 -1  0 \nend"
+    start = f"{BANNER}linearity 2 1 2\nbegin\n***** 3 rational\n"
+    start += "slack ineq:\nslack ineq:\n 0 1 1\n 0 2 2\n"
+    for cut in range(len(body)):
+        rows = parse(f"{start}{body[:cut]}\n{body[cut:]}\n*Totals: 3\n").rows
+        assert rows == matrix(
+            [(0, 1, 1), (0, 2, 2), (10, 20, "-3/40"), (-1, 0, 11), (15, -1, 0)], "row"
+        )
+    nothing = f"{BANNER}linearity 1 1\n{HEAD}end\n\nNo feasible solution\n"
+    assert read(tmp_path, nothing) == Polytope.empty(3)

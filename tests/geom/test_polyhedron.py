@@ -38,7 +38,7 @@ def lazily(guessing=False):
 @pytest.fixture
 def no_conversion(monkeypatch):
     def refuse(ambient_dim, rows, equations):
-        assert ambient_dim < 4, "the vertices were enumerated"
+        assert ambient_dim - len(equations) < 4, "the vertices were enumerated"
         return convert(ambient_dim, rows, equations)
 
     convert = conversion.from_rows
@@ -227,6 +227,7 @@ def test_high_dimensions_need_no_vertices(no_conversion):
     corner = box.cut(Halfspace([1] * 40, "5/2"))
     assert corner < box <= 2 * box - ["1/2"] * 40
     assert corner.maximize([1] * 40) == (mpq(5, 2), vector([0] * 37 + ["1/2", 1, 1]))
+    assert corner.argmax([1] + [-1] * 39).vertices == (vector([1] + [0] * 39),)
     assert corner.inscribed_box() == (vector(["1/32"] * 40), mpq(1, 32))
     assert corner.project([3, 1, 0]).volume() == mpq(47, 48)
     assert box.project(range(30)) == Polytope.box([0] * 30, [1] * 30)
@@ -276,6 +277,7 @@ def test_polytopes_stay_bounded_and_keep_their_class():
             call()
     assert {type(x) for x in (square + square, square & quadrant, -square)} == {Polytope}
     assert {type(x) for x in (square + quadrant, square.product(quadrant))} == {Polyhedron}
+    assert sum([square, square]) & Halfspace([1, 0], 1) == Polytope.box([0, 0], [1, 2])
     assert quadrant.bounding_box() == ((0, 0), (None, None))
 
 
