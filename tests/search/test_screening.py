@@ -236,7 +236,11 @@ def test_a_file_system_without_locks(out, monkeypatch):
         assert len(list(search.screen(NETWORK, out, depth=1, sample=2))) == 2
 
 
-@pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(
+    ("shape", "stop", "status"),
+    [(False, signal.SIGKILL, -9), (True, signal.SIGKILL, -9), (True, signal.SIGINT, 130)],
+    indirect=["shape"],
+)
 def test_kill_and_resume(shape, out, cascade, stop, status):
     arguments = [*COMMAND, *FLAGS, "--out", str(out), "--workers", "2", *["--compact"] * shape[0]]
     with subprocess.Popen(
