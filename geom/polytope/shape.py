@@ -268,7 +268,9 @@ class Shape:
     @cached_property
     def _hash(self) -> int:
         # The box is the same for equal sets, and either form gives it without the other.
-        return self.ambient_dim if self.is_empty else hash(self.bounding_box())
+        corners = () if self.is_empty else self.bounding_box()
+        # The hash of None differs between processes, and this value is pickled.
+        return hash((self.ambient_dim, *(x or 0 for corner in corners for x in corner)))
 
     @cached_property
     def _generator_list(self) -> GeneratorList:

@@ -1,6 +1,8 @@
 """Measures, operators, arrays in and out, snapping, and how objects show and store themselves."""
 
 import pickle
+import subprocess
+import sys
 from itertools import pairwise, product
 from math import inf
 from xml.etree import ElementTree
@@ -16,6 +18,7 @@ from geom import Halfspace, Hyperplane, InputError, Polyhedron, Polytope, solve_
 from geom.numbers.rational import vector
 from geom.numbers.snap import simplest_near
 from tests.geom.oracles import points_in
+from tests.support import ROOT
 
 point_sets = st.integers(1, 4).flatmap(lambda dim: points_in(dim, -2, 3))
 TRIANGLE = Polytope.from_vertices([(0, 0), (2, 0), (0, 1)])
@@ -164,6 +167,13 @@ def test_everything_has_a_repr_and_pickles():
         again = pickle.loads(pickle.dumps(thing))
         assert " at 0x" not in repr(thing) == repr(again)
         assert again == thing or not any(thing is value for value in values)
+
+
+def test_a_pickled_set_is_found_in_another_process():
+    stored = pickle.dumps({Polyhedron.box([0, None], [1, None])})
+    code = "import geom, pickle, sys; stored = pickle.load(sys.stdin.buffer)\n"
+    code += "assert geom.Polyhedron.box([0, None], [1, None]) in stored"
+    subprocess.run([sys.executable, "-c", code], input=stored, check=True, cwd=ROOT)
 
 
 def test_small_polytopes_draw_themselves():
