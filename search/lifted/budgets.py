@@ -10,7 +10,7 @@ and the work is done. Without one, the cases that tie with it are settled in rat
 """
 
 from contextlib import suppress
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 from gmpy2 import mpq
@@ -24,12 +24,12 @@ from search.core.tracker import Tracker
 from search.lifted.bounds import SPARE
 from search.lifted.cases import Case
 from search.lifted.model import Model
+from search.lifted.pace import Pace
 from search.lifted.scribe import in_preorder
 from search.lifted.standings import Standings
 from search.lifted.tree import Tree
 
-_FIRST_SHARE = 1 / 16  # of the way from the bound to the best plan
-_FEW_NODES = 40
+_WORTH_PROBING = 100  # nodes in a round
 _SECONDS_FOR_A_LAST_PLAN = 1.0
 
 
@@ -94,38 +94,36 @@ class Search:
     def _deepen(self, floor: float) -> list[Tree]:
         """Rounds, until each tree's budget is above the best that it has to beat."""
         standings = self.standings
-        trees = {1: self._grown(1, self._everything)}
-        extra = (min(standings.hope(1), self._everything) - floor) * _FIRST_SHARE
-        extra, before = max(extra, standings.near), 0
+        trees = {1: Tree(standings, 1, self._everything)}
+        trees[1].grow(self._cases(1))
+        pace = Pace(floor, min(standings.hope(1), self._everything), standings.near)
         while True:
-            budget, nodes, listed = min(floor + extra, self._everything), 0, [trees[1]]
+            listed, nodes = [trees[1]], 0
             while len(listed) < self._longest and not self._covers_more(listed[-1]):
-                stages = len(listed) + 1
+                self._tracker.horizon = stages = len(listed) + 1
                 if stages not in trees or not self._is_final(trees[stages]):
-                    trees[stages] = self._grown(stages, budget)
-                    nodes += trees[stages].nodes
+                    tree = Tree(standings, stages, min(pace.budget, self._everything))
+                    is_whole = tree.grow(self._cases(stages), pace.most_nodes - nodes)
+                    nodes += tree.nodes
+                    if not is_whole:
+                        pace.step_back()
+                        break
+                    trees[stages] = tree
                 listed.append(trees[stages])
-            self._claim(listed)
-            if all(map(self._is_final, listed)) or self._is_within_gap():
-                return listed
-            if nodes > _FEW_NODES:
-                self._probe(len(listed), extra, nodes)
-            extra *= 4 if nodes <= max(_FEW_NODES, 1.5 * before) else 2 if nodes < 1000 else 1.3
-            before = nodes
+            else:
+                self._claim(listed)
+                if all(map(self._is_final, listed)) or self._is_within_gap():
+                    return listed
+                pace.step_on(nodes, standings.hope(len(listed)))
+            if nodes > _WORTH_PROBING and standings.trusting:
+                self._probe(len(listed) + 1, pace.budget - floor, nodes // 6)
 
-    def _grown(self, stages: int, budget: float) -> Tree:
-        self._tracker.horizon = stages
-        tree = Tree(self.standings, stages, budget)
-        tree.grow(self._cases(stages))
-        return tree
-
-    def _probe(self, longest: int, extra: float, nodes: int) -> None:
-        if not self.standings.trusting:
-            return
-        for stages in range(2, longest + 1):
-            for allowance in (0.0, extra / 2):
-                probe = Tree(self.standings, stages, self._everything, allowance)
-                probe.grow(self._cases(stages), nodes / 4)
+    def _probe(self, longest: int, allowance: float, nodes: int) -> None:
+        """Wait and then redispatch; or shed a little first; or anything, but in two stages."""
+        lengths = range(2, min(longest, self._longest) + 1)
+        probes = [(stages, own) for stages in lengths for own in (0, allowance / 4)]
+        for stages, own in [*probes, (2, inf)]:
+            Tree(self.standings, stages, self._everything, own).grow(self._cases(stages), nodes)
 
     def _cases(self, stages: int) -> list[Case]:
         return [Case(own, t, stages - 1 - t) for t, own in enumerate(self._starts[:stages])]

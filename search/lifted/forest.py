@@ -15,11 +15,11 @@ Mask = NDArray[np.bool_]
 
 class Forest:
     def __init__(self, count: int, ends: Sequence[tuple[int, int]]) -> None:
-        incident: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+        incident: list[list[tuple[int, int, int]]] = [[] for _ in range(count)]
         for link, (a, b) in enumerate(ends):
-            incident[a].append((link, b))
-            incident[b].append((link, a))
-        self.incident = incident  # for each node, its links with their other ends
+            incident[a].append((link, b, 1))
+            incident[b].append((link, a, -1))
+        self.incident = incident  # for each node, its links: their other ends, and 1 if they leave
         self.roots: list[int] = []
         self.branches: list[tuple[int, int, int]] = []  # link, parent, child; parents come first
         island = [-1] * count
@@ -28,7 +28,7 @@ class Forest:
                 island[root], reached = len(self.roots), [root]
                 self.roots.append(root)
                 for node in reached:
-                    for link, other in incident[node]:
+                    for link, other, _ in incident[node]:
                         if island[other] < 0:
                             island[other] = island[root]
                             reached.append(other)

@@ -22,6 +22,7 @@ from search.lifted.remnant import Intact, Remnant
 _CLEARANCE = 1e-8  # an outcome is ruled out only by this much, so that a checker need not strain
 _STALE = 1.5  # a line is fitted again when the budget has changed by this factor
 _BATCH = 128
+_FIRST_ENDS = 64
 
 
 class _Lines(NamedTuple):
@@ -135,23 +136,30 @@ def _two_prices(rows: Floats, top: Floats, budget: float) -> tuple[Floats, Float
     So supplies go where the entry is lowest, and loads where it is highest, until the two meet
     or the budget is spent.
     """
-    order = np.argsort(rows, axis=1)
-    entries, tops = np.take_along_axis(rows, order, axis=1), top[order]
-    surplus, each = top.sum(), np.arange(len(rows))
-    heights, slopes = [], []
-    for entry, own in ((entries, tops), (-entries[:, ::-1], tops[:, ::-1])):
-        supply, load = np.maximum(own, 0), np.maximum(-own, 0)
-        supplied, loaded = np.cumsum(supply, axis=1), np.cumsum(load, axis=1)
-        last = entry.shape[1] - 1
-        meet = (supplied + loaded < supplied[:, -1:]).sum(axis=1)
-        below = np.minimum((supplied < budget + surplus).sum(axis=1), meet)
-        above = np.maximum((loaded < loaded[:, -1:] - budget).sum(axis=1), meet)
-        low, high = entry[each, np.minimum(below, last)], entry[each, np.minimum(above, last)]
-        gains = supply * np.maximum(low[:, None] - entry, 0)
-        gains += load * np.maximum(entry - high[:, None], 0)
-        heights.append(gains.sum(axis=1) - low * surplus)
-        slopes.append(high - low)
-    return np.array(heights), np.array(slopes)
+    order, count = np.argsort(rows, axis=1), rows.shape[1]
+    lines, waiting, ends = np.zeros((2, 2, len(rows))), np.arange(len(rows)), _FIRST_ENDS
+    while len(waiting):  # a small budget is spent at the two ends of the order
+        is_whole = 3 * ends >= count
+        places = order[waiting] if is_whole else order[:, np.r_[:ends, -ends:0]][waiting]
+        entries, tops = rows[waiting[:, None], places], top[places]
+        unsure = np.zeros(len(waiting), np.bool_)
+        for side, (entry, own) in enumerate([(entries, tops), (-entries[:, ::-1], tops[:, ::-1])]):
+            supply, load = np.maximum(own, 0), np.maximum(-own, 0)
+            supplied, loaded = np.cumsum(supply, axis=1), np.cumsum(load, axis=1)
+            below = (supplied < budget + top.sum()).sum(axis=1)
+            above = (loaded < loaded[:, -1:] - budget).sum(axis=1)
+            if is_whole:
+                meet = (supplied + loaded < supplied[:, -1:]).sum(axis=1)
+                below, above = np.minimum(below, meet), np.maximum(above, meet)
+            else:
+                unsure |= (below >= ends) | (above < ends)
+            chosen = np.minimum([below, above], entry.shape[1] - 1)
+            low, high = entry[np.arange(len(waiting)), chosen]
+            gains = supply * np.maximum(low[:, None] - entry, 0)
+            gains += load * np.maximum(entry - high[:, None], 0)
+            lines[:, side, waiting] = gains.sum(axis=1) - low * top.sum(), high - low
+        waiting, ends = waiting[unsure], 4 * ends
+    return lines[0], lines[1]
 
 
 def _one_price(gains: Floats, size: Floats, load: Floats, budget: float) -> tuple[Floats, Floats]:

@@ -1,8 +1,9 @@
 """Regions whose net injection is more than the links around them can carry.
 
 Whatever else fails, the last stage needs some flow within the capacities. To look for one, clip a
-given flow to them, and send what was cut off along paths that have room. Where no path is left,
-the nodes within reach are such a region.
+given flow to them, and send what was cut off from each link's tail to its head, along paths that
+have room. Both ends search at once, so the work stays near the link. If one of them runs out of
+nodes, those that it reached are such a region.
 """
 
 import numpy as np
@@ -11,6 +12,8 @@ from search.lifted.forest import Mask
 from search.lifted.grid import Floats, Grid
 
 _NOTHING = 1e-9
+
+_Trail = dict[int, tuple[int, int, int]]  # for a node: the one before, the link, and which way
 
 
 def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Mask]:
@@ -23,50 +26,66 @@ def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Ma
         cut_off = float(flows[link]) - router.flows[link]
         for end, way in zip(grid.network.ends[link], (1, -1), strict=True):
             excess[end] = excess.get(end, 0.0) + way * cut_off
-    regions = []
-    for way in (1, -1):
-        stuck: set[int] = set()
-        for node in excess:
-            if node not in stuck and (reached := router.drain(node, way)):
-                stuck.update(reached)
-                regions.append(np.zeros(len(grid.network.nodes), np.bool_))
-                regions[-1][reached] = True
-    return regions
+    regions, stuck = [], set[int]()
+    while True:
+        waiting = [node for node, amount in excess.items() if abs(amount) > _NOTHING]
+        tail, head = (
+            next((node for node in waiting if way * excess[node] > 0 and node not in stuck), None)
+            for way in (1, -1)
+        )
+        if tail is None or head is None:
+            return regions
+        if reached := router.send(tail, head):
+            stuck.update(reached)
+            regions.append(np.zeros(len(grid.network.nodes), np.bool_))
+            regions[-1][reached] = True
 
 
 class _Router:
     def __init__(self, grid: Grid, flows: Floats, capacities: Floats) -> None:
-        self._incident, self._ends = grid.forest.incident, grid.network.ends
+        self._incident = grid.forest.incident
         self.flows: list[float] = flows.tolist()
         self._capacities: list[float] = capacities.tolist()
         self.excess: dict[int, float] = {}
 
-    def drain(self, start: int, way: int) -> list[int]:
-        """Send a node's excess away, or with way −1 fill its lack. If stuck, the nodes reached."""
-        excess, flows, ends, capacities = self.excess, self.flows, self._ends, self._capacities
-        while way * excess[start] > _NOTHING:
-            reached, came_by, end = [start], {start: (-1, -1, 0)}, -1
-            for node in reached:
-                for link, other in self._incident[node]:
-                    if other not in came_by:
-                        along = way if ends[link][0] == node else -way
-                        if capacities[link] - along * flows[link] > _NOTHING:
-                            came_by[other] = node, link, along
-                            reached.append(other)
-                            if other in excess and way * excess[other] < -_NOTHING:
-                                end = other
-                if end >= 0:
-                    break
-            else:
-                return reached
-            path, node = [], end
-            while node != start:
-                node, link, along = came_by[node]
-                path.append((link, along))
-            room = min(capacities[link] - along * flows[link] for link, along in path)
-            amount = min(room, way * excess[start], -way * excess[end])
-            for link, along in path:
-                flows[link] += along * amount
-            excess[start] -= way * amount
-            excess[end] += way * amount
-        return []
+    def send(self, tail: int, head: int) -> list[int]:
+        """Along one path, from the tail or to the head. If there is none, the nodes that are stuck."""
+        excess, flows, capacities = self.excess, self.flows, self._capacities
+        trails: tuple[_Trail, _Trail] = {tail: (-1, -1, 0)}, {head: (-1, -1, 0)}
+        fronts = [[tail], [head]]
+        while True:
+            side = int(len(trails[1]) < len(trails[0]))
+            own, facing, way, front = trails[side], trails[1 - side], 1 - 2 * side, []
+            for node in fronts[side]:
+                for link, other, outward in self._incident[node]:
+                    along = way * outward
+                    if other not in own and capacities[link] - along * flows[link] > _NOTHING:
+                        own[other] = node, link, along
+                        front.append(other)
+                        if other in facing:
+                            self._push(tail, head, _path(own, other) + _path(facing, other))
+                            return []
+                        if other in excess and way * excess[other] < -_NOTHING:
+                            self._push(
+                                *((other, head) if side else (tail, other)), _path(own, other)
+                            )
+                            return []
+            if not front:
+                return list(own)
+            fronts[side] = front
+
+    def _push(self, tail: int, head: int, path: list[tuple[int, int]]) -> None:
+        room = min(self._capacities[link] - along * self.flows[link] for link, along in path)
+        amount = min(room, self.excess[tail], -self.excess[head])
+        for link, along in path:
+            self.flows[link] += along * amount
+        self.excess[tail] -= amount
+        self.excess[head] += amount
+
+
+def _path(trail: _Trail, node: int) -> list[tuple[int, int]]:
+    path = []
+    while (step := trail[node])[0] >= 0:
+        node = step[0]
+        path.append(step[1:])
+    return path

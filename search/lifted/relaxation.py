@@ -89,12 +89,13 @@ class Relaxation:
         relaxation._add_laws(case.last)
         return relaxation, Basis.idle(relaxation._cost)
 
-    def entering(self, case: Case, solved: Solved, cutoff: float) -> tuple[Relaxation, Basis]:
-        """For the next stage of a decided case, with the rows that are still worth having."""
-        child, basis = Relaxation(self.model, case, cutoff), solved.guess.basis
+    def entering(self, case: Case, basis: Basis, cutoff: float) -> tuple[Relaxation, Basis]:
+        """For a case that has just entered a stage, with the rows that are still worth having."""
+        child = Relaxation(self.model, case, cutoff)
+        _, _, lower, upper, _, _ = self._program(case.stages[-2].roles if self._links else b"")
         stage, spent = len(case.stages) - 1, set(self._regions).difference(basis.rows)
-        kept = [row for row in range(len(solved.program.lower)) if row not in spent]
-        own = self._rows._replace(lower=solved.program.lower, upper=solved.program.upper)
+        kept = [row for row in range(len(lower)) if row not in spent]
+        own = self._rows._replace(lower=lower, upper=upper)
         own = _Rows(*(part.take(kept, 0) for part in own))
         slips = np.zeros((len(kept), 2 * len(child._slips.links)))
         child._rows = own._replace(effects=np.concatenate([own.effects, slips], axis=1))
@@ -114,7 +115,7 @@ class Relaxation:
     def solve(self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0) -> Solved:
         """With `safety`, each flow keeps that far from its limit."""
         while True:
-            program = self._program(case, safety)
+            program = self._program(case.roles, safety)
             guess = simplex.solve(program, basis, cutoff)
             if guess.status != "optimal" or not self._separate(case, program, guess, safety):
                 return Solved(self, program, guess)
@@ -151,11 +152,11 @@ class Relaxation:
         )
         self.rounding = (len(levers.top) + len(self._size) + 1000) * ROUNDING
 
-    def _program(self, case: Case, safety: float) -> Program:
+    def _program(self, decided: bytes, safety: float = 0.0) -> Program:
         rows, size = self._rows, self._size
         lower, upper = rows.lower.copy(), rows.upper.copy()
         if self._links:
-            roles = np.frombuffer(case.roles * (2 if self._slips.links else 1), np.uint8)
+            roles = np.frombuffer(decided * (2 if self._slips.links else 1), np.uint8)
             own = slice(self._first, self._first + len(roles))
             lower[own], upper[own] = self._tables[:, roles, np.arange(len(roles))]
             if self._slips.links:
@@ -193,7 +194,7 @@ class Relaxation:
         self._add_regions(overloaded_regions(grid, flows * self._remnant.live, capacities))
         if len(self.names) == before:
             return False
-        new = self._program(case, safety)
+        new = self._program(case.roles, safety)
         values = new.effects[before:] @ shed
         return bool(
             (np.maximum(new.lower[before:] - values, values - new.upper[before:]) > 1e-9).any()

@@ -8,6 +8,7 @@ move many levers from key to key, which is how a general solver's many pivots ar
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import inf
 from typing import Literal, NamedTuple
 
@@ -17,6 +18,7 @@ from search.lifted.grid import Floats, Indices
 
 TOLERANCE = 1e-10
 _LEAST_PIVOT = 1e-10
+_FIRST_FEW = 16
 
 
 class Program(NamedTuple):
@@ -106,7 +108,7 @@ class _Simplex:
                 )
             excess = np.maximum(lower - values, values - upper)
             excess[rows] = 0
-            row, place, slope, step = self._leaving(excess, amounts, columns, inverse)
+            row, place, slope, step = self._leaving(excess, levers, amounts, columns, inverse)
             if step is None:
                 return Guess(
                     "optimal", self._basis(), total, self.rows, multipliers, amounts, values
@@ -150,7 +152,7 @@ class _Simplex:
         return Basis(self.key, self.rows, self.sides, self.levers, self.options)
 
     def _leaving(
-        self, excess: Floats, amounts: Floats, columns: Floats, inverse: Floats
+        self, excess: Floats, levers: Indices, amounts: Floats, columns: Floats, inverse: Floats
     ) -> tuple[int, int, float, Floats | None]:
         """A row or a place in the basis that is out of bounds, by how much, and the dual's way.
 
@@ -163,20 +165,15 @@ class _Simplex:
             scores = sizes * sizes / (1 + (ways * ways).sum(1))
             at = scores.argmax()
             best, steepest = (int(violated[at]), -1, sizes[at], -ways[at]), scores[at]
-        listed = amounts.tolist()
-        left = dict(zip(self.levers, self.program.size[self.levers].tolist(), strict=True))
-        faults = []
-        for place, (lever, amount) in enumerate(zip(self.levers, listed, strict=True)):
-            left[lever] -= amount
-            if amount < -TOLERANCE:
-                faults.append((place, -amount, -inverse[place]))
-        for lever, amount in left.items():
-            if amount < -TOLERANCE:
-                places = [place for place, own in enumerate(self.levers) if own == lever]
-                faults.append(
-                    (max(places, key=listed.__getitem__), -amount, inverse[places].sum(0))
-                )
-        for place, size, way in faults:
+        is_same = levers[:, None] == levers
+        overdrawn = is_same @ amounts - self.program.size[levers]  # what each one's key lacks
+        for place in (np.maximum(-amounts, overdrawn) > TOLERANCE).nonzero()[0].tolist():
+            if amounts[place] < -TOLERANCE:
+                size, way = -amounts[place], -inverse[place]
+            elif amounts[place] > 0:
+                size, way = overdrawn[place], is_same[place] @ inverse
+            else:
+                continue
             if (score := size * size / (way @ way)) > steepest:
                 best, steepest = (-1, place, size, way), score
         return best
@@ -205,7 +202,7 @@ class _Simplex:
         distances = np.maximum(reduced[options, levers], 0) / own
         entering: tuple[int, int] | None = None
         size, flipped = self.program.size, set[int]()
-        for at in distances.argsort():
+        for at in _ascending(distances):
             if (distance := distances[at]) >= limit:
                 break
             option, lever = int(options[at]), int(levers[at])
@@ -224,3 +221,13 @@ class _Simplex:
                     if later < limit:
                         entering, limit = (other, lever), later
         return entering, limit, bool(flipped)
+
+
+def _ascending(values: Floats) -> Iterator[int]:
+    """Their places. Most steps need only the first few, so the rest are sorted on demand."""
+    if len(values) <= 8 * _FIRST_FEW:
+        yield from values.argsort().tolist()
+        return
+    parted = values.argpartition(_FIRST_FEW)
+    for part in (parted[:_FIRST_FEW], parted[_FIRST_FEW:]):
+        yield from part[values[part].argsort()].tolist()

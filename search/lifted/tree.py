@@ -69,10 +69,13 @@ class Tree:
         """Its controls cost at least this, or are no better than a plan in hand."""
         return min([self.cutoff, *(parked.bound for parked in self.parked)])
 
-    def grow(self, cases: list[Case], most_nodes: float = inf) -> None:
+    def grow(self, cases: list[Case], most_nodes: float = inf) -> bool:
+        """Returns whether it is whole."""
         self._tighten()
-        self._search([self._root(case) for case in cases][::-1], most_nodes)
+        stack = [self._root(case) for case in cases][::-1]
+        self._search(stack, most_nodes)
         self.parked = [parked for parked in self.parked if parked.bound <= self.cutoff]
+        return not stack
 
     def bound_roots(self, cases: list[Case]) -> None:
         """Claim only what the relaxations of these cases prove as they stand."""
@@ -220,9 +223,9 @@ class Tree:
             return []
         self.met_horizon |= child.case.is_adjacent
         if node.solved is not None:
+            relaxation, _, guess = node.solved
             with suppress(Blind):
-                entered = node.solved.relaxation.entering(child.case, node.solved, self.cutoff)
-                child.start = _Start(*entered)
+                child.start = _Start(*relaxation.entering(child.case, guess.basis, self.cutoff))
                 if self._allowance is not None:
                     child.start.relaxation.allow_only(budget)
         return children

@@ -1,0 +1,52 @@
+"""Which budget to try next. Any choice is correct.
+
+A round's size grows about exponentially with its budget. Rounds that each take a few times as long
+as the last waste little, and keep the bound rising. Under a time limit, the last should just fit.
+"""
+
+from math import inf, log
+from time import monotonic
+
+from geom.deadline import seconds_left
+
+_FIRST_SHARE = 1 / 16  # of the way from the floor to the best plan
+_FEW_NODES = 25  # too few to tell the rate of growth
+_GROWTH = 4.0
+_WORTH_JUMPING = 12.0  # if the last round of all is expected to be no more than this much larger
+_PATIENCE = 1000  # nodes, on top of what is expected
+
+
+class Pace:
+    """Budgets are costs. No control costs less than `floor`."""
+
+    def __init__(self, floor: float, hope: float, least: float) -> None:
+        self._floor, self._done, self._nodes = floor, floor, 1
+        self.budget = floor + max((hope - floor) * _FIRST_SHARE, least)
+        self._least, self._patience = least, _PATIENCE
+        self._started = monotonic()
+
+    @property
+    def most_nodes(self) -> float:
+        """A round that outgrows this is given up, if it might use all the time and prove nothing."""
+        return self._patience + _WORTH_JUMPING * self._nodes if seconds_left() < inf else inf
+
+    def step_back(self) -> None:
+        self.budget = (2 * self._done + self.budget) / 3
+        self._patience *= 2
+        self._started = monotonic()
+
+    def step_on(self, nodes: int, hope: float) -> None:
+        """After a whole round."""
+        above, seconds = self.budget - self._floor, monotonic() - self._started
+        step = 3 * above
+        if nodes > _FEW_NODES:
+            stride = max(self.budget - self._done, self._least)
+            rate = max(log(nodes / max(self._nodes, _FEW_NODES / 2)), 0.1) / stride
+            affordable = max(seconds_left() / 2 / max(seconds, 1e-3), 1.2)
+            step = min(above, log(min(_GROWTH, affordable)) / rate)
+            is_near = hope - self.budget < 1.5 * above
+            if is_near and rate * (hope - self.budget) < log(min(_WORTH_JUMPING, affordable)):
+                step = max(step, hope - self.budget + 2 * self._least)
+        self._done, self._nodes = self.budget, nodes
+        self.budget += max(step, above / 20, self._least)
+        self._started = monotonic()
