@@ -46,5 +46,5 @@ def _usable(solved: Solved) -> tuple[Floats, Floats]:
     usable = (np.abs(ends) < inf) & (np.abs(multipliers) < inf)
     multipliers, ends = np.where(usable, multipliers, 0), np.where(usable, ends, 0)
     if status == "infeasible":
-        multipliers /= max(np.abs(multipliers).max(), 1e-100)
+        multipliers /= max(np.abs(multipliers).max(initial=0), 1e-100)
     return multipliers, ends

@@ -27,7 +27,7 @@ class Pace:
 
     @property
     def most_nodes(self) -> float:
-        """A round that outgrows this is given up, if it might use all the time and prove nothing."""
+        """Under a time limit, a round that outgrows this is given up, for a smaller budget."""
         return self._patience + _WORTH_JUMPING * self._nodes if seconds_left() < inf else inf
 
     def step_back(self) -> None:

@@ -49,7 +49,7 @@ class _Router:
         self.excess: dict[int, float] = {}
 
     def send(self, tail: int, head: int) -> list[int]:
-        """Along one path, from the tail or to the head. If there is none, the nodes that are stuck."""
+        """Along one path, from the tail or to the head. If there is none, who is stuck."""
         excess, flows, capacities = self.excess, self.flows, self._capacities
         trails: tuple[_Trail, _Trail] = {tail: (-1, -1, 0)}, {head: (-1, -1, 0)}
         fronts = [[tail], [head]]

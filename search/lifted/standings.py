@@ -29,7 +29,8 @@ class Standings:
         self.trusting = True
         self.brancher, self.forms = Brancher(model.grid), Forms(model)
         self.scribe = Scribe(model, self.forms) if keeps_proof else None
-        gap, noise = problem.options.gap, SPARE * model.size
+        self.noise = noise = SPARE * model.size
+        gap = problem.options.gap
         allowed = 0.0 if gap is None else model.cost(model.full - gap)
         self.is_exact = allowed < 20 * noise
         self.near = 200 * noise if self.is_exact else min(allowed / 10, 200 * noise)

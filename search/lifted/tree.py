@@ -91,7 +91,7 @@ class Tree:
         """Settle a parked case without trust. Until that is done, its old leaf stands."""
         node, old = parked.node, parked.node.step
         self._trusting, node.step = False, Step()
-        self._slack = -self._standings.near  # the tree must not take back what it has claimed
+        self._slack = -self._standings.noise  # the tree must not take back what it has claimed
         self._search([node], inf)
         old.record, old.children = node.step.record, node.step.children
         self.parked = [other for other in self.parked if other is not parked]

@@ -1,9 +1,12 @@
 import ast
 import copy
+import gzip
 import json
+import sys
 from dataclasses import replace
 from random import Random
 
+import numpy as np
 import pytest
 from gmpy2 import mpq
 from hypothesis import given
@@ -13,10 +16,12 @@ import power
 import search
 from geom import InputError
 from search import VerificationError
-from tests.networks import SMALL, UNATTAINED, networks
+from search.certificates import hints
+from tests.networks import SMALL, UNATTAINED, network_of, networks
 from tests.support import ROOT, damaged
 
 NETWORK = power.load("ieee39")
+CLAIMS = ("residual", "served", "value", "value_bound", "attained", "stages")
 
 
 @pytest.fixture(scope="module")
@@ -71,17 +76,17 @@ def test_a_changed_value(check, proof, change):
 
 
 def test_a_changed_multiplier(check, proof):
-    nodes = steps_of(proof, "leaf")[0]["multipliers"][-1]["nodes"]
-    node = next(iter(nodes))
-    nodes[node] = str(mpq(nodes[node]) + 1)
+    links = proof["trees"][0]["steps"][0]["leaf"]["stages"][0]["links"]
+    link = next(iter(links))
+    links[link] = str(-mpq(links[link]))
     status, text = check(proof)
-    assert (status, "stated bound" in text) == (1, True)
+    assert (status, "room for more" in text) == (1, True)
 
 
 def test_a_link_fixed_without_right(check, proof):
-    steps_of(proof, "enter")[0]["forward"] = dict.fromkeys((k.id for k in NETWORK.links), "0")
+    steps_of(proof, "enter")[0].clear()
     status, text = check(proof)
-    assert (status, "may still fail" in text) == (1, True)
+    assert (status, "may do more than is listed" in text) == (1, True)
 
 
 def test_any_dropped_step(proof):
@@ -127,10 +132,8 @@ def test_a_feasible_but_worse_control_is_not_proved_optimal():
         )
         search.verify(network, best.certificate)
         if worse.attained and worse.residual < best.residual:
-            claim = {
-                key: worse.to_dict()[key] for key in ("residual", "served", "attained", "stages")
-            }
-            with pytest.raises(VerificationError, match="room for more"):
+            claim = {key: worse.to_dict()[key] for key in CLAIMS}
+            with pytest.raises(VerificationError, match=r"room for more|do more than|not reach"):
                 search.verify(network, best.certificate | claim)
             rejected += 1
     assert rejected > 20
@@ -143,7 +146,7 @@ def test_an_unattained_value_is_pinned_from_both_sides():
     assert not search.verify(UNATTAINED, proof).attained
     for forged in (
         {"attained": True},
-        {"residual": "10.2", "served": "5.1"},
+        {"residual": "10.2", "served": "5.1", "value": "5.1", "value_bound": "5.1"},
         {"limit": proof["limit"][:1]},
     ):
         with pytest.raises(VerificationError):
@@ -161,20 +164,81 @@ def test_damaged_files_give_a_verdict_or_our_error(cascade, tmp_path):
 
 
 def test_limits_and_versions(proof):
-    for forged in ({"residual": "1e999999999"}, {"version": 2}):
+    for forged in ({"residual": "1e999999999"}, {"version": 3}):
         with pytest.raises(InputError):
             search.verify(NETWORK, proof | forged)
 
 
 def test_the_checker_stands_alone():
-    allowed = ("search.certificates", "search.errors", "power.network", "geom.errors")
-    allowed += ("geom.numbers.rational", "geom.files.exact_json", "gmpy2", "collections.abc")
+    """It imports nothing that searches or solves, and only its hints use floats."""
+    allowed = ("search.certificates", "search.errors", "power.network", "geom.errors", "gmpy2")
+    allowed += ("geom.numbers.rational", "geom.files.exact_json", "numpy")
     for path in (ROOT / "search" / "certificates").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            assert not isinstance(node, ast.Import)
-            if isinstance(node, ast.ImportFrom):
-                assert node.module.startswith(
-                    (*allowed, "typing", "itertools", "math", "dataclasses")
-                )
-            assert not isinstance(getattr(node, "value", None), float)
-            assert getattr(node, "id", None) != "float"
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
+                is_hint = path.name == "hints.py" and name.startswith("scipy.sparse")
+                is_standard = name.split(".")[0] in sys.stdlib_module_names
+                assert is_hint or is_standard or name.startswith(allowed), (path, name)
+            if path.name != "hints.py":
+                assert not isinstance(getattr(node, "value", None), float)
+                assert getattr(node, "id", None) != "float"
+
+
+def test_wild_hints_change_no_verdict(monkeypatch, proof):
+    random = Random(0)
+
+    def solver(*_):
+        return lambda right: np.array([random.getrandbits(170) for _ in right], object)
+
+    monkeypatch.setattr(hints, "solver", solver)
+    assert search.verify(NETWORK, proof).optimal
+    worse = search.solve(NETWORK, 2, "proportional").to_dict()
+    with pytest.raises(VerificationError):
+        search.verify(NETWORK, proof | {key: worse[key] for key in CLAIMS})
+
+
+def test_a_solution_is_credited_only_with_what_it_reaches(cascade, tmp_path):
+    claims = {"residual": "1000000", "served": "500000", "value": "500000", "attained": False}
+    inflated = cascade.json("solve", "triangle") | claims | {"epsilon": "1e9"}
+    (tmp_path / "inflated.json").write_text(json.dumps(inflated))
+    status, out, _ = cascade("verify", "triangle", tmp_path / "inflated.json")
+    assert (status, "residual 42 " in out, "00000" in out) == (0, True, False)
+    assert cascade.json("verify", "triangle", tmp_path / "inflated.json")["residual"] == "42"
+
+
+@pytest.mark.parametrize(
+    ("options", "checked", "words"),
+    [
+        ("--margin 2%", "optimality", ["under the options below", "a margin of 2%"]),
+        ("--policy one-shot", "optimality", ["under the options", "one-shot controls only"]),
+        ("--direction 39=1,4=-1", "optimality", ["controls only along (4=-1, 39=1)"]),
+        ("--stage-weights 1,1,2", "optimality", ["Verified: value", "stage weights 1, 1, 2"]),
+        ("--gap 0.01", "a bound", ["sheds at least 4.4", "Optimality is not proved"]),
+        ("--time-limit 0", "a bound", ["sheds at least 2.4999", "Optimality is not proved"]),
+    ],
+)
+def test_verify_says_what_was_proved(cascade, tmp_path, options, checked, words):
+    path = tmp_path / "proof.json.gz"
+    cascade.json("solve", "ieee39", "--certificate", path, *options.split())
+    assert json.loads(gzip.decompress(path.read_bytes()))["version"] == 2
+    assert cascade.json("verify", "ieee39", path)["checked"] == checked
+    said = cascade("verify", "ieee39", path)[1]
+    assert all(word in said for word in words), said
+
+
+def test_a_damaged_gzip_file(cascade, tmp_path, original):
+    (tmp_path / "proof.gz").write_bytes(gzip.compress(json.dumps(original).encode())[:-50])
+    assert "proof.gz: this gzip file is damaged" in cascade.refuses(
+        "verify", "ieee39", tmp_path / "proof.gz"
+    )
+
+
+def test_infeasibility_is_proved(cascade, tmp_path):
+    loop = network_of([1, -1], [(1, 2, 1, 1, 9), (1, 2, 1, 1)])
+    power.save(loop, grid := tmp_path / "loop.json")
+    cascade.json("solve", grid, "--horizon", 1, "--certificate", tmp_path / "proof.json")
+    assert "no control stops the cascade" in cascade("verify", grid, tmp_path / "proof.json")[1]
+    forged = json.loads((tmp_path / "proof.json").read_text()) | {"horizon": 2}
+    with pytest.raises(VerificationError):
+        search.verify(loop, forged)

@@ -25,7 +25,11 @@ def test_small_cases(method, policy):
             continue
         for entry in case["expected"]:
             if entry["policy"] == policy:
-                solution = search.solve(network, entry["horizon"], policy, method)
+                certify = method == "lifted"
+                solution = search.solve(
+                    network, entry["horizon"], policy, method, certificate=certify
+                )
+                assert not certify or search.verify(network, solution.certificate).optimal
                 found = (str(solution.residual), solution.attained, solution.status)
                 assert found == (entry["residual"], entry["attained"], "optimal"), case["name"]
 
@@ -53,7 +57,8 @@ def test_grids_are_solved_and_their_certificates_verify(case):
 
 
 def test_cascade_paper(cascade):
-    document = cascade.json("paper")
+    document = cascade.json("paper", "--certify")
+    assert document["certified"] == 60
     verdicts = {check["verdict"] for check in document["checks"]}
     assert document["ok"]
     assert verdicts >= {"agrees", *(f"correction {number}" for number in range(1, 12))}
@@ -67,15 +72,20 @@ def test_cascade_paper_notices_a_departure(cascade, monkeypatch):
     assert (status, "DEPARTS" in out) == (1, True)
 
 
-@pytest.mark.parametrize("method", ["lattice"])
+@pytest.mark.parametrize("method", ["auto", "lattice", "lifted"])
 def test_extended_cases(method):
+    solved = 0
     for case in json.loads((DATA / "extended.json").read_text()):
-        network = power.Network.from_dict(case["network"])
-        try:
-            solution = search.solve(network, method=method, **case["options"])
-        except search.NotApplicableError:
-            assert method == "lattice"
-            assert set(case["features"]) - {"margin", "priority"}
+        network, certify = power.Network.from_dict(case["network"]), method == "lifted"
+        if method == "lattice" and set(case["features"]) - {"margin", "priority"}:
             continue
-        found = solution.to_dict()["value"], solution.attained
-        assert found == (case["value"], bool(case["attained"])), case["name"]
+        solution = search.solve(network, method=method, certificate=certify, **case["options"])
+        value = case["value"] and mpq(case["value"])
+        assert (solution.value, solution.attained) == (value, case["attained"]), case["name"]
+        assert solution.status == ("infeasible" if value is None else "optimal")
+        if certify:
+            verdict = search.verify(network, solution.certificate)
+            assert (verdict.value, verdict.attained) == (value, case["attained"])
+            assert (verdict.optimal, verdict.infeasible) == (value is not None, value is None)
+        solved += 1
+    assert solved == (60 if method == "lattice" else 150)

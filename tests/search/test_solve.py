@@ -5,14 +5,11 @@ import pytest
 from gmpy2 import mpq
 from hypothesis import given
 from hypothesis import strategies as st
-from search.lifted.estimate import SCALE, estimate_sensitivities
 
 import power
 import search
 from geom import InputError, deadline, rational
-from geom.lp.guess import Guesser
 from power import SingularNetworkError
-from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Tracker
@@ -106,28 +103,6 @@ def test_weights_over_eighteen_orders_of_magnitude(network):
     assert search.verify(network, solution.certificate).optimal
 
 
-@pytest.mark.parametrize("lie", ["optimal", "infeasible", "unknown"])
-@given(network=networks(4))
-def test_wrong_guesses_change_no_answer(lie, network):
-    with pytest.MonkeyPatch.context() as patch:
-        honest = Guesser.solve
-        patch.setattr(Guesser, "solve", lambda self, cutoff=0: (honest(self), lie)[1])
-        patch.setattr(Guesser, "value", lambda self: 0.0)
-        assert answer(network, 2, "optimal", "lifted") == answer(network, 2, "optimal", "lattice")
-
-
-def test_estimated_sensitivities_keep_their_error_bound():
-    network = power.load("pglib57", dispatch="proportional", outage=["e45"])
-    topology = topology_of(network)
-    estimate = estimate_sensitivities(topology)
-    assert estimate.error < SCALE / 10**4
-    for row, link, (a, b) in zip(estimate.sensitivities, network.links, network.ends, strict=True):
-        exact = topology.angles({a: link.weight, b: -link.weight})
-        assert all(
-            abs(h * SCALE - int(x)) <= estimate.error for h, x in zip(exact, row, strict=True)
-        )
-
-
 @pytest.mark.parametrize("method", GENERAL)
 @pytest.mark.parametrize("epsilon", ["1e-6", "1e-50", "100"])
 def test_an_unattained_supremum_is_approached(method, epsilon):
@@ -196,7 +171,7 @@ def test_the_time_limit_reaches_inside_the_geometry(monkeypatch, method, grid, o
     clock = count()
     monkeypatch.setattr(deadline, "monotonic", lambda: next(clock))
     network = power.load(DATA / "grids" / f"{grid}.json")
-    solution = search.solve(network, method=method, time_limit=2000)
+    solution = search.solve(network, method=method, time_limit=2000 if method == "lattice" else 200)
     assert solution.status == "time_limit"
     assert 0 < solution.residual < optimum + 1 < solution.upper_bound
 
@@ -242,7 +217,11 @@ def test_auto_names_its_method():
         {"time_limit": -1},
         {"directions": [{"nowhere": 1}]},
         {"directions": [{"1": 1}], "policy": "proportional"},
-        {"certificate": True, "policy": "constant"},
+        {"margin": 1},
+        {"margin": "-1%"},
+        {"gap": -1},
+        {"stage_weights": [1, 1]},
+        {"stage_weights": [1, -1, 1]},
     ],
 )
 def test_bad_arguments(arguments):

@@ -1,0 +1,211 @@
+"""The budgeted search: against brute force, and its float bounds against exact values."""
+
+from itertools import count
+from random import Random
+
+import numpy as np
+import pytest
+from gmpy2 import mpq
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import power
+import search
+from geom import deadline, rational, solve_lp
+from power.dc.topology import topology_of
+from search.core.options import Options
+from search.core.problem import Problem
+from search.lifted import grid, simplex, standings
+from search.lifted.cases import BACKWARD, FORWARD, HOLDS
+from search.lifted.model import Model
+from search.solver import Solver
+from tests.enumeration import best_value
+from tests.networks import extended_problem, network_of
+from tests.support import DATA
+
+pytestmark = pytest.mark.filterwarnings("ignore::geom.InputWarning")
+
+WEIGHTS = [(1, 2, 3), (1,), (2, 3, 5, "-7/11"), ("1e-9", "1e-3", 1, "1e4", "1e9")]
+
+
+def problems(most_nodes, most_links):
+    def build(seed):
+        random = Random(seed)
+        return extended_problem(random, most_nodes, most_links, random.choice(WEIGHTS))
+
+    return st.integers(0, 10**9).map(build)
+
+
+@settings(max_examples=120)
+@given(problems(4, 4))
+def test_the_extended_model_against_enumeration(problem):
+    network, options = problem
+    expected = best_value(network, **options)
+    for method in ("auto", "lifted"):
+        solution = search.solve(network, method=method, **options)
+        assert (solution.value, solution.attained) == expected
+
+
+@given(problems(5, 7), st.sampled_from(["1", "1/100", "1e-12"]))
+def test_a_gap_brackets_the_optimum_and_is_certified(problem, gap):
+    network, options = problem
+    exact = search.solve(network, **options)
+    near = search.solve(network, gap=gap, certificate=True, **options)
+    verdict = search.verify(network, near.certificate)
+    assert (verdict.value, verdict.value_bound) == (near.value, near.value_bound)
+    if exact.value is None:
+        assert near.status == "infeasible"
+    else:
+        assert near.value <= exact.value <= near.value_bound <= near.value + rational(gap)
+
+
+def test_a_plan_within_a_gap_is_in_short_decimals():
+    network = power.load("pglib118", dispatch="slack", outage=["e8"])
+    solution = search.solve(network, gap="0.01")
+    assert solution.status == "within_gap"
+    assert all(10**7 % u.denominator == 0 for s in solution.stages for u in s.control.values())
+    assert 10**9 % solution.value_bound.denominator == 0
+
+
+@pytest.mark.parametrize("lie", ["cheap", "dear", "infeasible", "lost", "noisy"])
+@settings(max_examples=15)
+@given(problem=problems(4, 5))
+def test_wrong_guesses_change_no_answer(lie, problem):
+    network, options = problem
+    honest, expected = simplex.solve, search.solve(network, method="lifted", **options)
+
+    def lying(*arguments):
+        guess = honest(*arguments)
+        if lie == "noisy":
+            return guess._replace(multipliers=guess.multipliers * 1.5 + 0.1)
+        if lie in ("cheap", "dear"):
+            return guess._replace(cost=guess.cost / 2 if lie == "cheap" else guess.cost + 9)
+        return guess._replace(status=lie)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(simplex, "solve", lying)
+        found = search.solve(network, method="lifted", certificate=True, **options)
+    assert (found.value, found.attained) == (expected.value, expected.attained)
+    assert search.verify(network, found.certificate).value == expected.value
+
+
+def test_a_guess_that_cannot_be_rounded_is_solved_exactly(monkeypatch):
+    monkeypatch.setattr(standings, "rounded_plan", lambda *_: None)
+    network = power.load("ieee39")
+    solution = search.solve(network, gap="0.01", certificate=True)
+    assert solution.value <= search.solve(network).value <= solution.value + mpq(1, 100)
+    assert search.verify(network, solution.certificate).value == solution.value
+
+
+@pytest.mark.parametrize("most_dense", [0, 600])
+@given(problem=problems(7, 11), random=st.randoms(use_true_random=False))
+def test_float_rows_keep_their_error_bound(most_dense, problem, random):
+    network = problem[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(grid, "_MOST_DENSE_NODES", most_dense)
+        model = Model(Problem(network, Options()))
+    remnant = model.remnant(random.sample(range(len(network.links)), random.randint(0, 4)))
+    topology = topology_of(network).without(remnant.dead)
+    groups = [np.flatnonzero(remnant.island == number).tolist() for number in set(remnant.island)]
+    assert sorted(groups) == topology.islands
+    if remnant.is_blind or not topology.live:
+        return
+    control = power.simulate(network.without([network.links[i].id for i in remnant.dead]))
+    injections = [control.stages[0].control.get(node.id, mpq(0)) for node in network.nodes]
+    rows, _, errors = remnant.rows(topology.live, model.size)
+    change = [
+        (u - node.p) / model.grid.unit for u, node in zip(injections, network.nodes, strict=True)
+    ]
+    for (link, flow), row, error in zip(
+        topology.flows(injections).items(), rows, errors, strict=True
+    ):
+        estimate = mpq(remnant.top_flows[link]) + sum(map(mpq.__mul__, map(mpq, row), change))
+        assert abs(estimate - flow / model.grid.unit) <= error
+
+
+@given(problems(6, 9), st.randoms(use_true_random=False))
+def test_no_outcome_within_the_budget_is_ruled_out(problem, random):
+    network, margin = problem[0].without_phase_shifts(), mpq(random.randint(0, 1), 10)
+    model, budget = Model(Problem(network, Options(margin=margin))), mpq(random.randint(0, 20), 2)
+    remnant = model.remnant(random.sample(range(len(network.links)), random.randint(0, 3)))
+    topology, nodes = topology_of(network).without(remnant.dead), network.nodes
+    outcomes = model.reach.outcomes(remnant, float(budget / model.grid.unit))
+    rows = [([int(v in own) for v in range(len(nodes))], "=", 0) for own in topology.islands]
+    rows.append(([int(node.p < 0) for node in nodes], "<=", budget - network.demand))
+    for link in topology.live:
+        (a, b), own = network.ends[link], network.links[link]
+        if own.capacity is not None:
+            row = list(topology.angles({a: own.weight, b: -own.weight}))
+            holds, fails = own.capacity * (1 - margin), own.capacity * (1 + margin)
+            cases = {FORWARD: [(row, ">", fails)], BACKWARD: [(row, "<", -fails)]}
+            cases[HOLDS] = [(row, "<=", holds), (row, ">=", -holds)]
+            for role in set(cases).difference(outcomes.get(link, [HOLDS])):
+                box = [sorted([0, node.p]) for node in nodes]
+                assert solve_lp([0] * len(nodes), rows + cases[role], box).status == "infeasible"
+
+
+def test_twin_circuits_need_no_exact_solve(monkeypatch):
+    """They cannot part ways, which floats alone can never prove."""
+    monkeypatch.setattr("search.lifted.tree.ExactProgram", None)
+    twins = [(1, 2, 3, 4), (1, 2, 3, 4), (1, 3, 1, 9), (3, 2, 2, 9), (2, 4, 1, 9), (3, 4, 1, 2)]
+    network = network_of([14, -5, -3, -6], twins)
+    solution = search.solve(network, gap="1/100", certificate=True)
+    steps = [step for tree in solution.certificate["trees"] for step in tree["steps"]]
+    assert any(
+        step.get("leaf", {}).get("exact") and step["leaf"]["weight"] == "0" for step in steps
+    )
+    assert search.verify(network, solution.certificate).value == solution.value
+
+
+def test_a_kept_solver_agrees_with_fresh_ones():
+    network = power.load("pglib30", dispatch="proportional", rating_scale="0.6")
+    solver = Solver(network, Options(method="lifted"))
+    for outage in (["e3"], ["e13"], ["e3", "e41"], ["e34", "e1"], []):
+        kept, fresh = solver.solve(outage, certificate=True), search.solve(network.without(outage))
+        assert kept.by_horizon == fresh.by_horizon
+        assert search.verify(kept.network, kept.certificate).optimal
+
+
+def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
+    network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
+    for ticks in (0, 30, 600):
+        clock = count()
+        monkeypatch.setattr(deadline, "monotonic", clock.__next__)
+        solution = search.solve(network, time_limit=ticks, certificate=True)
+        verdict = search.verify(network, solution.certificate)
+        assert (solution.status, verdict.optimal) == ("time_limit", False)
+        assert verdict.value == solution.value < mpq("3282.96") < solution.value_bound + mpq(1, 100)
+        assert verdict.value_bound == solution.value_bound
+        bounds.append(verdict.value_bound)
+    assert bounds[0] > bounds[1] > bounds[2]
+
+
+def test_the_cost_of_a_margin():
+    network = power.load("pglib118", dispatch="proportional", outage=["e8"])
+    safe, plain = search.solve(network, margin="2%"), search.solve(network)
+    assert (safe.margin_cost, plain.margin_cost) == (plain.value - safe.value, None)
+    assert safe.margin_cost > 0
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "name"),
+    [
+        ("lattice", {"stage_weights": [1, 1, 1]}, "stage weights"),
+        ("parallel", {"margin": "1%"}, "a margin"),
+        ("tree", {"margin": "1%"}, "a margin"),
+    ],
+)
+def test_a_method_declines_by_name(method, options, name):
+    network = network_of([9, -9], [(1, 2, 1, 2), (1, 2, 1, 5)])
+    with pytest.raises(search.NotApplicableError, match=f"does not take {name}"):
+        search.solve(network, method=method, **options)
+    assert search.solve(network, **options).method != method
+
+
+def test_only_a_shift_around_a_loop_counts():
+    links = [(1, 2, 1, 2), (1, 2, 1, 5), (2, 3, 1, 9)]
+    plain = search.solve(network_of([9, 0, -9], links))
+    bridged = network_of([9, 0, -9], [*links[:2], (*links[2], 150)])
+    assert search.solve(bridged, method="tree").value == plain.value
+    with pytest.raises(search.NotApplicableError, match="phase shifts"):
+        search.solve(network_of([9, 0, -9], [(*links[0], 1), *links[1:]]), method="lattice")
