@@ -4,8 +4,7 @@ from functools import partial
 from statistics import geometric_mean
 
 import geom
-from benchmarks import geometry_peers as peers
-from benchmarks import shapes
+from benchmarks import geometry_peers as peers, shapes
 from benchmarks.harness import Row
 from geom import bitsets
 

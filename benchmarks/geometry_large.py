@@ -5,8 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import geom
-from benchmarks import geometry, shapes
-from benchmarks import geometry_peers as peers
+from benchmarks import geometry, geometry_peers as peers, shapes
 from benchmarks.harness import Row, Unavailable
 from geom.files.cdd import read_cdd
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.files.exact_json import BareNumber
 from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
+from geom.support.exact_json import BareNumber
 from power.errors import listing
 
 Record = tuple[str, Mapping[str, object]]  # where it stands, and what it says

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from geom.errors import InputError, quote, warn
-from geom.files.exact_json import check_format
 from geom.numbers.rational import rational_at
+from geom.support.exact_json import check_format
 from power.columns import Record, identifier, plain, read_rows
 from power.elements import Link, Node, Parts, Schedule
 from power.records import LINK, NODE, read_parts

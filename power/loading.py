@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from geom.errors import InputError
-from geom.files.exact_json import parse_json
-from geom.files.text import FilePath, read_text, reading
 from geom.numbers.rational import Number
-from power.adjust import Priorities, Rating, Study, Weights
+from geom.support.exact_json import parse_json
+from geom.support.text_files import FilePath, read_text, reading
 from power.cases import case_path
 from power.dispatch import Dispatch
+from power.formats.study import Priorities, Rating, Study, Weights
 from power.network import Network
 
 _NO_PICKLES = "they hold pickles, which can run code; save the network as .json or .nc"

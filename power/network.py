@@ -12,12 +12,13 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.limits import MAX_NODES
 from geom.numbers.rational import ZERO, Number, total
 from power.document import from_document, to_document
 from power.elements import ROUNDED, Link, Node, Parts, Schedule
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
+
+MAX_NODES = 2_000_000
 
 
 @dataclass(frozen=True)

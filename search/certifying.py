@@ -5,8 +5,8 @@ from typing import Any
 from gmpy2 import mpq
 
 from search.certificates import FORMAT, VERSION
-from search.core.solution import Solution
 from search.core.tracker import Plan
+from search.solution import Solution
 
 
 def certificate_for(

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
-from geom import deadline
 from geom.numbers.rational import ZERO, Number
+from geom.support import deadline
 from power.dc.cascade import Stage, replay
 from power.dc.flow import own_injections
 from power.dc.topology import topology_of
@@ -20,10 +20,10 @@ from search.certifying import certificate_for
 from search.core.deepening import deepen
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
-from search.core.solution import Solution, Status
 from search.core.tracker import Progress, Tracker
 from search.core.warm_start import balance_bound, scaled_plan
 from search.methods import choose_method
+from search.solution import Solution, Status
 
 if TYPE_CHECKING:
     from search.lifted.budgets import Search

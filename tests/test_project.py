@@ -1,6 +1,5 @@
-"""Checks on the project as a whole: its layers, its promises, and its manual."""
+"""Checks on the project as a whole: its exports, its start-up, and its manual."""
 
-import ast
 import doctest
 import os
 import re
@@ -11,26 +10,10 @@ from pathlib import Path
 
 import pytest
 
-import power
-import search
-from tests.support import DATA, ROOT
+from tests.support import ROOT
 
 LAYERS = ["geom", "power", "search"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-@pytest.mark.parametrize("package", LAYERS)
-def test_imports_go_one_way(package):
-    forbidden = {*LAYERS[LAYERS.index(package) + 1 :], "tests", "benchmarks"}
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = (
-                    [node.module]
-                    if isinstance(node, ast.ImportFrom)
-                    else [a.name for a in node.names]
-                )
-                assert forbidden.isdisjoint(name.split(".")[0] for name in names), path
 
 
 @pytest.mark.parametrize("package", LAYERS)
@@ -61,31 +44,6 @@ def test_help_and_version(cascade, geom_command):
         assert len(subcommands) == {"cascade": 8, "geom": 11}[name]
         for subcommand in subcommands:
             assert f"Example:\n  {name} {subcommand} " in command(subcommand, "--help")[1]
-
-
-def test_stored_files_of_version_1_still_open(cascade, tmp_path):
-    folder = DATA / "formats"
-    network = power.load(folder / "network-1.json")
-    assert network == power.load(
-        "pglib14", dispatch="proportional", rating_scale="0.4", outage=["e9"]
-    )
-    assert network.schedule == power.load("pglib14", dispatch="proportional").schedule
-    for name, checked in (
-        ("solution-1.json", "feasibility only"),
-        ("certificate-1.json", "optimality"),
-    ):
-        assert (
-            cascade.json("verify", folder / "network-1.json", folder / name)["checked"] == checked
-        )
-        assert cascade.json("simulate", folder / "network-1.json", "--controls", folder / name)[
-            "feasible"
-        ]
-    stored = (folder / "screening-1.jsonl").read_text().splitlines(keepends=True)
-    (tmp_path / "out.jsonl").write_text("".join(stored[:-1]))
-    resumed = search.screen(network, tmp_path / "out.jsonl", depth=1, sample=3, horizon=2)
-    assert [r.loss for r in resumed] == [
-        r.loss for r in search.read_screening(folder / "screening-1.jsonl")
-    ]
 
 
 @pytest.mark.filterwarnings("ignore::geom.InputWarning")

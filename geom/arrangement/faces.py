@@ -13,11 +13,11 @@ from gmpy2 import mpq
 
 from geom import bitsets
 from geom.arrangement.subdivision import Subdivision
-from geom.deadline import checkpoint
 from geom.numbers.rational import Vector
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
 from geom.polytope.generators import Generators
 from geom.polytope.planes import inner_point, point_of
+from geom.support.deadline import checkpoint
 
 Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
 

@@ -12,11 +12,11 @@ from copy import copy
 from typing import NamedTuple
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.hull.cone import take_line
 from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, evaluate, negate, unit, zeros_between
 from geom.polytope.description import Description
+from geom.support.deadline import checkpoint
 
 
 class Cell(NamedTuple):

@@ -1,9 +1,9 @@
-"""The `geom` command, and the frame that it shares with `cascade`."""
+"""The `geom` command."""
 
 from collections.abc import Sequence
 
-from geom.cli.frame import run
 from geom.cli.options import build_parser
+from geom.support.frame import run
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -11,12 +11,12 @@ from geom.cli.status import with_status
 from geom.errors import InputError, quote
 from geom.files import cdd
 from geom.files.cdd_syntax import CddFile, Representation
-from geom.files.exact_json import format_json
-from geom.files.text import check_output, reading, write_atomically
 from geom.numbers.rational import vector
 from geom.numbers.text import decimal, point_text
 from geom.polyhedra.polyhedron import Polyhedron
 from geom.polytope.planes import Halfspace, Hyperplane
+from geom.support.exact_json import format_json
+from geom.support.text_files import check_output, reading, write_atomically
 
 
 @with_status

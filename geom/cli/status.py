@@ -9,7 +9,7 @@ from threading import Event, Thread
 from time import monotonic
 from typing import TypeVar
 
-from geom.progress import listening
+from geom.support.progress import listening
 
 Options = TypeVar("Options")
 

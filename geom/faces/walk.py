@@ -11,7 +11,7 @@ The work grows with the number of facets, so the dual is walked when it has fewe
 from collections.abc import Iterator, Sequence
 
 from geom import bitsets
-from geom.deadline import checkpoint
+from geom.support.deadline import checkpoint
 
 
 def count_faces(tight: Sequence[int], facet_count: int, dim: int) -> tuple[int, ...]:

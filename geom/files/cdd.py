@@ -10,10 +10,8 @@ from pathlib import Path
 
 from gmpy2 import mpq
 
-from geom import limits
 from geom.errors import InputError, UnboundedError, warn
 from geom.files.cdd_syntax import CddFile, Representation, parse
-from geom.files.text import FilePath, decode, read_text, reading, write_atomically
 from geom.linalg.integer import integer_row, unit
 from geom.lp.solve import solve_lp
 from geom.numbers.rational import ONE, ZERO, Vector
@@ -23,6 +21,8 @@ from geom.polytope.generators import Generators
 from geom.polytope.planes import Halfspace, Hyperplane
 from geom.polytope.redundancy import Redundancy, find_redundancy
 from geom.polytope.system import System
+from geom.support import limits
+from geom.support.text_files import FilePath, decode, read_text, reading, write_atomically
 
 STANDARD_INPUT = "standard input"
 

@@ -9,10 +9,10 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.files.lrs import early_stop, without_remarks
-from geom.limits import MAX_COLUMNS
 from geom.numbers.rational import Vector, rational_at
 from geom.numbers.snap import simplest_near
 
+MAX_COLUMNS = 2_000
 Representation = Literal["H", "V"]
 
 _COUNT = re.compile(r"[0-9]{1,18}")

@@ -9,9 +9,9 @@ is set when rows[i] is zero on rays[r] and was still needed after the latest ste
 from collections.abc import Sequence
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, cancel, evaluate, negate, unit, zeros_between
+from geom.support.deadline import checkpoint
 
 
 class Cone:

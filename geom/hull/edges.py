@@ -9,7 +9,7 @@ rank − 1, which are then independent.
 from collections.abc import Sequence
 
 from geom import bitsets
-from geom.deadline import checkpoint
+from geom.support.deadline import checkpoint
 
 
 def crossing_edges(

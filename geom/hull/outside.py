@@ -12,7 +12,6 @@ from math import inf
 import numpy as np
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.hull.bounds import error_bound, unit_form
 from geom.hull.cone import Cone
 from geom.hull.run import Progress, Run, first_simplex, shuffled
@@ -20,6 +19,7 @@ from geom.hull.skeleton import Skeleton
 from geom.hull.sparse import SparseCone
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, cancel, evaluate, negate, primitive
+from geom.support.deadline import checkpoint
 
 
 def from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> Run:

@@ -19,7 +19,7 @@ from geom.hull.run import FinishedCone, Progress, Run
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
 from geom.linalg.integer import Row
-from geom.progress import report
+from geom.support.progress import report
 
 # Up to these many inequalities, or points, the sweep alone is the fastest.
 _FEW_ROWS, _FEW_POINTS = 32, 48

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from geom.deadline import checkpoint
 from geom.hull.bounds import error_bound, unit_form
 from geom.hull.race import generators
 from geom.linalg.integer import negate
+from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:
     import numpy as np

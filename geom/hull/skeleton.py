@@ -15,12 +15,12 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.hull.cone import Cone
 from geom.hull.edges import in_enough
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
 from geom.linalg.integer import Row, zeros_between
+from geom.support.deadline import checkpoint
 
 
 class Skeleton:

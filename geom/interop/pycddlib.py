@@ -5,12 +5,12 @@ from typing import Any
 from geom.errors import warn
 from geom.files.cdd import file_of, polyhedron_of
 from geom.files.cdd_syntax import CddFile, Representation
-from geom.imports import require_extra
 from geom.numbers.rational import matrix
 from geom.numbers.snap import Snap, snapped, tolerance_of
 from geom.polyhedra.inputs import dimension
 from geom.polyhedra.polyhedron import Polyhedron
 from geom.polytope.cddlib import cdd_matrix
+from geom.support.extras import require_extra
 
 
 def to_cdd(polytope: Polyhedron, representation: Representation = "H") -> Any:

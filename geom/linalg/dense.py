@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 
 from gmpy2 import divexact, mpq, mpz
 
-from geom.deadline import checkpoint
 from geom.linalg.integer import clear_denominators
 from geom.linalg.sparse import Sparse
 from geom.numbers.rational import ZERO
+from geom.support.deadline import checkpoint
 
 
 class DenseLU:

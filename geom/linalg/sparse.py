@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.numbers.rational import ZERO
+from geom.support.deadline import checkpoint
 
 Sparse = dict[int, mpq]
 

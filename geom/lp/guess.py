@@ -13,8 +13,8 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from geom.deadline import checkpoint, seconds_left
 from geom.lp.program import Basis, Program, Range
+from geom.support.deadline import checkpoint, seconds_left
 
 Floats = NDArray[np.float64]
 Verdict = Literal["optimal", "cut off", "infeasible", "unknown"]

@@ -12,12 +12,12 @@ from typing import Literal
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.linalg.sparse import Sparse
 from geom.lp.program import Basis, Program
 from geom.lp.tableau import Tableau
 from geom.numbers.epsilon import Eps, small_enough
 from geom.numbers.rational import ONE, ZERO, sign
+from geom.support.deadline import checkpoint
 
 Status = Literal["optimal", "infeasible", "unbounded"]
 _Pair = tuple[mpq, mpq]

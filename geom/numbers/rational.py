@@ -11,7 +11,6 @@ from typing import TypeAlias
 from gmpy2 import mpq, mpz
 
 from geom.errors import InputError, quote
-from geom.limits import MAX_EXPONENT
 from geom.numbers.arrays import plain_matrix, plain_vector
 
 Number: TypeAlias = int | mpq | Fraction | Decimal | float | str
@@ -19,6 +18,7 @@ Vector: TypeAlias = tuple[mpq, ...]
 
 ZERO = mpq(0)
 ONE = mpq(1)
+MAX_EXPONENT = 10_000
 
 _DECIMAL = re.compile(r"([+-]?)([0-9]*+)(?:\.([0-9]*+))?(?:[eE]([+-]?)([0-9]++))?")
 _NOT_FINITE = {"nan", "snan", "inf", "infinity"}

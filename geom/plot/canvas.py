@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from geom.files.text import FilePath, write_atomically
-from geom.imports import require_extra
+from geom.support.extras import require_extra
+from geom.support.text_files import FilePath, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

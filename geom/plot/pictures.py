@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from geom.arrangement.arrangement import Arrangement
 from geom.errors import InputError
 from geom.faces.lattice import Face, FaceLattice
-from geom.files.text import FilePath
 from geom.numbers.rational import ONE, Vector
 from geom.plot.bodies import axes_for, draw_body
 from geom.plot.canvas import BLUE, FILLS, GREY, INK, ORANGE, RED, SKY, ink, new_figure, save
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
+from geom.support.text_files import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

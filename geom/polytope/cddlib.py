@@ -7,13 +7,13 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.imports import require_extra
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, integer_row, unit
 from geom.numbers.rational import vector
 from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.system import System
+from geom.support.extras import require_extra
 
 
 def convert(given: System | Generators) -> Description:

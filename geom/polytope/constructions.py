@@ -6,7 +6,6 @@ from functools import partial
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.linalg.integer import Row, negate, primitive, unit
 from geom.numbers.rational import ONE
 from geom.polytope.conversion import from_rows
@@ -14,6 +13,7 @@ from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.planes import constraint_row, point_row
 from geom.polytope.system import System
+from geom.support.deadline import checkpoint
 
 
 def box(lower: Sequence[mpq], upper: Sequence[mpq]) -> Description:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.linalg.integer import Row, evaluate, negate
 from geom.numbers.rational import Vector
 from geom.polytope.system import System
+from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -15,7 +15,7 @@ from geom.linalg.integer import Row, cancel, negate, primitive, unit
 from geom.polytope.description import Description
 from geom.polytope.generators import Generators
 from geom.polytope.system import System
-from geom.progress import report
+from geom.support.progress import report
 
 _FEW_DIMENSIONS = 5
 

@@ -19,7 +19,6 @@ from typing import Self, TypeAlias
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.deadline import TimeUp, checkpoint, seconds_left, time_limit
 from geom.errors import InputError, UnboundedError, quote
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, negate, unit
@@ -37,7 +36,8 @@ from geom.polytope.listing import (
 )
 from geom.polytope.planes import Halfspace, Hyperplane, point_row
 from geom.polytope.system import System
-from geom.progress import report
+from geom.support.deadline import TimeUp, checkpoint, seconds_left, time_limit
+from geom.support.progress import report
 
 Source: TypeAlias = Description | System | Generators
 Corner: TypeAlias = tuple[mpq | None, ...]

@@ -17,11 +17,11 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, cancel, evaluate, inner, negate, primitive, unit
 from geom.lp.region import Least, Region
-from geom.progress import report
+from geom.support.deadline import checkpoint
+from geom.support.progress import report
 
 
 class Interior(NamedTuple):

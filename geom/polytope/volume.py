@@ -10,12 +10,12 @@ from functools import cache
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.deadline import checkpoint
 from geom.linalg.echelon import Echelon, last_nonzero
 from geom.linalg.integer import Row, cancel, inner
 from geom.numbers.rational import ONE, ZERO, Vector
 from geom.polytope.description import Description
 from geom.polytope.planes import point_of
+from geom.support.deadline import checkpoint
 
 
 def projected_volume(body: Description) -> mpq:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.errors import InputError, quote
 from geom.numbers.rational import Number, rational, sign, total
 from geom.numbers.text import decimal
+from geom.support.deadline import checkpoint
 from power.dc.flow import balanced, by_position, cut_to, own_injections
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of

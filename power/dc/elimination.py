@@ -17,8 +17,8 @@ from typing import NamedTuple, overload
 
 from gmpy2 import divexact, gcd, lcm, mpq
 
-from geom.deadline import checkpoint
 from geom.numbers.rational import ZERO
+from geom.support.deadline import checkpoint
 from power.dc.graph import Ends, elimination_order
 
 

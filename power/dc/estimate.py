@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from geom.deadline import checkpoint
+from geom.support.deadline import checkpoint
 from power.dc.graph import Ends
 
 Floats = NDArray[np.float64]

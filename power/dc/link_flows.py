@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
+from geom.support.deadline import checkpoint
 from power.dc.graph import Block
 from power.dc.topology import Topology, topology_of
 from power.network import Network

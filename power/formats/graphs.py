@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Unpack
 
-from power.adjust import Options, Study
 from power.columns import read_rows
+from power.formats.study import Options, Study
 from power.network import Network
 from power.records import LINK, NODE, read_parts
 

@@ -1,7 +1,7 @@
 """Files in our own JSON format."""
 
-from geom.files.exact_json import format_json
-from geom.files.text import FilePath, write_atomically
+from geom.support.exact_json import format_json
+from geom.support.text_files import FilePath, write_atomically
 from power.network import Network
 
 

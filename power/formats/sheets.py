@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.files.exact_json import BareNumber
-from geom.files.text import FilePath, read_bytes
-from geom.imports import require_extra
 from geom.numbers.rational import rational
+from geom.support.exact_json import BareNumber
+from geom.support.extras import require_extra
+from geom.support.text_files import FilePath, read_bytes
 from power.columns import NumberReader, plain
 from power.formats.foreign import calling
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn, without_controls
-from geom.files.exact_json import BareNumber
-from geom.files.text import FilePath, read_text, write_atomically
 from geom.numbers.text import decimal
+from geom.support.exact_json import BareNumber
+from geom.support.text_files import FilePath, read_text, write_atomically
 from power.columns import Record, Row, Vocabulary, read_rows
 from power.formats.sheets import (
     WORKBOOKS,

@@ -6,8 +6,8 @@ from dataclasses import replace
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import FilePath, reading
 from geom.numbers.text import decimal
+from geom.support.text_files import FilePath, reading
 from power.columns import Row, plain
 from power.errors import listing
 from power.formats.sheets import Sheet, Source

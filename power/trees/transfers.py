@@ -12,10 +12,10 @@ from itertools import product
 
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
 from geom.errors import InputError
 from geom.numbers.rational import ZERO, Number, rational
 from geom.polyhedra.polyhedron import Polytope
+from geom.support.deadline import checkpoint
 from power.dc.flow import own_injections
 from power.dc.topology import Topology, topology_of
 from power.trees.reduction import Component

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 from itertools import pairwise
 
-from geom.deadline import checkpoint
 from geom.errors import InputError
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import Number
+from geom.support.deadline import checkpoint
 
 Span = tuple[Eps, Eps]
 

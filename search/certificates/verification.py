@@ -9,8 +9,8 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from geom.files.exact_json import check_format
 from geom.numbers.rational import ZERO
+from geom.support.exact_json import check_format
 from power.network import Network
 from search.certificates import FORMAT, VERSION, optimality, version1
 from search.certificates.feasibility import Reached, check_control

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from geom.cli.frame import run
+from geom.support.frame import run
 from search.cli.options import build_parser
 
 

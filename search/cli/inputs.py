@@ -4,9 +4,9 @@ from argparse import Namespace
 from typing import Any
 
 from geom.errors import InputError, quote, warn
-from geom.files.exact_json import parse_json
-from geom.files.text import check_output, read_text
-from geom.imports import require_extra
+from geom.support.exact_json import parse_json
+from geom.support.extras import require_extra
+from geom.support.text_files import check_output, read_text
 from power.loading import load
 from power.network import ROUNDED, Network
 

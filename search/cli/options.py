@@ -1,6 +1,6 @@
 """The commands and options of `cascade`."""
 
-from geom.cli.frame import Parser, new_program
+from geom.support.frame import Parser, new_program
 
 
 def build_parser() -> Parser:

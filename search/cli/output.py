@@ -10,16 +10,16 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from geom.errors import printable
-from geom.files.exact_json import format_json
 from geom.numbers.text import decimal
+from geom.support.exact_json import format_json
 from search.reports.tables import Facts, Show, Table, cell_text
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from power.dc.cascade import Cascade
-    from search.core.solution import Solution
     from search.screening.results import Screening
+    from search.solution import Solution
 
 SCREENFUL = 60  # rows
 _MOST_WRAPPED_ROWS = 400  # rich takes a millisecond for each

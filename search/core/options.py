@@ -8,8 +8,9 @@ from typing import Literal, Self, get_args
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.limits import MAX_HORIZON
 from geom.numbers.rational import ONE, ZERO, Number, rational_at, vector
+
+MAX_HORIZON = 10_000
 
 Policy = Literal["optimal", "one-shot", "constant", "proportional"]
 Method = Literal["auto", "lattice", "lifted", "parallel", "tree"]

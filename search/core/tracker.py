@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import TimeUp, checkpoint
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, total
+from geom.support.deadline import TimeUp, checkpoint
 from search.core.problem import Control
 
 _SECONDS_BETWEEN_REPORTS = 0.2

@@ -111,7 +111,7 @@ class Cell:
         return [part] if all(cell._admits(inside) for cell in part._path()) else []
 
     def _admits(self, point: Vector) -> bool:
-        return all(limit.stands.side(point) > 0 for limit in self.exceeded)
+        return all(limit.fails.side(point) < 0 for limit in self.exceeded)
 
     def _path(self) -> Iterator[Cell]:
         cell: Cell | None = self

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.linalg.integer import Row, inner, negate, unit
+from geom.linalg.integer import Row, inner, unit
 from geom.numbers.rational import ZERO, Vector, dot, total
 from geom.polyhedra.polyhedron import Polytope
-from geom.polytope.planes import Halfspace, Hyperplane, constraint_row
+from geom.polytope.planes import Halfspace, Hyperplane
 from power.dc.topology import Topology
 from search.core.problem import Problem
 
@@ -18,12 +18,7 @@ class Limit(NamedTuple):
 
     link: int
     holds: Halfspace
-    stands: Halfspace  # beyond it the link fails; the same as `holds`, but for a margin
-
-    @property
-    def fails(self) -> Halfspace:
-        """The closure of the other side."""
-        return Halfspace._from_row(negate(self.stands._row))
+    fails: Halfspace  # its closure; with a margin, there is a band between the two
 
 
 class ControlSpace:
@@ -62,6 +57,8 @@ class ControlSpace:
         """
         if self._wedge is None:
             return polytope.cube()
+        if len(self._basis) == 1:  # a segment, of which only the top counts
+            return self._wedge.cut(Halfspace(self.residual, polytope.support(self.residual)))
         lowered = [
             [x - y for x, y in zip(vertex, shed, strict=True)]
             for vertex in polytope.vertices
@@ -90,22 +87,24 @@ class ControlSpace:
     def _find_limits(self, topology: Topology) -> list[Limit]:
         network, margin = self._problem.network, self._problem.options.margin
         angles = [self._angles(topology, vector) for vector in self._basis]
-        corners = self.balanced(self.everything, topology)._body.points
+        corners = self.balanced(self.everything, topology).vertices
+        corners = tuple(corner for corner in corners if any(corner))
         found = []
         for link in topology.live:
             (a, b), branch = network.ends[link], network.links[link]
-            drops = [column[a] - column[b] for column in angles]
-            if branch.capacity is None or not any(drops):
+            if branch.capacity is None:
                 continue
-            for way in (drops, [-drop for drop in drops]):
-                rating = branch.capacity / abs(branch.weight)
-                side = constraint_row(way, (1 - margin) * rating)
-                excess = [
-                    mpq(-slack, p[0] * side[0]) for p in corners if (slack := inner(side, p)) < 0
-                ]
-                if excess:
-                    rows = side, constraint_row(way, (1 + margin) * rating)
-                    found.append((max(excess), Limit(link, *map(Halfspace._from_row, rows))))
+            rating = branch.capacity / abs(branch.weight)
+            holds, fails = (1 - margin) * rating, (1 + margin) * rating
+            drops = [column[a] - column[b] for column in angles]
+            reached = [dot(corner, drops) for corner in corners] or [ZERO]
+            for way, most in ((1, max(reached)), (-1, -min(reached))):
+                if most > holds:
+                    normal = [way * drop for drop in drops]
+                    limit = Limit(
+                        link, Halfspace(normal, holds), Halfspace([-x for x in normal], -fails)
+                    )
+                    found.append((most / holds, limit))
         return [limit for _, limit in sorted(found, key=lambda item: item[0], reverse=True)]
 
     def _angles(self, topology: Topology, magnitudes: Row) -> Sequence[mpq]:

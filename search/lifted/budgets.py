@@ -15,9 +15,9 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from geom import deadline
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ZERO, power_of_ten_below
+from geom.support import deadline
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Tracker

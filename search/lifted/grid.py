@@ -21,9 +21,9 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from geom.deadline import checkpoint
 from geom.lp.scaling import magnitude
 from geom.numbers.rational import ONE
+from geom.support.deadline import checkpoint
 from power.network import Network
 from search.lifted.forest import Forest
 

@@ -7,7 +7,7 @@ as the last waste little, and keep the bound rising. Under a time limit, the las
 from math import inf, log
 from time import monotonic
 
-from geom.deadline import seconds_left
+from geom.support.deadline import seconds_left
 
 _FIRST_SHARE = 1 / 16  # of the way from the floor to the best plan
 _FEW_NODES = 25  # too few to tell the rate of growth

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geom.deadline import checkpoint
+from geom.support.deadline import checkpoint
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
 from search.lifted.forest import Mask
 from search.lifted.grid import HUGE, ROUNDING, Floats, Indices

@@ -26,7 +26,7 @@ def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Ma
         cut_off = float(flows[link]) - router.flows[link]
         for end, way in zip(grid.network.ends[link], (1, -1), strict=True):
             excess[end] = excess.get(end, 0.0) + way * cut_off
-    regions, stuck = [], set[int]()
+    regions, stuck = list[Mask](), set[int]()
     while True:
         waiting = [node for node, amount in excess.items() if abs(amount) > _NOTHING]
         tail, head = (

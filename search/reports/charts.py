@@ -17,7 +17,6 @@ from geom.numbers.text import decimal
 from geom.plot.bodies import draw_body
 from geom.plot.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, ink, new_figure
 from search.core.problem import Problem
-from search.core.solution import Solution
 from search.reports.grid_picture import label, short
 from search.reports.partition import first_stage_cells
 from search.reports.story import Story
@@ -25,6 +24,7 @@ from search.reports.tables import count_of
 from search.reports.terms import served_to_customers
 from search.screening.labels import link_label
 from search.screening.results import OutageResult, Screening
+from search.solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,9 @@ from time import monotonic
 
 from gmpy2 import mpq
 
-from geom.files.text import FilePath, write_atomically
+from geom.support.text_files import FilePath, write_atomically
 from power.dc.cascade import Cascade
 from search.core.problem import Problem
-from search.core.solution import Solution
 from search.reports import charts, tables
 from search.reports.markup import facts, page, picture, sortable_table, table, text
 from search.reports.outage_tables import outage_table, screening_facts
@@ -18,6 +17,7 @@ from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
 from search.reports.summaries import cascade_facts, solution_facts
 from search.screening.results import Screening
+from search.solution import Solution
 from search.solver import Solver
 
 _MOST_HORIZONS = 12

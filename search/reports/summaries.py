@@ -8,9 +8,9 @@ from geom.numbers.rational import ONE, ZERO
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.network import Network
-from search.core.solution import Solution
 from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import amount_text, links_text, served_to_customers
+from search.solution import Solution
 
 _AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
 _LONGEST_FRACTION = 120  # characters; longer ones wait for --exact

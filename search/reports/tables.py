@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.files.exact_json import BareNumber
 from geom.numbers.rational import ZERO, power_of_ten_below, sign, total
 from geom.numbers.text import decimal, in_full
+from geom.support.exact_json import BareNumber
 from power.dc.cascade import Stage
 from power.dc.link_flows import LinkFlows
 from power.network import Network
-from search.core.solution import Solution
 from search.reports.terms import link_text, node_text, served_to_customers
+from search.solution import Solution
 
 Show = Callable[[mpq], str]
 Facts = list[tuple[str, str]]

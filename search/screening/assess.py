@@ -16,12 +16,12 @@ from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options
 from search.core.problem import Problem
-from search.core.solution import Solution
 from search.screening.balancing import Shedding, balancing_plans
 from search.screening.islands import IslandFinder
 from search.screening.outages import Outage
 from search.screening.records import Recorder, Task, failure
 from search.screening.shapes import Record
+from search.solution import Solution
 from search.solver import Solver
 
 

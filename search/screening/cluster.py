@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from geom.errors import Error, InputError, warn
-from geom.imports import require_extra
+from geom.support.extras import require_extra
 from search.screening.assess import Assessor, Job
 from search.screening.processes import TASKS_PER_WORKER
 from search.screening.records import Task, failure

@@ -10,8 +10,8 @@ from io import FileIO
 from typing import Any
 
 from geom.errors import InputError, warn
-from geom.files.exact_json import parse_json
-from geom.files.text import FilePath, describe
+from geom.support.exact_json import parse_json
+from geom.support.text_files import FilePath, describe
 from search.screening.header import difference
 from search.screening.results import read_screening
 from search.screening.shapes import Record

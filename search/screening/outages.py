@@ -10,7 +10,7 @@ from math import comb
 from typing import NamedTuple
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import FilePath, read_text, reading
+from geom.support.text_files import FilePath, read_text, reading
 from power.network import Network
 from search.screening.sampling import shuffled_sample, sorted_sample
 

@@ -4,10 +4,10 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from search.core.problem import Problem
-from search.core.solution import Solution
 from search.screening.balancing import Shedding
 from search.screening.outages import Outage
 from search.screening.shapes import Record, compact_stage, compact_stages
+from search.solution import Solution
 
 Task = tuple[int, Outage]
 

@@ -11,9 +11,9 @@ from typing import Any, Literal, cast, get_args
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.files.exact_json import check_format, parse_json
-from geom.files.text import FilePath, describe, reading
 from geom.numbers.rational import ZERO, rational_at
+from geom.support.exact_json import check_format, parse_json
+from geom.support.text_files import FilePath, describe, reading
 from power.formats.spreadsheet import write_csv
 from search.screening.shapes import COMPACT, Record, in_full
 

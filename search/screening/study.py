@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 
 from geom.errors import InputError, warn
-from geom.files.text import FilePath
 from geom.numbers.rational import Number
+from geom.support.text_files import FilePath
 from power.network import Network
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import FilePath
-from geom.limits import MAX_HORIZON
 from geom.numbers.rational import ZERO
+from geom.support.text_files import FilePath
 from power.columns import Row, Vocabulary, plain
 from power.dc.cascade import check_setpoint
 from power.errors import listing
 from power.formats.spreadsheet import read_table
 from power.network import Network, Node
+from search.core.options import MAX_HORIZON
 
 _COLUMNS = Vocabulary(
     "setpoint",

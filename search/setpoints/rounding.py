@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.deadline import TimeUp, checkpoint
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, sign, total
+from geom.support.deadline import TimeUp, checkpoint
 from power.dc.cascade import Step
 from power.dc.flow import balanced, cut_to, own_injections
 from search.setpoints.goal import Goal, Place, Targets

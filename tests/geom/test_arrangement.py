@@ -1,8 +1,7 @@
 import pickle
 from itertools import combinations, product
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from geom import Arrangement, Hyperplane, Polyhedron, Polytope
 from geom.linalg.echelon import Echelon

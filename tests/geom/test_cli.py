@@ -5,8 +5,9 @@ import threading
 import pytest
 
 import geom
-from geom import Polytope, progress
+from geom import Polytope
 from geom.cli import status
+from geom.support import progress
 
 PRISM = Polytope.from_vertices([(x, y, z) for x, z in [(0, 1), (2, 1), (1, 2)] for y in (0, 1)])
 

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 
 import geom
-from geom import InputError, Polytope, limits
+from geom import InputError, Polytope
 from geom.files.cdd_syntax import parse
-from geom.files.text import write_atomically
 from geom.numbers.rational import matrix
+from geom.support import limits
+from geom.support.text_files import write_atomically
 from tests.geom.oracles import point_sets
 from tests.support import damaged, public_cases
 

@@ -10,11 +10,9 @@ from math import inf
 from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from geom import Polytope, bitsets
-from geom.deadline import TimeUp, time_limit
 from geom.hull.cone import Cone
 from geom.hull.deepest import deepest_first
 from geom.hull.outside import Separator, from_outside
@@ -23,6 +21,7 @@ from geom.hull.run import first_simplex
 from geom.hull.sparse import HiddenEquations
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import evaluate, primitive
+from geom.support.deadline import TimeUp, time_limit
 from tests.geom.oracles import cdd_hull, cdd_vertices
 from tests.support import ROOT, public_cases
 

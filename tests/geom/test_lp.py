@@ -3,8 +3,7 @@ from random import Random
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from geom import InputError, rational, solve_lp
 from geom.lp import solve

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import sympy
 from gmpy2 import mpq, mpz
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from geom import Eps, InputError, rational
 from geom.numbers.text import decimal

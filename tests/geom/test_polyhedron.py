@@ -7,8 +7,7 @@ from random import Random
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import geom
 from geom import Halfspace, InputError, Polyhedron, Polytope, UnboundedError

@@ -6,8 +6,7 @@ from random import Random
 import pytest
 import sympy
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import geom
 from geom import Halfspace, Hyperplane, InputError, Polytope, UnboundedError

@@ -1,8 +1,7 @@
 from itertools import product
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from geom import InputError, Polytope
 from tests.geom.oracles import assert_is_hull, point_sets, points_in

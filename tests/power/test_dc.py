@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 import sympy
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 from geom import InputError, InputWarning

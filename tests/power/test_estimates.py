@@ -7,8 +7,7 @@ from unittest.mock import patch
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 from benchmarks.networks import grid

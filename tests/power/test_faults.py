@@ -9,8 +9,7 @@ from decimal import Context, Decimal
 
 import pytest
 from gmpy2 import mpq, mpz
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 from geom.numbers.text import decimal

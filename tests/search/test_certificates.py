@@ -9,8 +9,7 @@ from random import Random
 import numpy as np
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 import search
@@ -172,7 +171,7 @@ def test_limits_and_versions(proof):
 def test_the_checker_stands_alone():
     """It imports nothing that searches or solves, and only its hints use floats."""
     allowed = ("search.certificates", "search.errors", "power.network", "geom.errors", "gmpy2")
-    allowed += ("geom.numbers.rational", "geom.files.exact_json", "numpy")
+    allowed += ("geom.numbers.rational", "geom.support.exact_json", "numpy")
     for path in (ROOT / "search" / "certificates").glob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):

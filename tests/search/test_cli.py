@@ -9,7 +9,7 @@ from importlib import import_module
 import pytest
 from gmpy2 import mpq
 
-from geom.deadline import checkpoint
+from geom.support.deadline import checkpoint
 from tests.support import DATA, hear_ctrl_c
 
 
@@ -160,7 +160,7 @@ def ctrl_c_in(monkeypatch):
     [
         "search.solver.replay",
         "search.setpoints.rounding.find_setpoints",
-        "search.core.solution.simulate",
+        "search.solution.simulate",
         "search.cli.output.print_json",
     ],
 )
@@ -182,7 +182,7 @@ def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch)
         while True:
             checkpoint()
 
-    monkeypatch.setattr("search.core.solution.simulate", endless)
+    monkeypatch.setattr("search.solution.simulate", endless)
     status, out, err = cascade("solve", "triangle", "--time-limit", "0.01")
     assert (status, "No control" in out, "Setpoint" in out) == (0, False, True)
     assert err == "warning: no time was left to work out the cascade without control\n"

@@ -6,12 +6,12 @@ from random import Random
 import numpy as np
 import pytest
 from gmpy2 import mpq
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import power
 import search
-from geom import deadline, rational, solve_lp
+from geom import rational, solve_lp
+from geom.support import deadline
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem

@@ -10,12 +10,11 @@ from random import Random
 import networkx
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 import search
-from geom.deadline import time_limit
+from geom.support.deadline import time_limit
 from power import Network
 from tests.networks import UNATTAINED, network_of, networks
 from tests.support import DATA

@@ -3,12 +3,12 @@ from itertools import count, product
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import power
 import search
-from geom import InputError, deadline, rational
+from geom import InputError, rational
+from geom.support import deadline
 from power import SingularNetworkError
 from search.core.options import Options
 from search.core.problem import Problem

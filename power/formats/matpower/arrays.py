@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any, Unpack
 
 from geom.errors import InputError, quote
-from geom.files.text import FilePath, read_bytes
 from geom.numbers.rational import rational_at
-from power.adjust import Changes, Rating, Study, Weights
+from geom.support.text_files import FilePath, read_bytes
 from power.dispatch import Dispatch
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import TABLES, network_from_case
 from power.formats.matpower.values import Names, Scalar, Table, Value
+from power.formats.study import Changes, Rating, Study, Weights
 from power.network import Network
 
 

@@ -8,7 +8,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, warn
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
-from power.adjust import Study
 from power.dc.graph import find_islands
 from power.elements import Link, Node, branch_weight, rounding_note, shift_from_degrees
 from power.errors import listing
@@ -16,6 +15,7 @@ from power.formats.foreign import Bus
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
 from power.formats.matpower.values import Names, Value, is_infinite, scalar_of
+from power.formats.study import Study
 from power.network import Network
 
 _PV, _REF, _ISOLATED = (NUMBER[name] for name in ("PV", "REF", "NONE"))

@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.limits import MAX_COLUMNS, MAX_NODES
 from geom.numbers.rational import ONE
 from power.elements import PI
 from power.formats.matpower import values
 from power.formats.matpower.arithmetic import COMPARISONS, combine, single
 from power.formats.matpower.tokens import CLOSER, Token
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Unknown, Value, scalar_of
+from power.network import MAX_NODES
 
+_MAX_COLUMNS = 2_000
 Variables = Mapping[str, Value]
 Tokens = Sequence[Token]
 
@@ -49,7 +50,7 @@ def rows_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
 
 def columns_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
     """Likewise. They may lie beyond the table, which an assignment then widens."""
-    return _positions(index, table.shape[1], MAX_COLUMNS, variables)
+    return _positions(index, table.shape[1], _MAX_COLUMNS, variables)
 
 
 def _positions(index: Tokens, size: int, most: int, variables: Variables) -> list[int]:

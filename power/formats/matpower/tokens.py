@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from geom.errors import InputError
-from geom.limits import MAX_NESTING
+from geom.support.limits import MAX_NESTING
 
 _NUMERAL = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?"
 _PLAIN_ROWS = re.compile(

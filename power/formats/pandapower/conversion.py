@@ -9,12 +9,12 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from geom.imports import require_extra
 from geom.numbers.rational import ZERO, rational, rational_at
-from power.adjust import Study
+from geom.support.extras import require_extra
 from power.elements import Link, branch_weight, shift_from_degrees
 from power.formats.foreign import calling
 from power.formats.matpower.columns import column
+from power.formats.study import Study
 
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 PHASED = ("asymmetric_load", "asymmetric_sgen")  # which rundcpp skips

@@ -6,8 +6,8 @@ from importlib import import_module
 from typing import Any
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import reading
-from geom.imports import require_extra
+from geom.support.extras import require_extra
+from geom.support.text_files import reading
 from power.columns import NumberReader, switch_value
 from power.errors import listing
 from power.formats.foreign import calling

@@ -13,7 +13,6 @@ from gmpy2 import mpq
 from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
-from power.adjust import Options, Study
 from power.dc.graph import find_islands
 from power.elements import Node, rounding_note
 from power.errors import listing
@@ -27,6 +26,7 @@ from power.formats.pandapower.conversion import (
     injection,
     tidied,
 )
+from power.formats.study import Options, Study
 from power.network import Network
 
 

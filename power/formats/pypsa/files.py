@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import read_text, reading
-from geom.imports import require_extra
+from geom.support.extras import require_extra
+from geom.support.text_files import read_text, reading
 from power.columns import switch_value
 from power.errors import listing
 from power.formats.foreign import calling

@@ -10,11 +10,11 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO, rational_at, total
 from geom.numbers.text import decimal
-from power.adjust import Options, Study
 from power.dc.graph import find_islands
 from power.elements import Link, Node, branch_weight, rounding_note, shift_from_degrees
 from power.errors import listing
 from power.formats.foreign import Bus, calling
+from power.formats.study import Options, Study
 from power.network import Network
 
 _TABLES = {

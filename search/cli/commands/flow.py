@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from geom.files.text import reading
+from geom.support.text_files import reading
 from power.dc.flow import lazy_flows
 from power.dc.link_flows import LinkFlows
 from power.network import ROUNDED, Network

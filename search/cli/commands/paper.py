@@ -2,7 +2,7 @@ from argparse import Namespace
 from collections import Counter
 from itertools import groupby
 
-from geom.cli.frame import CHECK_FAILED
+from geom.support.frame import CHECK_FAILED
 from search.cli.output import print_json, print_table
 from search.paper import all_checks
 from search.reports.tables import Table

@@ -2,8 +2,8 @@ import logging
 import sys
 from argparse import Namespace
 
-from geom.cli.frame import INTERRUPTED
 from geom.errors import printable
+from geom.support.frame import INTERRUPTED
 from search.cli import output
 from search.cli.inputs import read_network
 from search.reports.outage_tables import outage_table, screening_facts

@@ -3,16 +3,15 @@ from pathlib import Path
 from typing import Any
 
 from geom.errors import InputError
-from geom.files.exact_json import check_format, parse_json
-from geom.files.text import read_text, reading
+from geom.support.exact_json import check_format, parse_json
+from geom.support.text_files import read_text, reading
 from power.dc.cascade import Cascade, carry_out, simulate
 from power.errors import listing
 from power.formats.sheets import WORKBOOKS
 from power.network import Network
-from search import certificates
+from search import certificates, solution
 from search.cli import output
 from search.cli.inputs import read_network
-from search.core import solution
 from search.reports import tables
 from search.reports.summaries import cascade_facts
 from search.setpoints.plan_file import PlanFile, read_plan

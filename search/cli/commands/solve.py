@@ -4,17 +4,17 @@ from dataclasses import replace
 from math import inf
 from time import monotonic
 
-from geom.deadline import gentle_ctrl_c, time_limit
-from geom.files.exact_json import format_json
-from geom.files.text import write_atomically
 from geom.numbers.text import decimal
+from geom.support.deadline import gentle_ctrl_c, time_limit
+from geom.support.exact_json import format_json
+from geom.support.text_files import write_atomically
 from power.network import Network
 from search.cli import output
 from search.cli.inputs import parse_direction, read_network
-from search.core.solution import Solution
 from search.core.tracker import Progress
 from search.reports import tables
 from search.reports.summaries import solution_facts
+from search.solution import Solution
 from search.solver import solve
 
 _LARGE_GRID = 250  # nodes

@@ -1,9 +1,9 @@
 import sys
 from argparse import Namespace
 
-from geom.cli.frame import CHECK_FAILED
 from geom.errors import printable
-from geom.files.text import reading
+from geom.support.frame import CHECK_FAILED
+from geom.support.text_files import reading
 from search.certificates.verification import verify
 from search.cli.inputs import read_document, read_network
 from search.cli.output import print_json

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from gmpy2 import mpq
 
-from geom.deadline import TimeUp
 from geom.errors import warn
 from geom.numbers.text import in_full
+from geom.support.deadline import TimeUp
 from power.dc.cascade import Cascade, Stage, simulate
 from power.errors import SingularNetworkError
 from power.network import Network

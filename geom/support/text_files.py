@@ -10,8 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from geom import limits
 from geom.errors import InputError, UnboundedError, quote, warn
+from geom.support import limits
 
 FilePath: TypeAlias = str | os.PathLike[str]
 

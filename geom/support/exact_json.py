@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from geom.errors import InputError, quote
-from geom.limits import MAX_NESTING
 from geom.numbers.rational import rational_at
+from geom.support.limits import MAX_NESTING
 
 
 class BareNumber(str):

@@ -7,8 +7,8 @@ from typing import Literal, TypedDict
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.files.text import FilePath
 from geom.numbers.rational import Number, rational_at
+from geom.support.text_files import FilePath
 from power.dispatch import Dispatch, dispatched
 from power.errors import listing
 from power.network import Network
