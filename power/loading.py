@@ -11,7 +11,7 @@ from geom.errors import InputError
 from geom.numbers.rational import Number
 from geom.support.exact_json import parse_json
 from geom.support.text_files import FilePath, read_text, reading
-from power.cases import case_path
+from power.cases import case_path, installed_case_path
 from power.dispatch import Dispatch
 from power.formats.study import Priorities, Rating, Study, Weights
 from power.network import Network
@@ -39,7 +39,7 @@ def load(
     snapshot: object = None,
     encoding: str | None = None,
 ) -> Network:
-    """Read an embedded case, our JSON, tables, or the files of MATPOWER, pandapower or PyPSA.
+    """Read a named case, our JSON, tables, or the files of MATPOWER, pandapower or PyPSA.
 
     The dispatch is set first, then the ratings, and the outage comes last. `nodes` is the table
     that goes with a link table, `priorities` a table or a mapping, and `snapshot` PyPSA's.
@@ -61,7 +61,7 @@ def load(
     )
     is_own = os.path.isfile(source) or os.path.isfile(Path(source, "buses.csv"))
     embedded = None if is_own else case_path(str(source))
-    path = embedded or Path(source)
+    path = embedded or (not is_own and installed_case_path(str(source))) or Path(source)
     with reading(source):
         if not os.path.exists(path):
             hint = (

@@ -190,3 +190,10 @@ def test_from_a_plain_graph_and_a_pypower_dict():
     }
     expected = network_of(["0.1", "-0.1"], [(1, 2, 5, 9)])
     assert power.from_networkx(graph) == power.from_pypower(case) == expected
+
+
+def test_an_installed_case_goes_by_name(tmp_path, monkeypatch):
+    assert len(power.load("case30").nodes) == 30
+    monkeypatch.chdir(tmp_path)
+    power.save(power.load("triangle"), "case30")
+    assert len(power.load("case30").nodes) == 3  # the user's own file comes first
