@@ -11,7 +11,6 @@ POLICIES = ("constant", "one-shot")
 
 
 def solving(make, size, horizon, policy, method):
-    search.solve(make(3), horizon, policy, method)  # keeps imports out of the time at every size
     network = make(size)
     # A copy has no cached factorisation.
     return lambda: str(search.solve(copy(network), horizon, policy, method).residual)
@@ -20,7 +19,7 @@ def solving(make, size, horizon, policy, method):
 ROWS = [
     Row(
         f"1,000 parallel links, horizon 10, {policy}",
-        {"parallel": partial(solving, networks.parallel, 1000, 10, policy, "parallel")},
+        {"ours": partial(solving, networks.parallel, 1000, 10, policy, "parallel")},
         seconds=2,
     )
     for policy in ("optimal", *POLICIES)
@@ -28,7 +27,7 @@ ROWS = [
 ROWS += [
     Row(
         f"tree of {size:,} components, {policy}",
-        {"tree": partial(solving, networks.tree, size, 3, policy, "tree")},
+        {"ours": partial(solving, networks.tree, size, 3, policy, "tree")},
         seconds=10 if size == 1000 else None,
     )
     for policy in POLICIES
@@ -39,7 +38,7 @@ ROWS += [
 def summary(results):
     for policy in POLICIES:
         small, large = (
-            results[f"tree of {size:,} components, {policy}"]["tree"] for size in (100, 1000)
+            results[f"tree of {size:,} components, {policy}"]["ours"] for size in (100, 1000)
         )
         ratio = large.seconds / small.seconds
         yield f"tree, 100 to 1,000, {policy}", f"{ratio:.1f}× the time", "at most 15×", ratio <= 15

@@ -58,7 +58,7 @@ def row(name, arguments, contenders, targets):
 
 
 CONVERTERS = {
-    "geom": conversion,
+    "ours": conversion,
     "cdd": peers.cdd_conversion,
     "PPL": peers.ppl_conversion,
     "Normaliz": peers.normaliz_conversion,
@@ -83,7 +83,7 @@ ROWS += [
     row(
         f"all faces of the {name}",
         given,
-        {"geom": faces, "Normaliz": peers.normaliz_faces},
+        {"ours": faces, "Normaliz": peers.normaliz_faces},
         {"Normaliz": 0.5},
     )
     for name, given in LATTICES.items()
@@ -92,7 +92,7 @@ ROWS += [
     row(
         f"cells of {count} planes in a {dim}-box",
         (shapes.cube_rows(dim, 10), shapes.cutting_rows(count, dim)),
-        {"geom": cells, "PPL": peers.ppl_cells},
+        {"ours": cells, "PPL": peers.ppl_cells},
         {"PPL": 1},
     )
     for dim, count in [(3, 20), (4, 14), (5, 12), (4, 30)]
@@ -101,7 +101,7 @@ ROWS += [
     row(
         f"cube(P), {4 * dim} points in R^{dim}",
         [shapes.orthant_points(4 * dim, dim)],
-        {"geom": cube, "PPL": peers.ppl_cube},
+        {"ours": cube, "PPL": peers.ppl_cube},
         {"PPL": 1},
     )
     for dim in range(3, 7)
@@ -110,7 +110,7 @@ ROWS += [
     row(
         "LP, 30 × 100, 200 bits",
         shapes.long_program(30, 100, 200),
-        {"geom": program, "cdd": peers.cdd_program},
+        {"ours": program, "cdd": peers.cdd_program},
         {"cdd": 10},
     )
 ]
@@ -120,6 +120,6 @@ def summary(results):
     if not all(results[name]["PPL"].times for name in CONVERSIONS):
         return
     ratio = geometric_mean(
-        results[name]["PPL"].seconds / results[name]["geom"].seconds for name in CONVERSIONS
+        results[name]["PPL"].seconds / results[name]["ours"].seconds for name in CONVERSIONS
     )
     yield "conversion, geometric mean", f"PPL {ratio:.2f}×", "PPL ≥ 0.33×", ratio >= 1 / 3

@@ -75,7 +75,7 @@ def sphere(count, dim):
     return f"{count:,} points on a sphere in R^{dim}", partial(shapes.sphere_points, count, dim)
 
 
-EXACT = {key: geometry.CONVERTERS[key] for key in ("geom", "Normaliz", "PPL")}
+EXACT = {key: geometry.CONVERTERS[key] for key in ("ours", "Normaliz", "PPL")}
 HULLS = [
     sphere(2000, 3),
     sphere(1000, 4),
@@ -87,17 +87,20 @@ UNBOUNDED = [
     ("vertices of 100 covering rows in R^9", partial(shapes.covering_rows, 100, 9)),
 ]
 
-ROWS = [row(*hull, EXACT, True, targets={"Normaliz": 1, "PPL": 1}) for hull in HULLS]
-ROWS += [row(*sphere(20_000, 3), {"geom": geometry.conversion}, True)]
+ROWS = [
+    row(*hull, EXACT, True, targets={"Normaliz": 1, "PPL": 1}, quick=hull is not HULLS[2])
+    for hull in HULLS
+]
+ROWS += [row(*sphere(20_000, 3), {"ours": geometry.conversion}, True)]
 ROWS += [
-    row(*given, {"geom": vertices, "lrs": peers.lrs_vertices}, targets={"lrs": 1})
+    row(*given, {"ours": vertices, "lrs": peers.lrs_vertices}, targets={"lrs": 1})
     for given in UNBOUNDED
 ]
 ROWS += [
     row(
         f"100,000 {law} floats in R^3",
         partial(floats, law),
-        {"geom": cloud, "Qhull": peers.qhull_vertices},
+        {"ours": cloud, "Qhull": peers.qhull_vertices},
         targets={"Qhull": 1 / 20},
     )
     for law in ("uniform", "normal")
@@ -106,26 +109,27 @@ ROWS += [
     row(
         "twelve steps of an image and a sum",
         shapes.damped_rotation,
-        {"geom": reach, "Normaliz": peers.normaliz_reach},
+        {"ours": reach, "Normaliz": peers.normaliz_reach},
         12,
         seconds=2,
+        quick=False,
     ),
     row(
         "redundancy of 200 rows in R^20",
         partial(shapes.loose_rows, 200, 20),
-        {"geom": facets, "cdd": peers.cdd_facets},
+        {"ours": facets, "cdd": peers.cdd_facets},
         targets={"cdd": 2},
     ),
     row(
         "60 rows in R^12 onto two coordinates",
         partial(shapes.loose_rows, 60, 12),
-        {"geom": shadow, "cdd": peers.cdd_shadow},
+        {"ours": shadow, "cdd": peers.cdd_shadow},
         seconds=1,
     ),
 ]
 
 
 def summary(results):
-    small, large = (results[sphere(count, 3)[0]]["geom"].seconds for count in (2000, 20_000))
+    small, large = (results[sphere(count, 3)[0]]["ours"].seconds for count in (2000, 20_000))
     ratio = large / small
     yield "2,000 to 20,000 points on a sphere", f"{ratio:.1f}× the time", "≤ 15×", ratio <= 15

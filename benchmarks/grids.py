@@ -27,10 +27,11 @@ ROWS = [
     Row(
         case["file"].removesuffix(".json"),
         {
-            "cascade": partial(ours, FOLDER / case["file"]),
+            "ours": partial(ours, FOLDER / case["file"]),
             "MILP": partial(milp, FOLDER / case["file"]),
         },
-        seconds=2 if case["dimension"] < 57 else 60,
+        seconds=3,
+        quick=case["dimension"] < 25,
         tolerance=1e-6,
         expected=case["residual"]["3"],
     )
@@ -40,8 +41,8 @@ ROWS = [
 
 def summary(results):
     ratio = geometric_mean(
-        min(r["MILP"].seconds, CAP) / r["cascade"].seconds for r in results.values()
+        min(r["MILP"].seconds, CAP) / r["ours"].seconds for r in results.values()
     )
-    yield "grids, geometric mean", f"MILP {ratio:.1f}×", "MILP ≥ 10×", ratio >= 10
-    peak = max(r["cascade"].megabytes for r in results.values())
+    yield "grids, geometric mean", f"MILP {ratio:.1f}×", "MILP ≥ 100×", ratio >= 100
+    peak = max(r["ours"].megabytes for r in results.values())
     yield "grids, peak memory", f"{peak:.0f} MB", "under 1 GB", peak < 1000

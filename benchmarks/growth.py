@@ -16,7 +16,7 @@ PAIRS = {
     ],
 }
 ROWS = [
-    Row(f"{name}, {size}", {"geom": partial(*call)})
+    Row(f"{name}, {size}", {"ours": partial(*call)}, quick=False)
     for name, calls in PAIRS.items()
     for size, call in zip(("small", "large"), calls, strict=True)
 ]
@@ -24,7 +24,7 @@ ROWS = [
 
 def summary(results):
     for name in PAIRS:
-        small, large = (results[f"{name}, {size}"]["geom"] for size in ("small", "large"))
+        small, large = (results[f"{name}, {size}"]["ours"] for size in ("small", "large"))
         output, time = large.answer / small.answer, large.seconds / small.seconds
         growth = f"{output:.1f}× the output in {time:.1f}× the time"
         yield f"{name}, {small.answer:,} to {large.answer:,}", growth, None, None

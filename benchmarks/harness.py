@@ -1,9 +1,16 @@
-"""What a benchmark is, and how its contenders are timed: in turns, each in a fresh process."""
+"""What a benchmark is, and how its contenders are timed: in turns, each in a fresh process.
+
+One rule of warm-up serves every row: libraries are imported before the clock starts, and no run is
+dropped. A row that runs a command therefore pays for that command's start-up.
+"""
 
 import json
+import os
+import pkgutil
 import resource
 import subprocess
 import sys
+import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,9 +18,10 @@ from importlib import import_module
 from statistics import median, quantiles
 from time import perf_counter
 
-_TURNS = 5
 _SECONDS_PER_TURN = 0.3
-_SECONDS_PER_CONTENDER = 30
+_SECONDS_PER_CONTENDER = 8
+_LIBRARIES = ["highspy", "networkx", "numpy", "scipy.sparse.csgraph", "scipy.sparse.linalg"]
+_NEEDS_EXTRAS = (".plot", ".interop", ".reports", ".paper", ".cli", ".cluster", ".formats.p")
 
 
 class Unavailable(Exception):
@@ -34,6 +42,8 @@ class Row:
     targets: dict[str, float] = field(default_factory=dict)
     tolerance: float = 0  # relative, for a peer that works in floats
     expected: object = None
+    compared: bool = True  # if not, the answers are figures, and each contender checks its own
+    quick: bool = True  # whether it is in the quick subset
 
 
 @dataclass
@@ -50,61 +60,76 @@ class Timing:
     @property
     def spread(self):
         """Half the interquartile range, as a share of the median."""
+        if len(self.times) < 2:
+            return 0
         low, middle, high = quantiles(self.times, method="inclusive")
         return (high - low) / 2 / middle
 
 
-def measure(group, rows):
+def import_everything():
+    ours = (
+        module.name
+        for package in ("geom", "power", "search")
+        for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
+        if not any(part in module.name for part in (*_NEEDS_EXTRAS, "__main__"))
+    )
+    for name in (*_LIBRARIES, *ours):
+        import_module(name)
+
+
+def measure(rows, turns):
     """Timings by row and contender. Turns keep a slow spell from falling on one of them alone."""
-    entries = [(position, name) for position, row in enumerate(rows) for name in row.contenders]
-    timings = {entry: _take_turn(group, *entry) for entry in entries}
-    for entry in entries * (_TURNS - 1):
-        timing = timings[entry]
-        if timing.answer is not None and 0 < sum(timing.times) < _SECONDS_PER_CONTENDER:
-            turn = _take_turn(group, *entry)
-            timing.times += turn.times
-            timing.megabytes = max(timing.megabytes, turn.megabytes)
-    return {
-        row.name: {name: timings[position, name] for name in row.contenders}
-        for position, row in enumerate(rows)
-    }
+    results = {row.name: {} for row in rows}
+    for row in rows * turns:
+        for name, prepare in row.contenders.items():
+            if (timing := results[row.name].get(name)) is None:
+                results[row.name][name] = _take_turn(prepare)
+            elif timing.answer is not None and 0 < sum(timing.times) < _SECONDS_PER_CONTENDER:
+                turn = _take_turn(prepare)
+                timing.times += turn.times
+                timing.megabytes = max(timing.megabytes, turn.megabytes)
+    return results
 
 
-def _take_turn(group, position, contender):
-    command = [sys.executable, "-m", "benchmarks.harness", group, str(position), contender]
-    output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
-    return Timing(*json.loads(output.splitlines()[-1]))
+def cascade(*arguments):
+    """Run the whole command, and return what it prints with --json."""
+    line = [sys.executable, "-m", "search", *map(str, arguments), "--json"]
+    return json.loads(subprocess.run(line, capture_output=True, check=True).stdout)
 
 
-def _run_once(work):
-    start = perf_counter()
-    answer = work()
-    return perf_counter() - start, answer
+def _take_turn(prepare):
+    """In a fork, which has the imports but none of what an earlier turn has built."""
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        try:
+            os.write(writing, json.dumps(_time_here(prepare)).encode())
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with open(reading) as stream:
+        report = stream.read()
+    os.waitpid(child, 0)
+    if not report:
+        sys.exit("a contender failed")
+    return Timing(*json.loads(report))
 
 
-def _time_here(group, position, contender):
+def _time_here(prepare):
     warnings.simplefilter("ignore")
-    prepare = import_module(f"benchmarks.{group}").ROWS[int(position)].contenders[contender]
     try:
         work = prepare()
     except (ModuleNotFoundError, Unavailable) as reason:
-        print(json.dumps([[], 0, str(reason)]))
-        return
-    seconds, answer = _run_once(work)
-    times = [seconds]
-    if seconds < 1:  # the first run of a short job mostly measures its imports
-        times, spent = [], 0
-        while spent < _SECONDS_PER_TURN:
-            seconds, answer = _run_once(work)
-            times.append(seconds)
-            spent += seconds
+        return [], 0, str(reason)
+    times, spent = [], 0
+    while spent < _SECONDS_PER_TURN:
+        start = perf_counter()
+        answer = work()
+        times.append(perf_counter() - start)
+        spent += times[-1]
     peak = max(
         resource.getrusage(who).ru_maxrss
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    print(json.dumps([times, peak / (2**20 if sys.platform == "darwin" else 2**10), answer]))
-
-
-if __name__ == "__main__":
-    # By its own name, so that `Unavailable` is the class that the groups import.
-    import_module("benchmarks.harness")._time_here(*sys.argv[1:])
+    return times, peak / (2**20 if sys.platform == "darwin" else 2**10), answer

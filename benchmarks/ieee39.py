@@ -45,7 +45,7 @@ ROWS = [
         expected=[entry["residual"] for entry in TABLE],
     ),
     *(
-        Row(f"`{line}`", {"command": partial(command, line)}, seconds, expected=0)
+        Row(f"`{line}`", {"auto": partial(command, line)}, seconds, expected=0)
         for line, seconds in [
             ("cascade solve ieee39", 0.6),
             ("cascade --help", 0.25),

@@ -15,7 +15,7 @@ def solving(make, policy, method, horizon=3):
 
 def row(name, make, policy, methods, horizon=3):
     contenders = {method: partial(solving, make, policy, method, horizon) for method in methods}
-    return Row(f"{methods[0]}: {name}, {policy}", contenders)
+    return Row(f"{name}, {policy}", contenders, quick=False)
 
 
 ROWS = [
