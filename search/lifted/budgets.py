@@ -27,6 +27,7 @@ from search.lifted.model import Model
 from search.lifted.pace import Pace
 from search.lifted.scribe import in_preorder
 from search.lifted.standings import Standings
+from search.lifted.threads import one_thread
 from search.lifted.tree import Tree
 
 _WORTH_PROBING = 100  # nodes in a round
@@ -55,7 +56,8 @@ class Search:
 
     def run(self) -> None:
         try:
-            self._run()
+            with one_thread():
+                self._run()
         except (deadline.TimeUp, KeyboardInterrupt):
             seconds = _SECONDS_FOR_A_LAST_PLAN
             with suppress(deadline.TimeUp), deadline.time_limit(seconds, after_ctrl_c=seconds):

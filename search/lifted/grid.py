@@ -26,6 +26,7 @@ from geom.numbers.rational import ONE
 from geom.support.deadline import checkpoint
 from power.network import Network
 from search.lifted.forest import Forest
+from search.lifted.threads import one_thread
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
@@ -64,7 +65,7 @@ class Grid:
         self.gain = self.depth = inf
         self._known: dict[int, tuple[Floats, Floats, float]] = {}
         if (np.abs(self.weight) > 1 / HUGE).all() and (np.abs(self.push) < HUGE).all():
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), one_thread():
                 self._prepare()
 
     @property
