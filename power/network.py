@@ -108,6 +108,12 @@ class Network:
         return max(ZERO, min(drawn, self._gross_loads[node]))
 
     @cached_property
+    def intakes(self) -> Mapping[int, mpq]:
+        """By position, the part of a node's negative injection that goes to no customer."""
+        rests = (-node.p - self._gross_loads[node.id] for node in self.nodes)
+        return {v: rest for v, rest in enumerate(rests) if rest > 0}
+
+    @cached_property
     def _gross_loads(self) -> dict[str, mpq]:
         loads = {node.id: max(-node.p, ZERO) for node in self.nodes}
         for entry in self.schedule:

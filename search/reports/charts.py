@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.errors import printable
-from geom.numbers.rational import ONE, ZERO, power_of_ten_below
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.numbers.text import decimal
 from geom.plot.bodies import draw_body
 from geom.plot.canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, ink, new_figure
@@ -32,14 +32,16 @@ if TYPE_CHECKING:
 _DECADES = 4  # below the demand's own
 
 
-def loss_by_horizon(solution: Solution, residuals: Mapping[int, mpq]) -> Figure:
-    demand = solution.network.demand
-    bars = [(count_of(n, "stage"), demand - left / 2, BLUE) for n, left in residuals.items()]
+def loss_by_horizon(solution: Solution, by_horizon: Mapping[int, mpq]) -> Figure:
+    network = solution.network
+    bars = [(count_of(n, "stage"), loss, BLUE) for n, loss in by_horizon.items()]
     if solution.uncontrolled is not None:
-        bars.insert(0, ("no control", solution.uncontrolled.lost, RED))
+        served = served_to_customers(network, solution.uncontrolled.stages[-1].control)
+        bars.insert(0, ("no control", network.whole_demand - served, RED))
     if solution.status == "time_limit":
-        bars.append(("no plan loses less", demand - solution.upper_bound / 2, GREEN))
-    title = _in_unit("load lost", solution.network.unit)
+        least = network.demand - solution.upper_bound / 2 - total(network.intakes.values())
+        bars.append(("no plan loses less", max(least, ZERO), GREEN))
+    title = _in_unit("load lost", network.unit)
     figure, axes = _chart(title, "", height=0.9 + 0.35 * len(bars))
     names, losses, colours = zip(*bars, strict=True)
     drawn = axes.barh(names, [ink(loss) for loss in losses], 0.6, color=colours)
@@ -120,10 +122,11 @@ def ranking(screening: Screening, results: Sequence[OutageResult]) -> Figure:
     """A cascade may lose a hundred times more than a plan, so each has a scale of its own."""
     figure = new_figure(9.5, 1.4 + 0.36 * len(results))
     panels = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
+    uncontrolled, single, best = zip(*(r.customer_losses for r in results), strict=True)
     series = [
-        (0, "1 stage", SKY, -0.2, 0.4, [result.single_stage_loss for result in results]),
-        (0, count_of(screening.horizon, "stage"), BLUE, 0.2, 0.4, [r.loss for r in results]),
-        (1, "no control", RED, 0, 0.6, [result.uncontrolled_loss for result in results]),
+        (0, "1 stage", SKY, -0.2, 0.4, single),
+        (0, count_of(screening.horizon, "stage"), BLUE, 0.2, 0.4, best),
+        (1, "no control", RED, 0, 0.6, uncontrolled),
     ]
     for panel, name, colour, offset, height, losses in series[screening.horizon == 1 :]:
         rows, sizes = np.arange(len(results)) + offset, [ink(loss or ZERO) for loss in losses]
@@ -153,7 +156,8 @@ def loss_distribution(screening: Screening) -> Figure:
     least = power_of_ten_below(screening.demand or ONE) / 10**_DECADES
     tops = [ZERO, *(least * step * 10**k for k in range(_DECADES + 2) for step in (1, 2, 5))]
     for result in screening.summaries():
-        for own, loss in zip(counts, (result.uncontrolled_loss, result.loss), strict=True):
+        lost = result.customer_losses
+        for own, loss in zip(counts, (lost.uncontrolled, lost.best), strict=True):
             if loss is not None:
                 own[bisect_left(tops, loss)] += 1
     names = ["none", *(f"≤{decimal(top)}" for top in tops[1:])]

@@ -61,12 +61,15 @@ def wide_layout(count: int, ends: Ends) -> Floats:
     weight = np.where(distance > 0, region / 16 / np.maximum(distance, 1) ** 2, 0)
     here, there = np.array([*pairs, *(pair[::-1] for pair in pairs)]).T
     whole_weight = weight.sum(axis=1) + np.bincount(here, minlength=count)
+    # Single precision is ample for a picture, and takes half the time.
+    points = points.astype(np.complex64)
+    distance, weight = distance.astype(np.float32), weight.astype(np.float32)
     for _ in range(min(max(_NODE_UPDATES // count, 10), 150)):
         anchors = points[pivots]
         wanted = (weight * (anchors + distance * _unit(points[:, None] - anchors))).sum(axis=1)
         np.add.at(wanted, here, points[there] + _unit(points[here] - points[there]))
         points += 0.8 * (wanted / whole_weight - points)
-    return _lying_flat(np.column_stack([points.real, points.imag]))
+    return _lying_flat(np.column_stack([points.real, points.imag]).astype(float))
 
 
 def _off_links(positions: Floats, lengths: Mapping[tuple[int, int], float]) -> Floats:
@@ -109,8 +112,8 @@ def _pivots(graph: csr_array) -> tuple[list[int], Floats]:
     return pivots, np.column_stack(columns)
 
 
-def _unit(offsets: np.typing.NDArray[np.complex128]) -> np.typing.NDArray[np.complex128]:
-    return np.asarray(offsets / np.maximum(np.abs(offsets), 1e-9))
+def _unit(offsets: np.typing.NDArray[np.complex64]) -> np.typing.NDArray[np.complex64]:
+    return np.asarray(offsets * (1 / np.maximum(np.abs(offsets), 1e-9)))
 
 
 def _lying_flat(positions: Floats) -> Floats:

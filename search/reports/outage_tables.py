@@ -25,7 +25,7 @@ def screening_facts(screening: Screening) -> Facts:
         ("Outages", done),
         ("Demand", _demand(screening)),
         ("No overload", f"{counts['harmless']:,}"),
-        ("Solved", f"{counts['optimal']:,}"),
+        ("Solved exactly" if screening.gap else "Solved", f"{counts['optimal']:,}"),
     ]
     for status, title in _RARE_COUNTS.items():
         if counts.get(status):
@@ -36,16 +36,19 @@ def screening_facts(screening: Screening) -> Facts:
 def outage_table(screening: Screening, results: Sequence[OutageResult]) -> Table:
     """A column that this study has no use for is left out."""
     header, gap, unit = screening.header, screening.gap, screening.header.get("unit")
-    gains = [None if r.single_stage_loss is None else r.gain_from_stages for r in results]
+    losses = [r.customer_losses for r in results]
+    gains = [None if lost.single_stage is None else lost.gain for lost in losses]
     columns: dict[str, Sequence[Cell]] = {"Outage": [", ".join(r.outage) for r in results]}
     if "links" in header:
         columns["Buses"] = [", ".join(buses_of(header, id) for id in r.outage) for r in results]
-    columns[f"{unit or 'Load'} lost: no control"] = [r.uncontrolled_loss for r in results]
+    columns[f"{unit or 'Load'} lost: no control"] = [lost.uncontrolled for lost in losses]
     if screening.horizon > 1:
-        columns["1 stage"] = [r.single_stage_loss for r in results]
-    columns[count_of(screening.horizon, "stage")] = [r.loss for r in results]
+        columns["1 stage"] = [lost.single_stage for lost in losses]
+    columns[count_of(screening.horizon, "stage")] = [lost.best for lost in losses]
     if screening.horizon > 1:
         columns["Gain"] = [ZERO if gain and abs(gain) <= gap else gain for gain in gains]
+    if any(r.intake_cut[-1] for r in results):
+        columns["Intake cut"] = [r.intake_cut[-1] for r in results]
     if any(r.residual is not None and r.value != r.residual / 2 for r in results):
         columns["Value"] = [r.value for r in results]
     columns["Status"] = ["no overload" if r.harmless else r.status for r in results]

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 from time import monotonic
 
 from gmpy2 import mpq
@@ -15,7 +16,7 @@ from search.reports.markup import facts, page, picture, sortable_table, table, t
 from search.reports.outage_tables import outage_table, screening_facts
 from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
-from search.reports.summaries import cascade_facts, solution_facts
+from search.reports.summaries import cascade_facts, customers_shed, solution_facts
 from search.screening.results import Screening
 from search.solution import Solution
 from search.solver import Solver
@@ -26,18 +27,24 @@ _MOST_NODES_FOR_CELLS = 300  # they need exact sensitivities
 _MOST_OUTAGES_LISTED = 10_000
 
 
-def write_report(result: Solution | Cascade | Screening, path: FilePath) -> None:
-    """Write a page that needs no other file and no network connection."""
+def write_report(
+    result: Solution | Cascade | Screening, path: FilePath, *, spare_seconds: float = inf
+) -> None:
+    """Write a page that needs no other file and no network connection.
+
+    A solution's page solves the horizons that its method skipped, in `spare_seconds` or at most 5.
+    """
     if isinstance(result, Screening):
         html = page(f"Outage screening of {result.network}", _screening(result), sorts=True)
     elif isinstance(result, Solution):
-        html = page(f"Load shedding for {result.network.name or 'the network'}", _solution(result))
+        sections = _solution(result, min(spare_seconds, _SECONDS_FOR_SHORTER_HORIZONS))
+        html = page(f"Load shedding for {result.network.name or 'the network'}", sections)
     else:
         html = page(f"Cascade in {result.network.name or 'the network'}", _cascade(result))
     write_atomically(path, html)
 
 
-def _solution(solution: Solution) -> Iterator[str]:
+def _solution(solution: Solution, seconds: float) -> Iterator[str]:
     network, options = solution.network, solution.options
     yield facts(solution_facts(solution))
     if solution.stages:
@@ -45,7 +52,7 @@ def _solution(solution: Solution) -> Iterator[str]:
             Story(network, solution.stages, options.margin), tables.plan_table(solution)
         )
         yield text("h2", "What more stages gain")
-        figure = charts.loss_by_horizon(solution, _residuals(solution))
+        figure = charts.loss_by_horizon(solution, _losses(solution, seconds))
         yield picture(figure, "Load lost with no control, and by horizon")
     if solution.stages and (solution.directions or len(network.terminals) <= 12):
         yield from _choice(solution)
@@ -97,15 +104,17 @@ def _screening(screening: Screening) -> Iterator[str]:
     yield from (text("p", str(note)) for note in screening.header.get("notes", ()))
 
 
-def _residuals(solution: Solution) -> dict[int, mpq]:
-    """Horizons that the method skipped are solved here, as far as a few seconds allow."""
-    known, options = dict(enumerate(solution.by_horizon, 1)), solution.options
-    proved, end = ("optimal", "within_gap"), monotonic() + _SECONDS_FOR_SHORTER_HORIZONS
+def _losses(solution: Solution, seconds: float) -> dict[int, mpq]:
+    """Horizons that the method skipped are solved here, as far as the seconds allow."""
+    network, options = solution.network, solution.options
+    residuals = () if network.intakes else solution.by_horizon  # they do not say whose load is cut
+    known = {horizon: network.demand - left / 2 for horizon, left in enumerate(residuals, 1)}
+    proved, end = ("optimal", "within_gap"), monotonic() + seconds
     for horizon in range(len(known) + 1, min(solution.horizon, _MOST_HORIZONS)):
         if solution.status not in proved or options.stage_weights or monotonic() >= end:
             break
         own = replace(options, horizon=horizon, method="auto", time_limit=max(end - monotonic(), 0))
-        if (shorter := Solver(solution.network, own).solve()).status in proved:
-            known[horizon] = shorter.residual
+        if (shorter := Solver(network, own).solve()).status in proved:
+            known[horizon] = customers_shed(shorter)
     first = {horizon: known[horizon] for horizon in known if horizon < _MOST_HORIZONS}
-    return first | {solution.horizon: solution.residual}
+    return first | {solution.horizon: customers_shed(solution)}

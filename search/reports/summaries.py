@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO
+from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.network import Network
+from search.core.options import Options
+from search.core.tracker import Progress
 from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import amount_text, links_text, served_to_customers
 from search.solution import Solution
@@ -34,19 +36,45 @@ def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
 
 def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
     network, served = cascade.network, _served(cascade)
-    failures = count_of(sum(len(stage.failed) for stage in cascade.stages), "failure")
-    end = f"stops after {failures}" if cascade.feasible else "is still going at the last stage"
+    failures = sum(len(stage.failed) for stage in cascade.stages)
+    end = f"stops after {count_of(failures, 'failure')}" if failures else "none: no link fails"
     return [
         *outage_facts(network),
-        ("Cascade", end),
+        ("Cascade", end if cascade.feasible else "is still going at the last stage"),
         ("Served", _share(network, served, show)),
         ("Lost", _share(network, network.whole_demand - served, show)),
         *_intake_facts(network, cascade.stages[-1], show),
     ]
 
 
+def customers_shed(solution: Solution) -> mpq:
+    return max(solution.shed - _intake(solution.network, solution.stages[-1]), ZERO)
+
+
 def outage_facts(network: Network) -> Facts:
     return [("Outage", links_text(network, network.outage))] if network.outage else []
+
+
+def progress_text(network: Network, options: Options, now: Progress) -> str:
+    """The state of a search in one line. The load is net, since the search knows no other.
+
+    >>> import power
+    >>> progress_text(power.load("triangle"), Options(), Progress(2, mpq(40), mpq(50), 7))
+    '2 stages: best plan sheds 10, at least 5 must go'
+    """
+    value, bound = now.incumbent / 2, now.upper_bound / 2
+
+    def amount(load: mpq) -> str:
+        return amount_text(network, load, lambda x: decimal(x, 2))
+
+    if weighting := _weighting(network, options):
+        best = f"best plan is worth {decimal(value, 2)}"
+        limit = f"at most {decimal(bound, 2)} is possible (load by {weighting})"
+    else:
+        best = f"best plan sheds {amount(network.demand - value)}"
+        best += " of load and intake" * bool(network.intakes)
+        limit = f"at least {amount(network.demand - bound)} must go"
+    return f"{count_of(now.horizon, 'stage')}: {best if value else 'no useful plan yet'}, {limit}"
 
 
 def _problem(solution: Solution) -> str:
@@ -67,22 +95,22 @@ def _status(solution: Solution, show: Show) -> str:
     cause = "interrupted" if solution.interrupted else "time limit"
     if value is None:
         return f"no plan found yet ({cause}); there may be one"
-    if _weighting(solution):
+    if _weighting(network, solution.options):
         proved = f"no value exceeds {show(bound)}"
     else:
         proved = f"no plan serves over {amount_text(network, bound - value, show)} more"
-        least = network.demand - bound
-        if solution.status == "time_limit" and least and not _intake(network, solution.stages[-1]):
+        least = network.demand - bound - total(network.intakes.values())
+        if solution.status == "time_limit" and least > 0:
             proved += f", so at least {amount_text(network, least, show)} must be shed"
     if solution.status == "within_gap":
         return f"within the gap: {proved}"
     return f"best found ({cause}); {proved}"
 
 
-def _weighting(solution: Solution) -> str:
+def _weighting(network: Network, options: Options) -> str:
     """What makes the value differ from the served load."""
-    weights, causes = solution.options.stage_weights, []
-    if any(node.p < 0 and node.priority != 1 for node in solution.network.nodes):
+    weights, causes = options.stage_weights, []
+    if any(node.p < 0 and node.priority != 1 for node in network.nodes):
         causes.append("priority")
     if weights is not None:
         causes.append(f"stage ({', '.join(map(decimal, weights))})")
@@ -97,7 +125,7 @@ def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
     if not solution.attained:
         reach = f"a supremum, not attained; the control comes within {show(solution.epsilon)}"
     net = "" if network.demand == network.whole_demand else "net "
-    if weighting := _weighting(solution):
+    if weighting := _weighting(network, solution.options):
         optimum = solution.value
         yield "Value", f"{show(optimum)} ({net}load served, weighted by {weighting}; {reach})"
     else:
@@ -109,7 +137,7 @@ def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
     fraction = str(optimum) if solution.status == "optimal" else show(optimum)
     if fraction != show(optimum) and len(fraction) <= _LONGEST_FRACTION:
         yield "  exactly", fraction
-    shed = max(solution.shed - _intake(network, last), ZERO)
+    shed = customers_shed(solution)
     yield "Served", _share(network, network.whole_demand - shed, show)
     yield "Shed", _share(network, shed, show)
     yield from _intake_facts(network, last, show)
@@ -121,7 +149,7 @@ def _margin(solution: Solution, show: Show) -> str:
         text = f"{decimal(100 * margin)}% of every rating"
         if cost is None:
             return text
-        if cost and _weighting(solution):
+        if cost and _weighting(network, solution.options):
             return f"{text}, which costs {show(cost)} of the value"
         return f"{text}, which costs {amount_text(network, cost, show) if cost else 'nothing'}"
     distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()

@@ -1,13 +1,13 @@
 """The work for an outage that the sieve could not settle, the same wherever it runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import sign, total
+from geom.numbers.rational import sign
 from power.dc.cascade import Step, uncontrolled
 from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
@@ -54,12 +54,13 @@ class Assessor:
         cascade = uncontrolled(self._intact.without(links))
         first = next(cascade)
         if not first.flows.above(1 - self._options.margin):
-            for plan in balancing_plans(self._problem, self._finder.after(links)):
+            split = self._finder.after(links)
+            for plan in balancing_plans(self._problem, split):
                 if not plan or self._holds(first.topology, plan):
-                    return self._recorder.harmless(task, plan)
+                    return self._recorder.harmless(task, split, plan)
         solution = _uninterrupted(self._solver.solve(outage))
         single = self._single_stage(outage, solution)
-        return self._recorder.solved(task, solution, self._loss(first, cascade), single)
+        return self._recorder.solved(task, solution, _last_injections(first, cascade), single)
 
     def _holds(self, topology: Topology, plan: Shedding) -> bool:
         injections = own_injections(self._network)
@@ -67,23 +68,17 @@ class Assessor:
             injections[node] -= sign(injections[node]) * amount
         return not Flows(topology, injections).above(1 - self._options.margin)
 
-    def _loss(self, first: Step, later: Iterator[Step]) -> mpq | None:
-        try:
-            *_, last = first, *later
-        except SingularNetworkError:
-            return None
-        return self._network.demand - total(u for u in last.injections if u > 0)
-
-    def _single_stage(self, outage: Outage, solution: Solution) -> mpq | None:
-        """The residual of the best single stage."""
-        if solution.by_horizon:
+    def _single_stage(self, outage: Outage, solution: Solution) -> Solution | mpq | None:
+        """The best single stage, or its residual where that is known and tells all."""
+        if solution.by_horizon and not self._network.intakes:
             return solution.by_horizon[0]
-        if solution.status not in ("optimal", "within_gap"):
+        if solution.status not in ("optimal", "within_gap") and not solution.by_horizon:
             return None
         # If only the end counts and nothing fails on the way, the last control will do alone.
-        if any(stage.failed for stage in solution.stages) or self._options.stage_weights:
+        fails = any(stage.failed for stage in solution.stages)
+        if fails or self._options.stage_weights or solution.status == "time_limit":
             solution = _uninterrupted(self._single_solver.solve(outage))
-        return solution.residual if solution.status in ("optimal", "within_gap") else None
+        return solution if solution.status in ("optimal", "within_gap") else None
 
     @cached_property
     def _solver(self) -> Solver:
@@ -92,6 +87,14 @@ class Assessor:
     @cached_property
     def _single_solver(self) -> Solver:
         return Solver(self._network, replace(self._options, horizon=1, stage_weights=None))
+
+
+def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:
+    try:
+        *_, last = first, *later
+    except SingularNetworkError:
+        return None
+    return last.injections
 
 
 def _uninterrupted(solution: Solution) -> Solution:

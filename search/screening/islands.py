@@ -90,6 +90,9 @@ class Split:
     def number_of(self, node: int) -> int:
         return self.moved.get(node, self.finder.numbers[node])
 
+    def island_of(self, node: int) -> Island:
+        return self.islands[self.number_of(node)]
+
     def members(self, island: Island) -> Iterator[int]:
         """Its nodes, the nearest to the cut first."""
         number, queue, seen = self.number_of(island.start), [island.start], {island.start}

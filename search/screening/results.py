@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, cast, get_args
+from typing import Any, Literal, NamedTuple, cast, get_args
 
 from gmpy2 import mpq
 
@@ -22,9 +22,22 @@ FORMAT = "cascade-screening"
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
 
 
+class Losses(NamedTuple):
+    uncontrolled: mpq | None
+    single_stage: mpq | None
+    best: mpq | None
+
+    @property
+    def gain(self) -> mpq:
+        """Of all stages over one."""
+        if self.single_stage is None or self.best is None:
+            return ZERO
+        return self.single_stage - self.best
+
+
 @dataclass(frozen=True)
 class OutageResult:
-    """Losses are load not served. They are None where there is no plan, or no proof of one."""
+    """Losses are net load not served. They are None where there is no plan, or no proof of one."""
 
     index: int
     outage: tuple[str, ...]
@@ -37,23 +50,30 @@ class OutageResult:
     record: Mapping[str, Any]  # the whole line, control included
     value: mpq | None = None  # as in a solution
     value_bound: mpq | None = None
+    intake_cut: tuple[mpq, ...] = (ZERO, ZERO, ZERO)  # the part of each loss that is no customer's
+
+    @property
+    def customer_losses(self) -> Losses:
+        """The three losses, without what a slack bus or a DC line no longer takes in."""
+        net = self.uncontrolled_loss, self.single_stage_loss, self.loss
+        pairs = zip(net, self.intake_cut, strict=True)
+        return Losses(*(None if loss is None else max(loss - cut, ZERO) for loss, cut in pairs))
 
     @property
     def gain_from_stages(self) -> mpq:
-        if self.single_stage_loss is None or self.loss is None:
-            return ZERO
-        return self.single_stage_loss - self.loss
+        return Losses(self.uncontrolled_loss, self.single_stage_loss, self.loss).gain
 
     @property
     def is_harmful(self) -> bool:
-        """Whether load is lost, with or without control, or there is no plan."""
+        """Whether customers lose load, with or without control, or there is no plan."""
         return any(self.severity[:-1])
 
     @property
     def severity(self) -> tuple[bool, bool, mpq, mpq, int]:
         """A key by which the worst outage is the largest. Having no plan is worse than any loss."""
         planless = self.loss is None and self.status != "error"
-        losses = self.loss or ZERO, self.uncontrolled_loss or ZERO
+        uncontrolled, _, best = self.customer_losses
+        losses = best or ZERO, uncontrolled or ZERO
         return self.status == "infeasible", planless, *losses, -self.index
 
 
@@ -93,20 +113,22 @@ class Screening:
         return dict.fromkeys(("harmless", "optimal", "time_limit", "error"), 0) | found
 
     def worst(self, count: int = 10) -> list[OutageResult]:
-        """By the loss that the best control leaves, and then by the loss with no control."""
+        """By the customers' loss that the best control leaves, and then by that with none."""
         harmful = (result for result in self.summaries() if result.is_harmful)
         return self._whole(heapq.nlargest(count, harmful, key=lambda result: result.severity))
 
     def most_helped(self, count: int = 10) -> list[OutageResult]:
         """By how much more is served with all stages than with one, where that exceeds the gap."""
         gap = self.gap
-        helped = (result for result in self.summaries() if result.gain_from_stages > gap)
-        best = heapq.nlargest(count, helped, key=lambda r: (r.gain_from_stages, -r.index))
+        helped = (result for result in self.summaries() if result.customer_losses.gain > gap)
+        best = heapq.nlargest(count, helped, key=lambda r: (r.customer_losses.gain, -r.index))
         return self._whole(best)
 
     def write_csv(self, path: FilePath) -> None:
         numbers = ["uncontrolled_loss", "single_stage_loss", "loss", "residual"]
         values = ["value", "value_bound"] * any("value" in r.record for r in self.summaries())
+        is_cut = any(any(r.intake_cut) for r in self.summaries())
+        customers = [f"customer_{title}" for title in numbers[:3]] * is_cut
         rows = (
             [
                 (", " if any(" " in id for id in r.outage) else " ").join(r.outage),
@@ -114,10 +136,11 @@ class Screening:
                 *(getattr(r, title) for title in numbers),
                 r.record.get("error"),
                 *(getattr(r, title) for title in values),
+                *r.customer_losses[: len(customers)],
             ]
             for r in self.summaries()
         )
-        write_csv(path, ["outage", "status", *numbers, "error", *values], rows)
+        write_csv(path, ["outage", "status", *numbers, "error", *values, *customers], rows)
 
     def _whole(self, chosen: list[OutageResult]) -> list[OutageResult]:
         """These summaries with their stages."""
@@ -203,6 +226,9 @@ def _result_of(record: Record, demand: mpq) -> OutageResult:
     residual = number("residual", needed=status in ("optimal", "within_gap"))
     single, bound = number("single_stage_residual"), number("upper_bound")
     served = None if residual is None else residual / 2
+    cuts = record.get("intake_cut", [0, 0, 0])
+    if not isinstance(cuts, list) or len(cuts) != 3:
+        raise InputError("'intake_cut' is not a list of three numbers")
     return OutageResult(
         int(rational_at("index", record.get("index"))),
         tuple(map(str, outage)),
@@ -215,6 +241,7 @@ def _result_of(record: Record, demand: mpq) -> OutageResult:
         record,
         number("value") if "value" in record else served,
         number("value_bound") if "value" in record or bound is None else bound / 2,
+        tuple(rational_at("intake_cut", cut) for cut in cuts),
     )
 
 

@@ -78,11 +78,11 @@ class _Sieve:
         entries, radii = self._grid.pairs(links)
         factors = dict(zip(links, map(_Flows, entries.T.copy(), radii), strict=True))
         for task, outage in zip(tasks, outages, strict=True):
-            plan = self._plan(outage, factors)
-            yield None if plan is None else self._recorder.harmless(task, plan)
+            split = self._finder.after(outage)
+            plan = self._plan(outage, split, factors)
+            yield None if plan is None else self._recorder.harmless(task, split, plan)
 
-    def _plan(self, outage: list[int], factors: dict[int, _Flows]) -> Shedding | None:
-        split = self._finder.after(outage)
+    def _plan(self, outage: list[int], split: Split, factors: dict[int, _Flows]) -> Shedding | None:
         removed = {link: factors[link] for link in outage if link not in split.cuts}
 
         def holds(before: _Flows, exempt: list[int]) -> bool:

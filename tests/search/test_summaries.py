@@ -10,7 +10,9 @@ import search
 from benchmarks.networks import grid
 from power import Link, Network, Node
 from power.network import Schedule
-from search.reports.summaries import solution_facts
+from search.core.options import Options
+from search.core.tracker import Progress
+from search.reports.summaries import progress_text, solution_facts
 from search.reports.tables import stage_table
 from tests.networks import network_of
 
@@ -107,3 +109,16 @@ def test_an_infeasible_problem_says_so(cascade, saved, tmp_path):
     assert (status, "Stage" in out) == (0, False)
     assert "infeasible: no control under this policy stops the cascade within 1 stage\n" in out
     assert cascade.json(*command).items() >= {"value": None, "setpoints": []}.items()
+
+
+def test_progress_speaks_of_load_or_of_value():
+    now, plain = Progress(3, mpq(41), mpq(50), 9), TOWN.with_priorities({"3": 1})
+    assert progress_text(plain, Options(), now) == (
+        "3 stages: best plan sheds 9.5 MW, at least 5 MW must go"
+    )
+    assert progress_text(TOWN, Options(), now) == (
+        "3 stages: best plan is worth 20.5, at most 25 is possible (load by priority)"
+    )
+    weighted = Options.checked(stage_weights=[1, 1, 2])
+    assert "(load by stage (1, 1, 2))" in progress_text(plain, weighted, now)
+    assert "no useful plan yet" in progress_text(plain, Options(), now._replace(incumbent=mpq(0)))

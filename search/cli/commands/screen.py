@@ -75,6 +75,7 @@ def _print(options: Namespace, screening: Screening) -> None:
                     "loss": None if r.loss is None else str(r.loss),
                     "gain_from_stages": str(r.gain_from_stages),
                 }
+                | ({"intake_cut": r.record["intake_cut"]} if any(r.intake_cut) else {})
                 for r in results
             ]
             for name, results in (("worst", worst), ("most_helped", helped))
