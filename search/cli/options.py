@@ -15,7 +15,7 @@ def build_parser() -> Parser:
         return added
 
     solve = command("solve", "Find the control that serves the most load.", "ieee39 --horizon 3")
-    _problem_options(solve)
+    _problem_options(solve, "once the network is read")
     solve.add_argument(
         "--direction",
         action="append",
@@ -52,10 +52,14 @@ def build_parser() -> Parser:
     screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
     screen.add_argument("--compact", action="store_true", help="store only what is shed and fails")
     where = screen.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, default=1, metavar="N", help="local processes")
+    where.add_argument(
+        "--workers", type=int, default=1, metavar="N", help="local processes (default: 1)"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="a running Dask scheduler")
-    screen.add_argument("--top", type=int, default=10, metavar="N", help="rows in each ranking")
-    _problem_options(screen)
+    screen.add_argument(
+        "--top", type=int, default=10, metavar="N", help="rows in each ranking (default: 10)"
+    )
+    _problem_options(screen, "for each outage")
     _output_options(screen)
 
     convert = command("convert", "Write a network in our JSON format.", "case39.m case39.json")
@@ -72,8 +76,8 @@ def _network_options(command: Parser) -> None:
     command.add_argument(
         "network",
         metavar="NETWORK",
-        help="a .json, .m, .mat, .csv, .xlsx or .nc file, a PyPSA folder, "
-        "or a name from 'cascade cases'",
+        help="a name from 'cascade cases', or a file: ours (.json), MATPOWER (.m, .mat), tables "
+        "(.csv, .xlsx), pandapower (.json, .xlsx) or PyPSA (a folder, .nc, .xlsx)",
     )
     add = command.add_argument_group("the network").add_argument
     add("--nodes", metavar="FILE", help="the node table that goes with a CSV link table")
@@ -88,7 +92,7 @@ def _network_options(command: Parser) -> None:
         "--dispatch",
         choices=["slack", "proportional"],
         help="how generation meets demand: the reference bus takes the imbalance (the default "
-        "for MATPOWER cases), or all generators share in proportion to PMAX",
+        "for MATPOWER, pandapower and PyPSA), or all generators share in proportion to PMAX",
     )
     add("--rating", type=str.upper, choices=["A", "B", "C"], help="MATPOWER's rating (default: A)")
     add("--rating-scale", metavar="X", help="multiply every capacity by X")
@@ -96,7 +100,7 @@ def _network_options(command: Parser) -> None:
     add(
         "--weights",
         choices=["dc", "paper"],
-        help="for MATPOWER cases: 1/(x tap), the default, or x/((r^2 + x^2) tap)",
+        help="for MATPOWER, pandapower and PyPSA: 1/(x tap), the default, or x/((r^2 + x^2) tap)",
     )
     add("--ignore-phase-shifts", action="store_true", help="treat phase shifters as plain branches")
     add("--priorities", metavar="FILE.csv", help="what each load is worth: columns node, priority")
@@ -104,11 +108,22 @@ def _network_options(command: Parser) -> None:
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
 
 
-def _problem_options(command: Parser) -> None:
+def _problem_options(command: Parser, limited: str) -> None:
     add = command.add_argument
     add("--horizon", type=int, default=3, metavar="N", help="number of stages (default: 3)")
-    add("--policy", choices=["optimal", "one-shot", "constant", "proportional"], default="optimal")
-    add("--method", choices=["auto", "lattice", "lifted", "parallel", "tree"], default="auto")
+    add(
+        "--policy",
+        choices=["optimal", "one-shot", "constant", "proportional"],
+        default="optimal",
+        help="the plans allowed: any (optimal, the default); shedding at one stage (one-shot), or "
+        "at the first (constant); or cutting every node by the same share (proportional)",
+    )
+    add(
+        "--method",
+        choices=["auto", "lattice", "lifted", "parallel", "tree"],
+        default="auto",
+        help="how to search; auto, the default, picks one that can take the problem",
+    )
     add(
         "--margin",
         default="0",
@@ -121,7 +136,11 @@ def _problem_options(command: Parser) -> None:
         metavar="A,B,...",
         help="what the load at each stage counts for, such as 1,1,2 (default: only the last)",
     )
-    add("--gap", metavar="MW", help="stop once the plan is proved this near the best")
+    add(
+        "--gap",
+        metavar="MW",
+        help="stop once the plan's value is proved this near the best; use 0.01 on a large grid",
+    )
     add(
         "--epsilon",
         default="1e-6",
@@ -129,7 +148,10 @@ def _problem_options(command: Parser) -> None:
         help="how near to come to an optimum that cannot be attained (default: 1e-6)",
     )
     add(
-        "--time-limit", type=float, metavar="SECONDS", help="then settle for the best control found"
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help=f"{limited}; then settle for the best plan found",
     )
 
 

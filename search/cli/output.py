@@ -7,6 +7,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from math import inf
 from typing import TYPE_CHECKING
 
 from geom.errors import printable
@@ -103,11 +104,13 @@ def write_table(options: Namespace, table: Table) -> None:
         write_csv(options.csv, [name.lower() for name in table.header], table.rows)
 
 
-def write_page(options: Namespace, result: Solution | Cascade | Screening) -> None:
+def write_page(
+    options: Namespace, result: Solution | Cascade | Screening, spare_seconds: float = inf
+) -> None:
     if options.report is not None:
         from search.reports.pages import write_report
 
-        write_report(result, options.report)
+        write_report(result, options.report, spare_seconds=spare_seconds)
 
 
 @contextmanager
@@ -119,7 +122,7 @@ def progress_display(with_bar: bool) -> Iterator[Progress | None]:
     from rich import progress
     from rich.console import Console
 
-    columns = [progress.SpinnerColumn(), progress.TextColumn("{task.description}")]
+    columns = [progress.SpinnerColumn(), progress.TextColumn("{task.description}", markup=False)]
     if with_bar:
         columns += [
             progress.BarColumn(),

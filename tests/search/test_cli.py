@@ -10,6 +10,7 @@ import pytest
 from gmpy2 import mpq
 
 from geom.support.deadline import checkpoint
+from search.cli.schedule import Schedule
 from tests.support import DATA, hear_ctrl_c
 
 
@@ -126,7 +127,7 @@ def test_progress_on_a_terminal_and_ctrl_c():
     ) as process:
         os.close(terminal)
         shown = b""
-        while b"incumbent" not in shown:
+        while b"must go" not in shown:
             shown += os.read(screen, 4096)
         process.send_signal(signal.SIGINT)
         solution = json.load(process.stdout)
@@ -186,3 +187,21 @@ def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch)
     status, out, err = cascade("solve", "triangle", "--time-limit", "0.01")
     assert (status, "No control" in out, "Setpoint" in out) == (0, False, True)
     assert err == "warning: no time was left to work out the cascade without control\n"
+
+
+def test_time_is_set_aside_for_the_output(monkeypatch):
+    monkeypatch.setattr("search.cli.schedule.monotonic", lambda: 0)
+    assert Schedule(None, 12_000, draws=True).for_search() is None
+    assert Schedule(5, 12_000, draws=False).for_search() == 5
+    busy, drawing = Schedule(5, 12_000, False, slowdown=2), Schedule(5, 12_000, draws=True)
+    assert 2.5 < drawing.for_search() < busy.for_search() < 5
+    assert Schedule(1, 10**6, draws=True).for_search() == 0.5
+
+
+def test_a_page_solves_no_further_horizon_once_the_time_is_used(cascade, monkeypatch, tmp_path):
+    pytest.importorskip("matplotlib")
+    monkeypatch.setattr("search.reports.pages.Solver", None)
+    monkeypatch.setattr(Schedule, "for_another_search", lambda self: 0)
+    page, options = tmp_path / "page.html", ["--method", "lifted", "--gap", "0.01"]
+    assert cascade("solve", "triangle", *options, "--time-limit", 60, "--report", page)[0] == 0
+    assert "What more stages gain" in page.read_text()

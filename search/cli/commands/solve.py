@@ -1,41 +1,40 @@
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from math import inf
-from time import monotonic
+from time import monotonic, process_time
 
-from geom.numbers.text import decimal
+from geom.errors import printable
 from geom.support.deadline import gentle_ctrl_c, time_limit
 from geom.support.exact_json import format_json
 from geom.support.text_files import write_atomically
 from power.network import Network
 from search.cli import output
 from search.cli.inputs import parse_direction, read_network
+from search.cli.schedule import Schedule
+from search.core.options import Options
 from search.core.tracker import Progress
 from search.reports import tables
-from search.reports.summaries import solution_facts
+from search.reports.summaries import progress_text, solution_facts
 from search.solution import Solution
 from search.solver import solve
 
 _LARGE_GRID = 250  # nodes
-# The command may overrun its time limit by a tenth and 2 s. This much of that is for the setpoints
-# and the cascade without control, and the rest for the output.
-_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.1, 1.2
 
 
 def run(options: Namespace) -> None:
+    wall, processor = monotonic(), process_time()
     network = read_network(options)
-    limit = inf if options.time_limit is None else options.time_limit
-    end = monotonic() + (1 + _OVERRUN_SHARE) * limit + _OVERRUN_SECONDS
+    slowdown = (monotonic() - wall) / max(process_time() - processor, 0.1)
+    schedule = Schedule(options.time_limit, len(network.links), bool(options.report), slowdown)
     with gentle_ctrl_c() as was_pressed:
-        solution = _solve(network, options)
+        solution = _solve(network, options, schedule.for_search())
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
         # Each of these is worked out once, and has an answer for when its time runs out. The
         # setpoints matter more, so they get some time even if the search has overrun.
-        with time_limit(max(end - monotonic(), 1.5), after_ctrl_c=2):
+        with time_limit(max(schedule.left(), 1), after_ctrl_c=2):
             _ = solution.setpoints
-        with time_limit(max(end - monotonic(), 0.1), after_ctrl_c=1):
+        with time_limit(max(schedule.left(), 0.1), after_ctrl_c=1):
             _ = solution.uncontrolled
         try:
             _print(solution, options)
@@ -44,24 +43,21 @@ def run(options: Namespace) -> None:
                 write_atomically(options.certificate, format_json(solution.certificate))
             if options.csv is not None:
                 output.write_table(options, tables.plan_records(solution))
-            output.write_page(options, solution)
+            output.write_page(options, solution, schedule.for_another_search())
 
 
-def _solve(network: Network, options: Namespace) -> Solution:
+def _solve(network: Network, options: Namespace, seconds: float | None) -> Solution:
     suggests_gap = options.gap is None and len(network.nodes) > _LARGE_GRID
-    hint = "  try --gap 0.01" if suggests_gap else ""
+    hint = "; try --gap 0.01" if suggests_gap else ""
     with output.progress_display(with_bar=False) as display:
         report: Callable[[Progress], None] | None = None
         if display is not None:
             task = display.add_task(f"searching{hint}")
+            weighing = Options.checked(options.horizon, stage_weights=options.stage_weights)
 
             def report(now: Progress) -> None:
-                value, gap = now.incumbent / 2, (now.upper_bound - now.incumbent) / 2
-                display.update(
-                    task,
-                    description=f"horizon {now.horizon}  incumbent {decimal(value, 3)}  "
-                    f"gap {decimal(gap, 3)}  nodes {now.nodes:,}{hint}",
-                )
+                text = printable(progress_text(network, weighing, now))
+                display.update(task, description=text + hint)
 
         return solve(
             network,
@@ -73,7 +69,7 @@ def _solve(network: Network, options: Namespace) -> Solution:
             margin=options.margin,
             stage_weights=options.stage_weights,
             gap=options.gap,
-            time_limit=options.time_limit,
+            time_limit=seconds,
             certificate=options.certificate is not None,
             progress=report,
         )
