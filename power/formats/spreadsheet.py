@@ -113,7 +113,8 @@ def table_rows(
             for cell, is_label in zip(cells, labels, strict=False)
         ]
         if _is_total(cells, labels, ids):
-            warn(f"{place}: left out as a row of totals: {quote(', '.join(filter(None, cells)))}")
+            row = quote(", ".join(filter(None, cells)))
+            warn(f"{vocabulary.kind} table, {place}: left out as a row of totals: {row}")
             continue
         if any(fields[len(cells) :]):
             raise InputError(f"{place}: {len(cells)} cells stand under a header of {len(fields)}")

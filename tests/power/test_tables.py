@@ -63,8 +63,8 @@ def test_faults_in_a_node_table(read, nodes, words):
 @pytest.mark.parametrize(
     ("nodes", "links", "words"),
     [
-        ("bus,p\n1,5\n2,-5\nSumme:,0", LINKS, "row of totals: 'Summe:, 0'"),
-        ("bus,p\n1,5\n2,-5", LINKS + "Total,,,25", "row of totals"),
+        ("bus,p\n1,5\n2,-5\nSumme:,0", LINKS, "node table, line 4: .* totals: 'Summe:, 0'"),
+        ("bus,p\n1,5\n2,-5", LINKS + "Total,,,25", "link table, .* row of totals"),
         ("bus,p\n1,5\n2,-5", "id,from,to,x,rating\ne1,1,2,0.5,25\nTOTAL,1,2,0.5,25", "of totals"),
         ("bus;P (W)\n1;5.000.000\n2;-5.000.000,0", LINKS, "lack of a unit"),
         ("bus,p,Solar (kW)\n1,5,500\n2,-5,", LINKS, r"'Solar \(kW\)' \(0.5 MW in all\)"),
