@@ -16,13 +16,31 @@ class Block(NamedTuple):
     links: list[int]
 
 
-def find_islands(count: int, ends: Iterable[Ends]) -> list[list[int]]:
-    """Each island's nodes in order, the islands by their first node."""
+def neighbours_of(count: int, ends: Iterable[Ends]) -> list[list[int]]:
     neighbours: list[list[int]] = [[] for _ in range(count)]
     for a, b in ends:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    seen = [False] * count
+    return neighbours
+
+
+def links_at(count: int, ends: Iterable[tuple[int, Ends]]) -> list[list[tuple[int, int]]]:
+    """For each node, its links with their other ends. A self-loop joins nothing, and is left out.
+
+    >>> links_at(2, enumerate([(0, 1), (1, 1)]))
+    [[(0, 1)], [(0, 0)]]
+    """
+    incident: list[list[tuple[int, int]]] = [[] for _ in range(count)]
+    for link, (a, b) in ends:
+        if a != b:
+            incident[a].append((link, b))
+            incident[b].append((link, a))
+    return incident
+
+
+def find_islands(count: int, ends: Iterable[Ends]) -> list[list[int]]:
+    """Each island's nodes in order, the islands by their first node."""
+    neighbours, seen = neighbours_of(count, ends), [False] * count
     islands = []
     for start in range(count):
         if not seen[start]:
@@ -39,13 +57,8 @@ def find_islands(count: int, ends: Iterable[Ends]) -> list[list[int]]:
 
 def find_blocks(count: int, ends: Mapping[int, Ends]) -> Iterator[Block]:
     """By Hopcroft and Tarjan's search. A block comes after all that hang from its `others`."""
-    incident: list[list[tuple[int, int]]] = [[] for _ in range(count)]
-    for link, (a, b) in ends.items():
-        if a == b:
-            yield Block(a, [], [link])
-        else:
-            incident[a].append((link, b))
-            incident[b].append((link, a))
+    yield from (Block(a, [], [link]) for link, (a, b) in ends.items() if a == b)
+    incident = links_at(count, ends.items())
     depth, reach = [0] * count, [0] * count  # reach: the least depth that a subtree links back to
     nodes: list[int] = []
     links: list[int] = []

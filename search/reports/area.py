@@ -7,6 +7,7 @@ Short paths then join them, and their neighbours fill what room is left.
 from collections.abc import Collection, Iterable, Sequence
 from itertools import zip_longest
 
+from power.dc.graph import neighbours_of
 from search.reports.story import Story
 
 _EVENT_NODES = 36
@@ -19,10 +20,7 @@ _LONGEST_DETOUR = 8  # around a link of the outage
 
 def choose_area(story: Story) -> list[int]:
     """Positions of nodes, the most important first."""
-    neighbours: list[list[int]] = [[] for _ in story.network.nodes]
-    for a, b in story.network.ends:
-        neighbours[a].append(b)
-        neighbours[b].append(a)
+    neighbours = neighbours_of(len(story.network.nodes), story.network.ends)
     area: dict[int, None] = {}
 
     def add(nodes: Iterable[int], room: int) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.numbers.rational import total
-from power.dc.graph import find_islands
+from power.dc.graph import find_islands, links_at
 from power.network import Network
 
 
@@ -26,10 +26,7 @@ class IslandFinder:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.neighbours: list[list[tuple[int, int]]] = [[] for _ in network.nodes]
-        for link, (a, b) in enumerate(network.ends):
-            self.neighbours[a].append((link, b))
-            self.neighbours[b].append((link, a))
+        self.neighbours = links_at(len(network.nodes), enumerate(network.ends))
         members = find_islands(len(network.nodes), network.ends)
         self._intact = [self._measured(nodes) for nodes in members]
         self.numbers = [0] * len(network.nodes)  # of each node's island, before any outage
