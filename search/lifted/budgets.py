@@ -152,7 +152,7 @@ class Search:
         for tree, parked in waiting:
             if self._is_within_gap():
                 return
-            tree.resolve(parked)
+            tree.resolve(parked, tree is trees[-1] and tree.stages < self._longest)
             self._claim(trees)
 
     def _claim(self, trees: list[Tree]) -> None:

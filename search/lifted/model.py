@@ -22,6 +22,7 @@ from search.lifted.reach import Reach
 from search.lifted.remnant import Intact, Remnant
 
 _KEPT_ENTRIES = 2**18
+_MOST_COST = 2**60  # of losing everything: a clipped cost would pass for more than can be lost
 
 
 class Model:
@@ -31,9 +32,11 @@ class Model:
         self.levers = Levers(problem, self.grid)
         self.intact = Intact.of(self.grid, self.levers)
         self.tails = tails(problem.options.weights)
-        self.tail_unit = next((tail for tail in reversed(self.tails) if tail), ONE)
-        self.loss_unit = self.grid.unit * self.levers.price_unit * self.tail_unit
         self.full = self.tails[0] * self.levers.worth
+        worth_unit = self.grid.unit * self.levers.price_unit
+        least_tail = next((tail for tail in reversed(self.tails) if tail), ONE)
+        self.tail_unit = max(least_tail, self.full / worth_unit / _MOST_COST)
+        self.loss_unit = worth_unit * self.tail_unit
         self.size = max(float(self.levers.size.sum()), 1.0)
         self._remnants: dict[tuple[int, ...], Remnant] = {}
 
@@ -66,7 +69,7 @@ class Model:
 
     def budget(self, case: Case, stage: int, cost: float) -> float:
         """The most load that is shed by a stage, if the whole control costs no more than this."""
-        rate = floats([self.options(case)[self.option_at(stage)] / self.tail_unit])[0]
+        rate = float(floats([self.options(case)[self.option_at(stage)] / self.tail_unit])[0])
         return self.levers.most_load(cost / rate if rate else float("inf"))
 
     def possible(self, case: Case, stage: int) -> Mask:

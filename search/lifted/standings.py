@@ -11,6 +11,7 @@ from search.core.tracker import Plan, Tracker
 from search.lifted.bounds import SPARE
 from search.lifted.branching import Brancher
 from search.lifted.forms import Forms
+from search.lifted.grid import ROUNDING
 from search.lifted.model import Model
 from search.lifted.rounding import Lead, rounded_plan
 from search.lifted.scribe import Scribe
@@ -67,7 +68,8 @@ class Standings:
 
     def offer(self, plan: Plan, stages: int) -> None:
         if plan.rank > self.rank(stages):
-            cost = self.model.cost(plan.value)
+            # Rounded up: the slack that keeps a cutoff above it is lost on a large cost.
+            cost = self.model.cost(plan.value) * (1 + 2 * ROUNDING)
             self._plans[stages] = plan, cost
             self._hopes[stages] = min(cost, self._hopes.get(stages, inf))
             self._tracker.offer(plan)

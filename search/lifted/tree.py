@@ -87,12 +87,22 @@ class Tree:
             self._close(node, node.solved if bound else None)
             self.cutoff = min(self.cutoff, bound)
 
-    def resolve(self, parked: Parked) -> None:
-        """Settle a parked case without trust. Until that is done, its old leaf stands."""
-        node, old = parked.node, parked.node.step
+    def resolve(self, parked: Parked, stands_for_more: bool) -> None:
+        """Settle a parked case without trust. Until that is done, its old leaf stands.
+
+        In a tree that stands for longer ones, a case that meets the horizon is not settled for
+        those, and so it stays parked.
+        """
+        node, old, had_met = parked.node, parked.node.step, self.met_horizon
         self._trusting, node.step = False, Step()
         self._slack = -self._standings.noise  # the tree must not take back what it has claimed
-        self._search([node], inf)
+        try:
+            self._search([node], inf)
+        finally:
+            has_met, self.met_horizon = self.met_horizon, had_met
+        if has_met and stands_for_more:
+            return
+        self.met_horizon = has_met
         old.record, old.children = node.step.record, node.step.children
         self.parked = [other for other in self.parked if other is not parked]
 

@@ -6,7 +6,7 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.numbers.rational import power_of_ten_below
-from geom.numbers.text import decimal
+from geom.numbers.text import decimal, in_full
 from power.errors import listing
 from power.network import Network
 from search.certificates.verification import Verdict
@@ -69,10 +69,11 @@ def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
             claim = f"every control {within} sheds at least {least}{among}."
         if verdict.value is None:
             claim += " No control is given, and there may be none."
-        elif is_plain:
-            claim += f" This one sheds {amount_text(network, network.demand - verdict.value)}."
         else:
-            claim += f" This one has {decimal(verdict.value)}."
+            own = f"has {decimal(verdict.value)}"
+            if is_plain:
+                own = f"sheds {amount_text(network, network.demand - verdict.value)}"
+            claim += f" This one {own}{'' if verdict.attained else ' only in its limit'}."
         claim += " Optimality is not proved."
     return [
         f"Verified: {claim}",
@@ -87,10 +88,10 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         along = (listing([f"{v}={x}" for v, x in each.items()]) for each in verdict.directions)
         controls = controls.replace("any control", "controls only")
         controls += f" along {' and '.join(f'({own})' for own in along)}"
-    margin = f"a margin of {decimal(100 * verdict.margin)}%" if verdict.margin else "no margin"
+    margin = f"a margin of {in_full(100 * verdict.margin)}%" if verdict.margin else "no margin"
     options = [controls, margin]
     if verdict.stage_weights is not None:
-        options.append(f"stage weights {', '.join(map(decimal, verdict.stage_weights))}")
+        options.append(f"stage weights {', '.join(map(in_full, verdict.stage_weights))}")
     if prioritised:
         options.append("loads weighted by priority")
     if any(link.shift for link in network.links):
@@ -102,8 +103,9 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
 
 def _above(value: mpq) -> str:
     """Rounded up, so that a bound stays true as it is printed."""
-    step = min(mpq(1, 10**4), power_of_ten_below(abs(value) or mpq(1)))
-    return decimal(ceil(value / step) * step)
+    leading = power_of_ten_below(abs(value) or mpq(1))
+    step = min(mpq(1, 10**4), leading) if leading < 10**15 else leading / 10**4
+    return in_full(ceil(value / step) * step)
 
 
 def _below(value: mpq) -> str:
