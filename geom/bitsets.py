@@ -48,6 +48,11 @@ def union(sets: Iterable[int]) -> int:
     return reduce(or_, sets, 0)
 
 
+def gather(sets: Sequence[int], chosen: int) -> int:
+    """The union of sets[i] for every i in `chosen`."""
+    return union(map(sets.__getitem__, members(chosen)))
+
+
 def common(sets: Sequence[int], chosen: int, universe: int) -> int:
     """The part of `universe` that lies in sets[i] for every i in `chosen`."""
     while chosen:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from geom import bitsets
 from geom.arrangement.faces import ArrangementFace, IncidenceGraph
@@ -110,6 +110,11 @@ class Arrangement:
     def to_networkx(self) -> networkx.DiGraph:
         """The incidence graph: an arc from each face to each of its superfaces."""
         return hasse_diagram(self.faces())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not hasattr(self._graph, "_subdivision"):  # the first release's graph lacks it
+            self._graph = None
 
     def __repr__(self) -> str:
         within = "" if self._region is None else f"a {type(self._region).__name__} in "

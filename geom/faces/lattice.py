@@ -16,6 +16,7 @@ from geom.faces.walk import count_faces, proper_faces
 from geom.numbers.rational import Vector
 from geom.polytope.planes import inner_point
 from geom.polytope.shape import Shape
+from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:
     import networkx
@@ -50,8 +51,7 @@ class Face(Generic[Owner]):
     @property
     def facet_indices(self) -> tuple[int, ...]:
         """Positions in the polyhedron's `facets` of those that contain this face."""
-        incidence = self._owner._incidence[: len(self._owner.facets)]
-        return tuple(i for i, on in enumerate(incidence) if on & self._bits == self._bits)
+        return tuple(bitsets.members(self._facet_bits()))
 
     @property
     def vertices(self) -> tuple[Vector, ...]:
@@ -70,30 +70,35 @@ class Face(Generic[Owner]):
 
     def subfaces(self) -> tuple[Face[Owner], ...]:
         """The largest faces that lie in this one."""
-        if self._dim <= len(self._owner.lines):
+        owner = self._owner
+        if self._dim <= len(owner.lines):
             return self._neighbours(-1, [0] if self._bits else [])
-        parts = {self._bits & on for on in self._owner._incidence} - {self._bits}
-        finite = _all_vertices(self._owner)
-        return self._neighbours(self._dim - 1, filter(finite.__and__, bitsets.maximal(parts)))
+        parts = owner._incidence
+        if self._dim < owner.dim:
+            near = bitsets.members(bitsets.gather(owner._facets_at, self._bits))
+            parts = bitsets.maximal({self._bits & parts[index] for index in near} - {self._bits})
+        return self._neighbours(self._dim - 1, filter(_all_vertices(owner).__and__, parts))
 
     def superfaces(self) -> tuple[Face[Owner], ...]:
         """The smallest faces that contain this one."""
         owner = self._owner
         if not self._bits:
             return self._neighbours(len(owner.lines), (1 << i for i in range(len(owner.vertices))))
-        count = len(owner.vertices) + len(owner.rays)
-        around = [owner._incidence[index] for index in self.facet_indices]
-        shared = [
-            facets
-            for vertex, facets in enumerate(bitsets.transpose(around, count))
-            if not self._bits >> vertex & 1
-        ]
-        spans = [bitsets.common(around, f, bitsets.full(count)) for f in bitsets.maximal(shared)]
+        if self._dim == owner.dim:
+            return ()
+        around, everything = self._facet_bits(), bitsets.full(len(owner._facets_at))
+        near = bitsets.members(bitsets.gather(owner._incidence, around) & ~self._bits)
+        shared = bitsets.maximal([0, *(owner._facets_at[vertex] & around for vertex in near)])
+        spans = [bitsets.common(owner._incidence, facets, everything) for facets in shared]
         return self._neighbours(self._dim + 1, spans)
 
     def polytope(self) -> Owner:
         """The face as a set of its own, of the same class as the one it belongs to."""
         return self._owner._part(bitsets.members(self._bits))
+
+    def _facet_bits(self) -> int:
+        owner = self._owner
+        return bitsets.common(owner._facets_at, self._bits, bitsets.full(len(owner.facets)))
 
     def _neighbours(self, dim: int, sets: Iterable[int]) -> tuple[Face[Owner], ...]:
         return tuple(Face(self._owner, dim, bits) for bits in sorted(sets))
@@ -108,7 +113,7 @@ class Face(Generic[Owner]):
         return self._owner is other._owner or self._owner == other._owner
 
     def __hash__(self) -> int:
-        return hash(self._bits)
+        return hash((self._bits, self._bits.bit_length()))  # single bits have only 61 hashes
 
     def __repr__(self) -> str:
         rays = f" and rays {list(self.ray_indices)}" if self.ray_indices else ""
@@ -175,6 +180,7 @@ def hasse_diagram(faces: Iterable[Any]) -> networkx.DiGraph:
 
     graph = networkx.DiGraph()
     for face in faces:
+        checkpoint()
         graph.add_node(face, dim=face.dim)
         graph.add_edges_from((subface, face) for subface in face.subfaces())
     return graph

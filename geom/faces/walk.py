@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 
 from geom import bitsets
 from geom.support.deadline import checkpoint
+from geom.support.progress import report
 
 
 def count_faces(tight: Sequence[int], facet_count: int, dim: int) -> tuple[int, ...]:
@@ -35,13 +36,17 @@ def proper_faces(
             if only in (None, level):
                 yield level, batch
         return
+    everything = bitsets.full(vertex_count)
+
+    def vertices_of(face: int) -> int:
+        """From its facets, or by testing each vertex: whichever are fewer."""
+        if face.bit_count() < vertex_count:
+            return bitsets.common(facets, face, everything)
+        return bitsets.from_flags([bits & face == face for bits in tight])
+
     for level, batch in _walk(tight, facets, dim, lowest=0 if only is None else dim - 1 - only):
         if only in (None, dim - 1 - level):
-            vertices = [(1 << vertex, bits) for vertex, bits in enumerate(tight)]
-            yield (
-                dim - 1 - level,
-                [sum([bit for bit, bits in vertices if bits & face == face]) for face in batch],
-            )
+            yield dim - 1 - level, list(map(vertices_of, batch))
 
 
 def _walk(
@@ -51,24 +56,39 @@ def _walk(
         return
     simple = all(bits.bit_count() == dim for bits in corners)
     yield dim - 1, list(sides)
-    # Each frame: a dimension, its faces still to enter, and the finished faces around them.
-    stack: list[tuple[int, list[int], list[int]]] = [(dim - 1, list(sides), [])]
-    while stack:
-        level, waiting, finished = stack[-1]
-        if len(waiting) < 2 or level == lowest:
-            stack.pop()
-            continue
-        face = waiting.pop()
-        inside = [shared for other in waiting if (shared := face & other)]
-        around: list[int] = []
-        if not simple:
-            checkpoint()
-            around = [shared for other in finished if (shared := face & other)]
-            finished.append(face)
-            inside = _unvisited(bitsets.maximal(inside), around)
-        if inside:
-            yield level - 1, inside[:]
-            stack.append((level - 1, inside, around))
+    for index in range(len(sides) - 1, 0, -1) if lowest < dim - 1 else ():
+        checkpoint()
+        report(f"faces: {len(sides) - index} of {len(sides)} parts walked")
+        earlier, later = _neighbours(sides, corners, index)
+        # Each frame: a dimension, its faces still to enter, and the finished faces around them.
+        stack = [(dim - 1, [*earlier, sides[index]], later)]
+        while stack:
+            level, waiting, finished = stack[-1]
+            face = waiting.pop()
+            if len(waiting) < 2 or level == dim - 1:
+                stack.pop()
+            inside = [shared for other in waiting if (shared := face & other)]
+            around = finished
+            if not simple:
+                around = [shared for other in finished if (shared := face & other)]
+                finished.append(face)
+                inside = _unvisited(bitsets.maximal(inside), around)
+            if len(inside) > 1 and level - 1 > lowest:
+                if len(inside) > 4 or not simple:
+                    checkpoint()
+                stack.append((level - 1, inside[:], around))
+            if inside:
+                yield level - 1, inside
+
+
+def _neighbours(
+    sides: Sequence[int], corners: Sequence[int], index: int
+) -> tuple[list[int], list[int]]:
+    """The sides before and after one side. If it is small, only those that touch it."""
+    if 4 * sides[index].bit_count() > len(sides):
+        return list(sides[:index]), list(sides[index + 1 :])
+    near = bitsets.members(bitsets.gather(corners, sides[index]))
+    return [sides[i] for i in near if i < index], [sides[i] for i in near if i > index]
 
 
 def _unvisited(faces: list[int], finished: list[int]) -> list[int]:

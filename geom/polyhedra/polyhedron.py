@@ -183,9 +183,7 @@ class Polyhedron(Queries):
         self._require_same_space(other)
         if other.is_empty:
             return self.whole_space(self.ambient_dim)
-        system = self._system
-        rows = [*system.rows, *system.equations, *map(negate, system.equations)]
-        moved = []
+        rows, moved = self._system.halfspaces, []
         for row, least in zip(rows, other._least(rows), strict=True):
             if least.status != "optimal":
                 return self.empty(self.ambient_dim)

@@ -1,6 +1,7 @@
 """Generators and facets in the one form and order that equal sets share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -35,27 +36,31 @@ def list_generators(points: Sequence[Row], lines: Sequence[Row]) -> GeneratorLis
     """Each line has a last coordinate of its own, in which all other generators are 0."""
     lineality = Echelon(lines)
     rows = [primitive(lineality.reduce(point)) for point in points] if lines else points
-    vertices = {index: point_of(row) for index, row in enumerate(rows) if row[0]}
-    if all(row[0] <= 1 for row in rows):  # integers compare faster
-        order = sorted(vertices, key=rows.__getitem__)
+    finite = [index for index, row in enumerate(rows) if row[0]]
+    if {row[0] for row in rows} <= {0, 1}:  # integers compare faster, and tend to repeat
+        order, shared = sorted(finite, key=rows.__getitem__), cache(mpq)
+        vertices = [tuple(map(shared, rows[index][1:])) for index in order]
     else:
-        order = sorted(vertices, key=vertices.__getitem__)
-    rays = sorted((primitive(row), index) for index, row in enumerate(rows) if not row[0])
+        places = {index: point_of(rows[index]) for index in finite}
+        order = sorted(finite, key=places.__getitem__)
+        vertices = list(map(places.__getitem__, order))
+    rays = sorted([(primitive(row), index) for index, row in enumerate(rows) if not row[0]])
     return GeneratorList(
-        tuple(map(vertices.__getitem__, order)),
+        tuple(vertices),
         tuple(direction_of(row) for row, _ in rays),
         tuple(map(direction_of, lineality.rows)),
         order + [index for _, index in rays],
     )
 
 
-def list_facets(rows: Sequence[Row], used: Iterable[int], equations: Sequence[Row]) -> FacetList:
+def list_facets(rows: Sequence[Row], used: Sequence[int], equations: Sequence[Row]) -> FacetList:
     """Each equation has a last coordinate of its own, which no facet uses."""
-    hull = Echelon(equations)
-    ordered = sorted((hull.reduce(rows[index]), index) for index in used)
-    finite = [entry for entry in ordered if any(entry[0][1:])]
-    infinite = [] if len(finite) == len(ordered) else [i for row, i in ordered if not any(row[1:])]
-    return FacetList(
-        tuple([Halfspace._from_row(row) for row, _ in finite]),
-        [index for _, index in finite] + infinite,
-    )
+    reduced: Sequence[Row] | dict[int, Row] = rows
+    if equations:
+        hull = Echelon(equations)
+        reduced = {index: hull.reduce(rows[index]) for index in used}
+    order = sorted(used, key=reduced.__getitem__)
+    finite = [index for index in order if any(reduced[index][1:])]
+    infinite = sorted(set(order) - set(finite)) if len(finite) < len(order) else []
+    facets = map(Halfspace._from_row, map(reduced.__getitem__, finite))
+    return FacetList(tuple(facets), finite + infinite)

@@ -1,18 +1,21 @@
-"""Points of a polyhedron: the integer ones, those of a large array, and a polygon's in order."""
+"""Points of a polyhedron: the integer ones, which of many lie in it, and a polygon's in order."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from geom import bitsets
-from geom.linalg.integer import Row, evaluate, negate
+from geom.linalg.integer import Row, evaluate
 from geom.numbers.rational import Vector
 from geom.polytope.system import System
 from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
+
+_WORTH_FLOATS = 500_000  # inner products, which take about as long as importing numpy
 
 
 def lattice_points(shadows: Sequence[System]) -> Iterator[tuple[int, ...]]:
@@ -22,7 +25,7 @@ def lattice_points(shadows: Sequence[System]) -> Iterator[tuple[int, ...]]:
     """
     limits = []
     for shadow in shadows:
-        rows = [*shadow.rows, *shadow.equations, *map(negate, shadow.equations)]
+        rows = shadow.halfspaces
         limits.append(([r for r in rows if r[-1] > 0], [r for r in rows if r[-1] < 0]))
     waiting: list[Row] = [()]
     while waiting:
@@ -40,32 +43,70 @@ def lattice_points(shadows: Sequence[System]) -> Iterator[tuple[int, ...]]:
         waiting += [(*start, x) for x in range(high, low - 1, -1)]
 
 
-def sure_sides(system: System, points: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Which rows of a numeric array are surely inside, and which surely outside.
+def satisfy(system: System, points: Sequence[Row]) -> list[bool]:
+    """For each point or ray, whether all rows hold. In a large table floats settle most entries."""
+    rows = system.halfspaces
+    if len(points) * len(rows) > _WORTH_FLOATS:
+        return _satisfy_by_floats(rows, points, system.ambient_dim)
+    if len(points) < len(rows):
+        return [min(evaluate(point, rows)) >= 0 for point in points]
+    inside = [True] * len(points)
+    for row in rows:
+        values = evaluate(row, points)
+        inside = [so_far and x >= 0 for so_far, x in zip(inside, values, strict=True)]
+    return inside
 
-    A coordinate stands for its shortest decimal, which is within its type's relative precision u.
-    With rows scaled to entries of at most 1, a value of n terms is then off by less than
-    (n + 4) u Σ|a||x|, and by a little more where something underflows. Overflow decides nothing.
+
+def sure_sides(system: System, points: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Which rows of a numeric array are surely inside, and which surely outside."""
+    import numpy as np
+
+    inside, outside = np.zeros((2, len(points)), dtype=bool)
+    for block, positive, negative in _sure_signs(list(filter(any, system.halfspaces)), points):
+        inside[block], outside[block] = positive.all(axis=1), negative.any(axis=1)
+    finite = np.isfinite(points).all(axis=1)
+    return inside & finite, outside & finite
+
+
+def _satisfy_by_floats(rows: Sequence[Row], points: Sequence[Row], ambient_dim: int) -> list[bool]:
+    import numpy as np
+
+    rows, rounded = list(filter(any, rows)), np.full((len(points), ambient_dim), np.nan)
+    for index, point in enumerate(points):
+        with suppress(OverflowError, ZeroDivisionError):  # a ray is left to the integers
+            rounded[index] = [int(x) / int(point[0]) for x in point[1:]]
+    inside = []
+    for block, positive, negative in _sure_signs(rows, rounded):
+        for point, holds, fails in zip(points[block], positive, negative, strict=True):
+            unsure = map(rows.__getitem__, np.flatnonzero(~holds))
+            inside.append(not fails.any() and min(evaluate(point, unsure), default=0) >= 0)
+    return inside
+
+
+def _sure_signs(
+    rows: Sequence[Row], points: NDArray[Any]
+) -> Iterator[tuple[slice, NDArray[Any], NDArray[Any]]]:
+    """For each block of points, where a row is surely positive and where surely negative.
+
+    A coordinate stands for a number within its type's relative precision u. With rows scaled to
+    entries of at most 1, a value of n terms is then off by less than (n + 4) u Σ|a||x|, and by a
+    little more where something underflows. Overflow decides nothing.
     """
     import numpy as np
 
     kind = points.dtype if points.dtype.kind == "f" and points.dtype.itemsize < 8 else np.float64
     precision, smallest = float(np.finfo(kind).eps), float(np.finfo(kind).tiny)
-    rows = list(filter(any, (*system.rows, *system.equations, *map(negate, system.equations))))
     scaled = [[int(x) / size for x in row] for row in rows for size in [int(max(map(abs, row)))]]
-    matrix = np.array(scaled).reshape(len(rows), system.ambient_dim + 1).T
-    inside, outside = np.zeros((2, len(points)), dtype=bool)
+    matrix = np.array(scaled).reshape(len(rows), points.shape[1] + 1).T
     step = 1 + 1_000_000 // (len(rows) + 1)
-    with np.errstate(all="ignore"):
-        for start in range(0, len(points), step):
+    for start in range(0, len(points), step):
+        checkpoint()
+        with np.errstate(all="ignore"):
             block = np.insert(points[start : start + step].astype(np.float64), 0, 1.0, axis=1)
             values, sizes = block @ matrix, np.abs(block)
             error = sizes @ np.abs(matrix) * precision + smallest * sizes.sum(axis=1, keepdims=True)
             error *= len(matrix) + 4
-            inside[start : start + step] = (values > error).all(axis=1)
-            outside[start : start + step] = (values < -error).any(axis=1)
-    finite = np.isfinite(points).all(axis=1)
-    return inside & finite, outside & finite
+        yield slice(start, start + step), values > error, values < -error
 
 
 def polygon_order(vertices: Sequence[Vector], edges: Sequence[int]) -> list[int]:

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from math import comb
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from gmpy2 import mpq
 
@@ -35,6 +35,7 @@ from geom.polytope.listing import (
     list_generators,
 )
 from geom.polytope.planes import Halfspace, Hyperplane, point_row
+from geom.polytope.points import satisfy
 from geom.polytope.system import System
 from geom.support.deadline import TimeUp, checkpoint, seconds_left, time_limit
 from geom.support.progress import report
@@ -63,8 +64,7 @@ def conversion_size(given: System | Generators) -> int:
 def _description_of(system: System) -> Description:
     rows, equations = system.rows, system.equations
     # In high dimensions, conversion can take for ever to find that a set is flat or empty.
-    maybe_thin = equations or any(row[0] <= 0 for row in rows)
-    if maybe_thin and system.ambient_dim > 8 and conversion_size(system) > HUGE:
+    if system.ambient_dim > 8 and conversion_size(system) > HUGE and not system.is_plainly_full():
         if system.interior is None:
             return Description(system.ambient_dim)
         _, rows, equations = system.interior
@@ -160,9 +160,7 @@ class Shape:
             return self._holds([point_row(vector(other, "point", self.ambient_dim))])[0]
         self._require_same_space(other)
         if isinstance(other._source, System):
-            system = self._system
-            rows = [*system.rows, *system.equations, *map(negate, system.equations)]
-            outcomes = other._least(rows)
+            outcomes = other._least(self._system.halfspaces)
             return other.is_empty or all(x.status == "optimal" and x.value >= 0 for x in outcomes)
         source = other._source
         return all(self._holds([*source.points, *source.lines, *map(negate, source.lines)]))
@@ -204,6 +202,10 @@ class Shape:
 
     def __hash__(self) -> int:
         return self._hash
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release pickled the description as `_body`, beside caches of its own.
+        vars(self).update({"_known": state["_body"]} if "_body" in state else state)
 
     def __repr__(self) -> str:
         name, source = type(self).__name__, self._source
@@ -296,6 +298,11 @@ class Shape:
         columns = bitsets.transpose(tight, len(self._body.rows))
         return [columns[index] for index in self._body_facets.order]
 
+    @cached_property
+    def _facets_at(self) -> list[int]:
+        """For each of `vertices` and `rays`, its set of positions in `_incidence`."""
+        return bitsets.transpose(self._incidence, len(self._body.points))
+
     def _try_converting(self) -> Self:
         """Convert, but give up after the time that a linear program for each row would take.
 
@@ -320,18 +327,7 @@ class Shape:
             source = self._try_converting()._source
         if isinstance(source, Generators):
             return source.holds(points)
-        system = self._system
-        if len(points) < len(system.rows):
-            return [
-                min(evaluate(point, system.rows)) >= 0
-                and not any(evaluate(point, system.equations))
-                for point in points
-            ]
-        inside = [True] * len(points)
-        for row in (*system.rows, *system.equations, *map(negate, system.equations)):
-            values = evaluate(row, points)
-            inside = [so_far and x >= 0 for so_far, x in zip(inside, values, strict=True)]
-        return inside
+        return satisfy(self._system, points)
 
     def _least(self, rows: Iterable[Row]) -> Iterator[Least]:
         """The minimum of each row over the set."""

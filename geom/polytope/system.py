@@ -40,11 +40,25 @@ class System:
     rows: Sequence[Row]
     equations: Sequence[Row] = ()
 
+    @property
+    def halfspaces(self) -> list[Row]:
+        """The rows, and each equation as two."""
+        return [*self.rows, *self.equations, *map(negate, self.equations)]
+
     def region(self) -> Region:
         return Region(self.ambient_dim, self.rows, self.equations)
 
     def plus(self, rows: Sequence[Row], equations: Sequence[Row] = ()) -> "System":
         return System(self.ambient_dim, [*self.rows, *rows], [*self.equations, *equations])
+
+    def is_plainly_full(self) -> bool:
+        """Whether one ray from the origin meets the interior. It needs no program, and can miss."""
+        heading = _sum([row for row in self.rows if row[0] <= 0], self.ambient_dim)[1:]
+        rates = list(zip(self.rows, evaluate((0, *heading), self.rows), strict=True))
+        start = max([mpq(0), *(mpq(-row[0], rate) for row, rate in rates if rate > 0)])
+        return not self.equations and all(
+            rate > 0 or row[0] + start * rate > 0 for row, rate in rates
+        )
 
     @cached_property
     def interior(self) -> Interior | None:

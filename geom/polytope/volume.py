@@ -37,7 +37,7 @@ def triangulation(facets: Sequence[int], vertex_count: int, dim: int) -> list[tu
         if len(vertices) == dim + 1:
             return [tuple(vertices)]
         checkpoint()
-        near = bitsets.members(bitsets.union(facets_at[vertex] for vertex in vertices))
+        near = bitsets.members(bitsets.gather(facets_at, face))
         parts = {face & facets[index] for index in near} - {face}
         return [
             (vertices[0], *simplex)
@@ -54,7 +54,7 @@ def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
     columns = bitsets.transpose(body.tight, len(body.rows))
 
     def touching(facet: int) -> Iterable[int]:
-        rows = bitsets.union(body.tight[vertex] for vertex in bitsets.members(facet))
+        rows = bitsets.gather(body.tight, facet)
         return map(columns.__getitem__, bitsets.members(rows))
 
     def measure(face: int, dim: int, facets: dict[int, Row]) -> tuple[mpq, Vector]:

@@ -1,10 +1,14 @@
 from collections import Counter
-from itertools import islice
+from itertools import combinations, islice
 
 import networkx
+import numpy as np
+import pytest
 from hypothesis import given
+from scipy.spatial import ConvexHull
 
 from geom import Polytope, cube_lattice
+from geom.support.deadline import TimeUp, time_limit
 from tests.geom.oracles import point_sets
 
 
@@ -31,6 +35,28 @@ def test_diamond_property(points):
         assert set(face.superfaces()) == set(graph.successors(face))
         two_up = Counter(top for middle in graph[face] for top in graph[middle])
         assert set(two_up.values()) <= {2}
+
+
+def on_a_sphere(count, dim):
+    points = np.random.default_rng(dim).normal(size=(count, dim))
+    return Polytope.from_vertices(points / np.linalg.norm(points, axis=1, keepdims=True))
+
+
+@pytest.mark.parametrize(("count", "dim"), [(600, 3), (150, 4)])
+def test_faces_of_a_large_hull_are_those_of_qhull(count, dim):
+    hull = on_a_sphere(count, dim)
+    simplices = np.sort(ConvexHull(hull.vertex_array()).simplices).tolist()
+    for k in range(dim):
+        expected = {face for simplex in simplices for face in combinations(simplex, k + 1)}
+        assert sorted(face.vertex_indices for face in hull.iter_faces(k)) == sorted(expected)
+    assert hull.polar().face_lattice().f_vector() == hull.f_vector()[::-1]
+
+
+@pytest.mark.parametrize("polytope", [on_a_sphere(50, 3), Polytope.box([0] * 4, [1] * 4)])
+def test_a_time_limit_stops_the_walk(polytope):
+    polytope.described()
+    with pytest.raises(TimeUp), time_limit(0):
+        polytope.face_lattice()
 
 
 def test_iteration_is_lazy():

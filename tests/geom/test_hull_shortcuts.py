@@ -1,4 +1,4 @@
-"""The float sieve and the Minkowski sum, beside hulls of everything."""
+"""The float sieve, the Minkowski sum and the test for an interior, beside the long way."""
 
 from itertools import product
 from random import Random
@@ -12,6 +12,7 @@ from geom.hull.sieve import without_interior
 from geom.polytope import conversion
 from geom.polytope.minkowski import minkowski_sum
 from geom.polytope.planes import point_rows
+from geom.polytope.system import System
 from tests.geom.oracles import assert_is_hull, points_in
 
 
@@ -109,3 +110,16 @@ def test_repeated_images_and_sums_give_the_zonotope():
         reached = reached.affine_image(matrix) + cube
     reached.check()
     assert (len(reached.vertices), len(reached.facets)) == (18 * 17 + 2, 18 * 17)
+
+
+@given(st.lists(st.tuples(*[st.integers(-2, 2)] * 3), max_size=5))
+def test_a_system_that_is_plainly_full_has_an_interior(rows):
+    system = System(2, rows)
+    assert not system.is_plainly_full() or conversion.from_rows(2, rows, ()).dim == 2
+
+
+def test_packing_and_covering_systems_are_plainly_full():
+    orthant = System(2, [(0, 1, 0), (0, 0, 1)])
+    assert orthant.plus([(5, -1, -2)]).is_plainly_full()
+    assert orthant.plus([(-5, 1, 2)]).is_plainly_full()
+    assert not orthant.plus([(5, -1, -2), (-5, 1, 2)]).is_plainly_full()
