@@ -1,4 +1,4 @@
-"""HiGHS as a source of guesses: a basis, multipliers, a point. Nothing here is trusted.
+"""HiGHS as a source of guesses: a basis or a point. Nothing here is trusted.
 
 HiGHS sees each variable in a unit of its own, so that data beyond a double's range still make a
 sensible program. It sees strict bounds as closed ones.
@@ -6,7 +6,7 @@ sensible program. It sees strict bounds as closed ones.
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any, Literal
+from typing import Any
 
 import highspy
 import numpy as np
@@ -17,15 +17,10 @@ from geom.lp.program import Basis, Program, Range
 from geom.support.deadline import checkpoint, seconds_left
 
 Floats = NDArray[np.float64]
-Verdict = Literal["optimal", "cut off", "infeasible", "unknown"]
 
 _HUGE = mpq(10**14)
 _FAR = 1e6
-_VERDICTS: dict[highspy.HighsModelStatus, Verdict] = {
-    highspy.HighsModelStatus.kOptimal: "optimal",
-    highspy.HighsModelStatus.kObjectiveBound: "cut off",
-    highspy.HighsModelStatus.kInfeasible: "infeasible",
-}
+_SETTLED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
 
 
 def approximate(value: mpq) -> float:
@@ -65,15 +60,6 @@ class Guesser:
         ]
         highs.passModel(model)
 
-    def set_range(self, variable: int, bounds: Range) -> None:
-        """Change a range, in the program and in the model."""
-        self._program.ranges[variable] = bounds
-        row = variable - self._program.width
-        if row < 0:
-            self._highs.changeColBounds(variable, *self._floats(variable, bounds))
-        else:
-            self._highs.changeRowBounds(row, *self._floats(variable, bounds))
-
     def take_cost(self) -> None:
         """Follow a change of the program's cost. Its unit becomes that of its largest entry."""
         program = self._program
@@ -94,41 +80,19 @@ class Guesser:
         for j in range(self._program.width):
             self._highs.changeColBounds(j, -_FAR, _FAR)
 
-    def solve(self, cutoff: float = -inf) -> Verdict:
-        """Stop early once the value, in cost units, is known to be below `cutoff`."""
+    def solve(self) -> None:
         checkpoint()
         highs = self._highs
-        highs.setOptionValue("objective_bound", -cutoff)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds_left(), 0.0))
         highs.run()
-        if highs.getModelStatus() not in _VERDICTS:
+        if highs.getModelStatus() not in _SETTLED:
             checkpoint()
             highs.clearSolver()  # a warm start that went astray often works cold
             highs.run()
-        return _VERDICTS.get(highs.getModelStatus(), "unknown")
-
-    def bookmark(self) -> object:
-        """The present basis, in a form that only `resume` understands."""
-        return self._highs.getBasis()
-
-    def resume(self, bookmark: object) -> None:
-        self._highs.setBasis(bookmark)
-
-    def value(self) -> float:
-        return -float(self._highs.getObjectiveValue())
-
-    def solution(self) -> tuple[Floats, Floats]:
-        """All variables, and the multipliers of the rows, in their units."""
-        solution = self._highs.getSolution()
-        return np.array(solution.col_value + solution.row_value), -np.array(solution.row_dual)
 
     def point(self) -> list[float]:
         """The columns, in their units."""
         return list(self._highs.getSolution().col_value)
-
-    def farkas(self) -> Floats:
-        _, found, ray = self._highs.getDualRay()
-        return -np.asarray(ray) if found else np.zeros(len(self._program.rows))
 
     def basis(self) -> Basis:
         guess = self._highs.getBasis()
