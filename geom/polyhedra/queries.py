@@ -92,7 +92,8 @@ class Queries(Shape):
 
         It is rational, and comparable between polytopes with the same affine hull.
         """
-        return volume.projected_volume(self._bounded_body("its volume is infinite"))
+        kind = "volume" if self.dim == self.ambient_dim else "relative volume"
+        return volume.projected_volume(self._bounded_body(f"its {kind} is infinite"))
 
     def centroid(self) -> Vector:
         """The centre of mass, within the affine hull."""

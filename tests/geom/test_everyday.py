@@ -205,3 +205,10 @@ def test_containment_of_large_sets_is_exact_below_the_precision_of_floats():
     assert not Polyhedron.from_generators(parabola, rays=[(hair, 1)]) <= cup
     assert Polytope.from_vertices([*parabola, (0, 10**400)]) <= cup
     assert not Polytope.from_vertices([*parabola, (10**400, 0)]) <= cup
+
+
+def test_a_flat_unbounded_set_is_infinite_only_in_its_relative_volume():
+    half_line = Polyhedron.from_generators(rays=[(1, 1)])
+    assert half_line.volume() == 0
+    with pytest.raises(geom.UnboundedError, match="its relative volume is infinite"):
+        half_line.relative_volume()
