@@ -71,7 +71,7 @@ class Tracker:
 
     @property
     def settled(self) -> bool:
-        return self.target >= self.ceiling
+        return self.ceiling < 0 or self.target >= self.ceiling
 
     def offer(self, plan: Plan) -> None:
         if plan.rank > self.target:

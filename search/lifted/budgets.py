@@ -159,7 +159,9 @@ class Search:
         """Lower the ceiling to what these trees prove, in short decimals."""
         tracker, model = self._tracker, self._model
         bound = model.value(min(tree.proved for tree in trees))
-        bound = max(min(ceil(bound / self._step) * self._step, model.full), tracker.target.real)
+        if bound > tracker.target.real:  # else rounding would open a gap that is closed
+            bound = min(ceil(bound / self._step) * self._step, model.full)
+        bound = max(bound, tracker.target.real)
         if bound <= self.bound:
             self._proof, self.bound = trees, bound
         tracker.ceiling = min(tracker.ceiling, self.bound)

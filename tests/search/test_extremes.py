@@ -47,12 +47,28 @@ def test_cases_settled_in_rationals_may_need_more_stages_than_floats_did():
     assert proved(LOPSIDED, horizon=3) == best_value(LOPSIDED, 3)
 
 
-def test_the_certificate_holds_wherever_that_search_is_stopped():
-    solver = Solver(LOPSIDED, replace(Options(), horizon=3, method="lifted"))
+def test_a_bound_in_short_decimals_does_not_reopen_a_closed_gap():
+    links = [(1, 2, 2, 5, "-1/2"), (1, 3, 2, 6), (3, 2, 5, 2), (1, 2, 3, 2, 1), (3, 1, 2, 3)]
+    network = network_of([-10, 5, 5], [*links, (3, 2, 5, 3, "-1/2"), (2, 1, 3, 1)])
+    directions = [{"1": -1, "2": 1, "3": 1}, {"1": -4, "2": 1}]
+    options = {"margin": "1%", "stage_weights": [0, "1e40", 1], "gap": 1}
+    solution = search.solve(network, 3, "one-shot", "lifted", directions, **options)
+    assert solution.value_bound - solution.value <= 1
+
+
+# Its loop flow is inside the margin, whatever is shed.
+HOPELESS = network_of([0, 0], [(1, 2, 1, 1, 2), (1, 2, 1, 1)])
+
+
+@pytest.mark.parametrize(("network", "margin"), [(LOPSIDED, 0), (HOPELESS, "1/5")])
+def test_the_certificate_holds_wherever_the_search_is_stopped(network, margin):
+    solver = Solver(network, replace(Options(), horizon=3, method="lifted", margin=mpq(margin)))
     best = solver.solve(certificate=True)
     for nodes in range(best.nodes):
-        certificate = solver.solve(certificate=True, most_nodes=nodes).certificate
-        assert search.verify(LOPSIDED, certificate).value_bound >= best.value
+        stopped = solver.solve(certificate=True, most_nodes=nodes)
+        verdict = search.verify(network, stopped.certificate)
+        assert verdict.value_bound == stopped.value_bound
+        assert best.value is None or verdict.value_bound >= best.value
 
 
 @pytest.mark.parametrize("seed", range(24))
