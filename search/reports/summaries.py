@@ -56,25 +56,21 @@ def outage_facts(network: Network) -> Facts:
 
 
 def progress_text(network: Network, options: Options, now: Progress) -> str:
-    """The state of a search in one line. The load is net, since the search knows no other.
+    """The state of a search, short enough to share 80 columns with a hint and a clock.
 
     >>> import power
     >>> progress_text(power.load("triangle"), Options(), Progress(2, mpq(40), mpq(50), 7))
-    '2 stages: best plan sheds 10, at least 5 must go'
+    '2 stages: plan sheds 10, at least 5 must go'
     """
     value, bound = now.incumbent / 2, now.upper_bound / 2
-
-    def amount(load: mpq) -> str:
-        return amount_text(network, load, lambda x: decimal(x, 2))
-
-    if weighting := _weighting(network, options):
-        best = f"best plan is worth {decimal(value, 2)}"
-        limit = f"at most {decimal(bound, 2)} is possible (load by {weighting})"
+    if _weighting(network, options):
+        best, limit = f"weighted load {decimal(value, 2)}", f"at most {decimal(bound, 2)}"
+        limit = limit if value else f"weighted load {limit}"
     else:
-        best = f"best plan sheds {amount(network.demand - value)}"
-        best += " of load and intake" * bool(network.intakes)
-        limit = f"at least {amount(network.demand - bound)} must go"
-    return f"{count_of(now.horizon, 'stage')}: {best if value else 'no useful plan yet'}, {limit}"
+        verb = "cuts" if network.intakes else "sheds"  # the search cannot tell intake from load
+        best = f"plan {verb} {decimal(network.demand - value, 2)} {network.unit}".rstrip()
+        limit = f"at least {decimal(network.demand - bound, 2)} must go"
+    return f"{count_of(now.horizon, 'stage')}: {best if value else 'no plan yet'}, {limit}"
 
 
 def _problem(solution: Solution) -> str:

@@ -114,11 +114,9 @@ def test_an_infeasible_problem_says_so(cascade, saved, tmp_path):
 def test_progress_speaks_of_load_or_of_value():
     now, plain = Progress(3, mpq(41), mpq(50), 9), TOWN.with_priorities({"3": 1})
     assert progress_text(plain, Options(), now) == (
-        "3 stages: best plan sheds 9.5 MW, at least 5 MW must go"
+        "3 stages: plan sheds 9.5 MW, at least 5 must go"
     )
-    assert progress_text(TOWN, Options(), now) == (
-        "3 stages: best plan is worth 20.5, at most 25 is possible (load by priority)"
-    )
+    assert progress_text(TOWN, Options(), now) == ("3 stages: weighted load 20.5, at most 25")
     weighted = Options.checked(stage_weights=[1, 1, 2])
-    assert "(load by stage (1, 1, 2))" in progress_text(plain, weighted, now)
-    assert "no useful plan yet" in progress_text(plain, Options(), now._replace(incumbent=mpq(0)))
+    assert "weighted load 20.5" in progress_text(plain, weighted, now)
+    assert "no plan yet" in progress_text(plain, Options(), now._replace(incumbent=mpq(0)))
