@@ -6,6 +6,7 @@ from search.analytic import parallel
 from search.core.options import Method
 from search.core.problem import Problem
 from search.errors import NotApplicableError
+from search.lattice import MOST_TERMINALS
 
 _LATTICE_WINS_UP_TO = 2  # dimensions of the control space
 _LATTICE_HOPELESS_FROM = 9
@@ -17,7 +18,8 @@ def choose_method(problem: Problem, needs_proof: bool) -> Method:
         return "lifted" if needs_proof or problem.options.gap else _fastest(problem)
     if reason := _obstacle(problem, wanted):
         raise NotApplicableError(f"the {wanted} method does not apply: {reason}")
-    if wanted == "lattice" and _lattice_dimension(problem) >= _LATTICE_HOPELESS_FROM:
+    may_try = problem.span is not None or len(problem.terminals) <= MOST_TERMINALS
+    if wanted == "lattice" and may_try and _lattice_dimension(problem) >= _LATTICE_HOPELESS_FROM:
         warn(
             f"the lattice method is exponential in the {_lattice_dimension(problem)} dimensions of "
             "this problem, and may never finish; --method lifted is made for it"

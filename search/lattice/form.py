@@ -21,14 +21,13 @@ from power.dc.topology import Topology
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
 from search.errors import NotApplicableError
+from search.lattice import MOST_TERMINALS
 from search.lattice.space import ControlSpace, Limit
-
-_MOST_TERMINALS = 22
 
 
 class LatticeForm:
     def __init__(self, problem: Problem) -> None:
-        if problem.span is None and len(problem.terminals) > _MOST_TERMINALS:
+        if problem.span is None and len(problem.terminals) > MOST_TERMINALS:
             raise NotApplicableError(
                 f"the lattice method does not apply: {len(problem.terminals)} terminals make a "
                 "polytope too large for memory; use --method lifted, or give --direction"

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geom.errors import printable
-from geom.lp.guess import Floats, approximate
 from geom.plot.canvas import BLUE, FILLS, GREEN, INK, ORANGE, PURPLE, RED, SKY, new_figure
-from search.reports.layout import close_layout
+from search.reports.layout import Floats, close_layout
 from search.reports.story import Scene, State, Story
 
 if TYPE_CHECKING:
@@ -179,7 +178,7 @@ def short(text: str, most: int) -> str:
 def _percent(link: str, state: State, scene: Scene) -> str:
     if link not in scene.loading:
         return ""
-    percent = approximate(100 * scene.loading[link])
+    percent = float(min(100 * scene.loading[link], 10**14))
     return ">100%" if state == "fails now" and percent <= 101 else f"{percent:.0f}%"
 
 

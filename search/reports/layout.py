@@ -8,10 +8,11 @@ distances to a few pivots.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from geom.lp.guess import Floats
+Floats = NDArray[np.float64]
 
 Ends = Sequence[tuple[int, int]]
 

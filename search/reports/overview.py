@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geom.lp.guess import Floats
 from geom.plot.canvas import INK, ORANGE, PURPLE, RED, new_figure
 from search.reports.grid_picture import label, short
-from search.reports.layout import wide_layout
+from search.reports.layout import Floats, wide_layout
 from search.reports.story import Story
 
 if TYPE_CHECKING:
