@@ -201,8 +201,7 @@ def _replayed(
             raise AssertionError(f"the control from the {method} method fails its replay")
         stages, residual = cascade.stages, plan.residual
     optima = tracker.by_horizon
-    is_complete = method == "lattice" or bool(optima and method == "lifted")
-    if plan and status == "optimal" and (is_complete or len(plan.controls) == 1):
+    if plan and status == "optimal" and (method == "lattice" or len(plan.controls) == 1):
         optima = optima + [plan] * (problem.horizon - len(optima))
     if options.stage_weights is not None or None in optima:
         optima = []

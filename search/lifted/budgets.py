@@ -28,7 +28,7 @@ from search.lifted.pace import Pace
 from search.lifted.scribe import in_preorder
 from search.lifted.standings import Standings
 from search.lifted.threads import one_thread
-from search.lifted.tree import Tree
+from search.lifted.tree import Parked, Tree
 
 _WORTH_PROBING = 100  # nodes in a round
 _SECONDS_FOR_A_LAST_PLAN = 1.0
@@ -85,13 +85,15 @@ class Search:
             if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
                 standings.make_real()
             self._resolve(trees)
-            if self._is_done(trees):
+            self._claim(trees)
+            if self._is_within_gap() or all(map(self._is_settled, trees)):
                 break
             if not standings.trusting:
                 raise AssertionError("the search ended without closing its gap")
             standings.distrust()
         if standings.by_horizon:
-            self._tracker.by_horizon = [standings.plan(tree.stages) for tree in trees]
+            optima = [standings.plan(tree.stages) for tree in trees]
+            self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
 
     def _deepen(self, floor: float) -> list[Tree]:
         """Rounds, until each tree's budget is above the best that it has to beat."""
@@ -102,6 +104,8 @@ class Search:
         while True:
             listed, nodes = [trees[1]], 0
             while len(listed) < self._longest and not self._covers_more(listed[-1]):
+                if standings.by_horizon and len(self._tracker.by_horizon) == len(listed) - 1:
+                    self._record_optimum(listed[-1])
                 self._tracker.horizon = stages = len(listed) + 1
                 if stages not in trees or not self._is_final(trees[stages]):
                     tree = Tree(standings, stages, min(pace.budget, self._everything))
@@ -120,6 +124,14 @@ class Search:
             if nodes > _WORTH_PROBING and standings.trusting:
                 self._probe(len(listed) + 1, pace.budget - floor, nodes // 6)
 
+    def _record_optimum(self, tree: Tree) -> None:
+        """Of a shorter horizon, as soon as it is known, so that a time limit does not lose it."""
+        if self._is_final(tree):
+            for _, parked in self._in_turn([tree]):
+                tree.resolve(parked, stands_for_more=False)
+            if self._is_settled(tree):
+                self._tracker.by_horizon.append(self.standings.plan(tree.stages))
+
     def _probe(self, longest: int, allowance: float, nodes: int) -> None:
         """Wait and then redispatch; or shed a little first; or anything, but in two stages."""
         lengths = range(2, min(longest, self._longest) + 1)
@@ -137,9 +149,11 @@ class Search:
 
     def _is_final(self, tree: Tree) -> bool:
         standings = self.standings
-        return tree.cutoff >= min(standings.hope(tree.stages) - standings.slack, self._everything)
+        needed = min(standings.hope(tree.stages) - standings.slack, self._everything)
+        return tree.cutoff >= needed or self._is_settled(tree)
 
-    def _resolve(self, trees: list[Tree]) -> None:
+    def _in_turn(self, trees: list[Tree]) -> list[tuple[Tree, Parked]]:
+        """The parked cases, with those first that should give the plan to beat."""
         standings = self.standings
         waiting = [(tree, parked) for tree in trees for parked in tree.parked]
         waiting.sort(
@@ -149,7 +163,10 @@ class Search:
                 pair[0].stages,
             )
         )
-        for tree, parked in waiting:
+        return waiting
+
+    def _resolve(self, trees: list[Tree]) -> None:
+        for tree, parked in self._in_turn(trees):
             if self._is_within_gap():
                 return
             tree.resolve(parked, tree is trees[-1] and tree.stages < self._longest)
@@ -172,14 +189,8 @@ class Search:
             return False
         return tracker.ceiling - tracker.best.value <= gap
 
-    def _is_done(self, trees: list[Tree]) -> bool:
-        standings = self.standings
-        self._claim(trees)
-        return self._is_within_gap() or all(
-            not tree.parked
-            and (
-                standings.rank(tree.stages) >= Eps(self._model.value(max(tree.cutoff, 0.0)))
-                or tree.cutoff >= self._everything
-            )
-            for tree in trees
-        )
+    def _is_settled(self, tree: Tree) -> bool:
+        """Whether it is proved to hold nothing better than the plan that it has to beat."""
+        claimed = Eps(self._model.value(max(tree.cutoff, 0.0)))
+        is_beaten = self.standings.rank(tree.stages) >= claimed or tree.cutoff >= self._everything
+        return is_beaten and not tree.parked

@@ -57,7 +57,7 @@ class Relaxation:
     """
 
     def __init__(self, model: Model, case: Case, cutoff: float) -> None:
-        self.model, self.case, self._cutoff = model, case, cutoff
+        self.model, self.case = model, case
         self._remnant = case.remnant(case.last)
         self._links = case.stages[-1].links if case.stages else []
         self._moved = model.budget(case, case.last, cutoff) + model.levers.surplus

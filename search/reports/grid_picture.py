@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from gmpy2 import mpq
 
 from geom.errors import printable
 from geom.plot.canvas import BLUE, FILLS, GREEN, INK, ORANGE, PURPLE, RED, SKY, new_figure
@@ -178,7 +179,7 @@ def short(text: str, most: int) -> str:
 def _percent(link: str, state: State, scene: Scene) -> str:
     if link not in scene.loading:
         return ""
-    percent = float(min(100 * scene.loading[link], 10**14))
+    percent = float(min(100 * scene.loading[link], mpq(10**14)))
     return ">100%" if state == "fails now" and percent <= 101 else f"{percent:.0f}%"
 
 

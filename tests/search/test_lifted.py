@@ -168,7 +168,7 @@ def test_a_kept_solver_agrees_with_fresh_ones():
 
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
-    for ticks in (0, 30, 600):
+    for ticks in (0, 250, 800):
         clock = count()
         monkeypatch.setattr(deadline, "monotonic", clock.__next__)
         solution = search.solve(network, time_limit=ticks, certificate=True)
@@ -178,6 +178,7 @@ def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
         assert verdict.value_bound == solution.value_bound
         bounds.append(verdict.value_bound)
     assert bounds[0] > bounds[1] > bounds[2]
+    assert solution.by_horizon[0] == search.solve(network, 1).residual
 
 
 def test_the_cost_of_a_margin():
