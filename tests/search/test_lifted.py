@@ -1,6 +1,5 @@
 """The budgeted search: against brute force, and its float bounds against exact values."""
 
-from itertools import count
 from random import Random
 
 import numpy as np
@@ -11,7 +10,6 @@ from hypothesis import given, settings, strategies as st
 import power
 import search
 from geom import rational, solve_lp
-from geom.support import deadline
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
@@ -166,12 +164,10 @@ def test_a_kept_solver_agrees_with_fresh_ones():
         assert search.verify(kept.network, kept.certificate).optimal
 
 
-def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
+def test_a_stopped_search_certifies_a_bound_that_rises():
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
-    for ticks in (0, 250, 800):
-        clock = count()
-        monkeypatch.setattr(deadline, "monotonic", clock.__next__)
-        solution = search.solve(network, time_limit=ticks, certificate=True)
+    for nodes in (0, 100, 400):
+        solution = Solver(network, Options()).solve(certificate=True, most_nodes=nodes)
         verdict = search.verify(network, solution.certificate)
         assert (solution.status, verdict.optimal) == ("time_limit", False)
         assert verdict.value == solution.value < mpq("3282.96") < solution.value_bound + mpq(1, 100)
