@@ -100,7 +100,8 @@ class Search:
         standings = self.standings
         trees = {1: Tree(standings, 1, self._everything)}
         trees[1].grow(self._cases(1))
-        pace = Pace(floor, min(standings.hope(1), self._everything), standings.near)
+        hope = min(standings.hope(1), self._everything)
+        pace = Pace(floor, hope, standings.near, len(self._problem.network.links))
         while True:
             listed, nodes = [trees[1]], 0
             while len(listed) < self._longest and not self._covers_more(listed[-1]):

@@ -2,6 +2,8 @@
 
 A round's size grows about exponentially with its budget. Rounds that each take a few times as long
 as the last waste little, and keep the bound rising. Under a time limit, the last should just fit.
+
+On a small grid even the whole budget leaves few links in doubt, so that is tried first.
 """
 
 from math import inf, log
@@ -10,6 +12,8 @@ from time import monotonic
 from geom.support.deadline import seconds_left
 
 _FIRST_SHARE = 1 / 16  # of the way from the floor to the best plan
+_FEW_LINKS = 200
+_SECONDS_TO_GAMBLE = 3
 _FEW_NODES = 25  # too few to tell the rate of growth
 _GROWTH = 4.0
 _WORTH_JUMPING = 12.0  # if the last round of all is expected to be no more than this much larger
@@ -19,19 +23,23 @@ _PATIENCE = 1000  # nodes, on top of what is expected
 class Pace:
     """Budgets are costs. No control costs less than `floor`."""
 
-    def __init__(self, floor: float, hope: float, least: float) -> None:
+    def __init__(self, floor: float, hope: float, least: float, links: int) -> None:
         self._floor, self._done, self._nodes = floor, floor, 1
-        self.budget = floor + max((hope - floor) * _FIRST_SHARE, least)
+        self._first = floor + max((hope - floor) * _FIRST_SHARE, least)
+        self._is_gamble = links <= _FEW_LINKS and seconds_left() > _SECONDS_TO_GAMBLE
+        self.budget = max(hope, floor) + 2 * least if self._is_gamble else self._first
         self._least, self._patience = least, _PATIENCE
         self._started = monotonic()
 
     @property
     def most_nodes(self) -> float:
-        """Under a time limit, a round that outgrows this is given up, for a smaller budget."""
-        return self._patience + _WORTH_JUMPING * self._nodes if seconds_left() < inf else inf
+        """A round that outgrows this is given up, for a smaller budget."""
+        is_hurried = self._is_gamble or seconds_left() < inf
+        return self._patience + _WORTH_JUMPING * self._nodes if is_hurried else inf
 
     def step_back(self) -> None:
-        self.budget = (2 * self._done + self.budget) / 3
+        self.budget = self._first if self._is_gamble else (2 * self._done + self.budget) / 3
+        self._is_gamble = False
         self._patience *= 2
         self._started = monotonic()
 
@@ -47,6 +55,6 @@ class Pace:
             is_near = hope - self.budget < 1.5 * above
             if is_near and rate * (hope - self.budget) < log(min(_WORTH_JUMPING, affordable)):
                 step = max(step, hope - self.budget + 2 * self._least)
-        self._done, self._nodes = self.budget, nodes
+        self._done, self._nodes, self._is_gamble = self.budget, nodes, False
         self.budget += max(step, above / 20, self._least)
         self._started = monotonic()

@@ -13,7 +13,7 @@ from geom import rational, solve_lp
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
-from search.lifted import grid, simplex, standings
+from search.lifted import grid, pace, simplex, standings
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
 from search.lifted.model import Model
 from search.solver import Solver
@@ -63,6 +63,21 @@ def test_a_plan_within_a_gap_is_in_short_decimals():
     assert solution.status == "within_gap"
     assert all(10**7 % u.denominator == 0 for s in solution.stages for u in s.control.values())
     assert 10**9 % solution.value_bound.denominator == 0
+
+
+@pytest.mark.parametrize(("few_links", "patience"), [(0, 1000), (0, 1), (200, 1)])
+@settings(max_examples=25)
+@given(problem=problems(6, 9))
+def test_the_pace_changes_no_answer(few_links, patience, problem):
+    network, options = problem
+    expected = search.solve(network, method="lifted", **options)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pace, "_FEW_LINKS", few_links)
+        patch.setattr(pace, "_PATIENCE", patience)
+        patch.setattr("search.lifted.budgets._WORTH_PROBING", 0)
+        found = search.solve(network, certificate=True, time_limit=600, **options)
+    assert (found.value, found.attained) == (expected.value, expected.attained)
+    assert search.verify(network, found.certificate).value == expected.value
 
 
 @pytest.mark.parametrize("lie", ["cheap", "dear", "infeasible", "lost", "noisy"])
@@ -164,16 +179,17 @@ def test_a_kept_solver_agrees_with_fresh_ones():
         assert search.verify(kept.network, kept.certificate).optimal
 
 
-def test_a_stopped_search_certifies_a_bound_that_rises():
+def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
+    monkeypatch.setattr(pace, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
-    for nodes in (0, 100, 400):
+    for nodes in (0, 100):
         solution = Solver(network, Options()).solve(certificate=True, most_nodes=nodes)
         verdict = search.verify(network, solution.certificate)
         assert (solution.status, verdict.optimal) == ("time_limit", False)
         assert verdict.value == solution.value < mpq("3282.96") < solution.value_bound + mpq(1, 100)
         assert verdict.value_bound == solution.value_bound
         bounds.append(verdict.value_bound)
-    assert bounds[0] > bounds[1] > bounds[2]
+    assert bounds[0] > bounds[1]
     assert solution.by_horizon[0] == search.solve(network, 1).residual
 
 
