@@ -215,6 +215,11 @@ class Network:
         return [(index[link.source], index[link.target]) for link in self.links]
 
 
+def has_priorities(network: Network) -> bool:
+    """Whether any load is worth other than 1. A supply's priority counts for nothing."""
+    return any(node.p < 0 and node.priority != 1 for node in network.nodes)
+
+
 def _refuse_repeats(kind: str, ids: list[str]) -> None:
     if len(set(ids)) == len(ids):
         return

@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
+from geom.lp.scaling import magnitude
 from geom.support.deadline import checkpoint
 from power.dc.graph import Ends
 
@@ -48,7 +49,7 @@ class Estimator:
     ) -> None:
         self.ends, self.weights = ends, weights
         largest = max(map(abs, weights))
-        unit = mpq(2) ** (largest.numerator.bit_length() - largest.denominator.bit_length())
+        unit = mpq(2) ** magnitude(largest)
         relative = [weight / unit for weight in weights]
         self.ratios = [(int(w.numerator), int(w.denominator)) for w in relative]
         self._weights = np.array([top / bottom for top, bottom in self.ratios])
@@ -123,11 +124,7 @@ class Estimate:
             w * shift if shift else shift
             for w, shift in zip(estimator.weights, shifts, strict=True)
         ]
-        sizes = (
-            x.numerator.bit_length() - x.denominator.bit_length()
-            for x in (*injections, *pushes)
-            if x
-        )
+        sizes = (magnitude(x) for x in (*injections, *pushes) if x)
         self.scale = mpq(2) ** (_BITS - max(sizes, default=0))
         self._injections, self._pushes = self._units(injections), self._units(pushes)
         self._angles = [0] * len(injections)

@@ -11,7 +11,7 @@ from gmpy2 import mpq
 from geom.errors import InputError
 from geom.numbers.rational import ZERO
 from geom.support.exact_json import check_format
-from power.network import Network
+from power.network import Network, has_priorities
 from search.certificates import FORMAT, VERSION, optimality, version1
 from search.certificates.feasibility import Reached, check_control
 from search.certificates.fields import field, number, require
@@ -91,8 +91,7 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
 
 
 def _verify_version_1(network: Network, document: Mapping[str, Any]) -> Verdict:
-    extended = any(link.shift for link in network.links)
-    extended |= any(node.priority != 1 and node.p < 0 for node in network.nodes)
+    extended = any(link.shift for link in network.links) or has_priorities(network)
     require(not extended, "version 1 does not cover phase shifts or priorities")
     plain = {key: document[key] for key in _KEYS_OF_VERSION_1 if key in document}
     terms = Terms(network, plain)

@@ -14,7 +14,7 @@ from geom.numbers.rational import ZERO, sign, total
 from power.dc.cascade import Step
 from power.dc.flow import balanced, by_position, own_injections
 from power.dc.topology import Topology, topology_of
-from power.network import Network
+from power.network import Network, has_priorities
 from search.core.options import Options
 
 Control = Sequence[mpq]  # an injection for each node
@@ -80,7 +80,7 @@ class Problem:
 
     @cached_property
     def has_priorities(self) -> bool:
-        return any(node.priority != 1 and node.p < 0 for node in self.network.nodes)
+        return has_priorities(self.network)
 
     @property
     def counts_served_load(self) -> bool:
@@ -180,19 +180,11 @@ class Problem:
         if self.options.policy == "one-shot" and self.allows(p):
             while len(starts) < self.horizon and balanced(topology, p) == p:
                 step = Step.take(topology, p)
-                if not (failed := step.failed) or self._leaves_in_doubt(step):
+                if not (failed := step.failed) or step.flows.within(self.options.margin):
                     break
                 topology = topology.without(failed)
                 starts.append(Start(len(starts), topology))
         return starts
-
-    def _leaves_in_doubt(self, step: Step) -> bool:
-        links, margin = self.network.links, self.options.margin
-        return bool(margin) and any(
-            (1 - margin) * capacity < abs(flow) <= (1 + margin) * capacity
-            for link, flow in step.flows.items()
-            if (capacity := links[link].capacity) is not None
-        )
 
     def allows(self, control: Control) -> bool:
         """Whether a control lies along the directions."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import total
 from search.lifted.cases import HOLDS, Case, Leaf, Row, Stage
 from search.lifted.forms import Forms
 from search.lifted.model import Model
@@ -109,7 +109,7 @@ class Scribe:
     def _exact_levels(self, case: Case, own: dict[Row, mpq], nodes: list[int]) -> list[mpq]:
         forms = [(self._forms.of(case, row), y) for row, y in own.items() if row.kind != "tie"]
         scaled = [(form.potentials, y / form.scale) for form, y in forms]
-        return [total(y * potentials[v] for potentials, y in scaled) or ZERO for v in nodes]
+        return [total(y * potentials[v] for potentials, y in scaled) for v in nodes]
 
 
 def _rough_text(value: mpq) -> str:

@@ -7,7 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
-from power.network import Network
+from power.network import Network, has_priorities
 from search.core.options import Options
 from search.core.tracker import Progress
 from search.reports.tables import Facts, Show, count_of
@@ -106,7 +106,7 @@ def _status(solution: Solution, show: Show) -> str:
 def _weighting(network: Network, options: Options) -> str:
     """What makes the value differ from the served load."""
     weights, causes = options.stage_weights, []
-    if any(node.p < 0 and node.priority != 1 for node in network.nodes):
+    if has_priorities(network):
         causes.append("priority")
     if weights is not None:
         causes.append(f"stage ({', '.join(map(decimal, weights))})")

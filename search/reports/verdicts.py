@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import power_of_ten_below
 from geom.numbers.text import decimal, in_full
 from power.errors import listing
-from power.network import Network
+from power.network import Network, has_priorities
 from search.certificates.verification import Verdict
 from search.reports.tables import count_of
 from search.reports.terms import amount_text, links_text
@@ -43,7 +43,7 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
 
 def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
     within, bound = f"within {count_of(verdict.horizon, 'stage')}", verdict.value_bound
-    prioritised = any(node.p < 0 and node.priority != 1 for node in network.nodes)
+    prioritised = has_priorities(network)
     is_plain = verdict.stage_weights is None and not prioritised
     reached = f"residual {decimal(verdict.residual)}"
     if verdict.value is not None and not is_plain:
