@@ -18,6 +18,7 @@ from gmpy2 import mpq
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ZERO, power_of_ten_below
 from geom.support import deadline
+from geom.support.threads import one_thread
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Tracker
@@ -27,7 +28,6 @@ from search.lifted.model import Model
 from search.lifted.pace import Pace
 from search.lifted.scribe import in_preorder
 from search.lifted.standings import Standings
-from search.lifted.threads import one_thread
 from search.lifted.tree import Parked, Tree
 
 _WORTH_PROBING = 100  # nodes in a round

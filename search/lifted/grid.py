@@ -24,9 +24,9 @@ from numpy.typing import NDArray
 from geom.lp.scaling import magnitude
 from geom.numbers.rational import ONE
 from geom.support.deadline import checkpoint
+from geom.support.threads import one_thread
 from power.network import Network
 from search.lifted.forest import Forest
-from search.lifted.threads import one_thread
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
