@@ -26,5 +26,5 @@ from .numbers.rational import rational as rational
 from .plot.pictures import draw as draw, draw_sweep as draw_sweep
 from .polyhedra.polyhedron import Polyhedron as Polyhedron, Polytope as Polytope
 from .polyhedra.redundancy import redundancy as redundancy
-from .polytope.planes import Halfspace as Halfspace, Hyperplane as Hyperplane
-from .polytope.redundancy import Redundancy as Redundancy
+from .representation.planes import Halfspace as Halfspace, Hyperplane as Hyperplane
+from .representation.redundancy import Redundancy as Redundancy

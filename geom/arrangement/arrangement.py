@@ -13,7 +13,7 @@ from geom.faces.lattice import hasse_diagram
 from geom.linalg.integer import evaluate
 from geom.numbers.rational import Number, vector
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
-from geom.polytope.planes import Hyperplane, point_row
+from geom.representation.planes import Hyperplane, point_row
 
 if TYPE_CHECKING:
     import networkx

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from functools import reduce
 from operator import and_
+from typing import SupportsIndex
 
 from gmpy2 import mpq
 
@@ -15,8 +16,8 @@ from geom import bitsets
 from geom.arrangement.subdivision import Subdivision
 from geom.numbers.rational import Vector
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
-from geom.polytope.generators import Generators
-from geom.polytope.planes import inner_point, point_of
+from geom.representation.generators import Generators
+from geom.representation.planes import inner_point, point_of
 from geom.support.deadline import checkpoint
 
 Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
@@ -91,7 +92,9 @@ class ArrangementFace:
         """The closure. Raises `UnboundedError` if the face is unbounded."""
         return self.polyhedron().polytope()
 
-    def __reduce__(self) -> tuple[object, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        if not self._graph.can_be_rebuilt:
+            return super().__reduce_ex__(protocol)
         # Pickling its neighbours, and theirs, would exhaust the stack.
         return IncidenceGraph.face_with, (self._graph, self._signs)
 
@@ -143,7 +146,14 @@ class IncidenceGraph:
             coefficients.append(sum(moebius[flat] for flat in above))
         return tuple(coefficients)
 
-    def __reduce__(self) -> tuple[object, ...]:
+    @property
+    def can_be_rebuilt(self) -> bool:
+        """The first release pickled a graph without its subdivision."""
+        return hasattr(self, "_subdivision")
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        if not self.can_be_rebuilt:
+            return super().__reduce_ex__(protocol)
         return IncidenceGraph, (self._subdivision,)
 
     def _face(self, dim: int, generators: tuple[int, ...]) -> ArrangementFace:

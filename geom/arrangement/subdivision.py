@@ -15,7 +15,7 @@ from geom import bitsets
 from geom.hull.cone import take_line
 from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, evaluate, negate, unit, zeros_between
-from geom.polytope.description import Description
+from geom.representation.description import Description
 from geom.support.deadline import checkpoint
 
 

@@ -14,7 +14,7 @@ from geom.files.cdd_syntax import CddFile, Representation
 from geom.numbers.rational import vector
 from geom.numbers.text import decimal, point_text
 from geom.polyhedra.polyhedron import Polyhedron
-from geom.polytope.planes import Halfspace, Hyperplane
+from geom.representation.planes import Halfspace, Hyperplane
 from geom.support.exact_json import format_json
 from geom.support.text_files import check_output, reading, write_atomically
 

@@ -14,8 +14,8 @@ from geom import bitsets
 from geom.errors import InputError
 from geom.faces.walk import count_faces, proper_faces
 from geom.numbers.rational import Vector
-from geom.polytope.planes import inner_point
-from geom.polytope.shape import Shape
+from geom.representation.planes import inner_point
+from geom.representation.shape import Shape
 from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from geom.errors import InputError
 from geom.faces.lattice import Face, Owner, iter_faces
 from geom.linalg.echelon import Echelon
 from geom.numbers.rational import ZERO, Vector, sign
-from geom.polytope import sweeps
-from geom.polytope.planes import point_row
+from geom.representation import sweeps
+from geom.representation.planes import point_row
 
 
 class Origin(NamedTuple):

@@ -17,10 +17,10 @@ from geom.lp.solve import solve_lp
 from geom.numbers.rational import ONE, ZERO, Vector
 from geom.numbers.snap import Snap, tolerance_of
 from geom.polyhedra.polyhedron import Backend, Polyhedron, Polytope
-from geom.polytope.generators import Generators
-from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.redundancy import Redundancy, find_redundancy
-from geom.polytope.system import System
+from geom.representation.generators import Generators
+from geom.representation.planes import Halfspace, Hyperplane
+from geom.representation.redundancy import Redundancy, find_redundancy
+from geom.representation.system import System
 from geom.support import limits
 from geom.support.text_files import FilePath, decode, read_text, reading, write_atomically
 

@@ -9,7 +9,7 @@ from geom.numbers.rational import matrix
 from geom.numbers.snap import Snap, snapped, tolerance_of
 from geom.polyhedra.inputs import dimension
 from geom.polyhedra.polyhedron import Polyhedron
-from geom.polytope.cddlib import cdd_matrix
+from geom.representation.cddlib import cdd_matrix
 from geom.support.extras import require_extra
 
 

@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from geom.errors import InputError
 from geom.numbers.rational import ZERO, Vector, rational_at
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
-from geom.polytope.planes import Halfspace, Hyperplane
+from geom.representation.planes import Halfspace, Hyperplane
 
 
 def to_sympy(polytope: Polyhedron, symbols: Sequence[Any] | None = None) -> list[Any]:

@@ -8,7 +8,7 @@ from geom.errors import InputError
 from geom.faces.lattice import Face
 from geom.plot.canvas import INK, ink
 from geom.polyhedra.polyhedron import Polyhedron
-from geom.polytope.points import polygon_order
+from geom.representation.points import polygon_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,10 @@ from geom.numbers.arrays import column_count, plain_matrix
 from geom.numbers.bounds import Bounds, Interval, flat, intervals, one_sided, pairs
 from geom.numbers.rational import Number, matrix, vector
 from geom.numbers.snap import Snap, snapped, tolerance_of
-from geom.polytope.generators import Generators
-from geom.polytope.listing import row_of_direction
-from geom.polytope.planes import constraint_row, point_rows, short_integers
-from geom.polytope.system import System
+from geom.representation.generators import Generators
+from geom.representation.listing import row_of_direction
+from geom.representation.planes import constraint_row, point_rows, short_integers
+from geom.representation.system import System
 
 Rows: TypeAlias = Iterable[Iterable[Number]]
 Numbers: TypeAlias = Iterable[Number]

@@ -19,13 +19,13 @@ from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at
 from geom.numbers.snap import Snap
 from geom.polyhedra.inputs import Numbers, Rows, box_rows, dimension, read_generators, read_system
 from geom.polyhedra.queries import Queries
-from geom.polytope import affine, cddlib, constructions, minkowski, sweeps
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators
-from geom.polytope.planes import Halfspace, Hyperplane
-from geom.polytope.points import lattice_points
-from geom.polytope.shape import CHEAP, Shape
-from geom.polytope.system import System
+from geom.representation import affine, cddlib, constructions, minkowski, sweeps
+from geom.representation.description import Description
+from geom.representation.generators import Generators
+from geom.representation.planes import Halfspace, Hyperplane
+from geom.representation.points import lattice_points
+from geom.representation.shape import CHEAP, Shape
+from geom.representation.system import System
 
 Backend = Literal["native", "cdd"]
 Other = TypeVar("Other", bound="Polyhedron")

@@ -16,12 +16,12 @@ from geom.numbers.arrays import plain_matrix
 from geom.numbers.rational import ZERO, Vector, vector
 from geom.polyhedra.inputs import Numbers, Rows
 from geom.polyhedra.sketch import sketch
-from geom.polytope import points, volume
-from geom.polytope.generators import Generators
-from geom.polytope.listing import direction_of
-from geom.polytope.planes import inner_point, point_of, point_row, point_rows
-from geom.polytope.shape import HUGE, Shape, conversion_size
-from geom.polytope.system import System
+from geom.representation import points, volume
+from geom.representation.generators import Generators
+from geom.representation.listing import direction_of
+from geom.representation.planes import inner_point, point_of, point_row, point_rows
+from geom.representation.shape import HUGE, Shape, conversion_size
+from geom.representation.system import System
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray

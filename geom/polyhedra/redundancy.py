@@ -2,8 +2,8 @@
 
 from geom.numbers.snap import Snap
 from geom.polyhedra.inputs import Numbers, Rows, read_system
-from geom.polytope.redundancy import Redundancy, find_redundancy
-from geom.polytope.shape import Shape
+from geom.representation.redundancy import Redundancy, find_redundancy
+from geom.representation.shape import Shape
 
 
 def redundancy(

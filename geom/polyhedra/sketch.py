@@ -7,8 +7,8 @@ from math import cos, sin
 from geom.faces.lattice import iter_faces
 from geom.numbers.rational import ONE, Vector
 from geom.numbers.text import decimal
-from geom.polytope.points import polygon_order
-from geom.polytope.shape import Shape
+from geom.representation.points import polygon_order
+from geom.representation.shape import Shape
 
 _MOST_VERTICES = 200
 _SIZE, _MARGIN = 240, 14

@@ -19,7 +19,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, Vector, power_of_ten_below
 from geom.polyhedra.polyhedron import Polytope
-from geom.polytope.planes import Halfspace, Hyperplane
+from geom.representation.planes import Halfspace, Hyperplane
 from power.trees.transfers import TransferBox, feasible_transfers
 from search.analytic.rooted import Branch
 from search.core.problem import Problem

@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from geom.linalg.integer import Row, inner, unit
 from geom.numbers.rational import ZERO, Vector, dot, total
 from geom.polyhedra.polyhedron import Polytope
-from geom.polytope.planes import Halfspace, Hyperplane
+from geom.representation.planes import Halfspace, Hyperplane
 from power.dc.topology import Topology
 from search.core.problem import Problem
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from geom.arrangement.arrangement import Arrangement
 from geom.polyhedra.polyhedron import Polytope
-from geom.polytope.planes import Hyperplane
+from geom.representation.planes import Hyperplane
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.lattice.space import ControlSpace

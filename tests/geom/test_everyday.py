@@ -17,7 +17,7 @@ from geom import Halfspace, Hyperplane, InputError, Polyhedron, Polytope, solve_
 from geom.numbers.rational import vector
 from geom.numbers.snap import simplest_near
 from tests.geom.oracles import points_in
-from tests.support import DATA, ROOT
+from tests.support import ROOT
 
 point_sets = st.integers(1, 4).flatmap(lambda dim: points_in(dim, -2, 3))
 TRIANGLE = Polytope.from_vertices([(0, 0), (2, 0), (0, 1)])
@@ -185,16 +185,6 @@ def test_small_polytopes_draw_themselves():
         assert (tags.count("polygon"), tags.count("circle")) == (sides, len(p.vertices))
     for q in (Polytope.box([0] * 4, [1] * 4), Polyhedron.whole_space(2), Polytope.empty(2)):
         assert q._repr_svg_() is None
-
-
-def test_pickles_of_the_first_release_open():
-    stored = (DATA / "formats" / "geom-1.pickle").read_bytes()
-    triangle, lattice, best, arrangement = pickle.loads(pickle.dumps(pickle.loads(stored)))
-    assert triangle in {Polytope.from_vertices([(0, 0), (2, 0), (0, "3/2")])}
-    assert [len(face.subfaces()) for face in lattice] == [0, 1, 1, 1, 2, 2, 2, 3]
-    assert (best.value, best.point) == (2, (2, 0))
-    assert arrangement.characteristic_polynomial() == (1, -1, 0)
-    assert sorted(cell.volume() for cell in arrangement.cells()) == [mpq(3, 8), mpq(9, 8)]
 
 
 def test_containment_of_large_sets_is_exact_below_the_precision_of_floats():

@@ -9,10 +9,10 @@ from hypothesis import given, strategies as st
 
 from geom import InputError, Polytope
 from geom.hull.sieve import without_interior
-from geom.polytope import conversion
-from geom.polytope.minkowski import minkowski_sum
-from geom.polytope.planes import point_rows
-from geom.polytope.system import System
+from geom.representation import conversion
+from geom.representation.minkowski import minkowski_sum
+from geom.representation.planes import point_rows
+from geom.representation.system import System
 from tests.geom.oracles import assert_is_hull, points_in
 
 

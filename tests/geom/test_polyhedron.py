@@ -15,7 +15,7 @@ from geom.linalg.echelon import Echelon
 from geom.linalg.integer import integer_row
 from geom.lp import region
 from geom.numbers.rational import dot, vector
-from geom.polytope import conversion, projection, shape
+from geom.representation import conversion, projection, shape
 from tests.geom.oracles import arrays, cdd_generators, fractions, polyhedron_of, systems_in
 from tests.support import need_cdd, public_cases
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from geom.errors import InputError
 from geom.linalg.integer import Row, negate, primitive
 from geom.numbers.text import point_text
-from geom.polytope.cube import cube as cube_of_polytope
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators, first_direction
-from geom.polytope.listing import direction_of
-from geom.polytope.planes import point_of
-from geom.polytope.shadow import Shadow
+from geom.representation.cube import cube as cube_of_polytope
+from geom.representation.description import Description
+from geom.representation.generators import Generators, first_direction
+from geom.representation.listing import direction_of
+from geom.representation.planes import point_of
+from geom.representation.shadow import Shadow
 
 
 def proj(body: Description, k: int) -> Description:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from geom import bitsets
 from geom.linalg.integer import Row, evaluate
 from geom.numbers.rational import Vector
-from geom.polytope.system import System
+from geom.representation.system import System
 from geom.support.deadline import checkpoint
 
 if TYPE_CHECKING:

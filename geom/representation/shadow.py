@@ -19,7 +19,7 @@ from typing import NamedTuple
 from geom import bitsets
 from geom.hull.edges import crossing_edges
 from geom.linalg.integer import Row, cancel, negate, primitive, unit
-from geom.polytope.description import Description
+from geom.representation.description import Description
 
 
 class Side(NamedTuple):

@@ -7,11 +7,11 @@ from gmpy2 import mpq
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, integer_row, negate, primitive, unit
 from geom.numbers.rational import ONE, ZERO, Vector
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators
-from geom.polytope.projection import project
-from geom.polytope.shape import Source
-from geom.polytope.system import System
+from geom.representation.description import Description
+from geom.representation.generators import Generators
+from geom.representation.projection import project
+from geom.representation.shape import Source
+from geom.representation.system import System
 
 
 def image(source: Source, matrix: Sequence[Vector], shift: Vector) -> Source:

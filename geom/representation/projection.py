@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from geom.hull.cone import Cone
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, cancel, negate, primitive, unit
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators
-from geom.polytope.system import System
+from geom.representation.description import Description
+from geom.representation.generators import Generators
+from geom.representation.system import System
 from geom.support.progress import report
 
 _FEW_DIMENSIONS = 5

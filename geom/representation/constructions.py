@@ -8,11 +8,11 @@ from gmpy2 import mpq
 from geom import bitsets
 from geom.linalg.integer import Row, negate, primitive, unit
 from geom.numbers.rational import ONE
-from geom.polytope.conversion import from_rows
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators
-from geom.polytope.planes import constraint_row, point_row
-from geom.polytope.system import System
+from geom.representation.conversion import from_rows
+from geom.representation.description import Description
+from geom.representation.generators import Generators
+from geom.representation.planes import constraint_row, point_row
+from geom.representation.system import System
 from geom.support.deadline import checkpoint
 
 

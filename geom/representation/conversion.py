@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from geom.hull.race import generators
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, primitive, unit
-from geom.polytope.description import Description
+from geom.representation.description import Description
 
 
 def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -> Description:

@@ -10,9 +10,9 @@ from geom import bitsets
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, integer_row, unit
 from geom.numbers.rational import vector
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators
-from geom.polytope.system import System
+from geom.representation.description import Description
+from geom.representation.generators import Generators
+from geom.representation.system import System
 from geom.support.extras import require_extra
 
 

@@ -14,8 +14,8 @@ from itertools import compress
 from geom import bitsets
 from geom.hull.cone import Cone
 from geom.linalg.integer import Row, negate, primitive, unit
-from geom.polytope.description import Description
-from geom.polytope.shadow import Shadow
+from geom.representation.description import Description
+from geom.representation.shadow import Shadow
 
 _MOST_AXES_AT_ONCE = 8
 

@@ -24,19 +24,19 @@ from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, negate, unit
 from geom.lp.region import Least
 from geom.numbers.rational import Number, Vector, vector
-from geom.polytope import conversion
-from geom.polytope.description import Description
-from geom.polytope.generators import Generators, first_direction
-from geom.polytope.listing import (
+from geom.representation import conversion
+from geom.representation.description import Description
+from geom.representation.generators import Generators, first_direction
+from geom.representation.listing import (
     FacetList,
     GeneratorList,
     direction_of,
     list_facets,
     list_generators,
 )
-from geom.polytope.planes import Halfspace, Hyperplane, point_row
-from geom.polytope.points import satisfy
-from geom.polytope.system import System
+from geom.representation.planes import Halfspace, Hyperplane, point_row
+from geom.representation.points import satisfy
+from geom.representation.system import System
 from geom.support.deadline import TimeUp, checkpoint, seconds_left, time_limit
 from geom.support.progress import report
 

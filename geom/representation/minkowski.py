@@ -12,13 +12,13 @@ from geom.hull.race import generators
 from geom.hull.run import FinishedCone
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, primitive, unit
-from geom.polytope.description import Description
+from geom.representation.description import Description
 
 
 def minkowski_sum(left: Description, right: Description) -> Description:
     """Both must be bounded.
 
-    >>> from geom.polytope.conversion import from_points
+    >>> from geom.representation.conversion import from_points
     >>> up, across = from_points(2, [(1, 0, 0), (1, 0, 1)]), from_points(2, [(1, 0, 0), (1, 2, 0)])
     >>> sorted(minkowski_sum(up, across).points)
     [(1, 0, 0), (1, 0, 1), (1, 2, 0), (1, 2, 1)]

@@ -12,9 +12,9 @@ from functools import cached_property
 
 from geom import bitsets
 from geom.linalg.integer import Row
-from geom.polytope import conversion
-from geom.polytope.description import Description
-from geom.polytope.system import System, span
+from geom.representation import conversion
+from geom.representation.description import Description
+from geom.representation.system import System, span
 
 
 @dataclass(frozen=True)

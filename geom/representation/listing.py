@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, integer_row, primitive
 from geom.numbers.rational import ZERO, Vector
-from geom.polytope.planes import Halfspace, point_of
+from geom.representation.planes import Halfspace, point_of
 
 
 class GeneratorList(NamedTuple):

@@ -13,8 +13,8 @@ from geom import bitsets
 from geom.linalg.echelon import Echelon, last_nonzero
 from geom.linalg.integer import Row, cancel, inner
 from geom.numbers.rational import ONE, ZERO, Vector
-from geom.polytope.description import Description
-from geom.polytope.planes import point_of
+from geom.representation.description import Description
+from geom.representation.planes import point_of
 from geom.support.deadline import checkpoint
 
 

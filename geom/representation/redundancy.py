@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, negate, primitive
-from geom.polytope.generators import Generators
-from geom.polytope.listing import row_of_direction
-from geom.polytope.planes import point_row
-from geom.polytope.shape import Shape
-from geom.polytope.system import System
+from geom.representation.generators import Generators
+from geom.representation.listing import row_of_direction
+from geom.representation.planes import point_row
+from geom.representation.shape import Shape
+from geom.representation.system import System
 
 
 class Redundancy(NamedTuple):

@@ -1,1 +1,0 @@
-"""Polyhedra as homogeneous integer rows: their descriptions, and the algorithms on them."""

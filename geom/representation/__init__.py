@@ -1,0 +1,1 @@
+"""H- and V-representations as homogeneous integer rows, and the algorithms on them."""
