@@ -46,7 +46,7 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
         for v, entry, output in zip(positions, island, outputs, strict=True):
             node, entries[v] = nodes[v], entry
             if (p := entry.injection_at(output)) != node.p:
-                nodes[v] = Node(node.id, p, node.priority, node.name)
+                nodes[v] = replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO)
                 if node.id in edited:
                     warn(f"bus {node.id} must balance its island, so its p is now {_mw(p, unit)}")
     # Without a schedule, only a slack bus that has gone negative needs one, to tell it from load.

@@ -1,7 +1,7 @@
 """A network's parts to and from the plain dict of our format, "cascade-network".
 
-Version 2 adds priorities and fixed injections. A network with neither is written as version 1,
-which every release reads.
+Version 2 adds priorities and fixed injections, and version 3 reserves. A network is written in the
+lowest version that holds it, so that as many releases as possible read it.
 """
 
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from power.columns import Record, identifier, plain, read_rows
 from power.elements import Link, Node, Parts, Schedule
 from power.records import LINK, NODE, read_parts
 
-FORMAT, VERSION = "cascade-network", 2
+FORMAT, VERSION = "cascade-network", 3
 
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
 _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
@@ -23,8 +23,7 @@ _SCHEDULE_KEYS = {"node", "demand", "supply", "max_supply", "reference"}
 
 def to_document(parts: Parts) -> dict[str, Any]:
     nodes, schedule = parts["nodes"], parts["schedule"]
-    is_new = any(node.priority != 1 for node in nodes) or any(entry.fixed for entry in schedule)
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION if is_new else 1}
+    document: dict[str, Any] = {"format": FORMAT, "version": _version(parts)}
     labels = {"name": parts["name"], "unit": parts["unit"], "notes": list(parts["notes"])}
     document |= {key: value for key, value in labels.items() if value}
     document["nodes"] = [_node_record(node) for node in nodes]
@@ -32,6 +31,13 @@ def to_document(parts: Parts) -> dict[str, Any]:
     if schedule:
         document["schedule"] = [_schedule_record(entry) for entry in schedule]
     return document
+
+
+def _version(parts: Parts) -> int:
+    if any(node.reserve for node in parts["nodes"]):
+        return 3
+    has_priorities = any(node.priority != 1 for node in parts["nodes"])
+    return 2 if has_priorities or any(entry.fixed for entry in parts["schedule"]) else 1
 
 
 def from_document(document: object) -> Parts:
@@ -84,6 +90,8 @@ def _node_record(node: Node) -> dict[str, str]:
     record = {"id": node.id, "p": str(node.p)}
     if node.priority != 1:
         record["priority"] = str(node.priority)
+    if node.reserve:
+        record["reserve"] = str(node.reserve)
     if node.name:
         record["name"] = node.name
     return record

@@ -17,27 +17,48 @@ ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
 class Node:
     """A bus. A positive `p` supplies, and a negative one consumes.
 
-    `priority` is what a unit of its load is worth. `name` is only a label.
+    `priority` is what a unit of its load is worth. `name` is only a label. A node that is no load
+    may have a `reserve`: the most that all rises of its injection may add up to.
     """
 
     id: str
     p: mpq
     priority: mpq
     name: str = field(compare=False)
+    reserve: mpq = ZERO
 
     def __init__(
-        self, id: str | int, p: Number = ZERO, priority: Number = ONE, name: str = ""
+        self,
+        id: str | int,
+        p: Number = ZERO,
+        priority: Number = ONE,
+        name: str = "",
+        reserve: Number = ZERO,
     ) -> None:
         vars(self).update(
             id=str(id),
             p=_number("node", id, "p", p),
             priority=_number("node", id, "priority", priority),
             name=str(name),
+            reserve=_number("node", id, "reserve", reserve),
         )
         if self.priority < 0:
             raise InputError(
                 f"node {quote(id)}: the priority must not be negative, but it is {self.priority}"
             )
+        if self.reserve < 0:
+            raise InputError(
+                f"node {quote(id)}: the reserve must not be negative, but it is {self.reserve}"
+            )
+        if self.reserve and self.p < 0:
+            raise InputError(
+                f"node {quote(id)} is a load (p = {self.p}), and a load cannot have a reserve"
+            )
+
+    @property
+    def is_terminal(self) -> bool:
+        """Whether a control can move it."""
+        return bool(self.p or self.reserve)
 
 
 @dataclass(frozen=True, init=False)

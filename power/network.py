@@ -76,7 +76,12 @@ class Network:
 
     @property
     def terminals(self) -> tuple[Node, ...]:
-        return tuple(node for node in self.nodes if node.p)
+        return tuple(node for node in self.nodes if node.is_terminal)
+
+    @cached_property
+    def reserves(self) -> Mapping[int, mpq]:
+        """By position, the reserve of each node that has one."""
+        return {v: node.reserve for v, node in enumerate(self.nodes) if node.reserve}
 
     @property
     def demand(self) -> mpq:
@@ -130,7 +135,9 @@ class Network:
     def fingerprint(self) -> str:
         """A SHA-256 of all that decides a result. The order of nodes and links does not count."""
         nodes = sorted(
-            [node.id, str(node.p)] + [str(node.priority)] * (node.p < 0 and node.priority != 1)
+            [node.id, str(node.p)]
+            + ([str(node.priority)] if node.p < 0 and node.priority != 1 else [])
+            + (["reserve", str(node.reserve)] if node.reserve else [])
             for node in self.nodes
         )
         links = sorted(
@@ -181,7 +188,7 @@ class Network:
             if (position := self.node_index.get(str(id))) is None:
                 raise InputError(f"priorities: unknown node {quote(id)}")
             node = nodes[position]
-            nodes[position] = Node(node.id, node.p, priority, node.name)
+            nodes[position] = Node(node.id, node.p, priority, node.name, node.reserve)
         return replace(self, nodes=tuple(nodes))
 
     def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:

@@ -49,9 +49,10 @@ NODE = Vocabulary(
         "generation": "generation gen pg pgen supply",
         "load": "load demand pd pload",
         "priority": "priority priorities prio loadpriority",
+        "reserve": "reserve reserves",
     },
     labels="id node name",
-    powers="p generation load",
+    powers="p generation load reserve",
     harmless="x y pos lat lon latitude longitude q qd qg type area zone kv basekv voltage vm va "
     "comment comments note notes description color colour",
     silent_default="p generation load",
@@ -94,9 +95,9 @@ def _node(row: Row, id_fields: list[str]) -> Node:
         raise InputError(f"{row.place}: p is not generation minus load; give one or the other")
     if row.number("load") < 0 and "generation" not in row.values:
         warn(f"{row.place}: a negative load was read as a supply")
-    priority = row.number("priority", ONE)
+    priority, reserve = row.number("priority", ONE), row.number("reserve")
     try:
-        return Node(id, p, priority, label if label and label != id else "")
+        return Node(id, p, priority, label if label and label != id else "", reserve)
     except InputError as error:
         raise InputError(f"{row.place}: {error}") from None
 

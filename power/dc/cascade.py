@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, pairwise
 from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import Number, rational, sign, total
+from geom.numbers.rational import ZERO, Number, rational, sign, total
 from geom.numbers.text import decimal
 from geom.support.deadline import checkpoint
-from power.dc.flow import balanced, by_position, cut_to, own_injections
+from power.dc.flow import OperatingPoint, by_position
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
 from power.errors import ControlError, listing
@@ -62,12 +62,28 @@ class Cascade:
     def lost(self) -> mpq:
         return self.network.demand - self.served
 
+    @property
+    def rises(self) -> dict[str, mpq]:
+        """How much of its reserve each node has used, for those that have used any."""
+        used = {}
+        for node in (self.network.nodes[v] for v in self.network.reserves):
+            path = [node.p, *(stage.control[node.id] for stage in self.stages)]
+            if rise := total(max(new - old, ZERO) for old, new in pairwise(path)):
+                used[node.id] = rise
+        return used
+
+    @property
+    def raised(self) -> mpq:
+        """The sum of all rises."""
+        return total(self.rises.values())
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "feasible": self.feasible,
             "residual": str(self.residual),
             "served": str(self.served),
             "lost": str(self.lost),
+            **({"raised": str(self.raised)} if self.network.reserves else {}),
             "stages": [
                 stage.to_dict() | {"flows": {id: str(flow) for id, flow in stage.flows.items()}}
                 for stage in self.stages
@@ -92,7 +108,7 @@ class Step(NamedTuple):
     def stage(self) -> Stage:
         nodes, links = self.topology.network.nodes, self.topology.network.links
         return Stage(
-            {node.id: u for node, u in zip(nodes, self.injections, strict=True) if node.p},
+            {n.id: u for n, u in zip(nodes, self.injections, strict=True) if n.is_terminal},
             LinkFlows(self.flows),
             tuple(links[i].id for i in self.failed),
             self.topology.island_ids(),
@@ -102,8 +118,9 @@ class Step(NamedTuple):
 def simulate(network: Network, controls: Iterable[Mapping[str, Number]] | None = None) -> Cascade:
     """Run the cascade under one control for each stage, or with none until it stops.
 
-    With no control, an island out of balance scales the larger of its supply and demand down in
-    proportion. A control that adds load or leaves an island unbalanced raises `ControlError`.
+    With no control, an island that is short of supply draws on its reserves, and then the larger of
+    its supply and demand is scaled down, both in proportion. A control that adds load, rises by
+    more than a reserve or leaves an island unbalanced raises `ControlError`.
 
     >>> import power
     >>> [stage.failed for stage in simulate(power.load("triangle")).stages]
@@ -126,8 +143,8 @@ def simulate(network: Network, controls: Iterable[Mapping[str, Number]] | None =
 def carry_out(network: Network, setpoints: Iterable[Mapping[str, Number]]) -> Cascade:
     """Run the cascade under setpoints, through all their stages and on until it stops.
 
-    At each stage, a listed node is cut to its setpoint if it is above it. Then an island out of
-    balance scales the larger of its supply and demand down in proportion.
+    At each stage, a listed node is cut to its setpoint if it is above it, or raised as far as
+    its reserve allows. Then each island is balanced, as it is without control.
 
     >>> import power
     >>> carry_out(power.load("triangle"), [{}, {"1": 21, "2": -7, "3": -14}]).served
@@ -146,9 +163,9 @@ def carry_out(network: Network, setpoints: Iterable[Mapping[str, Number]]) -> Ca
 
 
 def check_setpoint(node: Node, setpoint: mpq) -> None:
-    if setpoint and sign(setpoint) != sign(node.p):
+    if setpoint and sign(setpoint) != sign(node.p or node.reserve):
         kind, side = ("a load", "negative or 0") if node.p < 0 else ("a supply", "positive or 0")
-        if not node.p:
+        if not node.is_terminal:
             kind, side = "neither a load nor a supply", "0"
         raise ControlError(
             f"node {quote(node.id)} is {kind}, so its injection is {side}, not {decimal(setpoint)}"
@@ -160,12 +177,12 @@ def uncontrolled(topology: Topology) -> Iterator[Step]:
 
 
 def _steps(topology: Topology, setpoints: Sequence[Mapping[int, mpq]]) -> Iterator[Step]:
-    injections, step = own_injections(topology.network), None
+    point, step = OperatingPoint.of(topology.network), None
     for stage in count():
         cuts = setpoints[stage] if stage < len(setpoints) else {}
         if step is None or step.failed or cuts:
-            injections = balanced(topology, cut_to(injections, cuts))
-            step = Step.take(topology, injections)
+            point = point.carried_out(topology, cuts)
+            step = Step.take(topology, point.injections)
             topology = topology.without(step.failed)
         yield step
         if not step.failed and stage + 1 >= len(setpoints):
@@ -175,10 +192,10 @@ def _steps(topology: Topology, setpoints: Sequence[Mapping[int, mpq]]) -> Iterat
 def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:
     """Run controls given by position. One that leaves a link inside the margin is refused."""
     topology = topology_of(network)
-    before: Sequence[mpq] = own_injections(network)
+    before = OperatingPoint.of(network)
     stages: list[Stage] = []
     for control in controls:
-        if stages and not stages[-1].failed and control == before:
+        if stages and not stages[-1].failed and control == before.injections:
             stages.append(stages[-1])
             continue
         _check_admissible(topology, before, control, len(stages))
@@ -187,18 +204,20 @@ def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number =
             ids = listing([network.links[i].id for i in unsure])
             raise ControlError(f"stage {len(stages)}: the flow on {ids} is inside the margin")
         stages.append(step.stage())
-        topology, before = topology.without(step.failed), control
+        topology, before = topology.without(step.failed), before.moved_to(control)
     return Cascade(network, tuple(stages))
 
 
 def _check_admissible(
-    topology: Topology, before: Sequence[mpq], control: Sequence[mpq], stage: int
+    topology: Topology, before: OperatingPoint, control: Sequence[mpq], stage: int
 ) -> None:
     nodes = topology.network.nodes
-    for node, old, new in zip(nodes, before, control, strict=True):
-        if not (0 <= new <= old or old <= new <= 0):
+    for v, (old, new) in enumerate(zip(before.injections, control, strict=True)):
+        most = old + before.reserves[v] if v in before.reserves else old
+        if not (0 <= new <= most or most <= new <= 0):
             raise ControlError(
-                f"stage {stage}: node {quote(node.id)} gets {new}, which is not between 0 and {old}"
+                f"stage {stage}: node {quote(nodes[v].id)} gets {new}, which is not between 0 and "
+                f"{most}{', all that its reserve allows' if v in before.reserves else ''}"
             )
     for island in topology.islands:
         if surplus := total(control[v] for v in island):

@@ -1,11 +1,12 @@
 """Flows, and the rule that balances an island when nobody controls it."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, Number, rational_at, total
+from geom.numbers.rational import ONE, ZERO, Number, rational_at, sign, total
 from geom.numbers.text import decimal
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
@@ -19,7 +20,7 @@ def flows(
     """Each link's flow from source to target, under the network's p or the given injections.
 
     An island that lacks supply or demand altogether is dark. Any other that does not balance is
-    an error; with `balance`, the larger of its supply and demand is scaled down instead.
+    an error; with `balance`, it draws on its reserves and scales down what is still too large.
 
     >>> import power
     >>> flows(power.load("triangle"))["e1"]
@@ -35,7 +36,7 @@ def lazy_flows(
     """Like `flows`, but a fraction is computed only when it is read."""
     topology = topology_of(network)
     given = own_injections(network) if injections is None else by_position(network, injections)
-    used = balanced(topology, given)
+    used = balanced(topology, given, network.reserves if balance else None)
     for island in topology.islands:
         if surplus := total(given[v] for v in island):
             ids = listing([network.nodes[v].id for v in island], 4)
@@ -43,7 +44,11 @@ def lazy_flows(
             cause = f"on the island of {ids}, {excess} by {decimal(abs(surplus))}"
             if not balance and any(used[v] for v in island):
                 raise InputError(f"{cause}; flows need balance, which --dispatch can restore")
-            warn(f"{cause}, so it was scaled down in proportion")
+            raised = total(max(used[v] - given[v], ZERO) for v in island if given[v] >= 0)
+            steps = [f"reserves gave {decimal(raised)}"] if raised else []
+            if raised != abs(surplus):
+                steps.append(f"{'the rest' if raised else 'it'} was scaled down in proportion")
+            warn(f"{cause}, so {' and '.join(steps)}")
     return LinkFlows(Flows(topology, used))
 
 
@@ -71,13 +76,55 @@ def cut_to(injections: Sequence[mpq], setpoints: Mapping[int, mpq]) -> list[mpq]
     return result
 
 
-def balanced(topology: Topology, injections: Sequence[mpq]) -> list[mpq]:
-    """On each island, scale the larger of supply and demand down in proportion."""
+def balanced(
+    topology: Topology, injections: Sequence[mpq], reserves: Mapping[int, mpq] | None = None
+) -> list[mpq]:
+    """Balance each island without control. `reserves` is what each node has left, by position.
+
+    An island that is short first raises its nodes in proportion to their reserves. Then the larger
+    of supply and demand is scaled down in proportion.
+    """
     result = list(injections)
     for island in topology.islands:
-        if surplus := total(injections[v] for v in island):
-            larger = [v for v in island if injections[v] * surplus > 0]
-            factor = 1 - surplus / total(injections[v] for v in larger)
+        surplus = total(result[v] for v in island)
+        if surplus < 0 and reserves:
+            left = {v: reserves[v] for v in island if v in reserves}
+            if available := total(left.values()):
+                share = min(-surplus / available, ONE)
+                for v, reserve in left.items():
+                    result[v] += share * reserve
+                surplus += share * available
+        if surplus:
+            larger = [v for v in island if sign(result[v]) == sign(surplus)]
+            factor = 1 - surplus / total(result[v] for v in larger)
             for v in larger:
                 result[v] *= factor
     return result
+
+
+class OperatingPoint(NamedTuple):
+    """The injections between two stages, and the reserve that each node has left, by position."""
+
+    injections: Sequence[mpq]
+    reserves: Mapping[int, mpq]
+
+    @classmethod
+    def of(cls, network: Network) -> "OperatingPoint":
+        return cls(own_injections(network), network.reserves)
+
+    def moved_to(self, injections: Sequence[mpq]) -> "OperatingPoint":
+        """Each rise is taken from its node's reserve, and a fall gives none back."""
+        before = self.injections
+        left = {v: r - max(injections[v] - before[v], ZERO) for v, r in self.reserves.items()}
+        return OperatingPoint(injections, left)
+
+    def toward(self, setpoints: Mapping[int, mpq]) -> "OperatingPoint":
+        """Cut each listed node to its setpoint, or raise it as far as its reserve allows."""
+        result = cut_to(self.injections, setpoints)
+        for v in self.reserves.keys() & setpoints.keys():
+            result[v] = min(setpoints[v], self.injections[v] + self.reserves[v])
+        return self.moved_to(result)
+
+    def carried_out(self, topology: Topology, setpoints: Mapping[int, mpq]) -> "OperatingPoint":
+        """One stage: the setpoints, and then balance. Only its net rises use up reserve."""
+        return self.moved_to(balanced(topology, *(self.toward(setpoints) if setpoints else self)))

@@ -27,6 +27,8 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
         graph.add_node(node.id, p=node.p)
         if node.priority != 1:
             graph.nodes[node.id]["priority"] = node.priority
+        if node.reserve:
+            graph.nodes[node.id]["reserve"] = node.reserve
         if node.name:
             graph.nodes[node.id]["name"] = node.name
     for position, link in enumerate(network.links):

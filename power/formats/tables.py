@@ -92,7 +92,7 @@ def _priority(row: Row, label: str) -> mpq:
 
 def _node_table(sources: dict[str, Source]) -> tuple[str, Sheet]:
     try:
-        return choose_table(sources, NODE, [_NAMED, NODE.powers])
+        return choose_table(sources, NODE, [_NAMED, NODE.silent_default])
     except InputError:
         if len(sources) != 1:
             raise
