@@ -50,6 +50,7 @@ class Solution:
     value: mpq | None = None
     value_bound: mpq | None = None
     margin_cost: mpq | None = None  # the value that the margin gave up, when that is cheap to know
+    one_stage_value: mpq | None = None  # of the best plan that loses no link, within any gap
 
     @property
     def served(self) -> mpq:
@@ -58,6 +59,16 @@ class Solution:
     @property
     def shed(self) -> mpq:
         return self.network.demand - self.served
+
+    @property
+    def raised(self) -> mpq:
+        """All rises of generation, added up."""
+        return Cascade(self.network, self.stages).raised if self.stages else mpq()
+
+    @property
+    def trips(self) -> int:
+        """The links that the plan lets fail."""
+        return sum(len(stage.failed) for stage in self.stages)
 
     @cached_property
     def uncontrolled(self) -> Cascade | None:

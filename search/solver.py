@@ -42,6 +42,8 @@ def solve(
     epsilon: Number = "1e-6",
     margin: Number = 0,
     stage_weights: Iterable[Number] | None = None,
+    reserve_cost: Number = "1/100",
+    trip_cost: Number = 0,
     gap: Number | None = None,
     time_limit: float | None = None,
     certificate: bool = False,
@@ -50,8 +52,11 @@ def solve(
     """The control that leaves the most load served once the cascade stops, within `horizon` stages.
 
     With a `margin`, no flow comes within that share of its capacity. `stage_weights` say what the
-    load at each stage counts for. With a `gap`, the search stops once its plan is proved that near
-    the best. On the time limit or Ctrl-C it returns the best control so far, with a bound.
+    load at each stage counts for. Each unit that a node rises into its reserve counts as
+    `reserve_cost` of load lost, and each link that fails as `trip_cost`.
+
+    With a `gap`, the search stops once its plan is proved that near the best. On the time limit or
+    Ctrl-C it returns the best control so far, with a bound.
 
     With `certificate`, the solution carries a proof of all that it claims, for `verify`.
 
@@ -70,6 +75,8 @@ def solve(
         stage_weights=stage_weights,
         gap=gap,
         time_limit=time_limit,
+        reserve_cost=reserve_cost,
+        trip_cost=trip_cost,
     )
     started = monotonic()
     solution = Solver(network, options).solve(certificate=certificate, progress=progress)
@@ -97,7 +104,7 @@ class Solver:
         # A certificate must prove its bound, so it starts from one that needs no proof.
         everything = problem.value([own_injections(problem.network)]) if certificate else ZERO
         ceiling = everything if certificate and method == "lifted" else balance_bound(problem)
-        tracker = Tracker(ceiling, progress, most_nodes)
+        tracker = Tracker(ceiling, progress, most_nodes, problem.least_value)
         search, finished, interrupted = None, False, False
         try:
             with deadline.time_limit(problem.options.time_limit):
@@ -195,12 +202,13 @@ def _replayed(
     if plan is not None:
         controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
         cascade = replay(network, controls, options.margin)
-        short = plan.value - problem.value(plan.controls)
+        short = plan.value - problem.value(plan.controls, [len(s.failed) for s in cascade.stages])
         close = short == 0 if plan.attained else 0 < short <= problem.tolerance
         if not (cascade.feasible and close):
             raise AssertionError(f"the control from the {method} method fails its replay")
         stages, residual = cascade.stages, plan.residual
     optima = tracker.by_horizon
+    one_stage = tracker.one_stage or next(iter(optima), None)
     if plan and status == "optimal" and (method == "lattice" or len(plan.controls) == 1):
         optima = optima + [plan] * (problem.horizon - len(optima))
     if options.stage_weights is not None or None in optima:
@@ -230,4 +238,5 @@ def _replayed(
         options=options,
         value=None if plan is None else plan.value,
         value_bound=bound,
+        one_stage_value=one_stage and one_stage.value,
     )

@@ -29,6 +29,8 @@ class Options:
     stage_weights: tuple[mpq, ...] | None = None
     gap: mpq | None = None
     time_limit: float | None = None
+    reserve_cost: mpq = ONE / 100  # in load, for each unit that a node rises
+    trip_cost: mpq = ZERO  # in load, for each link that fails
 
     @classmethod
     def checked(
@@ -43,6 +45,8 @@ class Options:
         stage_weights: Iterable[Number] | None = None,
         gap: Number | None = None,
         time_limit: float | None = None,
+        reserve_cost: Number = "1/100",
+        trip_cost: Number = 0,
     ) -> Self:
         """From a user's values.
 
@@ -59,8 +63,6 @@ class Options:
                 raise InputError(f"unknown {noun} {quote(given)}; choose {choices}")
         if (tolerance := rational_at("epsilon", epsilon)) <= 0:
             raise InputError(f"epsilon must be positive, not {tolerance}")
-        if (slack := ZERO if gap is None else rational_at("the gap", gap)) < 0:
-            raise InputError(f"the gap must not be negative, but it is {quote(gap)}")
         if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
             raise InputError(f"the time limit must be a number of seconds, not {quote(time_limit)}")
         vectors = tuple(_direction(number, own) for number, own in enumerate(directions or (), 1))
@@ -74,14 +76,22 @@ class Options:
             tolerance,
             _margin(margin),
             None if stage_weights is None else _weights(stage_weights, index(horizon)),
-            slack or None,
+            None if gap is None else _not_negative("the gap", gap) or None,
             time_limit,
+            _not_negative("the reserve cost", reserve_cost),
+            _not_negative("the trip cost", trip_cost),
         )
 
     @property
     def weights(self) -> tuple[mpq, ...]:
         """What each stage counts for."""
         return self.stage_weights or (*[ZERO] * (self.horizon - 1), ONE)
+
+
+def _not_negative(noun: str, given: Number) -> mpq:
+    if (number := rational_at(noun, given)) < 0:
+        raise InputError(f"{noun} must not be negative, but it is {quote(given)}")
+    return number
 
 
 def _direction(number: int, values: Mapping[str, Number]) -> dict[str, mpq]:

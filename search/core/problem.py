@@ -1,8 +1,9 @@
 """A validated control problem."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 from gmpy2 import mpq
@@ -16,6 +17,7 @@ from power.dc.flow import balanced, by_position, own_injections
 from power.dc.topology import Topology, topology_of
 from power.network import Network, has_priorities
 from search.core.options import Options
+from search.errors import NotApplicableError
 
 Control = Sequence[mpq]  # an injection for each node
 
@@ -39,6 +41,11 @@ class Problem:
         if not isinstance(network, Network):
             raise InputError(f"expected a network from power.load, found {quote(network)}")
         problem = cls(network, options)
+        if problem.reserves and problem.directions is not None:
+            projection = "a direction" if options.directions else "the proportional policy"
+            raise NotApplicableError(
+                f"{projection} does not take reserves; use the optimal, constant or one-shot policy"
+            )
         if problem.span == [] and problem.terminals:
             warn("only the zero control is balanced and lies along the given directions")
         return problem
@@ -75,6 +82,8 @@ class Problem:
             "priorities": self.has_priorities,
             "stage weights": self.options.stage_weights,
             "phase shifts": self.has_loop_flow,
+            "reserves": self.reserves,
+            "a trip cost": self.options.trip_cost,
         }
         return [name for name, value in present.items() if value]
 
@@ -85,7 +94,25 @@ class Problem:
     @property
     def counts_served_load(self) -> bool:
         """Whether the value is the load served at the end."""
-        return not self.has_priorities and self.options.stage_weights is None
+        has_costs = self.options.trip_cost or (self.reserves and self.options.reserve_cost)
+        return not (self.has_priorities or self.options.stage_weights or has_costs)
+
+    @property
+    def reserves(self) -> Mapping[int, mpq]:
+        return self.network.reserves
+
+    @cached_property
+    def tails(self) -> list[mpq]:
+        """What worth that is lost at each stage counts for: it stays lost at all later ones."""
+        return list(accumulate(reversed(self.options.weights)))[::-1]
+
+    @cached_property
+    def least_value(self) -> mpq:
+        """No control is worth less, so a bound below this proves that none is feasible."""
+        options, costs = self.options, self.options.reserve_cost * total(self.reserves.values())
+        if options.trip_cost:
+            costs += options.trip_cost * sum(k.capacity is not None for k in self.network.links)
+        return -self.tails[0] * costs
 
     @cached_property
     def has_loop_flow(self) -> bool:
@@ -113,13 +140,23 @@ class Problem:
         pairs = zip(self.network.nodes, control, strict=True)
         return -total(node.priority * u for node, u in pairs if u < 0)
 
-    def value(self, controls: Sequence[Control]) -> mpq:
-        """The last control goes on to the horizon."""
+    def value(self, controls: Sequence[Control], failures: Iterable[int] = ()) -> mpq:
+        """The last control goes on to the horizon. `failures` counts the links lost, by stage."""
         weights, last = self.options.weights, len(controls) - 1
         early = total(
             a * self.worth(u) for a, u in zip(weights, controls[:last], strict=False) if a
         )
-        return early + total(weights[last:]) * self.worth(controls[last])
+        value = early + self.tails[last] * self.worth(controls[last])
+        before = own_injections(self.network)
+        for tail, control in zip(self.tails, controls, strict=False):
+            rises = total(control[v] - before[v] for v in self.reserves if control[v] > before[v])
+            value, before = value - tail * self.options.reserve_cost * rises, control
+        return value - self.trip_loss(failures)
+
+    def trip_loss(self, failures: Iterable[int]) -> mpq:
+        """A failure is charged from the next stage on."""
+        pairs = zip(self.tails[1:], failures, strict=False)
+        return self.options.trip_cost * total(tail * count for tail, count in pairs)
 
     @property
     def holds_still(self) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.numbers.epsilon import Eps
-from geom.numbers.rational import ONE, ZERO, total
+from geom.numbers.rational import ZERO, total
 from geom.support.deadline import TimeUp, checkpoint
 from search.core.problem import Control
 
@@ -51,27 +51,30 @@ def rank(value: Eps) -> Eps:
 
 
 class Tracker:
-    """`ceiling` is on the value, at every horizon. It is negative if no control is feasible."""
+    """`ceiling` is on the value, at every horizon. It is below `least` if nothing is feasible."""
 
     def __init__(
         self,
         ceiling: mpq,
         report: Callable[[Progress], None] | None = None,
         most_nodes: float = inf,
+        least: mpq = ZERO,
     ) -> None:
         self.best: Plan | None = None
-        self.target = Eps(-ONE)  # what a bound must exceed to matter; no value is negative
+        self.least = least  # no control is worth less
+        self.target = Eps(least - 1)  # what a bound must exceed to matter
         self.ceiling, self._most_nodes = ceiling, most_nodes
         self.open_bound: Callable[[], mpq] | None = None  # on what is left of the last horizon
         self.horizon = 1
         self.by_horizon: list[Plan | None] = []  # the optima that are proved
+        self.one_stage: Plan | None = None  # the best with no failure, once its search is done
         self.nodes = 0
         self._report = report
         self._reported = monotonic()
 
     @property
     def settled(self) -> bool:
-        return self.ceiling < 0 or self.target >= self.ceiling
+        return self.ceiling < self.least or self.target >= self.ceiling
 
     def offer(self, plan: Plan) -> None:
         if plan.rank > self.target:
@@ -79,7 +82,7 @@ class Tracker:
 
     def restarted(self, ceiling: mpq) -> "Tracker":
         """For a second search, with a ceiling that it must establish for itself."""
-        other = Tracker(ceiling, self._report)
+        other = Tracker(ceiling, self._report, least=self.least)
         other.best, other.target = self.best, self.target
         return other
 
@@ -95,6 +98,6 @@ class Tracker:
             raise TimeUp("the search has had its share of nodes")
         self.nodes += 1
         if self._report is not None and monotonic() - self._reported > _SECONDS_BETWEEN_REPORTS:
-            incumbent = max(self.target.real, ZERO)
+            incumbent = max(self.target.real, self.least)
             self._report(Progress(self.horizon, 2 * incumbent, 2 * self.upper_bound(), self.nodes))
             self._reported = monotonic()

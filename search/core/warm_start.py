@@ -1,5 +1,6 @@
 """A first bound and a first plan, at the cost of one power flow."""
 
+from collections import defaultdict
 from math import ceil
 
 from gmpy2 import mpq
@@ -13,14 +14,20 @@ from search.core.tracker import Plan
 
 
 def balance_bound(problem: Problem) -> mpq:
-    """No island can serve more than its supply. It would go to the dearest loads first."""
-    nodes, worth = problem.network.nodes, ZERO
+    """No island can serve more than its supply and reserves, the dearest loads first."""
+    nodes, worth, cost = problem.network.nodes, ZERO, problem.options.reserve_cost
     for island in topology_of(problem.network).islands:
         supply = total(nodes[v].p for v in island if nodes[v].p > 0)
-        loads = (nodes[v] for v in island if nodes[v].p < 0)
-        for load in sorted(loads, key=lambda node: node.priority, reverse=True):
-            served = min(supply, -load.p)
-            supply, worth = supply - served, worth + load.priority * served
+        reserve = total(nodes[v].reserve for v in island if v in problem.reserves)
+        demands: defaultdict[mpq, mpq] = defaultdict(mpq)
+        for v in island:
+            if nodes[v].p < 0:
+                demands[nodes[v].priority] -= nodes[v].p
+        for priority, demand in sorted(demands.items(), reverse=True):
+            served = min(supply, demand)
+            raised = min(reserve, demand - served) if priority > cost else ZERO
+            supply, reserve = supply - served, reserve - raised
+            worth += priority * served + (priority - cost) * raised
     return total(problem.options.weights) * worth
 
 
