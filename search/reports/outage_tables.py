@@ -1,12 +1,17 @@
 """The summary and the rankings of a screening, for the terminal and for its page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from geom.numbers.rational import ZERO, rational_at
 from geom.numbers.text import decimal
+from geom.support.exact_json import BareNumber
+from power.errors import listing
 from search.reports.tables import Cell, Facts, Table, count_of
-from search.screening.labels import buses_of, link_label, overload_notice
-from search.screening.results import OutageResult, Screening
+from search.screening.labels import buses_of, link_label, outage_label, overload_notice
+from search.screening.outcome import OutageResult, loadings
+from search.screening.results import Screening
+from search.screening.tally import OverloadedLink, Tally
 
 _RARE_COUNTS = {
     "within_gap": "Within the gap",
@@ -14,31 +19,50 @@ _RARE_COUNTS = {
     "infeasible": "Infeasible",
     "error": "Errors",
 }
+_MOST_OVERLOADS = 3  # in a cell
 
 
-def screening_facts(screening: Screening) -> Facts:
-    header, counts = screening.header, screening.counts()
-    done = f"{sum(counts.values()):,} of {screening.planned:,}, at {_problem(screening)}"
+def screening_facts(screening: Screening, tally: Tally) -> Facts:
+    header, counts, verdicts = screening.header, tally.counts, tally.verdicts
     facts = [
         ("Intact grid", overload_notice(header) or ""),
         ("Already out", ", ".join(link_label(header, x) for x in header.get("already_out", ()))),
-        ("Outages", done),
-        ("Demand", _demand(screening)),
-        ("No overload", f"{counts['harmless']:,}"),
+        ("Outages", f"{tally.size:,} of {screening.planned:,}, at {_problem(screening)}"),
+        ("Demand", _amount(header, "whole_demand" if "whole_demand" in header else "demand")),
+        ("Reserve", _amount(header, "reserve") if "reserve" in header else ""),
+        ("Customers", _costs(tally)),
+        ("No overload", f"{verdicts['no overload']:,}"),
+        ("Cut off", _cuts(tally)),
+        ("Unbalanced", f"{verdicts['out of balance'] or ''}"),
+        ("Already off", f"{verdicts['already off'] or ''}"),
         ("Solved exactly" if screening.gap else "Solved", f"{counts['optimal']:,}"),
     ]
     for status, title in _RARE_COUNTS.items():
         if counts.get(status):
-            facts.append((title, f"{counts[status]:,}{_remark(screening, status)}"))
+            facts.append((title, f"{counts[status]:,}{_remark(header, tally, status)}"))
+    if tally.not_modelled:
+        facts.append(("Not modelled", f"actions in {count_of(tally.not_modelled, 'outage')}"))
+    if tally.unrecorded:
+        older = count_of(tally.unrecorded, "outage")
+        facts.append(("Overloads", f"not recorded for {older} that an older release solved"))
     return [(title, text) for title, text in facts if text]
 
 
-def outage_table(screening: Screening, results: Sequence[OutageResult]) -> Table:
+def outage_table(
+    screening: Screening, results: Sequence[OutageResult], detailed: bool = False
+) -> Table:
     """A column that this study has no use for is left out."""
     header, gap, unit = screening.header, screening.gap, screening.header.get("unit")
     losses = [r.customer_losses for r in results]
     gains = [None if lost.single_stage is None else lost.gain for lost in losses]
-    columns: dict[str, Sequence[Cell]] = {"Outage": [", ".join(r.outage) for r in results]}
+    columns: dict[str, Sequence[Cell]] = {}
+
+    def add_if_any(title: str, cells: Sequence[Cell]) -> None:
+        if any(cells):
+            columns[title] = cells
+
+    add_if_any("Name", [r.name for r in results])
+    columns["Outage"] = [", ".join(r.outage) for r in results]
     if "links" in header:
         columns["Buses"] = [", ".join(buses_of(header, id) for id in r.outage) for r in results]
     columns[f"{unit or 'Load'} lost: no control"] = [lost.uncontrolled for lost in losses]
@@ -47,14 +71,46 @@ def outage_table(screening: Screening, results: Sequence[OutageResult]) -> Table
     columns[count_of(screening.horizon, "stage")] = [lost.best for lost in losses]
     if screening.horizon > 1:
         columns["Gain"] = [ZERO if gain and abs(gain) <= gap else gain for gain in gains]
-    if any(r.intake_cut[-1] for r in results):
-        columns["Intake cut"] = [r.intake_cut[-1] for r in results]
+    add_if_any("Intake cut", [r.intake_cut[-1] for r in results])
+    if "reserve" in header:
+        columns["Raised"] = [None if r.loss is None else r.raised for r in results]
+    add_if_any("Links lost", [None if r.loss is None else r.trips for r in results])
     if any(r.residual is not None and r.value != r.residual / 2 for r in results):
         columns["Value"] = [r.value for r in results]
-    columns["Status"] = ["no overload" if r.harmless else r.status for r in results]
-    if any("error" in r.record for r in results):
-        columns["Error"] = [r.record.get("error") for r in results]
+    columns["Status"] = [r.verdict for r in results]
+    if detailed:
+        add_if_any("Overloads", [listing(loadings(r), _MOST_OVERLOADS) for r in results])
+    add_if_any("Note", [r.note for r in results])
+    add_if_any("Error", [r.record.get("error") for r in results])
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def link_table(screening: Screening, links: Sequence[OverloadedLink]) -> Table:
+    header, intact = screening.header, screening.header.get("overloaded", {})
+    columns: dict[str, Sequence[Cell]] = {"Link": [own.link for own in links]}
+    if "links" in header:
+        columns["Buses"] = [buses_of(header, own.link) for own in links]
+    columns["Outages"] = [own.outages for own in links]
+    if any(own.link in intact for own in links):
+        columns["Intact %"] = [_percent(intact.get(own.link)) for own in links]
+    columns["Worst %"] = [_percent(own.loading) for own in links]
+    columns["Worst outage"] = [outage_label(header, own.worst) for own in links]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def _percent(loading: object) -> Cell:
+    return None if loading is None else BareNumber(decimal(rational_at("loading", loading), 2))
+
+
+def _costs(tally: Tally) -> str:
+    with_control, without = count_of(tally.costly, "outage"), tally.costly_uncontrolled
+    return f"lose load in {with_control} with the best control, and in {without:,} with none"
+
+
+def _cuts(tally: Tally) -> str:
+    counts = ((kind, tally.verdicts[f"cuts off {kind}"]) for kind in ("load", "generation"))
+    cuts = " and ".join(f"{kind} in {count:,}" for kind, count in counts if count)
+    return cuts and f"{cuts}, with no need for a search"
 
 
 def _problem(screening: Screening) -> str:
@@ -65,20 +121,21 @@ def _problem(screening: Screening) -> str:
         parts.append(f"margin {decimal(100 * rational_at('margin', options['margin']))}%")
     if isinstance(weights := options.get("stage_weights"), list):
         parts.append(f"stage weights {','.join(map(str, weights))}")
+    for cost in ("reserve_cost", "trip_cost"):
+        if cost in options:
+            parts.append(f"{cost.replace('_', ' ')} {decimal(rational_at(cost, options[cost]))}")
     if screening.gap:
         parts.append(f"gap {decimal(screening.gap)}")
     return ", ".join(parts)
 
 
-def _demand(screening: Screening) -> str:
-    whole = rational_at("whole_demand", screening.header.get("whole_demand", screening.demand))
-    return f"{decimal(whole)} {screening.header.get('unit', '')}".rstrip()
+def _amount(header: Mapping[str, Any], key: str) -> str:
+    return f"{decimal(rational_at(key, header[key]))} {header.get('unit', '')}".rstrip()
 
 
-def _remark(screening: Screening, status: str) -> str:
+def _remark(header: Mapping[str, Any], tally: Tally, status: str) -> str:
     if status == "infeasible":
         return " (no control stops the cascade)"
-    if status == "error":
-        first = next(result for result in screening.summaries() if result.status == status)
-        return f", first at {', '.join(first.outage)}: {first.record.get('error')}"
+    if status == "error" and (first := tally.first_error):
+        return f", first at {outage_label(header, first)}: {first.record.get('error')}"
     return ""

@@ -1,6 +1,5 @@
 """One self-contained HTML page for a solution, a cascade or a screening (extra `plot`)."""
 
-import heapq
 from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
@@ -12,8 +11,8 @@ from geom.support.text_files import FilePath, write_atomically
 from power.dc.cascade import Cascade
 from search.core.problem import Problem
 from search.reports import charts, tables
-from search.reports.markup import facts, page, picture, sortable_table, table, text
-from search.reports.outage_tables import outage_table, screening_facts
+from search.reports.markup import facts, page, picture, text
+from search.reports.screening_page import screening_sections
 from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
 from search.reports.summaries import cascade_facts, customers_shed, solution_facts
@@ -24,7 +23,6 @@ from search.solver import Solver
 _MOST_HORIZONS = 12
 _SECONDS_FOR_SHORTER_HORIZONS = 5
 _MOST_NODES_FOR_CELLS = 300  # they need exact sensitivities
-_MOST_OUTAGES_LISTED = 10_000
 
 
 def write_report(
@@ -35,7 +33,7 @@ def write_report(
     A solution's page solves the horizons that its method skipped, in `spare_seconds` or at most 5.
     """
     if isinstance(result, Screening):
-        html = page(f"Outage screening of {result.network}", _screening(result), sorts=True)
+        html = page(f"Outage screening of {result.network}", screening_sections(result), sorts=True)
     elif isinstance(result, Solution):
         sections = _solution(result, min(spare_seconds, _SECONDS_FOR_SHORTER_HORIZONS))
         html = page(f"Load shedding for {result.network.name or 'the network'}", sections)
@@ -79,29 +77,6 @@ def _cascade(cascade: Cascade) -> Iterator[str]:
     yield text("h2", "Served load")
     yield picture(charts.served_by_stage(story), "Served load by stage")
     yield from (text("p", note) for note in cascade.network.notes)
-
-
-def _screening(screening: Screening) -> Iterator[str]:
-    yield facts(screening_facts(screening))
-    listed = heapq.nlargest(_MOST_OUTAGES_LISTED, screening.summaries(), key=lambda r: r.severity)
-    yield text("h2", "The worst outages")
-    if worst := [result for result in listed[:15] if result.is_harmful]:
-        yield text("p", "Ranked by the load that even the best control loses.")
-        yield picture(charts.ranking(screening, worst), "Load lost in the worst outages")
-    else:
-        yield text("p", "No outage loses load.")
-    if len(listed) < _MOST_OUTAGES_LISTED or len(listed) == screening.planned:
-        yield text("h2", "All outages")
-    else:
-        yield text("h2", f"The worst {len(listed):,} outages")
-        yield text("p", "The option --csv lists them all.")
-    yield sortable_table(outage_table(screening, listed))
-    if helped := screening.most_helped(15):
-        yield text("h2", "Where more stages help most")
-        yield table(outage_table(screening, helped))
-    yield text("h2", "Distribution of losses")
-    yield picture(charts.loss_distribution(screening), "How many outages lose how much")
-    yield from (text("p", str(note)) for note in screening.header.get("notes", ()))
 
 
 def _losses(solution: Solution, seconds: float) -> dict[int, mpq]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import sign
 from power.dc.cascade import Step, uncontrolled
 from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
@@ -16,10 +15,10 @@ from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options
 from search.core.problem import Problem
-from search.screening.balancing import Shedding, balancing_plans
+from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder
 from search.screening.outages import Outage
-from search.screening.records import Recorder, Task, failure
+from search.screening.records import Recorder, Task, failure, overloads_of
 from search.screening.shapes import Record
 from search.solution import Solution
 from search.solver import Solver
@@ -39,7 +38,7 @@ class Assessor:
         self._network, self._options = job
         self._problem = Problem(*job)
         self._intact, self._finder = Topology(job.network), IslandFinder(job.network)
-        self._recorder = Recorder(self._problem)
+        self._recorder, self._balancer = Recorder(self._problem), Balancer(self._problem)
 
     def assess(self, task: Task) -> Record:
         """One line of the results. A failure is recorded, so that the other outages go on."""
@@ -52,20 +51,19 @@ class Assessor:
         outage = task[1]
         links = [self._network.link_index[id] for id in outage]
         cascade = uncontrolled(self._intact.without(links))
-        first = next(cascade)
-        if not first.flows.above(1 - self._options.margin):
-            split = self._finder.after(links)
-            for plan in balancing_plans(self._problem, split):
+        first, split = next(cascade), self._finder.after(links)
+        if not (overloads := overloads_of(first.flows, self._options.margin)):
+            for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
                     return self._recorder.harmless(task, split, plan)
         solution = _uninterrupted(self._solver.solve(outage))
-        single = self._single_stage(outage, solution)
-        return self._recorder.solved(task, solution, _last_injections(first, cascade), single)
+        single, last = self._single_stage(outage, solution), _last_injections(first, cascade)
+        return self._recorder.solved(task, split, overloads, solution, last, single)
 
-    def _holds(self, topology: Topology, plan: Shedding) -> bool:
+    def _holds(self, topology: Topology, plan: Moves) -> bool:
         injections = own_injections(self._network)
-        for node, amount in plan.items():
-            injections[node] -= sign(injections[node]) * amount
+        for node, move in plan.items():
+            injections[node] += move
         return not Flows(topology, injections).above(1 - self._options.margin)
 
     def _single_stage(self, outage: Outage, solution: Solution) -> Solution | mpq | None:

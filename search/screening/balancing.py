@@ -1,68 +1,107 @@
 """The plan for an outage that needs no search.
 
-No stage of any plan serves more on an island than the lesser of its supply and demand, and that is
-worth most when the cheapest loads go first. So a control that sheds just this, and overloads
-nothing, is optimal if it is held from the first stage on.
+At every stage of any plan, each island has made up its shortage of supply, by rises or by shedding.
+That costs least when the cheapest levers go first, and a surplus costs nothing. So a control that
+does just this, and overloads nothing, is optimal if it is held from the first stage on.
 """
 
 from collections.abc import Iterator, Mapping
+from heapq import merge
 from itertools import chain
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO
+from geom.numbers.rational import ZERO, total
 from search.core.problem import Problem
 from search.screening.islands import Island, Split
 
-Shedding = dict[int, mpq]  # what each node gives up, by position
+Moves = dict[int, mpq]  # the change in each node's injection, by position
 
 
-def balancing_plans(problem: Problem, split: Split) -> Iterator[Shedding]:
-    """Plans that are optimal if they overload nothing.
-
-    What no customer draws goes first. Then comes shedding next to the cut, since it touches a few
-    nodes and not thousands.
-    """
-    if split.is_balanced:
-        yield {}
-    elif problem.directions is None:
-        if intakes := problem.network.intakes:
-            yield _nearby(split, problem.has_priorities, intakes)
-        yield _nearby(split, problem.has_priorities, {})
-        if not problem.has_priorities:
-            yield _in_proportion(split)
+class _Lever(NamedTuple):
+    node: int
+    size: mpq
+    price: mpq
 
 
-def _nearby(split: Split, by_priority: bool, first: Mapping[int, mpq]) -> Shedding:
-    nodes, shedding = split.finder.network.nodes, Shedding()
-    for island in split.islands:
-        excess = abs(island.supply - island.demand)
-        offers: Iterator[tuple[int, mpq]] = (
-            (v, abs(nodes[v].p)) for v in _in_excess(split, island)
+class Balancer:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._nodes = problem, problem.network.nodes
+        self._reserve_cost = problem.options.reserve_cost
+        self._reserve_is_cheapest = all(
+            node.priority >= self._reserve_cost for node in self._nodes if node.p < 0
         )
-        if island.demand > island.supply:
-            own = [(v, x) for v, x in first.items() if split.island_of(v) is island]
-            offers = chain(own, offers)
-            if by_priority:
-                offers = iter(sorted(offers, key=lambda offer: nodes[offer[0]].priority))
-        while excess:
-            node, most = next(offers)
-            before = shedding.get(node, ZERO)
-            shedding[node] = min(before + excess, most)
-            excess -= shedding[node] - before
-    return shedding
 
+    def plans(self, split: Split) -> Iterator[Moves]:
+        """Plans that are optimal if they overload nothing.
 
-def _in_proportion(split: Split) -> Shedding:
-    nodes, shedding = split.finder.network.nodes, Shedding()
-    for island in split.islands:
-        if excess := abs(island.supply - island.demand):
-            share = excess / max(island.supply, island.demand)
-            shedding |= {v: share * abs(nodes[v].p) for v in _in_excess(split, island)}
-    return shedding
+        At one price, rises go first and then what no customer draws. Next come the nodes by the
+        cut, since that moves a few of them and not thousands.
+        """
+        if split.is_balanced:
+            yield {}
+        elif self._problem.directions is None:
+            if intakes := self._problem.network.intakes:
+                yield (first := self._nearby(split, intakes))
+            if (nearby := self._nearby(split, {})) and not (intakes and nearby == first):
+                yield nearby
+            if self.cost(spread := self._in_proportion(split)) == self.cost(nearby):
+                yield spread
 
+    def cost(self, moves: Moves) -> mpq:
+        """What each stage's worth falls by."""
+        nodes, reserve_cost = self._nodes, self._reserve_cost
+        return total(
+            move * (nodes[v].priority if nodes[v].p < 0 else reserve_cost)
+            for v, move in moves.items()
+            if move > 0
+        )
 
-def _in_excess(split: Split, island: Island) -> Iterator[int]:
-    """The supplies or the loads, whichever the island has too much of."""
-    nodes, surplus = split.finder.network.nodes, island.supply - island.demand
-    return (v for v in split.members(island) if nodes[v].p * surplus > 0)
+    def _nearby(self, split: Split, first: Mapping[int, mpq]) -> Moves:
+        nodes, moves = self._nodes, Moves()
+        for island in split.islands:
+            if surplus := island.supply > island.demand:
+                supplies = (v for v in split.members(island) if nodes[v].p > 0)
+                levers: Iterator[_Lever] = (_Lever(v, nodes[v].p, ZERO) for v in supplies)
+            else:
+                levers = self._cheapest_first(split, island, first)
+            excess, used = abs(island.supply - island.demand), Moves()
+            while excess:
+                node, size, _ = next(levers)
+                before = used.get(node, ZERO)
+                used[node] = min(before + excess, size)
+                excess -= used[node] - before
+            moves |= {v: -amount for v, amount in used.items()} if surplus else used
+        return moves
+
+    def _cheapest_first(
+        self, split: Split, island: Island, first: Mapping[int, mpq]
+    ) -> Iterator[_Lever]:
+        reserves, loads = self._problem.network.reserves, self._loads(split, island, first)
+        members = split.members(island) if island.reserve else ()
+        rises = (_Lever(v, reserves[v], self._reserve_cost) for v in members if v in reserves)
+        if self._reserve_is_cheapest:
+            return chain(rises, loads)  # which spares the sorting of the loads
+        return iter(merge(rises, loads, key=lambda lever: lever.price))
+
+    def _loads(self, split: Split, island: Island, first: Mapping[int, mpq]) -> Iterator[_Lever]:
+        nodes = self._nodes
+        sizes = chain(
+            ((v, size) for v, size in first.items() if split.island_of(v) is island),
+            ((v, -nodes[v].p) for v in split.members(island) if nodes[v].p < 0),
+        )
+        levers = (_Lever(v, size, nodes[v].priority) for v, size in sizes)
+        by_priority = self._problem.has_priorities
+        yield from sorted(levers, key=lambda lever: lever.price) if by_priority else levers
+
+    def _in_proportion(self, split: Split) -> Moves:
+        """The rule for no control."""
+        nodes, moves = self._nodes, Moves()
+        for island in split.islands:
+            of_supply, of_demand, of_reserve = island.shares
+            for v in split.members(island) if island.supply != island.demand else ():
+                p, reserve = nodes[v].p, nodes[v].reserve
+                if move := of_reserve * reserve - (of_supply if p > 0 else of_demand) * p:
+                    moves[v] = move
+        return moves

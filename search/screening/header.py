@@ -5,15 +5,16 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from geom.numbers.text import decimal
+from geom.numbers.rational import total
 from power.dc.cascade import uncontrolled
 from power.dc.topology import Topology
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options
 from search.screening.outages import Selection
+from search.screening.records import overloads_of
 from search.screening.results import FORMAT
-from search.screening.shapes import COMPACT, FULL, Record, injections_of
+from search.screening.shapes import COMPACT, FULL, WITH_RISES, Record, injections_of
 
 
 def header_of(network: Network, options: Options, selection: Selection, compact: bool) -> Record:
@@ -23,10 +24,12 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         "margin": options.margin and str(options.margin),
         "stage_weights": weights and [str(weight) for weight in weights],
         "gap": options.gap and str(options.gap),
+        "reserve_cost": network.reserves and str(options.reserve_cost),
+        "trip_cost": options.trip_cost and str(options.trip_cost),
     }
     header = {
         "format": FORMAT,
-        "version": COMPACT if compact else FULL,
+        "version": (WITH_RISES if network.reserves else COMPACT) if compact else FULL,
         "network": network.name,
         "fingerprint": network.fingerprint,
         "options": {
@@ -50,6 +53,8 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         "links": {link.id: [link.source, link.target] for link in network.links + network.outage},
         "names": {node.id: node.name for node in network.nodes if node.name},
     }
+    if network.reserves:
+        header["reserve"] = str(total(network.reserves.values()))
     return header | {"injections": injections_of(network)} if compact else header
 
 
@@ -71,13 +76,7 @@ def _text(value: object) -> str:
 
 
 def _overloads(network: Network, margin: mpq) -> dict[str, str]:
-    """The loading in percent of each link that is over its limit before any outage, worst first."""
     try:
-        flows = next(uncontrolled(Topology(network))).flows
+        return overloads_of(next(uncontrolled(Topology(network))).flows, margin)
     except SingularNetworkError:
         return {}
-    over = flows.above(1 - margin)
-    sizes = flows.rounded() if over else {}
-    loading = {i: 100 * abs(sizes[i]) / c for i in over if (c := network.links[i].capacity)}
-    worst_first = sorted(loading, key=loading.__getitem__, reverse=True)
-    return {network.links[i].id: decimal(loading[i]) for i in worst_first}

@@ -1,7 +1,7 @@
 """The islands that an outage leaves, in time that grows with what is cut off, not with the grid.
 
 The links go one by one. Two searches take turns from the ends of each: either they meet, or the
-first to run out has found a new island. Its supply and demand then come off those of the old one.
+first to run out has found a new island. Its totals then come off those of the old one.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import total
+from geom.numbers.rational import ONE, ZERO, total
 from power.dc.graph import find_islands, links_at
 from power.network import Network
 
@@ -18,7 +18,18 @@ from power.network import Network
 class Island(NamedTuple):
     supply: mpq
     demand: mpq
+    reserve: mpq
     start: int  # a node of it, at the cut if there is one
+
+    @property
+    def shares(self) -> tuple[mpq, mpq, mpq]:
+        """With no control: those of its supply and demand that go, and of its reserve in use."""
+        supply, demand, reserve, _ = self
+        if supply >= demand:
+            return (1 - demand / supply if supply else ZERO), ZERO, ZERO
+        if supply + reserve >= demand:
+            return ZERO, ZERO, (demand - supply) / reserve
+        return ZERO, 1 - (supply + reserve) / demand, ONE
 
 
 class IslandFinder:
@@ -40,9 +51,13 @@ class IslandFinder:
             a, b = self.network.ends[link]
             if (piece := self._cut_off(a, b, outage[:count])) is not None:
                 old, new = split.number_of(a), self._measured(piece)
-                supply, demand, _ = split.islands[old]
-                other_end = b if piece[0] == a else a
-                split.islands[old] = Island(supply - new.supply, demand - new.demand, other_end)
+                supply, demand, reserve, _ = split.islands[old]
+                split.islands[old] = Island(
+                    supply - new.supply,
+                    demand - new.demand,
+                    reserve - new.reserve,
+                    b if piece[0] == a else a,
+                )
                 split.moved.update(dict.fromkeys(piece, len(split.islands)))
                 split.islands.append(new)
                 split.cuts.append(link)
@@ -67,8 +82,9 @@ class IslandFinder:
             turn += 1
 
     def _measured(self, nodes: Sequence[int]) -> Island:
-        own = [self.network.nodes[v].p for v in nodes]
-        return Island(total(p for p in own if p > 0), -total(p for p in own if p < 0), nodes[0])
+        own = [self.network.nodes[v] for v in nodes]
+        supply, demand = total(x.p for x in own if x.p > 0), -total(x.p for x in own if x.p < 0)
+        return Island(supply, demand, total(x.reserve for x in own), nodes[0])
 
 
 @dataclass(frozen=True)
@@ -83,6 +99,11 @@ class Split:
     @property
     def is_balanced(self) -> bool:
         return all(island.supply == island.demand for island in self.islands)
+
+    @property
+    def cut_off(self) -> list[Island]:
+        """The new islands. Each was the side of a cut with the fewer nodes."""
+        return self.islands[len(self.islands) - len(self.cuts) :]
 
     def number_of(self, node: int) -> int:
         return self.moved.get(node, self.finder.numbers[node])

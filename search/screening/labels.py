@@ -5,6 +5,8 @@ from typing import Any
 
 from geom.numbers.rational import rational_at
 from geom.numbers.text import decimal
+from power.errors import listing
+from search.screening.outcome import OutageResult
 
 _MOST_LISTED = 4
 
@@ -23,6 +25,11 @@ def buses_of(header: Mapping[str, Any], link: str) -> str:
 
 def link_label(header: Mapping[str, Any], link: str) -> str:
     return f"{link} ({buses})" if (buses := buses_of(header, link)) else link
+
+
+def outage_label(header: Mapping[str, Any], result: OutageResult) -> str:
+    links = listing([link_label(header, link) for link in result.outage], _MOST_LISTED)
+    return ": ".join(filter(None, (result.name, links)))
 
 
 def overload_notice(header: Mapping[str, Any]) -> str | None:

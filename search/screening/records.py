@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ONE, ZERO, rational, total
+from geom.numbers.text import decimal
+from power.dc.link_flows import Flows
 from search.core.problem import Problem
-from search.screening.balancing import Shedding
+from search.screening.balancing import Balancer, Moves
 from search.screening.islands import Split
 from search.screening.outages import Outage
 from search.screening.shapes import Record, compact_stage, compact_stages
@@ -19,6 +21,16 @@ def failure(task: Task, cause: str) -> Record:
     return _heading(task) | {"status": "error", "error": cause}
 
 
+def overloads_of(flows: Flows, margin: mpq) -> dict[str, str]:
+    """The loading in percent of each link that is over its limit, worst first."""
+    links, loadings = flows.topology.network.links, dict[str, str]()
+    for i in flows.above(1 - margin):
+        percent = 100 / (links[i].capacity or ONE)
+        low, high = (decimal(abs(flow) * percent) for flow in flows.bounds(i))
+        loadings[links[i].id] = low if low == high else decimal(abs(flows[i]) * percent)
+    return dict(sorted(loadings.items(), key=lambda pair: -rational(pair[1])))
+
+
 class Recorder:
     """A study of the paper's problem, solved exactly, has no use for the keys of the value."""
 
@@ -27,38 +39,39 @@ class Recorder:
         self._states_value = bool(problem.extensions or problem.options.gap)
         self._demand, self._weight = self._network.demand, total(self._options.weights)
         self._worth = problem.worth([node.p for node in self._network.nodes])
+        self._balancer = Balancer(problem)
 
-    def harmless(self, task: Task, split: Split, plan: Shedding) -> Record:
-        """For a plan that sheds at once what no control could keep, and overloads nothing."""
+    def harmless(self, task: Task, split: Split, plan: Moves) -> Record:
+        """For a plan that balances the islands at once, at least cost, and overloads nothing."""
         nodes = self._network.nodes
-        shed = {nodes[v].id: plan[v] for v in sorted(plan)}
-        loads = [(nodes[v], amount) for v, amount in plan.items() if nodes[v].p < 0]
-        loss = total(amount for _, amount in loads)
-        value = self._weight * (self._worth - total(v.priority * amount for v, amount in loads))
+        loss = total(move for v, move in plan.items() if nodes[v].p < 0)
+        value = self._weight * (self._worth - self._balancer.cost(plan))
         residual = str(2 * (self._demand - loss))
-
-        def in_proportion(v: int) -> mpq:
-            supply, demand, _ = split.island_of(v)
-            return -nodes[v].p * max(1 - supply / demand, ZERO)
-
+        uncontrolled = total(island.shares[1] * island.demand for island in split.islands)
+        scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).shares[1])
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))
+        first = compact_stage((nodes[v].id, nodes[v].p, nodes[v].p + plan[v]) for v in sorted(plan))
         return _heading(task) | {
             "status": "optimal",
             "harmless": True,
-            "uncontrolled_loss": str(loss),
+            **_effects(split, {}),
+            "uncontrolled_loss": str(uncontrolled),
             "single_stage_residual": residual,
             "residual": residual,
             "served": str(self._demand - loss),
             "upper_bound": residual,
             **self._values(value, value),
-            **_intake_cuts(self._intake_cut(in_proportion), planned, planned),
+            **_intake_cuts(scaled, planned, planned),
+            **self._levers(total(move for move in plan.values() if move > 0) - loss, 0),
             "attained": True,
-            "stages": [compact_stage({} if t else shed) for t in range(self._options.horizon)],
+            "stages": [first, *(compact_stage() for _ in range(1, self._options.horizon))],
         }
 
     def solved(
         self,
         task: Task,
+        split: Split,
+        overloads: dict[str, str],
         solution: Solution,
         uncontrolled: Sequence[mpq] | None,
         single: Solution | mpq | None,
@@ -76,6 +89,7 @@ class Recorder:
         return _heading(task) | {
             "status": solution.status,
             "harmless": False,
+            **_effects(split, overloads),
             "uncontrolled_loss": _text(uncontrolled_loss),
             "single_stage_residual": _text(single),
             "residual": _text(residual),
@@ -83,6 +97,7 @@ class Recorder:
             "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),
             **self._values(solution.value, solution.value_bound),
             **_intake_cuts(*cuts),
+            **self._levers(solution.raised, solution.trips),
             "attained": solution.attained,
             "stages": compact_stages(self._network, solution.stages),
         }
@@ -98,6 +113,20 @@ class Recorder:
 
     def _values(self, value: mpq | None, bound: mpq | None) -> Record:
         return {"value": _text(value), "value_bound": _text(bound)} if self._states_value else {}
+
+    def _levers(self, raised: mpq, trips: int) -> Record:
+        return {**({"raised": str(raised)} if self._network.reserves else {}), "trips": trips}
+
+
+def _effects(split: Split, overloads: dict[str, str]) -> Record:
+    """What the outage does before anyone acts."""
+    lacks = [island.demand - island.supply for island in split.cut_off]
+    sides = {
+        "load": total(lack for lack in lacks if lack > 0),
+        "generation": -total(lack for lack in lacks if lack < 0),
+    }
+    cut_off = {kind: str(amount) for kind, amount in sides.items() if amount}
+    return {"overloads": overloads, **({"cut_off": cut_off} if cut_off else {})}
 
 
 def _intake_cuts(*cuts: mpq) -> Record:

@@ -20,12 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geom.numbers.rational import sign
 from power.dc.cascade import uncontrolled
 from power.dc.topology import Topology
 from search.core.problem import Problem
 from search.lifted.grid import HUGE, Floats, Grid, floats
-from search.screening.balancing import Shedding, balancing_plans
+from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder, Split
 from search.screening.records import Recorder, Task
 from search.screening.shapes import Record
@@ -62,6 +61,8 @@ class _Sieve:
         self._problem, self._grid, self._finder = problem, grid, IslandFinder(network)
         self._recorder, self._numbers = Recorder(problem), np.array(self._finder.numbers)
         self._injections = floats(node.p / grid.unit for node in network.nodes)
+        self._reserves = floats(node.reserve / grid.unit for node in network.nodes)
+        self._balancer = Balancer(problem)
         self._limits = np.minimum(grid.holds, HUGE) * (1 - _ROUNDING)
         self._unsplit = self._in_proportion(self._finder.after(()))
         # A generator's own line is often rated at exactly its output, which floats cannot clear.
@@ -82,7 +83,7 @@ class _Sieve:
             plan = self._plan(outage, split, factors)
             yield None if plan is None else self._recorder.harmless(task, split, plan)
 
-    def _plan(self, outage: list[int], split: Split, factors: dict[int, _Flows]) -> Shedding | None:
+    def _plan(self, outage: list[int], split: Split, factors: dict[int, _Flows]) -> Moves | None:
         removed = {link: factors[link] for link in outage if link not in split.cuts}
 
         def holds(before: _Flows, exempt: list[int]) -> bool:
@@ -97,24 +98,20 @@ class _Sieve:
             is_calm = holds(self._in_proportion(split), [])
         else:
             is_calm = holds(self._unsplit, self._steady)
-        plan = next(balancing_plans(self._problem, split), None) if is_calm else None
+        plan = next(self._balancer.plans(split), None) if is_calm else None
         return None if plan and not holds(self._shedding(plan), []) else plan
 
     def _in_proportion(self, split: Split) -> _Flows:
-        kept = np.ones((len(split.islands), 2))  # of the supplies, and of the loads
-        for number, (supply, demand, _) in enumerate(split.islands):
-            if supply != demand:
-                kept[number, int(demand > supply)] = float(
-                    min(supply, demand) / max(supply, demand)
-                )
+        shares = (island.shares for island in split.islands)
+        kept = np.array([floats((1 - supply, 1 - demand, up)) for supply, demand, up in shares])
         numbers = self._numbers.copy()
         numbers[list(split.moved)] = list(split.moved.values())
-        shares = kept[numbers, (self._injections < 0).astype(int)]
-        return _Flows(*self._grid.proved_flows(self._injections * shares))
+        injections = self._injections * kept[numbers, (self._injections < 0).astype(int)]
+        return _Flows(*self._grid.proved_flows(injections + self._reserves * kept[numbers, 2]))
 
-    def _shedding(self, plan: Shedding) -> _Flows:
+    def _shedding(self, plan: Moves) -> _Flows:
         nodes, injections = self._problem.network.nodes, self._injections.copy()
-        left = (nodes[v].p - sign(nodes[v].p) * amount for v, amount in plan.items())
+        left = (nodes[v].p + move for v, move in plan.items())
         injections[list(plan)] = floats(u / self._grid.unit for u in left)
         return _Flows(*self._grid.proved_flows(injections))
 

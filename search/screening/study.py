@@ -37,6 +37,8 @@ def screen(
     epsilon: Number = "1e-6",
     margin: Number = 0,
     stage_weights: Iterable[Number] | None = None,
+    reserve_cost: Number = "1/100",
+    trip_cost: Number = 0,
     gap: Number | None = None,
     time_limit: float | None = None,
     compact: bool = False,
@@ -59,6 +61,8 @@ def screen(
         epsilon=epsilon,
         margin=margin,
         stage_weights=stage_weights,
+        reserve_cost=reserve_cost,
+        trip_cost=trip_cost,
         gap=gap,
         time_limit=time_limit,
     )

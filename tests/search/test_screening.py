@@ -129,7 +129,7 @@ def test_an_infeasible_outage_is_reported_as_the_worst(cascade, out, tmp_path):
         (["e3"], "infeasible", None)
     ]
     assert "Infeasible   1" in cascade(*command[:-2])[1]
-    assert (tmp_path / "out.csv").read_text().splitlines()[2] == "e3,infeasible,1,,,,,,"
+    assert (tmp_path / "out.csv").read_text().splitlines()[2].startswith("e3,infeasible,1,,,,,,,")
 
 
 @pytest.mark.parametrize("flag", [("--margin", 1), ("--stage-weights", "1,2"), ("--gap", -1)])

@@ -21,9 +21,21 @@ GEN = (
     | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
     | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11)
 )
-NUMBER = BUS | BRANCH | GEN
+CHANGE = (  # of a change table
+    _numbered("CT_LABEL CT_PROB CT_TABLE")
+    | _numbered("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH")
+    | _numbered("CT_ROW CT_COL CT_CHGTYPE", 4)
+    | _numbered("CT_REP CT_REL CT_ADD")
+    | _numbered("CT_NEWVAL", 7)
+    | _numbered("CT_TLOAD CT_TAREALOAD", 7)
+    | _numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ")
+    | _numbered("CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P", 4)
+    | _numbered("CT_TGENCOST CT_TAREAGENCOST", 9)
+    | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
+)
+NUMBER = BUS | BRANCH | GEN | CHANGE
 SHUNT = {"SHUNT_BUS": 1, "SHUNT_P": 2, "SHUNT_STATUS": 6}  # DCSIMSEP's table of loads
-INDEX_FUNCTIONS = {"idx_bus": BUS, "idx_brch": BRANCH, "idx_gen": GEN}
+INDEX_FUNCTIONS = {"idx_bus": BUS, "idx_brch": BRANCH, "idx_gen": GEN, "idx_ct": CHANGE}
 
 
 def column(name: str) -> int:

@@ -24,6 +24,23 @@ _RUNS_TEXT = {"eval", "evalc", "evalin", "assignin"}
 
 def read_case(source: str) -> tuple[str, dict[str, Value]]:
     """The case's name, and its fields."""
+    script = _followed(source)
+    return script.name, script.result()
+
+
+def read_table(source: str) -> Table:
+    """The table that a function returns, or the only one that a script sets."""
+    script = _followed(source)
+    names = script.outputs or [n for n, x in script.variables.items() if not isinstance(x, Scalar)]
+    value = script.variables.get(names[0]) if len(names) == 1 else None
+    if isinstance(value, Unknown):
+        raise InputError(f"{quote(names[0])} cannot be read: {value.reason}")
+    if not isinstance(value, Table):
+        raise InputError("it does not give one table, as a change table would")
+    return value
+
+
+def _followed(source: str) -> "_Script":
     script = _Script()
     for count, tokens in enumerate(statements(source)):
         word = tokens[0].text
@@ -33,7 +50,7 @@ def read_case(source: str) -> tuple[str, dict[str, Value]]:
             break
         else:
             script.follow(tokens)
-    return script.name, script.result()
+    return script
 
 
 class _Script:

@@ -3,13 +3,19 @@ import sys
 from argparse import Namespace
 
 from geom.errors import printable
+from geom.numbers.text import decimal
 from geom.support.frame import INTERRUPTED
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports.outage_tables import outage_table, screening_facts
+from search.reports.outage_tables import link_table, outage_table, screening_facts
+from search.screening.exports import write_overloads_beside
 from search.screening.outages import read_outages
-from search.screening.results import Screening
+from search.screening.outcome import OutageResult
+from search.screening.results import Screening, tally_of
 from search.screening.study import screen
+from search.screening.tally import Tally
+
+_AS_IN_THE_LINE = ("intake_cut", "overloads", "cut_off", "already_off", "not_modelled")
 
 
 def run(options: Namespace) -> int:
@@ -55,36 +61,59 @@ def run(options: Namespace) -> int:
             printable(f"interrupted; run the same command to resume {options.out}"), file=sys.stderr
         )
         return INTERRUPTED
+    tally = tally_of(screening, options.top)
     try:
-        _print(options, screening)
+        if options.json:
+            output.print_json(_document(options, screening, tally))
+        else:
+            _print(options, screening, tally)
     finally:  # the files are written even if the reader of the output goes away
         if options.csv is not None:
             screening.write_csv(options.csv)
+            write_overloads_beside(options.csv, screening.header, tally.overloaded_links)
         output.write_page(options, screening)
     return 0
 
 
-def _print(options: Namespace, screening: Screening) -> None:
-    worst, helped = screening.worst(options.top), screening.most_helped(options.top)
-    if options.json:
-        rankings = {
-            name: [
-                {
-                    "outage": r.outage,
-                    "status": r.status,
-                    "loss": None if r.loss is None else str(r.loss),
-                    "gain_from_stages": str(r.gain_from_stages),
-                }
-                | ({"intake_cut": r.record["intake_cut"]} if any(r.intake_cut) else {})
-                for r in results
-            ]
-            for name, results in (("worst", worst), ("most_helped", helped))
-        }
-        summary = {"out": options.out, "outages": screening.planned, "counts": screening.counts()}
-        output.print_json(summary | {"overloaded": screening.header.get("overloaded")} | rankings)
-        return
-    output.print_facts([("Network", screening.network), *screening_facts(screening)])
-    for title, results in (("The worst outages", worst), ("Where more stages help most", helped)):
-        if results:
-            table = outage_table(screening, results)
+def _print(options: Namespace, screening: Screening, tally: Tally) -> None:
+    output.print_facts([("Network", screening.network), *screening_facts(screening, tally)])
+    links = tally.overloaded_links
+    shown = links[: max(options.top, 0)]
+    some = f": the worst {len(shown):,} of {len(links):,}" * (len(shown) < len(links))
+    for title, table in (
+        (f"Overloaded links, right after the outage{some}", link_table(screening, shown)),
+        ("The worst outages", outage_table(screening, tally.worst)),
+        ("Where more stages help most", outage_table(screening, tally.most_helped)),
+    ):
+        if table.rows:
             output.print_table(table, output.number_style(options), title)
+
+
+def _document(options: Namespace, screening: Screening, tally: Tally) -> dict[str, object]:
+    return {
+        "out": options.out,
+        "outages": screening.planned,
+        "counts": tally.counts,
+        "overloaded": screening.header.get("overloaded"),
+        "overloaded_links": [
+            {"link": link, "outages": count, "loading": decimal(loading), "worst": _named(worst)}
+            for link, count, loading, worst in tally.overloaded_links
+        ],
+        "worst": list(map(_ranked, tally.worst)),
+        "most_helped": list(map(_ranked, tally.most_helped)),
+    }
+
+
+def _ranked(result: OutageResult) -> dict[str, object]:
+    return _named(result) | {
+        "status": result.status,
+        "loss": None if result.loss is None else str(result.loss),
+        "gain_from_stages": str(result.gain_from_stages),
+        "raised": str(result.raised),
+        "trips": result.trips,
+        **{key: result.record[key] for key in _AS_IN_THE_LINE if key in result.record},
+    }
+
+
+def _named(result: OutageResult) -> dict[str, object]:
+    return {**({"name": result.name} if result.name else {}), "outage": result.outage}

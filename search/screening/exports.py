@@ -1,0 +1,66 @@
+"""A screening for spreadsheets: a table of the outages, and one of the links that they overload."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from geom.errors import InputError, warn
+from geom.support.text_files import FilePath, read_text
+from power.formats.spreadsheet import Cell, write_csv
+from search.screening.outcome import OutageResult, loadings
+from search.screening.tally import OverloadedLink
+
+_LOSSES = ("uncontrolled_loss", "single_stage_loss", "loss")
+_LINK_TITLES = ("link", "from", "to", "outages", "worst_loading", "worst_outage", "worst_name")
+
+
+def write_outages(path: FilePath, results: Sequence[OutageResult]) -> None:
+    columns: dict[str, Sequence[Cell]] = {}
+    if any(r.name for r in results):
+        columns["name"] = [r.name for r in results]
+    columns["outage"] = [_links(r) for r in results]
+    for title in ("status", *_LOSSES, "residual"):
+        columns[title] = [getattr(r, title) for r in results]
+    columns["error"] = [r.record.get("error") for r in results]
+    if any("value" in r.record for r in results):
+        columns["value"] = [r.value for r in results]
+        columns["value_bound"] = [r.value_bound for r in results]
+    for k, title in enumerate(_LOSSES) if any(any(r.intake_cut) for r in results) else ():
+        columns[f"customer_{title}"] = [r.customer_losses[k] for r in results]
+    columns["raised"] = [None if r.loss is None else r.raised for r in results]
+    columns["trips"] = [None if r.loss is None else r.trips for r in results]
+    columns["verdict"] = [r.verdict for r in results]
+    columns["overloads"] = [", ".join(loadings(r)) for r in results]
+    if any(r.note for r in results):
+        columns["note"] = [r.note for r in results]
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def write_overloads_beside(
+    table: FilePath, header: Mapping[str, Any], links: Sequence[OverloadedLink]
+) -> None:
+    """Beside n1.csv goes n1.overloads.csv. Nobody named it, so it replaces only its like."""
+    if not os.path.isfile(table) or os.path.islink(table):  # such as /dev/stdout
+        return
+    path = Path(table).with_suffix(f".overloads{Path(table).suffix}")
+    if os.path.lexists(path) and not _is_of_overloads(path):
+        warn(f"{path} holds something else, so the overloaded links were not written there")
+    elif links or path.exists():
+        ends = header.get("links", {})
+        rows = (
+            [link, *ends.get(link, (None, None)), count, loading, _links(worst), worst.name]
+            for link, count, loading, worst in links
+        )
+        write_csv(path, _LINK_TITLES, rows)
+
+
+def _is_of_overloads(path: Path) -> bool:
+    with suppress(InputError):
+        return path.is_file() and read_text(path).startswith(",".join(_LINK_TITLES))
+    return False
+
+
+def _links(result: OutageResult) -> str:
+    return (", " if any(" " in id for id in result.outage) else " ").join(result.outage)

@@ -1,0 +1,142 @@
+"""One outage's result, as it is read back from its line."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, cast, get_args
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.numbers.rational import ZERO, rational_at
+from geom.numbers.text import decimal
+from search.screening.shapes import Record
+
+Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
+
+_NOTES = {"already_off": "already off", "not_modelled": "not modelled"}
+
+
+class Losses(NamedTuple):
+    uncontrolled: mpq | None
+    single_stage: mpq | None
+    best: mpq | None
+
+    @property
+    def gain(self) -> mpq:
+        """Of all stages over one."""
+        if self.single_stage is None or self.best is None:
+            return ZERO
+        return self.single_stage - self.best
+
+
+@dataclass(frozen=True)
+class OutageResult:
+    """Losses are net load not served. They are None where there is no plan, or no proof of one."""
+
+    index: int
+    outage: tuple[str, ...]
+    status: Status
+    harmless: bool
+    uncontrolled_loss: mpq | None
+    single_stage_loss: mpq | None
+    loss: mpq | None
+    residual: mpq | None
+    record: Mapping[str, Any]  # the whole line, control included
+    value: mpq | None = None  # as in a solution
+    value_bound: mpq | None = None
+    intake_cut: tuple[mpq, ...] = (ZERO, ZERO, ZERO)  # the part of each loss that is no customer's
+    name: str = ""  # the label in its list
+    overloads: Mapping[str, mpq] = field(default_factory=dict)  # percent by link, the worst first
+    raised: mpq = ZERO  # as in a solution
+    trips: int = 0
+
+    @cached_property
+    def customer_losses(self) -> Losses:
+        """The three losses, without what a slack bus or a DC line no longer takes in."""
+        net = self.uncontrolled_loss, self.single_stage_loss, self.loss
+        pairs = zip(net, self.intake_cut, strict=True)
+        return Losses(*(None if loss is None else max(loss - cut, ZERO) for loss, cut in pairs))
+
+    @property
+    def gain_from_stages(self) -> mpq:
+        return Losses(self.uncontrolled_loss, self.single_stage_loss, self.loss).gain
+
+    @property
+    def is_harmful(self) -> bool:
+        """Whether customers lose load, with or without control, or there is no plan."""
+        return any(self.severity[:-1])
+
+    @property
+    def severity(self) -> tuple[bool, bool, mpq, mpq, int]:
+        """A key by which the worst outage is the largest. Having no plan is worse than any loss."""
+        planless = self.loss is None and self.status != "error"
+        uncontrolled, _, best = self.customer_losses
+        losses = best or ZERO, uncontrolled or ZERO
+        return self.status == "infeasible", planless, *losses, -self.index
+
+    @property
+    def verdict(self) -> str:
+        """What the outage did, if it needed no search, and otherwise the status."""
+        if not self.harmless:
+            return self.status
+        if not self.outage and "already_off" in self.record:
+            return "already off"
+        for kind in ("load", "generation"):
+            if kind in self.record.get("cut_off", ()):
+                return f"cuts off {kind}"
+        return "out of balance" if self.loss or self.raised else "no overload"
+
+    @property
+    def note(self) -> str:
+        """The part of its contingency that had no effect."""
+        notes = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
+        return "; ".join(f"{words}: {', '.join(map(str, names))}" for words, names in notes)
+
+
+def loadings(result: OutageResult) -> list[str]:
+    return [f"{link} at {decimal(percent, 2)}%" for link, percent in result.overloads.items()]
+
+
+def result_of(record: Record, demand: mpq) -> OutageResult:
+    outage, status = record.get("outage"), record.get("status")
+    if not isinstance(outage, list) or status not in get_args(Status):
+        raise InputError("this is not the result of an outage")
+    for key, shape in ({"overloads": dict, "cut_off": dict} | dict.fromkeys(_NOTES, list)).items():
+        if key in record and not isinstance(record[key], shape):
+            raise InputError(f"{quote(key)} is damaged")
+
+    def number(key: str, needed: bool = False) -> mpq | None:
+        return rational_at(key, record.get(key)) if needed or record.get(key) is not None else None
+
+    residual = number("residual", needed=status in ("optimal", "within_gap"))
+    single, bound = number("single_stage_residual"), number("upper_bound")
+    served = None if residual is None else residual / 2
+    cuts = record.get("intake_cut", [0, 0, 0])
+    if not isinstance(cuts, list) or len(cuts) != 3:
+        raise InputError("'intake_cut' is not a list of three numbers")
+    return OutageResult(
+        int(rational_at("index", record.get("index"))),
+        tuple(map(str, outage)),
+        cast(Status, status),
+        bool(record.get("harmless")),
+        number("uncontrolled_loss"),
+        None if single is None else demand - single / 2,
+        None if served is None else demand - served,
+        residual,
+        record,
+        number("value") if "value" in record else served,
+        number("value_bound") if "value" in record or bound is None else bound / 2,
+        tuple(rational_at("intake_cut", cut) for cut in cuts),
+        str(record.get("name", "")),
+        {link: rational_at("overloads", x) for link, x in record.get("overloads", {}).items()},
+        number("raised") or ZERO,
+        int(number("trips") or 0) if "trips" in record else _failures(record.get("stages", [])),
+    )
+
+
+def _failures(stages: Any) -> int:
+    try:
+        return sum(len(stage["failed"]) for stage in stages)
+    except (KeyError, TypeError):
+        raise InputError("a stage does not say which links fail") from None
