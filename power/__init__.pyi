@@ -9,6 +9,7 @@ from .dc.cascade import (
 )
 from .dc.flow import flows as flows
 from .dc.laplacian import Laplacian as Laplacian
+from .elements import Generator as Generator
 from .errors import (
     ControlError as ControlError,
     NotTreeReducibleError as NotTreeReducibleError,

@@ -5,18 +5,20 @@ injections that some dispatch made of it, so an injection that no such dispatch 
 edited since, and the edit wins.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Node, Schedule
+from power.elements import Generator, Node, Schedule
 from power.errors import listing
+from power.generators import INTAKE_PRIORITY, by_node
 from power.network import Network
 
 Dispatch = Literal["slack", "proportional"]
@@ -29,8 +31,15 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
     """`proportional` is how the user would ask for that rule, for advice in messages."""
     if rule not in ("slack", "proportional"):
         raise InputError(f"unknown dispatch {quote(rule)}; choose slack or proportional")
-    entries, edited = _current_schedule(network)
-    nodes = list(network.nodes)
+    members = by_node(generator for generator in network.generators if not generator.is_fixed)
+    maxima = {
+        at: total(generator.dispatch_share for generator in found)
+        for at, found in members.items()
+        if all(generator.maximum is not None for generator in found)
+    }
+    entries, edited = _current_schedule(network, maxima)
+    nodes, moved = list(network.nodes), dict[str, Generator]()
+    is_dispatched = any(node.p for node in nodes)
     unit = f" {network.unit}" if network.unit else ""
     for positions in islands(network):
         island = [entries[v] for v in positions]
@@ -38,36 +47,95 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
             island = _with_slack(island, unit, proportional)
         elif edited:
             island = _holding(island, edited)
-        outputs = _by_slack(island) if rule == "slack" else _in_proportion(island)
+        outputs = _by_slack(island) if rule == "slack" else _in_proportion(island, maxima)
         if missing := _need(island) - total(outputs):
-            ids = listing([entry.node for entry in island], 4)
-            fate = "cannot be served" if missing > 0 else "have nowhere to go"
-            warn(f"the island of {ids} has no generator, so its {_mw(abs(missing), unit)} {fate}")
+            _warn_of_imbalance(island, missing, total(outputs), unit)
         for v, entry, output in zip(positions, island, outputs, strict=True):
+            if entry.node in edited and rule != "slack" and entry.supply:
+                entry = replace(entry, supply=output, max_supply=output)  # so that the edit lasts
             node, entries[v] = nodes[v], entry
             if (p := entry.injection_at(output)) != node.p:
-                nodes[v] = replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO)
+                nodes[v] = _at(node, p, network.generator_nodes.get(node.id))
                 if node.id in edited:
                     warn(f"bus {node.id} must balance its island, so its p is now {_mw(p, unit)}")
+            if node.id in members:
+                change = p - (node.p if is_dispatched else entry.injection_at(entry.supply))
+                is_slack = rule == "slack" and output != entry.supply
+                if rule != "slack" or change:
+                    moved |= {g.id: g for g in _sharing(members[node.id], change, is_slack)}
+                if is_slack:
+                    _warn_of_excess([moved.get(g.id, g) for g in members[node.id]], unit)
     # Without a schedule, only a slack bus that has gone negative needs one, to tell it from load.
     is_needed = network.schedule or any(entry.reference for entry in entries)
     schedule = tuple(e for e in entries if e.demand or e.fixed or e.has_generator)
-    return replace(network, nodes=tuple(nodes), schedule=schedule if is_needed else ())
+    return replace(
+        network,
+        nodes=tuple(nodes),
+        schedule=schedule if is_needed else (),
+        generators=tuple(moved.get(generator.id, generator) for generator in network.generators),
+    )
+
+
+def _at(node: Node, p: mpq, generator: Generator | None) -> Node:
+    priority, reserve = node.priority, node.reserve if p >= 0 else ZERO
+    if generator is not None:
+        priority = INTAKE_PRIORITY if p < 0 else ONE
+        if generator.maximum is not None:
+            reserve = min(reserve, max(generator.maximum - p, ZERO))
+    return Node(node.id, p, priority, node.name, reserve)
+
+
+def _sharing(generators: list[Generator], change: mpq, is_slack: bool) -> Iterator[Generator]:
+    """The generators of one bus, after a change in their sum. At the slack, the first takes it."""
+    available = total(generator.dispatch_share for generator in generators)
+    if is_slack or not available:
+        yield replace(generators[0], output=generators[0].output + change)
+        return
+    ratio = (total(generator.output for generator in generators) + change) / available
+    unbounded = total(g.dispatch_share for g in generators if g.maximum is None)
+    for generator in generators:
+        own = ratio
+        if ratio > 1 and unbounded:
+            own = 1 + (ratio - 1) * available / unbounded if generator.maximum is None else ONE
+        yield replace(generator, output=generator.dispatch_share * own)
+
+
+def _warn_of_excess(generators: list[Generator], unit: str) -> None:
+    slack = generators[0]
+    if slack.maximum is not None and slack.output > max(slack.maximum, ZERO):
+        warn(
+            f"the slack, {slack.id} at bus {slack.bus}, gives {_mw(slack.output, unit)}, which is "
+            f"{_mw(slack.output - slack.maximum, unit)} above its maximum"
+        )
+
+
+def _warn_of_imbalance(island: Island, missing: mpq, supply: mpq, unit: str) -> None:
+    ids, amount = listing([entry.node for entry in island], 4), _mw(abs(missing), unit)
+    if missing > 0 < supply:
+        warn(
+            f"the generators on the island of {ids} stop at their maximum, {_mw(supply, unit)}, "
+            f"so {amount} cannot be served"
+        )
+    else:
+        fate = "cannot be served" if missing > 0 else "have nowhere to go"
+        warn(f"the island of {ids} has no generator, so its {amount} {fate}")
 
 
 def islands(network: Network) -> list[list[int]]:
     return find_islands(len(network.nodes), network.ends)
 
 
-def _current_schedule(network: Network) -> tuple[list[Schedule], set[str]]:
+def _current_schedule(
+    network: Network, maxima: Mapping[str, mpq]
+) -> tuple[list[Schedule], set[str]]:
     """An entry for every node, and the nodes whose p no longer follows from the saved one."""
     if not network.schedule:
-        return [_implied(node) for node in network.nodes], set()
+        return [Schedule.implied_by(node) for node in network.nodes], set()
     known = {entry.node: entry for entry in network.schedule}
     entries = [known.get(node.id) or Schedule(node.id, ZERO, ZERO, ZERO) for node in network.nodes]
     if not any(node.p for node in network.nodes):  # never dispatched
         return entries, set()
-    positions = _unexplained(network, entries)
+    positions = _unexplained(network, entries, maxima)
     for v in positions:
         entries[v] = _edited(entries[v], network.nodes[v])
     if stale := [entries[v].node for v in positions if entries[v].node in known]:
@@ -75,9 +143,11 @@ def _current_schedule(network: Network) -> tuple[list[Schedule], set[str]]:
     return entries, set(stale)
 
 
-def _unexplained(network: Network, entries: list[Schedule]) -> list[int]:
+def _unexplained(network: Network, entries: list[Schedule], maxima: Mapping[str, mpq]) -> list[int]:
     """The nodes that depart from the dispatch which explains the most of them."""
-    rules: list[Callable[[Island], list[mpq]]] = [_as_scheduled, _by_slack, _in_proportion]
+    rules: list[Callable[[Island], list[mpq]]] = [_as_scheduled, _by_slack]
+    # Older releases dispatched in proportion without stopping at the maxima.
+    rules += [partial(_in_proportion, maxima=limits) for limits in (maxima, {})]
     fewest = list(range(len(entries)))
     # An outage after the dispatch may have split what was one island.
     for groups in (islands(network), [list(range(len(entries)))]):
@@ -98,14 +168,9 @@ def _unexplained(network: Network, entries: list[Schedule]) -> list[int]:
     return fewest
 
 
-def _implied(node: Node) -> Schedule:
-    supply = max(node.p, ZERO)
-    return Schedule(node.id, supply - node.p, supply, supply)
-
-
 def _edited(entry: Schedule, node: Node) -> Schedule:
     if not (entry.has_generator or entry.demand or entry.fixed):
-        return _implied(node)
+        return Schedule.implied_by(node)
     output = entry.output_at(node.p)
     if entry.has_generator and output >= 0:
         return replace(entry, supply=output)
@@ -174,7 +239,8 @@ def _with_slack(island: list[Schedule], unit: str, proportional: str) -> list[Sc
     return island
 
 
-def _in_proportion(island: Island) -> list[mpq]:
+def _in_proportion(island: Island, maxima: Mapping[str, mpq]) -> list[mpq]:
+    """Each stops at its maximum, where that is known, and the others share the rest."""
     shares, loads = [], []
     for entry in island:
         if entry.max_supply is None:
@@ -184,10 +250,19 @@ def _in_proportion(island: Island) -> list[mpq]:
         is_load = entry.supply < 0 == entry.max_supply  # dispatchable, in an older file
         shares.append(ZERO if is_load else entry.max_supply)
         loads.append(entry.supply if is_load else ZERO)
-    if (available := total(shares)) <= 0:
-        return loads
-    ratio = (_need(island) - total(loads)) / available
-    return [share * ratio if share else load for share, load in zip(shares, loads, strict=True)]
+    outputs, need = loads, _need(island) - total(loads)
+    rising = {k: share for k, share in enumerate(shares) if share}
+    while (available := total(rising.values())) > 0:
+        ratio = need / available
+        limits = {k: maxima.get(island[k].node) for k in rising} if ratio > 1 else {}
+        full = {k: most for k, most in limits.items() if most and rising[k] * ratio > most > 0}
+        for k, output in full.items() or ((k, share * ratio) for k, share in rising.items()):
+            outputs[k], need = output, need - output
+        # One whose maximum is negative stops with the others.
+        rising = {k: share for k, share in rising.items() if full and k not in full}
+        for k in [k for k, share in rising.items() if share < 0]:
+            outputs[k], need = rising[k], need - rising.pop(k)
+    return outputs
 
 
 def _mw(power: mpq, unit: str) -> str:

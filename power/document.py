@@ -1,50 +1,58 @@
 """A network's parts to and from the plain dict of our format, "cascade-network".
 
-Version 2 adds priorities and fixed injections, and version 3 reserves. A network is written in the
-lowest version that holds it, so that as many releases as possible read it.
+Version 2 adds priorities and fixed injections, and version 3 reserves, generators, DC lines and
+labels. A network is written in the lowest version that gives the same results, so that as many
+releases as possible read it. Below version 3, generators that are not nodes are summed by bus.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast, get_args
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import rational_at
+from geom.numbers.rational import Number, rational_at
 from geom.support.exact_json import check_format
 from power.columns import Record, identifier, plain, read_rows
-from power.elements import Link, Node, Parts, Schedule
+from power.elements import DcLine, Generator, Kind, Label, Link, Node, Parts, Schedule
+from power.generators import from_schedule
 from power.records import LINK, NODE, read_parts
 
 FORMAT, VERSION = "cascade-network", 3
 
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
 _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
-_SCHEDULE_KEYS = {"node", "demand", "supply", "max_supply", "reference"}
+_KEYS |= {"generators": "generators", "dclines": "dc_lines", "labels": "labels"}
 
 
-def to_document(parts: Parts) -> dict[str, Any]:
-    nodes, schedule = parts["nodes"], parts["schedule"]
-    document: dict[str, Any] = {"format": FORMAT, "version": _version(parts)}
-    labels = {"name": parts["name"], "unit": parts["unit"], "notes": list(parts["notes"])}
-    document |= {key: value for key, value in labels.items() if value}
-    document["nodes"] = [_node_record(node) for node in nodes]
-    document["links"] = [_link_record(link) for link in parts["links"]]
-    if schedule:
-        document["schedule"] = [_schedule_record(entry) for entry in schedule]
+def to_document(parts: Parts, version: int | None = None) -> dict[str, Any]:
+    version = version or _version(parts)
+    document: dict[str, Any] = {"format": FORMAT, "version": version}
+    document |= _filled(name=parts["name"], unit=parts["unit"], notes=list(parts["notes"]))
+    kv = {k[:2]: {"kv": str(k.kv)} for k in parts["labels"] if k.kv and version >= 3}
+    document["nodes"] = [_node_record(n) | kv.get(("bus", n.id), {}) for n in parts["nodes"]]
+    document["links"] = [_link_record(k) | kv.get(("link", k.id), {}) for k in parts["links"]]
+    document |= _filled(schedule=list(map(_schedule_record, parts["schedule"])))
+    if version >= 3:
+        labels = (k for k in parts["labels"] if k._replace(kv=None) != Label(k.kind, k.id, (k.id,)))
+        document["generators"] = list(map(_generator_record, parts["generators"]))
+        document |= _filled(
+            dc_lines=list(map(_dc_line_record, parts["dc_lines"])),
+            labels=list(map(_label_record, labels)),
+        )
     return document
 
 
 def _version(parts: Parts) -> int:
-    if any(node.reserve for node in parts["nodes"]):
+    has_reserves = any(node.reserve for node in parts["nodes"])
+    if has_reserves or parts["dc_lines"] or any(g.is_node for g in parts["generators"]):
         return 3
     has_priorities = any(node.priority != 1 for node in parts["nodes"])
     return 2 if has_priorities or any(entry.fixed for entry in parts["schedule"]) else 1
 
 
-def from_document(document: object) -> Parts:
+def from_document(document: object, splits_generators: bool = False) -> Parts:
     given = _sections(document)
-    parts = read_parts(
-        read_rows(_records(given, "nodes"), NODE), read_rows(_records(given, "links"), LINK)
-    )
+    nodes, links = (_records(given, name) for name in ("nodes", "links"))
+    parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK), splits_generators)
     notes = given.get("notes", [])
     parts["name"] = identifier(given.get("name", ""), "name")
     parts["unit"] = identifier(given.get("unit", parts["unit"]), "unit")
@@ -53,6 +61,16 @@ def from_document(document: object) -> Parts:
     )
     if "schedule" in given:
         parts["schedule"] = tuple(_schedule(*record) for record in _records(given, "schedule"))
+        parts["generators"] = tuple(from_schedule(parts["nodes"], parts["schedule"]))
+    if "generators" in given:
+        injections = {node.id: node.p for node in parts["nodes"]}
+        records = _records(given, "generators")
+        parts["generators"] = tuple(_generator(*record, injections) for record in records)
+    parts["dc_lines"] = tuple(_dc_line(*record) for record in _records(given, "dc_lines"))
+    labels = {label[:2]: label for label in parts["labels"]}
+    for label in (_label(*record) for record in _records(given, "labels")):
+        labels[label[:2]] = label._replace(kv=labels.get(label[:2], label).kv)
+    parts["labels"] = tuple(labels.values())
     return parts
 
 
@@ -118,18 +136,100 @@ def _schedule_record(entry: Schedule) -> dict[str, str | bool | None]:
     }
 
 
-def _schedule(place: str, given: object) -> Schedule:
-    record = (
-        {str(k).strip().lower(): v for k, v in given.items()} if isinstance(given, Mapping) else {}
+def _generator_record(generator: Generator) -> dict[str, Any]:
+    """Without an output, it is the node that has its id."""
+    return {"id": generator.id, "bus": generator.bus} | _filled(
+        output="" if generator.is_node else str(generator.output),
+        maximum="" if generator.maximum is None else str(generator.maximum),
+        name=generator.name,
+        fixed=generator.is_fixed,
     )
-    if set(record) - {"fixed"} != _SCHEDULE_KEYS or not isinstance(record["reference"], bool):
-        raise InputError(f"{place}: expected node, demand, supply, max_supply and reference")
+
+
+def _dc_line_record(line: DcLine) -> dict[str, Any]:
+    return {"id": line.id, "injections": [[node, str(power)] for node, power in line.injections]}
+
+
+def _label_record(label: Label) -> dict[str, Any]:
+    return {"kind": label.kind, "id": label.id, "parts": list(label.parts)} | _filled(
+        names=list(filter(None, label.names)),
+        ends=list(label.ends),
+        circuit=label.circuit,
+        obstacle=label.obstacle,
+    )
+
+
+def _filled(**values: object) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value}
+
+
+def _fields(place: str, given: object, needed: str, optional: str = "") -> dict[str, Any]:
+    items = given.items() if isinstance(given, Mapping) else ()
+    record = {str(key).strip().lower(): value for key, value in items}
+    *first, last = needed.split()
+    if record.keys() - set(optional.split()) != {*first, last}:
+        more = f", and at most {', '.join(optional.split())}" if optional else ""
+        raise InputError(f"{place}: expected {', '.join(first)} and {last}{more}")
+    return record
+
+
+def _list(place: str, given: object) -> list[Any]:
+    if not isinstance(given, list | tuple):
+        raise InputError(f"{place}: expected a list, found {quote(given)}")
+    return list(given)
+
+
+def _schedule(place: str, given: object) -> Schedule:
+    record = _fields(place, given, "node demand supply max_supply reference", "fixed")
     limit = record["max_supply"]
     return Schedule(
         identifier(record["node"], place),
         rational_at(f"{place}: demand", record["demand"]),
         rational_at(f"{place}: supply", record["supply"]),
         None if limit is None else rational_at(f"{place}: max_supply", limit),
-        record["reference"],
+        _truth(f"{place}: reference", record["reference"]),
         rational_at(f"{place}: fixed", record.get("fixed", 0)),
     )
+
+
+def _truth(place: str, given: object) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"{place}: expected true or false, found {quote(given)}")
+    return given
+
+
+def _generator(place: str, given: object, injections: Mapping[str, Number]) -> Generator:
+    record = _fields(place, given, "id bus", "output maximum name fixed")
+    id, limit = identifier(record["id"], place), record.get("maximum")
+    return Generator(
+        id,
+        identifier(record["bus"], place),
+        rational_at(f"{place}: output", record.get("output", injections.get(id, 0))),
+        None if limit is None else rational_at(f"{place}: maximum", limit),
+        identifier(record.get("name", ""), place),
+        is_node="output" not in record,
+        is_fixed=_truth(f"{place}: fixed", record.get("fixed", False)),
+    )
+
+
+def _dc_line(place: str, given: object) -> DcLine:
+    record = _fields(place, given, "id injections")
+    pairs = [_list(place, pair) for pair in _list(place, record["injections"])]
+    if any(len(pair) != 2 for pair in pairs):
+        raise InputError(f"{place}: each injection is a pair of a node and its power")
+    injections = ((identifier(node, place), rational_at(place, power)) for node, power in pairs)
+    return DcLine(identifier(record["id"], place), tuple(injections))
+
+
+def _label(place: str, given: object) -> Label:
+    record = _fields(place, given, "kind id parts", "names ends circuit obstacle")
+    if record["kind"] not in get_args(Kind):
+        raise InputError(f"{place}: the kind must be one of {', '.join(get_args(Kind))}")
+    parts, names, ends = (
+        tuple(identifier(item, place) for item in _list(place, record.get(key, [])))
+        for key in ("parts", "names", "ends")
+    )
+    id, circuit, obstacle = (
+        identifier(record.get(key, ""), place) for key in ("id", "circuit", "obstacle")
+    )
+    return Label(cast(Kind, record["kind"]), id, parts, names, ends, circuit, None, obstacle)

@@ -1,7 +1,7 @@
-"""What a network is made of: nodes, links, and the schedule behind each injection."""
+"""What a network is made of: nodes and links, and what its source says about them."""
 
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Literal, NamedTuple, TypedDict
 
 from gmpy2 import mpq
 
@@ -116,6 +116,11 @@ class Schedule:
     reference: bool = False
     fixed: mpq = ZERO
 
+    @classmethod
+    def implied_by(cls, node: Node) -> "Schedule":
+        supply = max(node.p, ZERO)
+        return cls(node.id, supply - node.p, supply, supply)
+
     @property
     def has_generator(self) -> bool:
         return bool(self.supply or self.max_supply != 0 or self.reference)
@@ -127,6 +132,68 @@ class Schedule:
         return output + self.fixed - self.demand
 
 
+@dataclass(frozen=True)
+class Generator:
+    """A generator in service. Its `output` is part of its bus's injection, unless it `is_node`.
+
+    Then a node and a link to its bus have its id. A `maximum` of None is not known.
+    """
+
+    id: str
+    bus: str
+    output: mpq
+    maximum: mpq | None = None
+    name: str = ""
+    is_node: bool = False
+    is_fixed: bool = False  # taken as it comes, and never dispatched
+    reserve: mpq = ZERO  # what a node table gives it, until its node takes that over
+
+    @property
+    def dispatch_share(self) -> mpq:
+        """What a proportional dispatch goes by."""
+        return max(self.output, ZERO) if self.maximum is None else self.maximum
+
+
+@dataclass(frozen=True)
+class DcLine:
+    """A DC line or converter group, held as injections. They are negative where it draws."""
+
+    id: str
+    injections: tuple[tuple[str, mpq], ...]  # each with its node
+
+
+Kind = Literal["link", "bus", "generator", "dc line"]
+
+
+class Label(NamedTuple):
+    """An element as its file has it, where that is more than the network shows.
+
+    `parts` are the ids that stand for it: its own, a transformer's windings, the node that a bus
+    was merged into, or none if it is off.
+    """
+
+    kind: Kind
+    id: str
+    parts: tuple[str, ...]
+    names: tuple[str, ...] = ()
+    ends: tuple[str, ...] = ()  # its buses, before any were merged
+    circuit: str = ""
+    kv: mpq | None = None
+    obstacle: str = ""  # why it cannot be taken out
+
+
+class Element(NamedTuple):
+    """What a name stands for, with the live links that its outage removes.
+
+    A DC line has no links, and neither has a generator that is not yet a node.
+    """
+
+    kind: Kind
+    id: str
+    links: tuple[str, ...]
+    is_off: bool
+
+
 class Parts(TypedDict):
     """The arguments of a `Network`, as a reader finds them."""
 
@@ -136,6 +203,9 @@ class Parts(TypedDict):
     notes: tuple[str, ...]
     schedule: tuple[Schedule, ...]
     unit: str
+    generators: tuple[Generator, ...]
+    dc_lines: tuple[DcLine, ...]
+    labels: tuple[Label, ...]
 
 
 def branch_weight(resistance: mpq, reactance: mpq, tap: mpq) -> mpq:

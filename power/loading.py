@@ -13,6 +13,7 @@ from geom.support.exact_json import parse_json
 from geom.support.text_files import FilePath, read_text, reading
 from power.cases import case_path, installed_case_path
 from power.dispatch import Dispatch
+from power.document import from_document
 from power.formats.study import Priorities, Rating, Study, Weights
 from power.network import Network
 
@@ -38,11 +39,15 @@ def load(
     priorities: Priorities | None = None,
     snapshot: object = None,
     encoding: str | None = None,
+    generators: bool = False,
+    reserve: Number | None = None,
+    min_kv: Number | None = None,
 ) -> Network:
     """Read a named case, our JSON, tables, or the files of MATPOWER, pandapower or PyPSA.
 
     The dispatch is set first, then the ratings, and the outage comes last. `nodes` is the table
     that goes with a link table, `priorities` a table or a mapping, and `snapshot` PyPSA's.
+    `generators` makes each one a node, and `reserve` lets it rise by that share of its maximum.
 
     >>> load("ieee39", outage=["e3", "4-5"])
     <Network 'ieee39': 39 nodes, 44 links>
@@ -57,6 +62,9 @@ def load(
         ignore_phase_shifts=ignore_phase_shifts,
         priorities=priorities,
         encoding=encoding,
+        generators=generators,
+        reserve=reserve,
+        min_kv=min_kv,
         as_flags=True,
     )
     is_own = os.path.isfile(source) or os.path.isfile(Path(source, "buses.csv"))
@@ -105,10 +113,10 @@ def _read(
         return network_from_pypsa(content, snapshot, study), "slack"
     study.refuse_columns()
     if kind == "json":
-        return Network.from_dict(content), None
+        return Network(**from_document(content, study.splits_generators)), None
     from power.formats.tables import network_from_tables
 
-    return network_from_tables(content, nodes, study.encoding), None
+    return network_from_tables(content, nodes, study.encoding, study.splits_generators), None
 
 
 def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str, Any]:

@@ -7,18 +7,34 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 from gmpy2 import mpq
 
-from geom.errors import InputError, quote
+from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, total
 from power.document import from_document, to_document
-from power.elements import ROUNDED, Link, Node, Parts, Schedule
+from power.elements import (
+    ROUNDED,
+    DcLine,
+    Element,
+    Generator,
+    Kind,
+    Label,
+    Link,
+    Node,
+    Parts,
+    Schedule,
+)
+from power.errors import listing
+from power.generators import as_nodes, by_node, with_reserves
+from power.names import Directory, described
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
 MAX_NODES = 2_000_000
+# What an outage of links leaves as it is.
+_SHARED = ("node_index", "reserves", "intakes", "generator_nodes", "_gross_loads", "_directory")
 
 
 @dataclass(frozen=True)
@@ -37,9 +53,12 @@ class Network:
     schedule: tuple[Schedule, ...] = field(default=(), compare=False)
     unit: str = field(default="", compare=False)  # of power: "MW", or "" if the source has none
     outage: tuple[Link, ...] = field(default=(), compare=False)  # what `without` has removed
+    generators: tuple[Generator, ...] = field(default=(), compare=False)
+    dc_lines: tuple[DcLine, ...] = field(default=(), compare=False)
+    labels: tuple[Label, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
-        for name in ("nodes", "links", "notes", "schedule", "outage"):
+        for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):
             vars(self)[name] = tuple(getattr(self, name))
         if not self.nodes:
             raise InputError("the network has no nodes")
@@ -56,6 +75,11 @@ class Network:
         for entry in self.schedule:
             if entry.node not in known:
                 raise InputError(f"schedule: unknown node {quote(entry.node)}")
+        _refuse_repeats("generator", [generator.id for generator in self.generators])
+        for generator in self.generators:
+            for id in (generator.bus, generator.id) if generator.is_node else (generator.bus,):
+                if id not in known:
+                    raise InputError(f"generator {quote(generator.id)}: unknown node {quote(id)}")
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Network:
@@ -63,16 +87,11 @@ class Network:
         return cls(**from_document(document))
 
     def to_dict(self) -> dict[str, Any]:
-        return to_document(
-            Parts(
-                nodes=self.nodes,
-                links=self.links,
-                name=self.name,
-                notes=self.notes,
-                schedule=self.schedule,
-                unit=self.unit,
-            )
-        )
+        return to_document(self._parts)
+
+    @property
+    def _parts(self) -> Parts:
+        return cast(Parts, {name: getattr(self, name) for name in Parts.__annotations__})
 
     @property
     def terminals(self) -> tuple[Node, ...]:
@@ -129,7 +148,46 @@ class Network:
                 # A generator that consumes, such as a pump, is a customer. A slack bus is not.
                 pumped = ZERO if entry.reference else max(-output, ZERO)
                 loads[entry.node] = max(entry.demand, ZERO) + pumped
-        return loads
+        return loads | dict.fromkeys(self.generator_nodes, ZERO)
+
+    @cached_property
+    def generator_nodes(self) -> Mapping[str, Generator]:
+        """The generators that are nodes, by the id of both their node and their link."""
+        return {generator.id: generator for generator in self.generators if generator.is_node}
+
+    def unused_capacity(self, node: str | None = None) -> mpq:
+        """How far the generators at a node, by default at all of them, are below their maxima.
+
+        >>> import power
+        >>> power.load("pglib14", dispatch="proportional").unused_capacity()
+        mpq(140,1)
+        """
+        found = self.generators if node is None else by_node(self.generators).get(node, [])
+        return total(
+            max(generator.maximum - generator.output, ZERO)
+            for generator in found
+            if generator.maximum is not None
+            and (not generator.is_node or generator.id in self.link_index)
+        )
+
+    def with_generators(self, reserve: Number | None = None) -> Network:
+        """With each generator as a node, which may rise by the share `reserve` of its maximum.
+
+        >>> import power
+        >>> power.load("pglib14", dispatch="proportional").with_generators("10%").nodes[14].reserve
+        mpq(34,1)
+        """
+        return self._with_generators(reserve, "reserve")
+
+    def _with_generators(self, reserve: Number | None, option: str) -> Network:
+        parts = self._parts
+        if len(self.generator_nodes) < len(self.generators):
+            parts = as_nodes(parts, self.outage)
+        elif reserve is None:
+            return self
+        return replace(
+            self, **(parts if reserve is None else with_reserves(parts, reserve, option))
+        )
 
     @cached_property
     def fingerprint(self) -> str:
@@ -146,32 +204,89 @@ class Network:
         )
         return hashlib.sha256(json.dumps([nodes, links]).encode()).hexdigest()
 
-    def find_link(self, name: str) -> Link:
-        """The link with this id, or the only one between a pair of nodes written as 4-5."""
-        if name in self.link_index:
-            return self.links[self.link_index[name]]
-        pairs = [
-            {name[:cut].strip(), name[cut + 1 :].strip()}
-            for cut, mark in enumerate(name)
-            if mark in "-:"
-        ]
-        found = [link for link in self.links if {link.source, link.target} in pairs]
-        if not found:
-            raise InputError(f"no link in service has the id, or joins the pair, {quote(name)}")
-        if len(found) > 1:
-            ids = ", ".join(link.id for link in found)
+    def resolve(self, name: str, kind: Kind | None = None) -> Element:
+        """The link, generator, bus or DC line with this id, name, or buses and circuit.
+
+        >>> import power
+        >>> network = power.load("pglib14", dispatch="proportional", outage=["e1"])
+        >>> network.resolve("bus:1"), network.resolve("2-1").is_off
+        (Element(kind='bus', id='1', links=('e2',), is_off=False), True)
+        """
+        name, directory, live = str(name).strip(), self._directory, self.link_index
+        if name in live:
+            own: Kind = "generator" if name in self.generator_nodes else "link"
+            if kind in (None, own):
+                return Element(own, name, (name,), False)
+        may_be_link = kind in (None, "link")
+        paired = [id for id in directory.at_pair(name) if id in live] if may_be_link else []
+        found = directory.named(name, kind)
+        if len(paired) == 1:
+            if others := [described(label) for label in found if label.id != paired[0]]:
+                warn(f"{quote(name)} is the link {paired[0]} by its buses, not {listing(others)}")
+            return Element("link", paired[0], (paired[0],), False)
+        if not found and paired:
+            ids = ", ".join(paired)
             raise InputError(f"the pair {quote(name)} is ambiguous; name one of its links: {ids}")
-        return found[0]
+        if not found and kind not in ("bus", "generator"):
+            found = [label for label in directory.between(name) if kind in (None, label.kind)]
+        if not found:
+            raise directory.unknown(name, kind)
+        if len({(label.kind, label.parts or label.id) for label in found}) > 1:
+            candidates = listing(list(map(described, found)))
+            raise InputError(f"{quote(name)} is ambiguous; name one of {candidates}")
+        return self._element(found[0])
+
+    def _element(self, label: Label) -> Element:
+        if label.obstacle:
+            raise InputError(f"{described(label)} cannot be taken out: {label.obstacle}")
+        kind, parts = label.kind, label.parts
+        if kind == "dc line":
+            return Element(kind, label.id, (), all(line.id != label.id for line in self.dc_lines))
+        if kind == "generator" and label.id not in self.generator_nodes:
+            return Element(kind, label.id, (), not parts)
+        ids = self._directory.links_at.get(parts[0], []) if kind == "bus" and parts else parts
+        links = tuple(id for id in ids if id in self.link_index)
+        return Element(kind, parts[0] if kind == "bus" and parts else label.id, links, not links)
+
+    @cached_property
+    def _directory(self) -> Directory:
+        return Directory(self._parts, self.outage)
+
+    def find_link(self, name: str) -> Link:
+        """The link in service that has this id or name, or joins a pair of nodes written as 4-5."""
+        links = (name,) if name in self.link_index else self.resolve(name, "link").links
+        if not links:
+            raise InputError(f"no link in service has the id, or joins the pair, {quote(name)}")
+        if len(links) > 1:
+            raise InputError(f"{quote(name)} has several links: {listing(list(links))}")
+        return self.links[self.link_index[links[0]]]
 
     def without(self, outage: Iterable[str]) -> Network:
-        """The network after an outage of links, named as in `find_link`."""
-        names = outage.split(",") if isinstance(outage, str) else outage
-        lost = {self.find_link(str(name).strip()).id for name in names}
-        return replace(
-            self,
-            links=tuple(link for link in self.links if link.id not in lost),
-            outage=self.outage + tuple(link for link in self.links if link.id in lost),
+        """The network after an outage of elements, named as in `resolve`.
+
+        A generator's outage makes all generators nodes. A bus loses all its links.
+        """
+        names = outage.split(",") if isinstance(outage, str) else list(outage)
+        elements = [self.resolve(name) for name in names]
+        is_split = len(self.generator_nodes) == len(self.generators)
+        if not is_split and any(element.kind == "generator" for element in elements):
+            return self.with_generators().without(names)
+        if off := [quote(name) for name, e in zip(names, elements, strict=True) if e.is_off]:
+            warn(f"already out of service: {listing(off)}")
+        lost = sorted({self.link_index[id] for element in elements for id in element.links})
+        links = list(self.links)
+        for position in reversed(lost):
+            del links[position]
+        # No check could fail, and a screening comes here for each outage.
+        after, known = object.__new__(type(self)), vars(self)
+        vars(after).update(
+            {part.name: known[part.name] for part in fields(self)},
+            **{name: known[name] for name in _SHARED if name in known},
         )
+        vars(after).update(
+            links=tuple(links), outage=self.outage + tuple(self.links[i] for i in lost)
+        )
+        return after
 
     def without_phase_shifts(self) -> Network:
         links = (replace(link, shift=ZERO) if link.shift else link for link in self.links)

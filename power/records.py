@@ -1,6 +1,6 @@
 """Nodes and links from rows, whether these came from JSON, a table or networkx."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from math import inf
 
 from gmpy2 import mpq
@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO
 from power.columns import Row, Vocabulary, plain, switch_value
-from power.elements import Link, Node, Parts, Schedule, rounding_note, shift_from_degrees
+from power.elements import Generator, Link, Node, Parts, Schedule, rounding_note, shift_from_degrees
 from power.errors import listing
 
 _USUAL_BASE = mpq(100)
@@ -50,20 +50,24 @@ NODE = Vocabulary(
         "load": "load demand pd pload",
         "priority": "priority priorities prio loadpriority",
         "reserve": "reserve reserves",
+        "pmax": "pmax maxgeneration maxgen pgmax maxp pnom maxsupply",
     },
     labels="id node name",
-    powers="p generation load reserve",
+    powers="p generation load reserve pmax",
     harmless="x y pos lat lon latitude longitude q qd qg type area zone kv basekv voltage vm va "
     "comment comments note notes description color colour",
     silent_default="p generation load",
 )
 
 
-def read_parts(node_rows: Sequence[Row], link_rows: Sequence[Row]) -> Parts:
+def read_parts(
+    node_rows: Sequence[Row], link_rows: Sequence[Row], splits_generators: bool = False
+) -> Parts:
+    """With `splits_generators`, a load's row may give a reserve to the generator beside it."""
     links = _links(link_rows)
     ends = {end for link in links for end in (link.source, link.target)}
     id_fields = _id_fields(node_rows, ends)
-    nodes = [_node(row, id_fields) for row in node_rows]
+    nodes = [_node(row, id_fields, splits_generators) for row in node_rows]
     is_rounded = any(row.number("angle") for row in link_rows if "angle" in row.values)
     return Parts(
         nodes=tuple(nodes),
@@ -72,6 +76,9 @@ def read_parts(node_rows: Sequence[Row], link_rows: Sequence[Row]) -> Parts:
         notes=(rounding_note("the phase shifts"),) if is_rounded else (),
         schedule=_schedule(nodes, node_rows),
         unit=_unit([*node_rows, *link_rows]),
+        generators=tuple(_generators(nodes, node_rows)),
+        dc_lines=(),
+        labels=(),
     )
 
 
@@ -83,7 +90,7 @@ def _id_fields(rows: Sequence[Row], ends: Collection[str]) -> list[str]:
     return ["id", *fields, "node", "name"]
 
 
-def _node(row: Row, id_fields: list[str]) -> Node:
+def _node(row: Row, id_fields: list[str], splits_generators: bool) -> Node:
     field = next((name for name in id_fields if name in row.values), None)
     if field is None:
         raise InputError(f"{row.place}: the node has no id")
@@ -96,20 +103,55 @@ def _node(row: Row, id_fields: list[str]) -> Node:
     if row.number("load") < 0 and "generation" not in row.values:
         warn(f"{row.place}: a negative load was read as a supply")
     priority, reserve = row.number("priority", ONE), row.number("reserve")
+    if reserve > 0 > p and (row.number("generation") > 0 or row.number("pmax") > 0):
+        if not splits_generators:
+            raise InputError(
+                f"{row.place}: node {quote(id)} is a load on balance, and a load cannot have a "
+                "reserve; with --generators, its generator has it"
+            )
+        reserve = ZERO
     try:
         return Node(id, p, priority, label if label and label != id else "", reserve)
     except InputError as error:
         raise InputError(f"{row.place}: {error}") from None
 
 
+def _generators(nodes: Sequence[Node], rows: Sequence[Row]) -> Iterator[Generator]:
+    for node, row in zip(nodes, rows, strict=True):
+        limit, reserve = _maximum(row), row.number("reserve")
+        if row.number("generation") or limit or (reserve and "generation" in row.keys):
+            output = _generation(node, row)
+            yield Generator(f"gen:{node.id}", node.id, output, limit, reserve=reserve)
+
+
+def _generation(node: Node, row: Row) -> mpq:
+    return row.number("generation", max(node.p, ZERO) if "p" in row.values else ZERO)
+
+
+def _maximum(row: Row) -> mpq | None:
+    if _is_unlimited(row.values.get("pmax", inf)):
+        return None
+    if (limit := row.number("pmax")) < 0:
+        raise InputError(f"{row.place}: pmax must not be negative, but it is {limit}")
+    return limit
+
+
+def _is_unlimited(value: object) -> bool:
+    return value == inf or (isinstance(value, str) and value.strip().lower() in _UNLIMITED)
+
+
 def _schedule(nodes: Sequence[Node], rows: Sequence[Row]) -> tuple[Schedule, ...]:
     """It records the load that a node's own generation meets, which p alone would hide."""
     met = [max(min(row.number("generation"), row.number("load")), ZERO) for row in rows]
-    if not any(met):
+    limits = list(map(_maximum, rows))
+    if not any(met) and not any(limits):
         return ()
     entries = []
-    for node, own in zip(nodes, met, strict=True):
-        if node.p or own:
+    for node, row, own, limit in zip(nodes, rows, met, limits, strict=True):
+        if limit:
+            output = _generation(node, row)
+            entries.append(Schedule(node.id, output - node.p, output, limit))
+        elif node.p or own:
             surplus = max(node.p, ZERO)
             entries.append(Schedule(node.id, own + surplus - node.p, surplus, surplus, fixed=own))
     return tuple(entries)
@@ -181,8 +223,7 @@ def _capacity_field(row: Row) -> str:
 
 def _capacity(row: Row) -> mpq | None:
     name = _capacity_field(row)
-    value = row.values.get(name, inf)
-    if value == inf or (isinstance(value, str) and value.strip().lower() in _UNLIMITED):
+    if _is_unlimited(row.values.get(name, inf)):
         return None
     if "r" in row.keys and plain(row.keys[name]) == "c":
         raise InputError(

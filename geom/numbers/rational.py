@@ -53,6 +53,17 @@ def rational_at(place: str, value: object) -> mpq:
         raise InputError(f"{place}: {error}") from None
 
 
+def share_at(place: str, value: object) -> mpq:
+    """Like `rational_at`, but it may be in percent.
+
+    >>> share_at("the margin", "2 %"), share_at("the margin", 0.02)
+    (mpq(1,50), mpq(1,50))
+    """
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        return rational_at(place, value.rstrip()[:-1]) / 100
+    return rational_at(place, value)
+
+
 def vector(values: Iterable[object], place: str = "vector", length: int | None = None) -> Vector:
     """Takes any sequence of numbers, and an array with one row or one column."""
     if hasattr(values, "shape"):

@@ -4,13 +4,15 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gmpy2 import mpq
 
 from geom.errors import Error, InputError
 from geom.numbers.rational import ZERO
-from power.elements import Schedule
+from power.elements import Generator, Schedule
+
+DISPATCHABLE_LOAD = "it is a dispatchable load, which stays with its bus's load"
 
 
 @dataclass
@@ -22,14 +24,18 @@ class Bus:
     max_supply: mpq | None = ZERO
     reference: bool = False
     fixed: mpq = ZERO
+    generators: list[Generator] = field(default_factory=list, compare=False)  # the slack is first
 
-    def add_generator(self, output: mpq, limit: mpq | None) -> None:
-        if limit == 0 and output < 0:  # a dispatchable load
-            self.demand -= output
-            return
-        self.supply += output
+    def add_generator(self, generator: Generator, limit: mpq | None) -> bool:
+        """`limit` is its share in a dispatch. Returns False for a dispatchable load."""
+        if limit == 0 and generator.output < 0:
+            self.demand -= generator.output
+            return False
+        self.supply += generator.output
         known = self.max_supply
         self.max_supply = None if limit is None or known is None else known + limit
+        self.generators.append(generator)
+        return True
 
     @property
     def injection(self) -> mpq:

@@ -41,7 +41,7 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
 
 
 def from_networkx(graph: networkx.Graph, **options: Unpack[Options]) -> Network:
-    """Nodes carry `p`; edges carry `weight` or `reactance`, and `capacity`."""
+    """Nodes carry `p`, or `generation` and `load`. Edges carry `weight` and `capacity`."""
     study = Study(**options)
     study.refuse_columns()
     nodes = [(f"node {node!r}", {**data, "id": node}) for node, data in graph.nodes(data=True)]
@@ -57,6 +57,6 @@ def from_networkx(graph: networkx.Graph, **options: Unpack[Options]) -> Network:
         if isinstance(key, str):
             record.setdefault("id", key)
         links.append((f"edge {(a, b)!r}", record | {"from": a, "to": b}))
-    parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK))
+    parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK), study.splits_generators)
     parts["name"] = str(graph.name)
     return study.applied_to(Network(**parts))

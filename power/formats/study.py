@@ -1,4 +1,4 @@
-"""What a study changes in a network as it is read: dispatch, ratings, priorities and outage."""
+"""What a study changes in a network as it is read: dispatch, ratings, generators and outage."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ from typing import Literal, TypedDict
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import Number, rational_at
+from geom.numbers.rational import ZERO, Number, rational_at
+from geom.numbers.text import decimal
 from geom.support.text_files import FilePath
 from power.dispatch import Dispatch, dispatched
 from power.errors import listing
@@ -24,6 +25,9 @@ class Changes(TypedDict, total=False):
     rating_from_flow: Number | None
     ignore_phase_shifts: bool
     priorities: Priorities | None
+    generators: bool
+    reserve: Number | None
+    min_kv: Number | None
 
 
 class Options(Changes, total=False):
@@ -45,6 +49,9 @@ class Study:
     ignore_phase_shifts: bool = False
     priorities: Priorities | None = None
     encoding: str | None = None
+    generators: bool = False
+    reserve: Number | None = None
+    min_kv: Number | None = None
     as_flags: bool = False  # whether messages name options as the command line does
 
     def __post_init__(self) -> None:
@@ -52,6 +59,10 @@ class Study:
             raise InputError(f"unknown rating {quote(self.rating)}; choose A, B or C")
         if self.weights not in (None, "dc", "paper"):
             raise InputError(f"unknown weight rule {quote(self.weights)}; choose dc or paper")
+
+    @property
+    def splits_generators(self) -> bool:
+        return self.generators or self.reserve is not None
 
     def spell(self, option: str, value: str = "") -> str:
         if self.as_flags:
@@ -67,8 +78,6 @@ class Study:
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
         """The dispatch is set first, then the ratings, and the outage comes last."""
-        if self.priorities is not None:
-            network = network.with_priorities(self._read_priorities(network, self.priorities))
         if rule := self.dispatch or usual_dispatch:
             network = dispatched(network, rule, self.spell("dispatch", "proportional"))
         if self.ignore_phase_shifts:
@@ -79,13 +88,36 @@ class Study:
         if self.rating_scale is not None:
             scale = self._positive("rating_scale", self.rating_scale)
             network = _with_scaled_ratings(network, scale)
+        if self.min_kv is not None:
+            network = _unmonitored_below(network, self._positive("min_kv", self.min_kv), self)
+        if self.splits_generators:
+            network = network._with_generators(self.reserve, self.spell("reserve"))
+            if not network.generators:
+                warn(f"the network lists no generators, so {self.spell('generators')} adds no node")
+        if self.priorities is not None:
+            network = network.with_priorities(self._read_priorities(network, self.priorities))
+        if self.outage:
+            names = self.outage.split(",") if isinstance(self.outage, str) else list(self.outage)
+            network = network.without(names)
+            self._warn_of_generators_left_on(network)
         idle = [node.id for node in network.nodes if node.p >= 0 and node.priority != 1]
         if idle and self.priorities is not None:
             warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
         lacking = [side for side in ("demand", "supply") if not getattr(network, side)]
-        if lacking:
+        if lacking and not (network.reserves and network.demand):
             warn(f"the network has no {' and no '.join(lacking)}, so no link has load to carry")
-        return network.without(self.outage) if self.outage else network
+        return network
+
+    def _warn_of_generators_left_on(self, network: Network) -> None:
+        cut = {end for link in network.outage for end in (link.source, link.target)}
+        running = {g.bus for g in network.generators if g.output > 0 and not g.is_node}
+        if alone := {id for id in cut & running if network._gross_loads[id]}:
+            alone -= {end for link in network.links for end in (link.source, link.target)}
+        if alone:
+            warn(
+                f"cut off, but still fed by generators of their own: buses {listing(sorted(alone))}"
+                f"; with {self.spell('generators')}, a bus's outage takes those out too"
+            )
 
     def _read_priorities(self, network: Network, given: Priorities) -> Mapping[str, Number]:
         if isinstance(given, Mapping):
@@ -109,17 +141,39 @@ def _with_scaled_ratings(network: Network, factor: mpq) -> Network:
     return replace(network, links=tuple(links))
 
 
+def _unmonitored_below(network: Network, least: mpq, study: Study) -> Network:
+    """A transformer counts with its higher voltage, and a link of unknown voltage is kept."""
+    kv = {label[:2]: label.kv for label in network.labels if label.kv}
+    if not kv:
+        raise InputError(
+            f"{study.spell('min_kv')} needs voltages (BASE_KV, vn_kv or v_nom; in a table, 'kv'), "
+            "and this network has none"
+        )
+    voltages = {
+        link.id: kv.get(("link", link.id))
+        or max(kv.get(("bus", end), ZERO) for end in (link.source, link.target))
+        for link in network.links
+        if link.capacity is not None
+    }
+    low = {id for id, voltage in voltages.items() if 0 < voltage < least}
+    unknown = sum(not voltage for voltage in voltages.values())
+    warn(
+        f"{len(low):,} of {len(voltages):,} rated links are below {decimal(least)} kV, and are "
+        "left unmonitored" + (f"; {unknown:,} of unknown voltage are kept" if unknown else "")
+    )
+    links = (replace(link, capacity=None) if link.id in low else link for link in network.links)
+    return replace(network, links=tuple(links))
+
+
 def _with_ratings_from_flow(network: Network, factor: mpq) -> Network:
     """Give each unlimited link a multiple of its present flow as its capacity."""
-    if all(link.capacity is not None for link in network.links):
+    unrated = [k for k in network.links if not k.capacity and k.id not in network.generator_nodes]
+    if not unrated:
         return network
     from power.dc.flow import flows
 
     base = flows(network)
-    if idle := [link.id for link in network.links if link.capacity is None and not base[link.id]]:
+    if idle := [link.id for link in unrated if not base[link.id]]:
         warn(f"links without base flow stay unlimited: {listing(idle)}")
-    links = (
-        replace(link, capacity=link.capacity or factor * abs(base[link.id]) or None)
-        for link in network.links
-    )
-    return replace(network, links=tuple(links))
+    rated = {k.id: replace(k, capacity=factor * abs(base[k.id]) or None) for k in unrated}
+    return replace(network, links=tuple(rated.get(link.id, link) for link in network.links))

@@ -32,7 +32,10 @@ _PRIORITY = replace(
 
 
 def network_from_tables(
-    sources: dict[str, Source], nodes_path: FilePath | None, encoding: str | None
+    sources: dict[str, Source],
+    nodes_path: FilePath | None,
+    encoding: str | None,
+    splits_generators: bool,
 ) -> Network:
     """From the link table among `sources`, and the node table there or at `nodes_path`."""
     link_name, links = choose_table(sources, LINK, ["from", "to"])
@@ -54,7 +57,7 @@ def network_from_tables(
     if unread := [quote(name) for name, rows in others.items() if any(map(any, rows))]:
         warn(f"these sheets were not read: {listing(unread)}")
     link_rows = table_rows(_with_degrees(links), LINK, link_marks or node_marks, ends)
-    network = Network(**read_parts(node_rows, link_rows))
+    network = Network(**read_parts(node_rows, link_rows, splits_generators))
     _warn_of_unlinked(network)
     return network
 

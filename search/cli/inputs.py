@@ -1,5 +1,6 @@
 """From parsed options to the library's inputs."""
 
+import warnings
 from argparse import Namespace
 from typing import Any
 
@@ -23,7 +24,21 @@ def read_network(options: Namespace) -> Network:
             used.append(path)
     if getattr(options, "report", None) is not None:
         require_extra("matplotlib", "plot")
-    network = load(
+    # Held back, so that a network that is refused gets its one line and no more.
+    with warnings.catch_warnings(record=True) as held:
+        network = _loaded(options)
+    for warning in held:
+        warnings.warn(warning.message, stacklevel=1)
+    if network.links and all(link.capacity is None for link in network.links):
+        warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")
+    for note in network.notes:
+        if note.startswith(ROUNDED):
+            warn(note)
+    return network
+
+
+def _loaded(options: Namespace) -> Network:
+    return load(
         options.network,
         nodes=options.nodes,
         outage=[name for names in options.outage for name in names.split(",") if name.strip()],
@@ -36,13 +51,10 @@ def read_network(options: Namespace) -> Network:
         snapshot=options.snapshot,
         encoding=options.encoding,
         priorities=options.priorities,
+        generators=options.generators,
+        reserve=options.reserve,
+        min_kv=options.min_kv,
     )
-    if network.links and all(link.capacity is None for link in network.links):
-        warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")
-    for note in network.notes:
-        if note.startswith(ROUNDED):
-            warn(note)
-    return network
 
 
 def read_document(path: str) -> Any:

@@ -85,8 +85,15 @@ def _network_options(command: Parser) -> None:
         "--outage",
         action="append",
         default=[],
-        metavar="LINKS",
-        help="links that are out, by id or bus pair, such as e3,4-5",
+        metavar="NAMES",
+        help="links, generators or buses that are out, by id or name, such as e3,4-5,g5,bus:17",
+    )
+    add("--generators", action="store_true", help="make each generator a node of its own")
+    add(
+        "--reserve",
+        metavar="SHARE",
+        help="let each generator rise by this share of its maximum, such as 10%%; implies "
+        "--generators",
     )
     add(
         "--dispatch",
@@ -95,6 +102,7 @@ def _network_options(command: Parser) -> None:
         "for MATPOWER, pandapower and PyPSA), or all generators share in proportion to PMAX",
     )
     add("--rating", type=str.upper, choices=["A", "B", "C"], help="MATPOWER's rating (default: A)")
+    add("--min-kv", metavar="KV", help="leave links below this voltage unmonitored")
     add("--rating-scale", metavar="X", help="multiply every capacity by X")
     add("--rating-from-flow", metavar="X", help="rate unlimited links at X times their base flow")
     add(

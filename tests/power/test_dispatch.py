@@ -40,9 +40,10 @@ def again(tmp_path):
         ({"4": 0}, "proportional", [45, 15, -60, 0]),
         ({"2": 45}, "slack", [55, 45, -60, -40]),
         ({"2": 45}, "proportional", [55, 45, -60, -40]),
-        ({"1": 10}, "proportional", [10, 90, -60, -40]),
+        ({"1": 10}, "proportional", [10, 50, -60, -40]),
         ({"2": -5}, "proportional", [105, -5, -60, -40]),
-        ({"1": 10, "2": 40}, "proportional", [20, 80, -60, -40]),
+        ({"1": 30, "2": 10}, "proportional", [75, 25, -60, -40]),
+        ({"1": 10, "2": 40}, "proportional", [50, 50, -60, -40]),
     ],
 )
 def test_an_edit_wins_and_lasts(again, first, edits, rule, expected):

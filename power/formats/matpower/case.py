@@ -1,7 +1,6 @@
 """From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 
 from gmpy2 import mpq
 
@@ -9,9 +8,17 @@ from geom.errors import InputError, warn
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Link, Node, branch_weight, rounding_note, shift_from_degrees
+from power.elements import (
+    Generator,
+    Label,
+    Link,
+    Node,
+    branch_weight,
+    rounding_note,
+    shift_from_degrees,
+)
 from power.errors import listing
-from power.formats.foreign import Bus
+from power.formats.foreign import DISPATCHABLE_LOAD, Bus
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
 from power.formats.matpower.values import Names, Value, is_infinite, scalar_of
@@ -37,7 +44,9 @@ def network_from_case(name: str, values: Mapping[str, Value], study: Study) -> N
     fields = Fields(values)
     types = _bus_types(fields.rows("bus"))
     buses = {bus: Bus(demand) for bus, demand in _demands(fields, types).items()}
-    powered = _add_generators(fields.rows("gen"), buses, study.dispatch == "proportional")
+    listed = _generators(fields.rows("gen"), buses, study.dispatch == "proportional")
+    powered = {generator.bus for generator in listed}
+    loads = {g.id for g in listed if not buses[g.bus].add_generator(g, g.maximum)}
     links = _links(fields, types, study)
     _warn_of_isolated({bus: buses.pop(bus) for bus, kind in types.items() if kind == _ISOLATED})
     _warn_of_left_out(fields)
@@ -49,7 +58,50 @@ def network_from_case(name: str, values: Mapping[str, Value], study: Study) -> N
     labels = dict(zip(types, texts, strict=False))
     nodes = tuple(Node(bus, name=labels.get(bus, "")) for bus in buses)
     notes = (rounding_note(listing(sorted(fields.rounded))),) if fields.rounded else ()
-    return Network(nodes, links, name, notes, schedule, unit="MW")
+    generators = tuple(g for g in listed if g.bus in buses and g.id not in loads)
+    return Network(
+        nodes,
+        links,
+        name,
+        notes,
+        schedule,
+        unit="MW",
+        generators=generators,
+        labels=(
+            *_bus_labels(fields.rows("bus"), types, labels),
+            *_branch_labels(fields.rows("branch"), links),
+            *_generator_labels(fields.rows("gen"), generators, loads),
+        ),
+    )
+
+
+def _bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:
+    for (bus, kind), kv in zip(types.items(), rows.where_readable("BASE_KV"), strict=True):
+        if kind == _ISOLATED:
+            yield Label("bus", bus, (), (names.get(bus, ""),))
+        elif kv:
+            yield Label("bus", bus, (bus,), kv=kv)
+
+
+def _branch_labels(rows: Rows, links: tuple[Link, ...]) -> Iterator[Label]:
+    """Parallel branches are circuits 1, 2, … in the order of their rows, in service or not."""
+    live = {link.id for link in links}
+    pairs: dict[frozenset[mpq | None], list[tuple[int, mpq | None, mpq | None]]] = {}
+    ends = zip(rows.where_readable("F_BUS"), rows.where_readable("T_BUS"), strict=True)
+    for row, (a, b) in enumerate(ends, 1):
+        pairs.setdefault(frozenset((a, b)), []).append((row, a, b))
+    for parallel in pairs.values():
+        for circuit, (row, a, b) in enumerate(parallel, 1):
+            if (id := f"e{row}") not in live or len(parallel) > 1:
+                parts = (id,) if id in live else ()
+                yield Label("link", id, parts, (), (str(a), str(b)), str(circuit))
+
+
+def _generator_labels(rows: Rows, live: tuple[Generator, ...], loads: set[str]) -> Iterator[Label]:
+    running = {generator.id for generator in live}
+    for id in (f"g{row + 1}" for row in rows.positions):
+        if id not in running:
+            yield Label("generator", id, (), obstacle=DISPATCHABLE_LOAD if id in loads else "")
 
 
 def _links(fields: Fields, types: Mapping[str, int], study: Study) -> tuple[Link, ...]:
@@ -111,24 +163,13 @@ def _demands(fields: Fields, types: Mapping[str, int]) -> dict[str, mpq]:
     return loads
 
 
-def _add_generators(rows: Rows, buses: Mapping[str, Bus], needs_limits: bool) -> set[str]:
-    """Returns the buses that have a live one."""
+def _generators(rows: Rows, buses: Mapping[str, Bus], needs_limits: bool) -> list[Generator]:
     rows = rows.where([status > 0 for status in rows.numbers("GEN_STATUS")])
     ids = rows.buses("GEN_BUS", buses)
-    for id, output, limit in zip(ids, rows.numbers("PG"), _limits(rows, needs_limits), strict=True):
-        buses[id].add_generator(output, limit)
-    return set(ids)
-
-
-def _limits(rows: Rows, are_needed: bool) -> list[mpq | None]:
-    if are_needed:
-        return list(rows.numbers("PMAX"))
-    limits: list[mpq | None] = [None] * len(rows.positions)
-    with suppress(InputError):
-        for k, cell in enumerate(rows.cells("PMAX")):
-            with suppress(InputError):
-                limits[k] = rows.number(k, "PMAX", cell)
-    return limits
+    outputs = rows.numbers("PG")
+    limits = rows.numbers("PMAX") if needs_limits else rows.where_readable("PMAX")
+    columns = zip(rows.positions, ids, outputs, limits, strict=True)
+    return [Generator(f"g{row + 1}", bus, output, limit) for row, bus, output, limit in columns]
 
 
 def _references(buses: list[str], links: tuple[Link, ...], types: Mapping[str, int]) -> set[str]:

@@ -1,6 +1,7 @@
 """A case's tables, read a column at a time, with errors that name the line and the row."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -73,6 +74,18 @@ class Rows:
             return [known[cell] for cell in cells]
         except (InputError, TypeError):  # an expression, or a fault whose row we must find
             return [self.number(k, title, cell) for k, cell in enumerate(cells)]
+
+    def where_readable(self, title: str) -> Sequence[mpq | None]:
+        """A column that a study can do without, with None for what cannot be read."""
+        quiet = replace(self, rounded=self.rounded if title == "PMAX" else set())
+        with suppress(InputError):
+            return quiet.numbers(title)
+        found: list[mpq | None] = [None] * len(self.positions)
+        with suppress(InputError):
+            for k, cell in enumerate(self.cells(title)):
+                with suppress(InputError):
+                    found[k] = quiet.number(k, title, cell)
+        return found
 
     def number(self, k: int, title: str, cell: Cell) -> mpq:
         try:

@@ -122,6 +122,11 @@ def in_service(net: Any, kind: str) -> list[Any]:
     return [row for row in net[kind].itertuples() if row.in_service] if kind in net else []
 
 
+def name_of(row: Any) -> str:
+    name = str(getattr(row, "name", "")).strip()
+    return "" if name in ("None", "nan", "<NA>") else name
+
+
 def injection(kind: str, row: Any) -> float:
     sign, columns = SUMMED.get(kind, SUMMED["sgen"])
     return float(sign * row.scaling * sum(getattr(row, title) for title in columns))

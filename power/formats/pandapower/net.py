@@ -5,6 +5,7 @@ generators, storage, motors, wards and shunts. It leaves out DC lines and conver
 that has no slack, so generators and those are read from their tables here.
 """
 
+from dataclasses import replace
 from math import isfinite
 from typing import Any, Unpack
 
@@ -14,7 +15,7 @@ from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Node, rounding_note
+from power.elements import Generator, Node, rounding_note
 from power.errors import listing
 from power.formats.foreign import Bus
 from power.formats.matpower.columns import column
@@ -24,6 +25,7 @@ from power.formats.pandapower.conversion import (
     Conversion,
     in_service,
     injection,
+    name_of,
     tidied,
 )
 from power.formats.study import Options, Study
@@ -62,6 +64,7 @@ def network_from_net(net: Any, study: Study) -> Network:
         (rounding_note("the phase shifts"),) if any(link.shift for link in links) else (),
         tuple(buses[v].schedule(ids[v]) for v in kept),
         unit="MW",
+        generators=tuple(generator for v in kept for generator in buses[v].generators),
     )
 
 
@@ -91,6 +94,25 @@ class _Injections:
             if power:
                 gross = tidied(float(bus.demand) + power)
                 bus.demand, bus.fixed = gross, gross - bus.demand
+        static: dict[int, list[Generator]] = {}
+        for kind in ("sgen", "asymmetric_sgen"):
+            for row in self.grid.live(kind):
+                if (output := tidied(injection(kind, row))) >= 0:
+                    generator = replace(self._generator(kind, row, output), is_fixed=True)
+                    static.setdefault(self.grid.at[row.bus], []).append(generator)
+        for v, (first, *others) in static.items():
+            # The first takes the noise of the conversion's float sum, so that none stays behind.
+            rest = self.buses[v].fixed - total(generator.output for generator in others)
+            is_noise = rest >= 0 and not tidied(float(rest - first.output) / 10)
+            self.buses[v].generators += [
+                replace(first, output=rest) if is_noise else first,
+                *others,
+            ]
+
+    def _generator(self, kind: str, row: Any, output: mpq) -> Generator:
+        limit, bus = getattr(row, "max_p_mw", None), self.grid.ids[self.grid.at[row.bus]]
+        maximum = rational(limit) if limit is not None and isfinite(limit) else None
+        return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row))
 
     def add_dc_links(self) -> None:
         held = []
@@ -123,7 +145,8 @@ class _Injections:
                 slacks.setdefault(self.grid.at[row.bus], []).append(("gen", row))
             else:
                 output = rational_at(f"gen:{row.Index}: p_mw", row.p_mw * row.scaling)
-                self.buses[self.grid.at[row.bus]].add_generator(output, _limit([row], output))
+                generator = self._generator("gen", row, output)
+                self.buses[self.grid.at[row.bus]].add_generator(generator, generator.dispatch_share)
         for island in islands:
             if found := [v for v in island if v in slacks]:
                 self._share_slack(island, {v: slacks[v] for v in found})
@@ -172,16 +195,23 @@ class _Injections:
                 output = -total(self.buses[w].injection for w in island)
             else:
                 output = total(self.grid.result(kind, row.Index) for kind, row in slacks[v])
-            limit = _limit([row for _, row in slacks[v]], output)
             if output < 0 and v != first:  # an export is not customers' load
                 self.buses[v].fixed += output
             else:
                 self.buses[v].reference = v == first
-                self.buses[v].add_generator(max(output, ZERO), limit)
+                self._add_slacks(self.buses[v], slacks[v], max(output, ZERO))
             kind, row = slacks[v][0]
             shares.append(f"{kind}:{row.Index} ({decimal(output)} MW)")
         if others:
             warn(f"several slacks share one island as in pandapower's DC flow: {listing(shares)}")
+
+    def _add_slacks(self, bus: Bus, rows: list[tuple[str, Any]], output: mpq) -> None:
+        """They come before the bus's other generators, and the first has their whole output."""
+        first, *others = (self._generator(kind, row, ZERO) for kind, row in rows)
+        found = [replace(first, output=output), *others]
+        is_known = all(generator.maximum is not None for generator in found)
+        bus.add_generator(found[0], total(g.dispatch_share for g in found) if is_known else output)
+        bus.generators = found + bus.generators[:-1]
 
     def _choose_slack(self, island: list[int]) -> None:
         buses = [self.buses[v] for v in island]
@@ -196,11 +226,3 @@ class _Injections:
             f"{decimal(total(bus.supply + bus.fixed for bus in buses))} MW of generation"
             + (f", and bus {self.grid.ids[largest]} balances it" if slack.reference else "")
         )
-
-
-def _limit(rows: list[Any], output: mpq) -> mpq:
-    """The sum of `max_p_mw`, or the present output where that is not known."""
-    limits = [getattr(row, "max_p_mw", None) for row in rows]
-    if all(limit is not None and isfinite(limit) for limit in limits):
-        return total(map(rational, limits))
-    return max(output, ZERO)

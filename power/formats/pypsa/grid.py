@@ -11,7 +11,7 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO, rational_at, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Link, Node, branch_weight, rounding_note, shift_from_degrees
+from power.elements import Generator, Link, Node, branch_weight, rounding_note, shift_from_degrees
 from power.errors import listing
 from power.formats.foreign import Bus, calling
 from power.formats.study import Options, Study
@@ -68,6 +68,7 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
         (rounding_note("the phase shifts"),) if any(link.shift for link in links) else (),
         tuple(bus.schedule(id) for id, bus in buses.items()),
         unit="MW",
+        generators=tuple(generator for bus in buses.values() for generator in bus.generators),
     )
 
 
@@ -177,11 +178,12 @@ def _per_unit(branch: _Element, title: str) -> mpq:
 
 
 def _add_injections(elements: dict[str, list[_Element]], buses: dict[str, Bus]) -> None:
-    for generator in elements["generator"]:
+    for generator in sorted(elements["generator"], key=lambda g: g.values["control"] != "Slack"):
         sign, size = generator.number("sign"), generator.nominal("p_nom")
         output = sign * generator.number("p_set", ZERO)
-        limit = size * sign * generator.number("p_max_pu", ONE) if size else output
-        buses[generator.bus("bus", buses)].add_generator(output, max(limit, ZERO))
+        limit = max(size * sign * generator.number("p_max_pu", ONE), ZERO) if size else None
+        own = Generator(generator.name, generator.bus("bus", buses), output, limit)
+        buses[own.bus].add_generator(own, own.dispatch_share)
     for kind in ("load", "storage_unit", "store", "shunt_impedance"):
         for element in elements[kind]:
             title = "g_pu" if kind == "shunt_impedance" else "p_set"
