@@ -11,6 +11,7 @@ from typing import Any, cast, get_args
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import Number, rational_at
 from geom.support.exact_json import check_format
+from geom.support.limits import check_nodes
 from power.columns import Record, identifier, plain, read_rows
 from power.elements import DcLine, Generator, Kind, Label, Link, Node, Parts, Schedule
 from power.generators import from_schedule
@@ -51,6 +52,7 @@ def _version(parts: Parts) -> int:
 
 def from_document(document: object, splits_generators: bool = False) -> Parts:
     given = _sections(document)
+    check_nodes(len(given["nodes"]) if isinstance(given["nodes"], list | tuple) else 0)
     nodes, links = (_records(given, name) for name in ("nodes", "links"))
     parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK), splits_generators)
     notes = given.get("notes", [])

@@ -14,6 +14,7 @@ from geom.support.text_files import FilePath, read_text, reading
 from power.cases import case_path, installed_case_path
 from power.dispatch import Dispatch
 from power.document import from_document
+from power.formats.sizes import check_node_list
 from power.formats.study import Priorities, Rating, Study, Weights
 from power.network import Network
 
@@ -139,6 +140,7 @@ def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str,
         return _recognised_workbook(path)
     text = read_text(path, encoding, has_names=suffix != ".m")
     kind = _kind_of_text(suffix, text, has_nodes)
+    check_node_list(text)
     if kind == "matpower":
         from power.formats.matpower.script import read_case
 

@@ -13,6 +13,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, total
+from geom.support.limits import check_nodes
 from power.document import from_document, to_document
 from power.elements import (
     ROUNDED,
@@ -32,7 +33,6 @@ from power.names import Directory, described
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
-MAX_NODES = 2_000_000
 # What an outage of links leaves as it is.
 _SHARED = ("node_index", "reserves", "intakes", "generator_nodes", "_gross_loads", "_directory")
 
@@ -62,8 +62,7 @@ class Network:
             vars(self)[name] = tuple(getattr(self, name))
         if not self.nodes:
             raise InputError("the network has no nodes")
-        if len(self.nodes) > MAX_NODES:
-            raise InputError(f"the network has more than the limit of {MAX_NODES:,} nodes")
+        check_nodes(len(self.nodes))
         _refuse_repeats("node", [node.id for node in self.nodes])
         _refuse_repeats("link", [link.id for link in self.links])
         _refuse_repeats("schedule for node", [entry.node for entry in self.schedule])

@@ -67,6 +67,7 @@ def representation_of(path: FilePath) -> Representation | None:
 def read_cdd(path: FilePath | None, snap: Snap = None) -> CddFile:
     """None reads standard input."""
     text = _standard_input() if path is None else read_text(path, has_names=False)
+    limits.check_words(text)
     parsed, name = parse(text, tolerance_of(snap)), path or STANDARD_INPUT
     if not parsed.stated and representation_of(name) == "V":
         if all(row[0] in (ZERO, ONE) for row in parsed.rows):

@@ -6,23 +6,42 @@ from typing import Any
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import rational_at
-from geom.support.limits import MAX_NESTING
+from geom.support.limits import MAX_NESTING, check_values
+from geom.support.memory import without_collection
+
+_CONTAINERS = {dict, list}
 
 
 class BareNumber(str):
     """The text of a JSON number."""
 
 
+class _Numbers(dict[str, BareNumber]):
+    """One object for each short spelling: these repeat, and each would take a hundred bytes."""
+
+    def __missing__(self, spelling: str) -> BareNumber:
+        number = BareNumber(spelling)
+        if len(spelling) <= 5:
+            self[spelling] = number
+        return number
+
+
 def parse_json(text: str) -> Any:
     too_deep = InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING}")
+    count = 0
+    for mark in ",[{":  # one of them comes before each value, also in JSON within a string
+        count += text.count(mark)
+        check_values(count)
+    number = _Numbers().__getitem__
     try:
-        document = json.loads(
-            text,
-            parse_int=BareNumber,
-            parse_float=BareNumber,
-            parse_constant=BareNumber,
-            object_pairs_hook=_without_repeats,
-        )
+        with without_collection():
+            document = json.loads(
+                text,
+                parse_int=number,
+                parse_float=number,
+                parse_constant=number,
+                object_pairs_hook=_without_repeats,
+            )
     except json.JSONDecodeError as error:
         if not text.strip():
             raise InputError("the file is empty") from None
@@ -30,15 +49,15 @@ def parse_json(text: str) -> Any:
         raise InputError(f"{place}: not valid JSON: {error.msg.removesuffix(' at')}") from None
     except RecursionError:
         raise too_deep from None
-    level = [document]
-    for _ in range(MAX_NESTING + 1):
+    level = [document] if type(document) in _CONTAINERS else []
+    for _ in range(MAX_NESTING):
         level = [
             child
             for parent in level
-            if isinstance(parent, dict | list)
-            for child in (parent.values() if isinstance(parent, dict) else parent)
+            for child in (parent.values() if type(parent) is dict else parent)
+            if type(child) in _CONTAINERS
         ]
-    if level:
+    if any(level):
         raise too_deep
     return document
 

@@ -14,7 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
-from geom.errors import Error, InputWarning, printable
+from geom.errors import Error, InputError, InputWarning, printable
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -62,22 +62,55 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
         try:
             return _handle(parser, arguments)
         finally:
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            _flush()
     except Error as error:
         _tell(f"error: {error}")
         return BAD_INPUT
     except KeyboardInterrupt:
         _tell("interrupted")
         return INTERRUPTED
+    except MemoryError:
+        _tell("error: there is not enough memory for this input")
+        return BAD_INPUT
     except BrokenPipeError:  # the reader, such as `head`, has all that it wants
         _abandon(sys.stdout)
         return 0
     except OSError as error:  # a full disk, most likely
         _abandon(sys.stdout)
-        place = error.filename or "the output cannot be written"
-        _tell(f"error: {place}: {(error.strerror or str(error)).lower()}")
+        _tell(f"error: {_cause(error)}")
         return BAD_INPUT
+
+
+def write_each(*outputs: Callable[[], None]) -> None:
+    """Give every output its turn, and only then fail for those that could not be written."""
+    failures: list[str] = []
+    for write in outputs:
+        try:
+            write()
+            _flush()
+        except Error as error:
+            failures.append(str(error))
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                failures.append(_cause(error))
+            try:
+                _flush()
+            except OSError:
+                _abandon(sys.stdout)
+    for failure in failures[:-1]:
+        _tell(f"error: {failure}")
+    if failures:
+        raise InputError(failures[-1])
+
+
+def _flush() -> None:
+    if sys.stdout is not None:
+        sys.stdout.flush()
+
+
+def _cause(error: OSError) -> str:
+    place = error.filename or "the output cannot be written"
+    return f"{place}: {(error.strerror or str(error)).lower()}"
 
 
 def _handle(parser: Parser, arguments: Sequence[str] | None) -> int:

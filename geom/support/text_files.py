@@ -1,6 +1,7 @@
 """The one place where bytes become text, and where text becomes a file."""
 
 import codecs
+import errno
 import io
 import os
 import re
@@ -68,7 +69,11 @@ def decode(data: bytes, path: FilePath, encoding: str | None = None, *, has_name
     if "\0" in text:
         raise InputError("this is not a text file")
     # Old DOS editors end a file with Ctrl-Z.
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" not in text:
+        return text
+    limits.check_values(text.count("\r"))
+    return re.sub(r"\r+\n?", "\n", text)
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:
@@ -83,7 +88,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
 
         data = gzip.compress(data, 6, mtime=0)
     target = Path(os.path.realpath(path))
-    draft = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.part"
+    draft = _draft_of(target)
     try:
         descriptor = _descriptor(path)
         if descriptor is not None or (os.path.exists(path) and not os.path.isfile(path)):
@@ -111,10 +116,14 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
 def check_output(path: FilePath, *inputs: FilePath | None) -> None:
     """Refuse a hopeless or harmful output path before any long work is done."""
     target = Path(path)
-    if target.is_dir():
+    if os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
         raise InputError(f"{path}: cannot be written: it is a folder")
-    if not target.parent.is_dir():
+    if not os.path.isdir(target.parent):
         raise InputError(f"{path}: cannot be written: there is no folder {target.parent}")
+    try:
+        _try_writing(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {describe(error)}") from None
     if target.exists() and not target.is_file():
         return  # a device or a pipe holds nothing that could be lost
     streams = () if _descriptor(path) is not None else (1, 2)
@@ -127,6 +136,29 @@ def check_output(path: FilePath, *inputs: FilePath | None) -> None:
 
 def describe(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
+
+
+def _draft_of(target: Path) -> Path:
+    return target.parent / f".{target.name[:50]}.{os.urandom(4).hex()}.part"
+
+
+def _try_writing(path: Path) -> None:
+    """Permissions alone would miss a full or read-only disk, and a name that is too long."""
+    if (descriptor := _descriptor(path)) is not None:
+        os.write(descriptor, b"")
+        return
+    with suppress(FileNotFoundError):
+        os.stat(path)
+        if not path.is_file():  # opening a pipe would wait for its reader
+            if path.is_socket() or not os.access(path, os.W_OK):
+                raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+            return
+    draft = _draft_of(Path(os.path.realpath(path)))
+    try:
+        draft.write_bytes(b"\n")
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _is_same(path: Path, other: FilePath | int) -> bool:
@@ -154,14 +186,17 @@ def _decompressed(data: bytes) -> bytes:
     import gzip
     import zlib
 
+    whole, commas = io.BytesIO(), 0
     try:
         with gzip.open(io.BytesIO(data)) as stream:
-            data = stream.read(limits.MAX_FILE_BYTES + 1)
+            while block := stream.read(2**20):
+                whole.write(block)
+                commas += block.count(b",")
+                limits.check_unpacked(whole.tell())
+                limits.check_values(commas)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"this gzip file is damaged: {error}") from None
-    if len(data) > limits.MAX_FILE_BYTES:
-        raise InputError(f"unpacked, it is over the limit of {limits.MAX_FILE_BYTES >> 20} MiB")
-    return data
+    return whole.getvalue()
 
 
 def _unmarked_encoding(data: bytes) -> str:

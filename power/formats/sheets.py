@@ -8,6 +8,7 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import rational
+from geom.support import limits
 from geom.support.exact_json import BareNumber
 from geom.support.extras import require_extra
 from geom.support.text_files import FilePath, read_bytes
@@ -33,6 +35,7 @@ _GROUPED = re.compile(  # such as 1 234 and 1.234,5
 )
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 30
+_VALUES_IN_A_ROW = 10  # what one costs, even if it is empty
 
 
 class Sheet(NamedTuple):
@@ -60,6 +63,7 @@ def find_table(source: Source, is_header: Callable[[Cells], bool]) -> Sheet | No
             if is_header(cells):
                 return _sheet(cells, filled, "")
         return None
+    limits.check_words(source)
     lines = tidy(source).split("\n")
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
         for delimiter in _DELIMITERS:
@@ -89,11 +93,23 @@ def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
 
     def cells(results: bool) -> dict[str, list[Sequence[Any]]]:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results)
+        sheets: dict[str, list[Sequence[Any]]] = {}
+        count = 0
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state too small a size
-        return {sheet.title: list(sheet.iter_rows()) for sheet in book.worksheets}
+            rows = sheets.setdefault(sheet.title, [])
+            for row in sheet.iter_rows():  # filled with blanks, up to its last cell
+                rows.append(row)
+                count += max(len(row), _VALUES_IN_A_ROW)
+                if count > limits.MAX_VALUES:
+                    raise InputError(
+                        f"sheet {quote(sheet.title)}, row {len(rows)}: with the blanks among "
+                        f"them, the cells are over the limit of {limits.MAX_VALUES:,} values"
+                    )
+        return sheets
 
     with calling("this is not an .xlsx workbook, or it is damaged"):
+        _check_archive(data)
         sheets = cells(results=False)
         has_formulas = any(c.data_type == "f" for s in sheets.values() for row in s for c in row)
         results = cells(results=True) if has_formulas else sheets
@@ -101,6 +117,21 @@ def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
         name: [list(map(_cell_text, *pair)) for pair in zip(rows, results[name], strict=True)]
         for name, rows in sheets.items()
     }
+
+
+def _check_archive(data: bytes) -> None:
+    """`zipfile` unpacks no more of a member than the size that the archive states for it."""
+    from zipfile import ZipFile
+
+    with ZipFile(io.BytesIO(data)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(size, len(data))
+        elements = 0
+        for member in archive.infolist() if size > limits.MAX_VALUES else ():
+            with archive.open(member) as stream:
+                while block := stream.read(2**20):
+                    elements += block.count(b"<") - block.count(b"</")
+                    limits.check_values(elements)
 
 
 def number_reader(marks: set[str]) -> NumberReader:
@@ -147,10 +178,10 @@ def as_float(number: mpq) -> float:
 
 
 def _sheet(header: Cells, lines: Iterable[tuple[str, Cells]], delimiter: str) -> Sheet:
-    if repeated := [title for title in header if title and header.count(title) > 1]:
+    if repeated := [title for title, count in Counter(header).items() if title and count > 1]:
         raise InputError(f"the column {quote(repeated[0])} appears twice")
     first_title = next(column for column, title in enumerate(header) if title)
-    rows = []
+    rows: list[tuple[str, Cells]] = []
     for place, cells in lines:
         if not any(cells) or cells == header or (cells[0][:1] == "#" and not any(cells[1:])):
             continue
@@ -160,6 +191,7 @@ def _sheet(header: Cells, lines: Iterable[tuple[str, Cells]], delimiter: str) ->
         for title, cell in islice(zip(header, cells, strict=False), first_title, None):
             if cell and not title:
                 raise InputError(f"{place}: {quote(cell)} stands in a column without a title")
+        limits.check_values(len(header) * len(rows))  # a short row stands for a whole one
         rows.append((place, cells if delimiter else cells + [""] * (len(header) - len(cells))))
     return Sheet(header, rows, delimiter)
 

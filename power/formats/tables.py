@@ -11,6 +11,7 @@ from geom.support.text_files import FilePath, reading
 from power.columns import Row, plain
 from power.errors import listing
 from power.formats.sheets import Sheet, Source
+from power.formats.sizes import check_node_tables
 from power.formats.spreadsheet import (
     choose_table,
     decimal_marks,
@@ -38,6 +39,9 @@ def network_from_tables(
     splits_generators: bool,
 ) -> Network:
     """From the link table among `sources`, and the node table there or at `nodes_path`."""
+    with reading(f"node table {nodes_path}"):
+        node_sources = read_sources(nodes_path, encoding) if nodes_path else {}
+        check_node_tables(node_sources.values())
     link_name, links = choose_table(sources, LINK, ["from", "to"])
     others = {name: source for name, source in sources.items() if name != link_name}
     # A link's row is one of totals only if it lacks an end.
@@ -46,7 +50,7 @@ def network_from_tables(
     ends = {end for pair in pairs if len(pair) > 1 and all(pair) for end in pair}
     link_marks = decimal_marks(links, LINK)
     with reading(f"node table {nodes_path}" if nodes_path else "node table"):
-        node_name, nodes = _node_table(read_sources(nodes_path, encoding) if nodes_path else others)
+        node_name, nodes = _node_table(node_sources if nodes_path else others)
         node_marks = decimal_marks(nodes, NODE)
         node_rows = table_rows(nodes, NODE, node_marks or link_marks, ends)
     if nodes_path:

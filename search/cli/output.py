@@ -5,14 +5,16 @@ from __future__ import annotations
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from math import inf
 from typing import TYPE_CHECKING
 
 from geom.errors import printable
 from geom.numbers.text import decimal
 from geom.support.exact_json import format_json
+from geom.support.frame import write_each
 from search.reports.tables import Facts, Show, Table, cell_text
 
 if TYPE_CHECKING:
@@ -97,20 +99,24 @@ def _wrapped(texts: Sequence[Sequence[str]], to_right: Sequence[bool], room: int
     return captured.get().splitlines()
 
 
-def write_table(options: Namespace, table: Table) -> None:
-    if options.csv is not None:
-        from power.formats.spreadsheet import write_csv
+def deliver(options: Namespace, show: Callable[[], None], **files: Callable[[str], None]) -> None:
+    """Print the result, and write those of the files that the options of these names ask for."""
+    asked = [(write, getattr(options, name)) for name, write in files.items()]
+    write_each(show, *(partial(write, path) for write, path in asked if path is not None))
 
-        write_csv(options.csv, [name.lower() for name in table.header], table.rows)
+
+def write_table(table: Table, path: str) -> None:
+    from power.formats.spreadsheet import write_csv
+
+    write_csv(path, [name.lower() for name in table.header], table.rows)
 
 
 def write_page(
-    options: Namespace, result: Solution | Cascade | Screening, spare_seconds: float = inf
+    result: Solution | Cascade | Screening, path: str, spare_seconds: float = inf
 ) -> None:
-    if options.report is not None:
-        from search.reports.pages import write_report
+    from search.reports.pages import write_report
 
-        write_report(result, options.report, spare_seconds=spare_seconds)
+    write_report(result, path, spare_seconds=spare_seconds)
 
 
 @contextmanager

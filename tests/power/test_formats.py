@@ -133,7 +133,7 @@ def test_assumptions_are_announced(read):
 
 
 def test_node_limit(read, monkeypatch):
-    monkeypatch.setattr("power.network.MAX_NODES", 1)
+    monkeypatch.setattr("geom.support.limits.MAX_NODES", 1)
     with pytest.raises(InputError, match="limit of 1 nodes"):
         read(JSON)
 

@@ -205,3 +205,24 @@ def test_a_file_cannot_name_code_to_load(tmp_path):
     (tmp_path / "net.json").write_text(json.dumps(document))
     with pytest.raises(InputError, match=r"'my_study\.controls\.Governor', which is code"):
         power.load(tmp_path / "net.json")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"_object": "{folder}/bus.json"}, "only what stands in the file itself"),
+        ({"_object": "bus.json", "_class": "Series"}, "only what stands in the file itself"),
+        ({"_object": 10**12, "_module": "pandas", "_class": "RangeIndex"}, "in place of the data"),
+        ({"_module": "pandas_plugin"}, "which is code"),
+        ({"_module": "pandas.conftest"}, "which is code"),
+    ],
+)
+def test_only_inline_tables_are_read(tmp_path, change, words):
+    document = json.loads(pp.to_json(ring()))
+    table = document["_object"]["bus"]
+    (tmp_path / "bus.json").write_text(table["_object"])
+    table |= change
+    text = json.dumps(document).replace("{folder}", tmp_path.as_posix())
+    (tmp_path / "net.json").write_text(text)
+    with pytest.raises(InputError, match=words):
+        power.load(tmp_path / "net.json")

@@ -2,15 +2,18 @@
 
 import io
 from collections.abc import Mapping
+from math import prod
 from typing import Any, Unpack
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import rational_at
+from geom.support.limits import check_nodes, check_values
 from geom.support.text_files import FilePath, read_bytes
 from power.dispatch import Dispatch
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import TABLES, network_from_case
+from power.formats.matpower.sizes import check_mat
 from power.formats.matpower.values import Names, Scalar, Table, Value
 from power.formats.study import Changes, Rating, Study, Weights
 from power.network import Network
@@ -61,6 +64,7 @@ def read_mat(path: FilePath) -> dict[str, Value]:
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("a .mat file of version 7.3 is not read; save it again with -v7")
     with calling("this is not a .mat file, or it is damaged"):
+        check_mat(data)
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     cases = {k: v for k, v in variables.items() if isinstance(v, dict) and "bus" in v}
     if "bus" in variables:
@@ -70,7 +74,10 @@ def read_mat(path: FilePath) -> dict[str, Value]:
         raise InputError(f"the file holds several cases: {names}; save one of them alone")
     case = dict(cases.popitem()[1]) if cases else {}
     with calling("the case cannot be read"):
-        for name in filter(case.__contains__, TABLES):
+        shapes = {name: np.shape(case[name]) for name in TABLES if name in case}
+        check_nodes(shapes["bus"][0] if len(shapes.get("bus", ())) > 1 else 0)
+        check_values(sum(map(prod, shapes.values())))  # a sparse table states any size it likes
+        for name in shapes:
             table = case[name].toarray() if hasattr(case[name], "toarray") else case[name]
             case[name] = np.atleast_2d(table).tolist() if np.size(table) else []
         if "bus_name" in case:

@@ -5,9 +5,12 @@ makes its target unknown, and using an unknown value later is an error that name
 statement is refused exactly when it could change something that we use.
 """
 
+from math import prod
+
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
+from geom.support.limits import check_values
 from power.formats.matpower.columns import INDEX_FUNCTIONS, NUMBER
 from power.formats.matpower.expressions import Tokens, columns_of, evaluate, rows_of, split
 from power.formats.matpower.tokens import statements
@@ -60,6 +63,7 @@ class _Script:
         self.variables: dict[str, Value] = {name: Scalar(mpq(n)) for name, n in NUMBER.items()}
         self.depth = 0
         self.may_have_returned = False
+        self.cells_built = 0  # a few characters, such as 1:2000000, can ask for many
 
     def read_header(self, tokens: Tokens) -> None:
         *left, right = split(tokens, "=")
@@ -153,9 +157,12 @@ class _Script:
         if not self._certain:
             return Unknown(f"{_cause(statement)}, as it runs only on a condition")
         try:
-            return evaluate(source, self.variables)
+            value = evaluate(source, self.variables)
         except InputError as error:
             return Unknown(f"line {statement[0].line}: {error}")
+        self.cells_built += prod(value.shape) if isinstance(value, Table) else 0
+        check_values(self.cells_built)
+        return value
 
     def _forget(self, name: str, statement: Tokens) -> None:
         """Make a variable unknown, and with it the fields that we would read from it."""

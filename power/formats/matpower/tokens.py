@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from geom.errors import InputError
-from geom.support.limits import MAX_NESTING
+from geom.support.limits import MAX_NESTING, check_words
 
 _NUMERAL = r"(?:[0-9]++(?:\.(?![*/^']|\.\.)[0-9]*+)?|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?"
 _PLAIN_ROWS = re.compile(
@@ -37,6 +37,7 @@ class Token(NamedTuple):
 
 
 def statements(source: str) -> Iterator[list[Token]]:
+    check_words(source)
     text = _without_block_comments(source) + "\n"
     tokens: list[Token] = []
     opened: list[Token] = []

@@ -22,11 +22,17 @@ from power.formats.sheets import (
 )
 
 # A file names the classes to build. Only these, which hold nothing but data, are let through.
-_DATA_CLASSES = re.compile(
-    r"pandapower\.auxiliary\.pandapowerNet|pandapower\.control\.[\w.]+Characteristic"
-    r"|(geo)?pandas[\w.]*\.((Geo)?DataFrame|Series|\w*Index)|shapely\.\w+|networkx\.MultiGraph"
-    r"|numpy\.(array|bool_?|u?int\d+|float\d+)|builtins\.(complex|tuple|set|frozenset)"
+# pandapower imports the module before it looks at the class, so that is spelt out too.
+_TABLES = re.compile(
+    r"pandas(\.core\.(frame|series))?\.(DataFrame|Series)|geopandas(\.geodataframe)?\.GeoDataFrame"
 )
+_LISTS = re.compile(r"pandas(\.core\.indexes\.[a-z]+)?\.\w*Index|builtins\.(tuple|set|frozenset)")
+_OTHER_DATA = re.compile(
+    r"pandapower\.auxiliary\.pandapowerNet"
+    r"|pandapower\.control\.(util\.)?characteristic\.\w*Characteristic"
+    r"|shapely\.\w+|networkx\.MultiGraph|numpy\.(array|bool_?|u?int\d+|float\d+)|builtins\.complex"
+)
+_DROPPED_BY_PANDAS = re.compile(r"[\0\ud800-\udfff]")
 _PROGRAMS = ("controller", "output_writer", "protection")  # which a DC flow does not run
 _OBJECTS = ("geo", "object", "recycle", "q_max_characteristic", "q_min_characteristic")
 _PARAMETERS = {"version", "format_version", "name", "f_hz", "sn_mva"}
@@ -34,7 +40,6 @@ _WORDS = ("et", "tap_side", "tap2_side", "control_mode_ac", "control_mode_dc")
 
 
 def net_from_json(text: str) -> Any:
-    pandapower = require_extra("pandapower", "pandapower")
     with calling("pandapower cannot read the net"):
         document = json.loads(text)
         if isinstance(document.get("_object"), str):
@@ -42,6 +47,8 @@ def net_from_json(text: str) -> Any:
         for name in _PROGRAMS:
             document.get("_object", document).pop(name, None)
         _refuse_code(document)
+    pandapower = require_extra("pandapower", "pandapower")
+    with calling("pandapower cannot read the net"):
         return pandapower.from_json_string(json.dumps(document), convert=True)
 
 
@@ -88,14 +95,39 @@ def _refuse_code(value: object) -> None:
             if "_module" in value or "\\u" in value:
                 raise InputError("the net holds a damaged table") from None
     if isinstance(value, dict):
-        name = f"{value.get('_module')}.{value.get('_class')}"
-        if "_module" in value and not _DATA_CLASSES.fullmatch(name):
-            raise InputError(f"the net holds {quote(name)}, which is code and is not loaded")
+        if _DROPPED_BY_PANDAS.search("".join(value)):  # it might then read a key as "_module"
+            raise InputError("the net holds a damaged table")
+        if "_module" in value:
+            _check_class(f"{value['_module']}.{value.get('_class')}", value.get("_object"))
         value = list(value.values())
     if isinstance(value, list):
         for part in value:
             if isinstance(part, str | dict | list):
                 _refuse_code(part)
+
+
+def _check_class(name: str, content: object) -> None:
+    """pandas takes a text that is no JSON for the name of a file, which we would not have seen."""
+    if _TABLES.fullmatch(name):
+        is_inline = isinstance(content, str) and _is_json_table(content)
+    elif _LISTS.fullmatch(name):
+        is_inline = isinstance(content, list)
+    elif _OTHER_DATA.fullmatch(name):
+        return
+    else:
+        raise InputError(f"the net holds {quote(name)}, which is code and is not loaded")
+    if not is_inline:
+        raise InputError(
+            f"the net has {quote(content)} in place of the data of a {name.rpartition('.')[2]}; "
+            "only what stands in the file itself is read"
+        )
+
+
+def _is_json_table(text: str) -> bool:
+    try:
+        return isinstance(json.loads(text), dict | list)
+    except ValueError:
+        return False
 
 
 def _table(title: str, rows: list[Cells], kinds: dict[str, str]) -> tuple[Sheet, list[str]]:

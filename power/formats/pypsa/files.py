@@ -4,11 +4,13 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
+from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from geom.errors import InputError, quote, warn
+from geom.support import limits
 from geom.support.extras import require_extra
 from geom.support.text_files import read_text, reading
 from power.columns import switch_value
@@ -24,6 +26,7 @@ from power.formats.sheets import (
     number_reader,
     read_column,
 )
+from power.formats.sizes import check_node_tables
 
 _UNUSED = ("network", "shapes", "carriers", "sub_networks", "global_constraints")
 _TIMES = dict.fromkeys(("snapshot", "period", "timestep"), "O")
@@ -33,6 +36,7 @@ _SPELLINGS = {word.casefold(): word for word in ("Slack", "PV", "PQ", "AC", "DC"
 
 
 def network_from_netcdf(path: Path) -> Any:
+    _check_netcdf(path)
     return _imported("import_from_netcdf", path.resolve())
 
 
@@ -41,9 +45,14 @@ def network_from_folder(folder: Path, encoding: str | None) -> Any:
     if "buses" not in map(str.casefold, files):
         raise InputError("cannot be read: it is a folder, and has no buses.csv as PyPSA's do")
     sources: dict[str, Source] = {}
+    size = 0
     for name, path in files.items():
         with reading(path.name):
-            sources[name] = read_text(path, encoding)
+            sources[name] = text = read_text(path, encoding)
+            size += len(text)
+            limits.check_unpacked(size)
+            limits.check_words(text)
+            check_node_tables([text] if name.casefold() == "buses" else [])
     return network_from_sources(sources)
 
 
@@ -79,6 +88,27 @@ def network_from_sources(sources: dict[str, Source]) -> Any:
                 own = sheet.decimal_marks(j for j, kind in enumerate(kinds) if kind == "f")
                 csv.writer(stream).writerows([sheet.header, *_cleaned(sheet, kinds, own or marks)])
         return _imported("import_from_csv_folder", Path(folder))
+
+
+def _check_netcdf(path: Path) -> None:
+    """An array that was never filled takes no room in the file, whatever size it declares."""
+    with calling("PyPSA cannot read the network"):
+        with require_extra("netCDF4", "pypsa").Dataset(path.resolve()) as dataset:
+            buses = len(dataset.dimensions.get("buses_i", ()))
+            arrays = [
+                (array.ndim, prod(array.shape) * _bytes_in_entry(array.dtype))
+                for array in dataset.variables.values()
+            ]
+        limits.check_nodes(buses)
+        limits.check_unpacked(sum(size for _, size in arrays))
+        # Only a time series may well be one number throughout.
+        static = sum(size for dimensions, size in arrays if dimensions < 2)
+        limits.check_unpacked(static, path.stat().st_size)
+
+
+def _bytes_in_entry(kind: Any) -> int:
+    """In memory, where a number becomes a float and text a string."""
+    return 64 if kind is str else 4 if kind.kind == "S" else max(8, int(kind.itemsize))
 
 
 def _pypsa() -> Any:

@@ -16,21 +16,19 @@ def run(options: Namespace) -> None:
     with reading(options.network):
         # An outage may split the network; any other imbalance is a fault in the input.
         flows = lazy_flows(network, balance=bool(options.outage))
-    try:
-        if options.json:
-            notes = [note for note in network.notes if note.startswith(ROUNDED)]
-            document: dict[str, object] = {
-                "flows": {link: str(flow) for link, flow in flows.items()}
-            }
-            output.print_json(document | ({"notes": notes} if notes else {}))
-        else:
-            _print(network, flows, options)
-    finally:  # the files are written even if the reader of the output goes away
-        if options.csv is not None:
-            output.write_table(options, flow_table(network, flows))
+    output.deliver(
+        options,
+        lambda: _print(network, flows, options),
+        csv=lambda path: output.write_table(flow_table(network, flows), path),
+    )
 
 
 def _print(network: Network, flows: LinkFlows, options: Namespace) -> None:
+    if options.json:
+        notes = [note for note in network.notes if note.startswith(ROUNDED)]
+        document: dict[str, object] = {"flows": {link: str(flow) for link, flow in flows.items()}}
+        output.print_json(document | ({"notes": notes} if notes else {}))
+        return
     facts = outage_facts(network)
     table = flow_table(network, flows, exact=options.exact)
     if len(table.rows) > output.SCREENFUL:

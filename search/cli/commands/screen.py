@@ -62,16 +62,20 @@ def run(options: Namespace) -> int:
         )
         return INTERRUPTED
     tally = tally_of(screening, options.top)
-    try:
+
+    def show() -> None:
         if options.json:
             output.print_json(_document(options, screening, tally))
         else:
             _print(options, screening, tally)
-    finally:  # the files are written even if the reader of the output goes away
-        if options.csv is not None:
-            screening.write_csv(options.csv)
-            write_overloads_beside(options.csv, screening.header, tally.overloaded_links)
-        output.write_page(options, screening)
+
+    def write_tables(path: str) -> None:
+        screening.write_csv(path)
+        write_overloads_beside(path, screening.header, tally.overloaded_links)
+
+    output.deliver(
+        options, show, csv=write_tables, report=lambda path: output.write_page(screening, path)
+    )
     return 0
 
 

@@ -21,23 +21,28 @@ def run(options: Namespace) -> None:
     network = read_network(options)
     with reading(options.controls or options.network):
         cascade, plan = _cascade(network, options)
-    try:
-        if options.json:
-            document = cascade.to_dict() | {"notes": list(network.notes)}
-            if plan is not None:  # as for a solution, no link may fail at the plan's last stage
-                document["feasible"] = len(cascade.stages) == len(plan.setpoints)
-            output.print_json(document)
-        else:
-            show = output.number_style(options)
-            facts = [("Network", network.name), *cascade_facts(cascade, show)]
-            if plan is not None:
-                facts.append(("Plan", _verdict(plan, cascade)))
-            table = tables.stage_table(network, cascade.stages, whole=options.exact)
-            output.print_summary(facts, table, show)
-    finally:  # the files are written even if the reader of the output goes away
-        if options.csv is not None:
-            output.write_table(options, tables.stage_records(network, cascade.stages))
-        output.write_page(options, cascade)
+    output.deliver(
+        options,
+        lambda: _print(cascade, plan, options),
+        csv=lambda path: output.write_table(tables.stage_records(network, cascade.stages), path),
+        report=lambda path: output.write_page(cascade, path),
+    )
+
+
+def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
+    network = cascade.network
+    if options.json:
+        document = cascade.to_dict() | {"notes": list(network.notes)}
+        if plan is not None:  # as for a solution, no link may fail at the plan's last stage
+            document["feasible"] = len(cascade.stages) == len(plan.setpoints)
+        output.print_json(document)
+        return
+    show = output.number_style(options)
+    facts = [("Network", network.name), *cascade_facts(cascade, show)]
+    if plan is not None:
+        facts.append(("Plan", _verdict(plan, cascade)))
+    table = tables.stage_table(network, cascade.stages, whole=options.exact)
+    output.print_summary(facts, table, show)
 
 
 def _cascade(network: Network, options: Namespace) -> tuple[Cascade, PlanFile | None]:

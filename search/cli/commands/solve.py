@@ -36,14 +36,18 @@ def run(options: Namespace) -> None:
             _ = solution.setpoints
         with time_limit(max(schedule.left(), 0.1), after_ctrl_c=1):
             _ = solution.uncontrolled
-        try:
-            _print(solution, options)
-        finally:  # the files are written even if the reader of the output goes away
-            if solution.certificate is not None:
-                write_atomically(options.certificate, format_json(solution.certificate))
-            if options.csv is not None:
-                output.write_table(options, tables.plan_records(solution))
-            output.write_page(options, solution, schedule.for_another_search())
+        output.deliver(
+            options,
+            lambda: _print(solution, options),
+            certificate=lambda path: _write_certificate(solution, path),
+            csv=lambda path: output.write_table(tables.plan_records(solution), path),
+            report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
+        )
+
+
+def _write_certificate(solution: Solution, path: str) -> None:
+    if solution.certificate is not None:
+        write_atomically(path, format_json(solution.certificate))
 
 
 def _solve(network: Network, options: Namespace, seconds: float | None) -> Solution:
