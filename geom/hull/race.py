@@ -7,9 +7,7 @@ row with every ray. `from_outside` suits many rows with few rays. So once ties s
 take turns, and the first to finish answers. Turns go by counted work, so a run can be repeated.
 """
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from gmpy2 import mpq
 
@@ -19,6 +17,7 @@ from geom.hull.run import FinishedCone, Progress, Run
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
 from geom.linalg.integer import Row
+from geom.support.memory import without_collection
 from geom.support.progress import report
 
 # Up to these many inequalities, or points, the sweep alone is the fastest.
@@ -45,7 +44,7 @@ def generators(
         for row in _outer_first(rows) if are_points else rows:
             cone.add_inequality(row)
         return cone
-    with _collector_paused():
+    with without_collection():  # a hull makes many small containers and no cycles
         while True:
             try:
                 return _race(width, rows, equations, are_points)
@@ -115,15 +114,3 @@ def _outer_first(points: Sequence[Row]) -> Sequence[Row]:
         places,
         key=lambda p: -sum([(2 * x - m) ** 2 for x, m in zip(places[p], middle, strict=True)]),
     )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A hull makes many small containers and no cycles. Scanning them takes a third of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -62,7 +62,7 @@ def test_files_that_are_not_read(cascade, tmp_path, name, words):
     [
         ("openpyxl", "xlsx", "a.xlsx", ""),
         ("pandapower", "pandapower", "a.json", '{"_class": "pandapowerNet"}'),
-        ("pypsa", "pypsa", "a.nc", ""),
+        ("netCDF4", "pypsa", "a.nc", ""),
     ],
 )
 def test_a_missing_extra_is_named(cascade, tmp_path, monkeypatch, module, extra, name, text):

@@ -75,7 +75,7 @@ def test_nodes_are_counted_before_they_are_parsed(tmp_path, monkeypatch):
     buses = {"_object": json.dumps({"columns": ["name"], "index": [0, 1, 2]})}
     files.append((written(tmp_path / "pp.json", json.dumps({"bus": buses}) + "}"), {}))
     (tmp_path / "psa").mkdir()
-    files.append((written(tmp_path / "psa" / "buses.csv", "?\na\nb\nc\n").parent, {}))
+    files.append((written(tmp_path / "psa" / "buses.csv", "x\na\nb\nc\n").parent, {}))
     for path, options in files:
         refuses(path, "limit of 2 nodes", **options)
 

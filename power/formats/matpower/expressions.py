@@ -6,7 +6,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import ONE
-from geom.support.limits import MAX_NODES
+from geom.support import limits
 from power.elements import PI
 from power.formats.matpower import values
 from power.formats.matpower.arithmetic import COMPARISONS, combine, single
@@ -98,7 +98,7 @@ class _Parser:
         if not self.take(":"):
             return value
         first, last = single(value).value, single(self.sum()).value
-        if first.denominator != 1 or last.denominator != 1 or last - first > MAX_NODES:
+        if first.denominator != 1 or last.denominator != 1 or last - first > limits.MAX_NODES:
             raise InputError("this range is not evaluated")
         return Table([list(range(int(first), int(last) + 1))])
 
