@@ -135,7 +135,7 @@ class Solver:
         from search.lifted.budgets import Search
 
         model = self._model
-        if model.grid.is_blind and problem.network is not model.problem.network:
+        if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:
             model = type(model)(problem)  # the outage may have removed the cause
         return Search(model, problem, tracker, keeps_proof)
 

@@ -1,7 +1,7 @@
 """The flows of one stage, computed only as precisely as each question needs.
 
-On a large grid, a comparison first goes to an estimate with a proved error bound, which is refined
-while it straddles the threshold. What is left is a tie, or as good as one. That takes rationals,
+On a large grid, a comparison first goes to floats with a proved error bound, which are refined
+while they straddle the threshold. What is left is a tie, or as good as one. That takes rationals,
 but only on the link's own block, since the rest of the grid acts on a block as injections at the
 nodes where it is attached. For a bridge, this is a plain sum.
 """
@@ -21,7 +21,8 @@ from power.dc.topology import Topology, topology_of
 from power.network import Network
 
 if TYPE_CHECKING:
-    from power.dc.estimate import Estimate
+    from power.dc.sensitivities.ptdf import ProvedFlows
+    from power.dc.sensitivities.refinement import Estimate
 
 _DIGITS = 30  # that `rounded` keeps, counted from the largest flow
 
@@ -32,9 +33,8 @@ class Flows(Mapping[int, mpq]):
     def __init__(self, topology: Topology, injections: Sequence[mpq]) -> None:
         self.topology, self.injections = topology, injections
         self._exact: dict[int, tuple[mpq, int]] = {}  # a numerator, and the scale to divide it by
-        self._estimate = _estimated(topology, injections)
-        self._is_sharpest = self._estimate is None
-        if self._estimate is None:
+        self._is_sharpest = False
+        if not topology.has_float_filter:
             self._solve(dict(enumerate(injections)), topology.live)
 
     def __len__(self) -> int:
@@ -60,11 +60,11 @@ class Flows(Mapping[int, mpq]):
     def above(self, share: mpq = ONE) -> list[int]:
         """The links whose flow exceeds this share of their capacity. One exactly there holds."""
         links = self.topology.network.links
-        doubtful = {i: c for i in self if (c := links[i].capacity) is not None}
+        found, unsure = self._filtered(share)
+        doubtful = {i: c for i in unsure if (c := links[i].capacity) is not None}
         if share != 1:
             doubtful = {i: c * share for i, c in doubtful.items()}
-        found = []
-        while (estimate := self._estimate) is not None and doubtful:
+        while doubtful and (estimate := self._estimate) is not None:
             limits, doubtful = doubtful, {}
             for link, limit in limits.items():
                 size, units = abs(estimate.flows[self._place[link]]), limit * estimate.scale
@@ -105,6 +105,28 @@ class Flows(Mapping[int, mpq]):
             if not self._sharpen():
                 break
         return self
+
+    def _filtered(self, share: mpq) -> tuple[list[int], Sequence[int]]:
+        """The links that floats show to be above a share, and those that they cannot place."""
+        if self._in_floats is None:
+            return [], self.topology.live
+        (flows, error), branches = self._in_floats, self.topology.branches
+        above, unsure = branches.compare(abs(flows) + error, abs(flows) - error, share)
+        return above.nonzero()[0].tolist(), unsure.nonzero()[0].tolist()
+
+    @cached_property
+    def _in_floats(self) -> ProvedFlows | None:
+        if not self.topology.has_float_filter:
+            return None
+        from power.dc.sensitivities.floats import HUGE, floats
+
+        injections = floats(self.injections, self.topology.branches.unit)
+        return self.topology.ptdf.proved_flows(injections) if abs(injections).max() < HUGE else None
+
+    @cached_property
+    def _estimate(self) -> Estimate | None:
+        refiner = self.topology.refiner
+        return None if refiner is None else refiner.flows(self.injections)
 
     def _sharpen(self) -> bool:
         """Refine the estimate, unless that has stopped helping."""
@@ -195,15 +217,6 @@ class LinkFlows(Mapping[str, mpq]):
     @property
     def _cause(self) -> object:
         return self.by_position.topology.dead, tuple(self.by_position.injections), self._network
-
-
-def _estimated(topology: Topology, injections: Sequence[mpq]) -> Estimate | None:
-    if topology.estimator is None:
-        return None
-    from power.dc.estimate import Estimate
-
-    links = topology.network.links
-    return Estimate(topology.estimator, injections, [links[i].shift for i in topology.live])
 
 
 def _restored(network: Network, dead: frozenset[int], injections: Sequence[mpq]) -> Flows:

@@ -14,11 +14,11 @@ On a large grid an update costs more than new factors, so there each topology ha
 
 from __future__ import annotations
 
+import sys
 import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,7 +32,9 @@ from power.errors import SingularNetworkError, listing
 from power.network import Network
 
 if TYPE_CHECKING:
-    from power.dc.estimate import Estimator
+    from power.dc.sensitivities.branches import Branches
+    from power.dc.sensitivities.ptdf import Ptdf
+    from power.dc.sensitivities.refinement import Refiner
 
 # Up to this many nodes, numbers stay so short that plain fractions are the quickest.
 _MOST_TINY_NODES = 80
@@ -58,7 +60,9 @@ def topology_of(network: Network) -> Topology:
     """
     if (topology := _shared.get(id(network))) is None:
         # It gets a twin of the network, since the original could otherwise never be freed.
-        topology = Topology(replace(network))
+        twin = object.__new__(Network)
+        vars(twin).update(vars(network))
+        topology = Topology(twin)
         for key in (id(network), id(topology.network)):
             _shared[key] = topology
             weakref.finalize(network, _shared.pop, key, None)
@@ -79,6 +83,7 @@ class Topology:
         self.dead: frozenset[int] = frozenset()
         self._source: tuple[Topology, int] | None = None  # with one link more
         self._chain = 0
+        self._intact: Topology | None = None  # with every link live, if this one has not
         self._relatives: dict[frozenset[int], Topology] = {}
         self._columns: dict[int, Sequence[mpq]] = {}
 
@@ -102,20 +107,33 @@ class Topology:
         return len(self.network.nodes) > _MOST_SMALL_NODES
 
     @cached_property
-    def estimator(self) -> Estimator | None:
-        """Float factors for the live links; None where rationals are cheaper, or floats fail."""
-        count = len(self.network.nodes)
-        if count <= _MOST_NODES_WITHOUT_FLOATS or len(self.islands) == count:
-            return None
-        from power.dc.estimate import Estimator, Unproved
+    def branches(self) -> Branches:
+        from power.dc.sensitivities.branches import Branches
 
-        ends, links = self.network.ends, self.network.links
-        try:
-            return Estimator(
-                [ends[i] for i in self.live], [links[i].weight for i in self.live], self.islands
-            )
-        except Unproved:
+        return (
+            self._intact.branches.without(self.dead) if self._intact else Branches.of(self.network)
+        )
+
+    @cached_property
+    def ptdf(self) -> Ptdf:
+        from power.dc.sensitivities.ptdf import Ptdf
+
+        return Ptdf(self.branches, self.islands)
+
+    @property
+    def has_float_filter(self) -> bool:
+        """Whether floats should be the first to compare flows. That changes no answer."""
+        most = _MOST_TINY_NODES if "numpy" in sys.modules else _MOST_NODES_WITHOUT_FLOATS
+        return len(self.network.nodes) > most and bool(self.live) and self.ptdf.is_proved
+
+    @cached_property
+    def refiner(self) -> Refiner | None:
+        """None where rationals are cheaper, or floats fail."""
+        if len(self.network.nodes) <= _MOST_NODES_WITHOUT_FLOATS or not self.has_float_filter:
             return None
+        from power.dc.sensitivities.refinement import Refiner
+
+        return Refiner(self.network, self.ptdf)
 
     def island_ids(self) -> tuple[tuple[str, ...], ...]:
         return tuple(tuple(self.network.nodes[v].id for v in island) for island in self.islands)
@@ -175,10 +193,10 @@ class Topology:
         (a, b), weight = self.network.ends[link], self.network.links[link].weight
         if a == b:
             return {}
-        if self.estimator is None:
+        if self.refiner is None:
             angles = self.angles({a: weight, b: -weight})
         else:
-            angles = self.estimator.angles_across(self.live.index(link))
+            angles = list(map(mpq, self.ptdf.rows([link])[0][0].tolist()))
         (island,) = (island for island in self.islands if a in island)
         return {v: angles[v] - angles[a] for v in island}
 
@@ -225,6 +243,7 @@ class Topology:
             self._relatives.clear()
         other = self._relatives[dead] = Topology(self.network)
         other.dead, other._source, other._relatives = dead, source, self._relatives
+        other._intact = self._intact or self
         other._chain = source[0]._chain + 1 if source else 0
         return other
 

@@ -147,7 +147,7 @@ class Problem:
             a * self.worth(u) for a, u in zip(weights, controls[:last], strict=False) if a
         )
         value = early + self.tails[last] * self.worth(controls[last])
-        before = own_injections(self.network)
+        before: Control = own_injections(self.network)
         for tail, control in zip(self.tails, controls, strict=False):
             rises = total(control[v] - before[v] for v in self.reserves if control[v] > before[v])
             value, before = value - tail * self.options.reserve_cost * rises, control

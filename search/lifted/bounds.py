@@ -6,8 +6,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO
+from power.dc.sensitivities.floats import Floats
 from search.lifted.cases import Case, Leaf, Row
-from search.lifted.grid import Floats
 from search.lifted.relaxation import Solved
 
 # A bound keeps this share of the levers' size in hand. That is far more than the costs' rounding

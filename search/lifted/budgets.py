@@ -50,7 +50,9 @@ class Search:
         if problem.network is not model.problem.network:
             outage = [i for id, i in index.items() if id not in problem.network.link_index]
         self._starts = [
-            model.remnant([*outage, *(index[links[i].id] for i in sorted(start.topology.dead))])
+            model.grid.without(
+                [*outage, *(index[links[i].id] for i in sorted(start.topology.dead))]
+            )
             for start in problem.starts
         ]
 

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 from gmpy2 import mpq
 
-from search.lifted.remnant import Remnant
+from power.dc.sensitivities.lodf import Lodf
 
 # A link's role at an entered stage.
 HOLDS = 0
@@ -32,15 +32,15 @@ class Row(NamedTuple):
 class Stage(NamedTuple):
     """`links` are those that are not sure to hold. Each has a role, out of its `outcomes`."""
 
-    remnant: Remnant
+    lodf: Lodf
     links: list[int]
     outcomes: list[tuple[int, ...]]
     roles: bytes
 
     @classmethod
-    def opening(cls, remnant: Remnant, outcomes: Mapping[int, tuple[int, ...]]) -> Stage:
+    def opening(cls, lodf: Lodf, outcomes: Mapping[int, tuple[int, ...]]) -> Stage:
         roles = bytes(own[0] if len(own) == 1 else UNDECIDED for own in outcomes.values())
-        return cls(remnant, list(outcomes), list(outcomes.values()), roles)
+        return cls(lodf, list(outcomes), list(outcomes.values()), roles)
 
     def having(self, *roles: int) -> list[int]:
         return [link for link, role in zip(self.links, self.roles, strict=True) if role in roles]
@@ -48,7 +48,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    start: Remnant
+    start: Lodf
     waited: int
     last: int  # the first stage without a failure
     stages: tuple[Stage, ...] = ()
@@ -84,9 +84,9 @@ class Case:
     def known_stages(self) -> list[int]:
         return [*range(len(self.stages)), self.last]
 
-    def remnant(self, stage: int) -> Remnant:
+    def lodf(self, stage: int) -> Lodf:
         """For the last stage, that of the newest one: it is where its rows are taken."""
-        return self.stages[min(stage, len(self.stages) - 1)].remnant if self.stages else self.start
+        return self.stages[min(stage, len(self.stages) - 1)].lodf if self.stages else self.start
 
     def links_in_doubt(self, stage: int) -> list[int]:
         return self.stages[min(stage, len(self.stages) - 1)].links if self.stages else []

@@ -21,11 +21,11 @@ from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, total
 from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
+from power.dc.sensitivities.floats import HUGE, floats
 from search.core.problem import Control
 from search.core.tracker import Plan, rank
 from search.lifted.cases import BACKWARD, FORWARD, UNDECIDED, Case, Leaf, Row
 from search.lifted.forms import Form, Forms
-from search.lifted.grid import HUGE, floats
 from search.lifted.model import Model
 from search.lifted.simplex import Guess
 
@@ -112,7 +112,7 @@ class ExactProgram:
     def _laws(self) -> Iterator[Row]:
         levers = self._model.levers
         for stage in self._case.known_stages[-1 if self._model.problem.holds_still else 0 :]:
-            island = self._case.remnant(stage).island
+            island = self._case.lodf(stage).island
             for number in sorted(set(island[levers.nodes].tolist())):
                 yield Row(stage, "region", (island == number).tobytes())
             yield from (Row(stage, "tie", number) for number in range(len(levers.ties)))
@@ -274,7 +274,7 @@ class ExactProgram:
                 source, target = self._model.problem.network.ends[link]
                 injections[source] += slip
                 injections[target] -= slip
-            flows[stage] = Flows(self._forms.topology(case.remnant(stage)), injections)
+            flows[stage] = Flows(self._forms.topology(case.lodf(stage)), injections)
         return flows
 
     def _violated(

@@ -9,11 +9,11 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, total
+from power.dc.sensitivities.floats import HUGE, Floats
+from power.dc.sensitivities.lodf import Lodf
 from power.dc.topology import Topology, topology_of
 from search.lifted.cases import Case, Row
-from search.lifted.grid import HUGE, Floats
 from search.lifted.model import Model
-from search.lifted.remnant import Remnant
 
 _KEPT_BITS = 2**32
 _ROUGH_BITS = 120
@@ -61,14 +61,14 @@ class Forms:
         links = model.problem.network.links
         self._pushes = {i: k.weight * k.shift for i, k in enumerate(links) if k.shift}
 
-    def topology(self, remnant: Remnant) -> Topology:
-        return topology_of(self._model.problem.network).without(remnant.dead)
+    def topology(self, lodf: Lodf) -> Topology:
+        return topology_of(self._model.problem.network).without(lodf.dead)
 
     def of(self, case: Case, row: Row) -> Form:
-        remnant = case.remnant(row.stage)
-        key = (frozenset(remnant.dead), row.which) if row.kind == "flow" else row[1:]
+        lodf = case.lodf(row.stage)
+        key = (frozenset(lodf.dead), row.which) if row.kind == "flow" else row[1:]
         if key not in self._known:
-            self._known[key] = form = self._new(remnant, row)
+            self._known[key] = form = self._new(lodf, row)
             self._bits += len(form.potentials) * (form.offset.numerator.bit_length() + 1000)
         return self._known[key]
 
@@ -76,7 +76,7 @@ class Forms:
         if self._bits > _KEPT_BITS:
             self._known, self._bits = {}, 0
 
-    def _new(self, remnant: Remnant, row: Row) -> Form:
+    def _new(self, lodf: Lodf, row: Row) -> Form:
         model, network = self._model, self._model.problem.network
         if isinstance(row.which, bytes):
             return Form(model, [ONE if flag else ZERO for flag in row.which])
@@ -85,9 +85,9 @@ class Forms:
             return Form(model, [tie.get(v, ZERO) for v in range(len(network.nodes))])
         (source, target), weight = network.ends[row.which], network.links[row.which].weight
         pair = {source: weight, target: -weight} if source != target else {}
-        angles = self.topology(remnant).scaled_angles(pair)
+        angles = self.topology(lodf).scaled_angles(pair)
         form = Form(model, angles.scaled, angles.scale, row.which)
         # A phase shift acts as a slip of a fixed size.
-        live = ((link, push) for link, push in self._pushes.items() if remnant.live[link])
+        live = ((link, push) for link, push in self._pushes.items() if lodf.live[link])
         form.offset += total(push * form.slip_effect(link) for link, push in live)
         return form

@@ -15,8 +15,8 @@ from gmpy2 import mpq
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import integer_row
 from geom.numbers.rational import ONE, ZERO, sign, total
+from power.dc.sensitivities.floats import Floats, floats
 from search.core.problem import Control, Problem
-from search.lifted.grid import Floats, Grid, floats
 
 Shares = list[tuple[int, mpq]]  # nodes, each with its injection for a unit of the lever
 
@@ -24,7 +24,7 @@ Shares = list[tuple[int, mpq]]  # nodes, each with its injection for a unit of t
 class Levers:
     """Fields that are floats are in the grid's unit of power, and in `price_unit`."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    def __init__(self, problem: Problem, unit: mpq) -> None:
         nodes = problem.network.nodes
         self.are_terminals = problem.directions is None
         self.ties: list[dict[int, mpq]] = []  # forms on the injections that the directions make 0
@@ -49,8 +49,8 @@ class Levers:
         paying = sorted(price for price in self.exact_prices if price) or [ONE]
         self.price_unit = paying[len(paying) // 2]
         self.price = floats(price / self.price_unit for price in self.exact_prices)
-        self.size = floats(size / grid.unit for size in self.exact_sizes)
-        self.top = floats(u / grid.unit for u in self.exact_top)
+        self.size = floats(self.exact_sizes, unit)
+        self.top = floats(self.exact_top, unit)
         counts = [len(own) for own in self.shares]
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._starts = np.cumsum([0, *counts[:-1]])

@@ -4,7 +4,6 @@ The search minimises *loss*: what the value falls short of `full`, which it woul
 moved. A *cost* is a loss as a float, in multiples of `loss_unit`.
 """
 
-from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -13,24 +12,22 @@ from gmpy2 import mpq
 from geom.lp.program import Range
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
+from power.dc.sensitivities.floats import Mask, floats
+from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.lifted.cases import BACKWARD, FORWARD, UNDECIDED, Case, Row
-from search.lifted.forest import Mask
-from search.lifted.grid import Grid, floats
+from search.lifted.grid import Grid
 from search.lifted.levers import Levers, tails
 from search.lifted.reach import Reach
-from search.lifted.remnant import Intact, Remnant
 
-_KEPT_ENTRIES = 2**18
 _MOST_COST = 2**60  # of losing everything: a clipped cost would pass for more than can be lost
 
 
 class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.grid = Grid(problem.network, problem.options.margin)
-        self.levers = Levers(problem, self.grid)
-        self.intact = Intact.of(self.grid, self.levers)
+        self.levers = Levers(problem, topology_of(problem.network).branches.unit)
+        self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_top)
         self.tails = tails(problem.options.weights)
         self.full = self.tails[0] * self.levers.worth
         worth_unit = self.grid.unit * self.levers.price_unit
@@ -38,18 +35,10 @@ class Model:
         self.tail_unit = max(least_tail, self.full / worth_unit / _MOST_COST)
         self.loss_unit = worth_unit * self.tail_unit
         self.size = max(float(self.levers.size.sum()), 1.0)
-        self._remnants: dict[tuple[int, ...], Remnant] = {}
 
     @cached_property
     def reach(self) -> Reach:
-        return Reach(self.intact)
-
-    def remnant(self, dead: Iterable[int]) -> Remnant:
-        if (key := tuple(dead)) not in self._remnants:
-            if len(self._remnants) * (100 + len(self.grid.weight)) > _KEPT_ENTRIES:
-                self._remnants.clear()
-            self._remnants[key] = Remnant(self.intact, key)
-        return self._remnants[key]
+        return Reach(self.grid, self.levers)
 
     def cost(self, value: mpq) -> float:
         return float(floats([(self.full - value) / self.loss_unit])[0])
@@ -74,7 +63,7 @@ class Model:
 
     def possible(self, case: Case, stage: int) -> Mask:
         """The links that may be live at a stage."""
-        live = case.remnant(stage).live.copy()
+        live = case.lodf(stage).live.copy()
         if stage == case.last:
             live[case.failed] = False
         return live

@@ -2,7 +2,7 @@
 
 A link's largest flow is a knapsack with two prices: λ for an island's balance, and μ ≥ 0 for the
 budget. Any prices give a bound, and one that is linear in the budget. Such a line is kept for each
-link of the intact grid. On a remnant the lines are widened by the outage factors, and only the
+link of the intact grid. On a lodf the lines are widened by the outage factors, and only the
 links that this fails to clear get a knapsack of their own.
 
 Under directions the knapsack is a weaker one, and a checker could not follow a line with it. There,
@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geom.support.deadline import checkpoint
+from power.dc.sensitivities.floats import HUGE, ROUNDING, Floats, Indices, Mask
+from power.dc.sensitivities.lodf import Lodf
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
-from search.lifted.forest import Mask
-from search.lifted.grid import HUGE, ROUNDING, Floats, Indices
-from search.lifted.remnant import Intact, Remnant
+from search.lifted.grid import Grid
+from search.lifted.levers import Levers
 
 _CLEARANCE = 1e-8  # an outcome is ruled out only by this much, so that a checker need not strain
 _STALE = 1.5  # a line is fitted again when the budget has changed by this factor
@@ -33,28 +34,28 @@ class _Lines(NamedTuple):
 
 
 class Reach:
-    def __init__(self, intact: Intact) -> None:
-        self._intact, self._whole = intact, Remnant(intact, ())
-        grid, count = intact.grid, len(intact.flows)
-        gain = min(grid.gain, HUGE)
-        spare = intact.error + gain * intact.levers.surplus
+    def __init__(self, grid: Grid, levers: Levers) -> None:
+        self._grid, self._levers, self._whole = grid, levers, grid.without(())
+        intact, count = grid.base, len(grid.holds)
+        gain = min(grid.ptdf.gain, HUGE)
+        spare = intact.error + gain * levers.surplus
         height = np.array([intact.flows, -intact.flows]) + spare
         self._lines = _Lines(height, np.full((2, count), gain))
         self._fitted_at = np.full(count, -1.0)
 
-    def outcomes(self, remnant: Remnant, budget: float) -> dict[int, tuple[int, ...]]:
+    def outcomes(self, lodf: Lodf, budget: float) -> dict[int, tuple[int, ...]]:
         """For each link that is not sure to hold with room to spare, what it may do."""
-        grid = self._intact.grid
-        doubtful = np.flatnonzero(grid.limited & remnant.live)
-        if remnant.is_blind:
+        grid = self._grid
+        doubtful = np.flatnonzero(grid.limited & lodf.live)
+        if not lodf.is_proved:
             return dict.fromkeys(doubtful.tolist(), (HOLDS, FORWARD, BACKWARD))
-        moved = budget + self._intact.levers.surplus
-        high, low = np.full(len(grid.weight), np.inf), np.full(len(grid.weight), -np.inf)
-        if self._intact.levers.are_terminals:
-            self._refit(np.array(remnant.opened, np.intp), budget)
+        moved = budget + self._levers.surplus
+        high, low = np.full(len(grid.holds), np.inf), np.full(len(grid.holds), -np.inf)
+        if self._levers.are_terminals:
+            self._refit(np.array(lodf.opened, np.intp), budget)
             for _ in range(2):
                 high, low = self._lines.height + self._lines.slope * budget
-                high, low = remnant.widened(high, -low, moved)
+                high, low = lodf.widened(high, -low)
                 doubtful = doubtful[~self._clear(doubtful, high[doubtful], low[doubtful])]
                 if not self._refit(doubtful, budget):
                     break
@@ -62,20 +63,20 @@ class Reach:
         for start in range(0, len(doubtful), _BATCH):
             checkpoint()
             links = doubtful[start : start + _BATCH]
-            rows, _, errors = remnant.rows(links.tolist(), moved)
-            height, slope = self._knapsack(remnant, links, rows, budget)
+            rows, _, errors = lodf.rows(links.tolist(), moved)
+            height, slope = self._knapsack(lodf, links, rows, budget)
             up, down = height + slope * budget + errors
-            own_high = np.minimum(high[links], remnant.top_flows[links] + up)
-            own_low = np.maximum(low[links], remnant.top_flows[links] - down)
+            own_high = np.minimum(high[links], lodf.base_flows[links] + up)
+            own_low = np.maximum(low[links], lodf.base_flows[links] - down)
             found |= self._listed(links, own_high, own_low)
         return found
 
     def _clear(self, links: Indices, high: Floats, low: Floats) -> Mask:
-        room = np.minimum(self._intact.grid.holds[links], HUGE) * (1 - _CLEARANCE) - _CLEARANCE
+        room = np.minimum(self._grid.holds[links], HUGE) * (1 - _CLEARANCE) - _CLEARANCE
         return (high < room) & (-low < room)
 
     def _listed(self, links: Indices, high: Floats, low: Floats) -> dict[int, tuple[int, ...]]:
-        grid = self._intact.grid
+        grid = self._grid
         holds = grid.holds[links] * (1 + _CLEARANCE) + _CLEARANCE
         fails = grid.fails[links] * (1 - _CLEARANCE) - _CLEARANCE
         can_hold = ~((low > holds) | (-high > holds))
@@ -87,20 +88,20 @@ class Reach:
         }
 
     def _refit(self, links: Indices, budget: float) -> bool:
-        fitted_at, intact = self._fitted_at[links], self._intact
+        fitted_at, intact = self._fitted_at[links], self._grid.base
         stale = links[(fitted_at * _STALE < budget) | (fitted_at > budget * _STALE)]
-        for part, rows, blur in intact.grid.batches(stale):
+        for part, rows, blur in self._grid.ptdf.batches(stale):
             height, slope = self._knapsack(self._whole, part, rows, budget)
             height += np.array([intact.flows[part], -intact.flows[part]])
-            self._lines.height[:, part] = height + intact.error + blur * intact.levers.surplus
+            self._lines.height[:, part] = height + intact.error + blur * self._levers.surplus
             self._lines.slope[:, part] = slope + blur
         self._fitted_at[stale] = budget
         return bool(len(stale))
 
-    def _knapsack(self, remnant: Remnant, links: Indices, rows: Floats, budget: float) -> _Lines:
+    def _knapsack(self, lodf: Lodf, links: Indices, rows: Floats, budget: float) -> _Lines:
         """Lines for what the levers can add to these flows, and to their negatives."""
-        levers, sources = self._intact.levers, self._intact.grid.source[links]
-        island, each = remnant.island, np.arange(len(links))
+        levers, sources = self._levers, self._grid.source[links]
+        island, each = lodf.island, np.arange(len(links))
         surplus, home = np.bincount(island, levers.top), island[sources]
         # Each island ends up balanced, so a row may be moved on each: to 0 on those that the link
         # is not on, where it is constant, and to 0 at the link's source.

@@ -8,8 +8,8 @@ nodes, those that it reached are such a region.
 
 import numpy as np
 
-from search.lifted.forest import Mask
-from search.lifted.grid import Floats, Grid
+from power.dc.sensitivities.floats import Floats, Mask
+from search.lifted.grid import Grid
 
 _NOTHING = 1e-9
 
@@ -43,7 +43,8 @@ def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Ma
 
 class _Router:
     def __init__(self, grid: Grid, flows: Floats, capacities: Floats) -> None:
-        self._incident = grid.forest.incident
+        self._ends = grid.network.ends
+        self._incident = grid.ptdf.forest.incident
         self.flows: list[float] = flows.tolist()
         self._capacities: list[float] = capacities.tolist()
         self.excess: dict[int, float] = {}
@@ -57,9 +58,11 @@ class _Router:
             side = int(len(trails[1]) < len(trails[0]))
             own, facing, way, front = trails[side], trails[1 - side], 1 - 2 * side, []
             for node in fronts[side]:
-                for link, other, outward in self._incident[node]:
-                    along = way * outward
-                    if other not in own and capacities[link] - along * flows[link] > _NOTHING:
+                for link, other in self._incident[node]:
+                    if other in own:
+                        continue
+                    along = way if self._ends[link][0] == node else -way
+                    if capacities[link] - along * flows[link] > _NOTHING:
                         own[other] = node, link, along
                         front.append(other)
                         if other in facing:

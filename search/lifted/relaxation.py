@@ -15,13 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from power.dc.sensitivities.floats import ROUNDING, Floats, Mask, floats
+from power.dc.sensitivities.lodf import Slips
 from search.lifted import simplex
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS, Case, Row
-from search.lifted.forest import Mask
-from search.lifted.grid import ROUNDING, Floats, floats
 from search.lifted.model import Model
 from search.lifted.regions import overloaded_regions
-from search.lifted.remnant import Slips
 from search.lifted.simplex import TOLERANCE, Basis, Guess, Program
 
 _STRICT = 20 * TOLERANCE  # how far beyond its limit a guess puts a failing link
@@ -58,14 +57,14 @@ class Relaxation:
 
     def __init__(self, model: Model, case: Case, cutoff: float) -> None:
         self.model, self.case = model, case
-        self._remnant = case.remnant(case.last)
+        self._lodf = case.lodf(case.last)
         self._links = case.stages[-1].links if case.stages else []
         self._moved = model.budget(case, case.last, cutoff) + model.levers.surplus
-        if self._remnant.is_blind:
+        if not self._lodf.is_proved:
             raise Blind
         self._slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:
-            if (slips := self._remnant.slips(self._links, self._moved)) is None:
+            if (slips := self._lodf.slips(self._links, model.grid.holds, self._moved)) is None:
                 raise Blind
             self._slips = slips
         self._set_costs()
@@ -76,7 +75,7 @@ class Relaxation:
         self._tables = np.zeros((2, 4, 0))  # their lower and upper bounds, by role
         self._regions: list[int] = []
         self._relief = np.zeros((0, len(self._links)))  # what each such link adds to each region
-        self._watched = ~(self._remnant.live & model.grid.limited)  # at the last stage
+        self._watched = ~(self._lodf.live & model.grid.limited)  # at the last stage
 
     @property
     def errors(self) -> Floats:
@@ -181,7 +180,7 @@ class Relaxation:
             slips = shed[-2 * count : -count] - shed[-count:]
             np.add.at(change, grid.source[self._links], slips)
             np.subtract.at(change, grid.target[self._links], slips)
-        flows, before = self._remnant.flows(change), len(self.names)
+        flows, before = self._lodf.flows(change), len(self.names)
         if case.is_adjacent:
             excess = np.abs(flows) - grid.holds + safety
             excess[self._watched] = 0
@@ -191,7 +190,7 @@ class Relaxation:
             self._add_flows(case.last, worst[:_ROWS_AT_ONCE].tolist())
             return True
         capacities = np.where(model.possible(case, case.last), grid.holds, 0)
-        self._add_regions(overloaded_regions(grid, flows * self._remnant.live, capacities))
+        self._add_regions(overloaded_regions(grid, flows * self._lodf.live, capacities))
         if len(self.names) == before:
             return False
         new = self._program(case.roles, safety)
@@ -202,7 +201,7 @@ class Relaxation:
 
     def _add_laws(self, stage: int) -> None:
         """Each island balances, and the injections lie along the directions."""
-        levers, island = self.model.levers, self.case.remnant(stage).island
+        levers, island = self.model.levers, self.case.lodf(stage).island
         option = self.model.option_at(stage)
         known = {row[1:] for row in self.names if self.model.option_at(row.stage) == option}
         known -= {self.names[row][1:] for row in (self._rows.lower < self._rows.upper).nonzero()[0]}
@@ -239,17 +238,17 @@ class Relaxation:
         if stage == self.case.last:
             self._watched[links] = True
             slips = self._slips if self._slips.links else None
-        rows, across, errors = self._remnant.rows(links, moved, slips)
+        rows, across, errors = self._lodf.rows(links, moved, slips)
         if slips is not None and links is self._links:
             across = across - np.eye(len(links))
         holds, names = model.grid.holds[links], [Row(stage, "flow", link) for link in links]
-        self._add(names, rows, -holds, holds, self._remnant.top_flows[links], across, errors)
+        self._add(names, rows, -holds, holds, self._lodf.base_flows[links], across, errors)
 
     def _add_regions(self, regions: Sequence[Mask]) -> None:
         if not regions:
             return
         grid, flags = self.model.grid, np.array(regions)
-        crossing = (flags[:, grid.source] != flags[:, grid.target]) & self._remnant.live
+        crossing = (flags[:, grid.source] != flags[:, grid.target]) & self._lodf.live
         capacities = np.where(crossing, grid.holds, 0)
         most = capacities.sum(axis=1)
         self._regions += range(len(self.names), len(self.names) + len(regions))

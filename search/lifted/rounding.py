@@ -51,7 +51,7 @@ def rounded_plan(problem: Problem, lead: Lead, allowance: float) -> Plan | None:
                     control[v] = sign(share) * min(abs(control[v]), abs(share) * kept)
             _balance(topology, control, {levers.shares[lever][0][0] for lever in moving})
         if problem.holds_still and stage == 0:  # it must balance on the islands at the end too
-            dead = case.remnant(case.last).dead + tuple(case.failed)
+            dead = case.lodf(case.last).dead + tuple(case.failed)
             links, index = model.problem.network.links, problem.network.link_index
             lost = [index[links[k].id] for k in dead if links[k].id in index]
             _balance(topology.without(lost), control, set())

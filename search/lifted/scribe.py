@@ -89,9 +89,9 @@ class Scribe:
     ) -> dict[int, mpq]:
         """The potential at one node of each island, from which the checker can fit the others."""
         model, case = self._model, leaf.case
-        remnant = model.remnant((*case.remnant(stage).dead, *gone))
-        nodes = np.unique(remnant.island, return_index=True)[1].tolist()
-        is_undetermined = leaf.kind == "exact" and remnant.is_blind
+        lodf = model.grid.without((*case.lodf(stage).dead, *gone))
+        nodes = np.unique(lodf.island, return_index=True)[1].tolist()
+        is_undetermined = leaf.kind == "exact" and not lodf.is_proved
         if is_undetermined:
             nodes = list(range(len(self._nodes)))
         if leaf.kind == "exact":
@@ -99,11 +99,11 @@ class Scribe:
         else:
             potentials = spread_out(model, case, stage, own)[1][nodes]
             levels = list(map(mpq, (np.rint(potentials) if leaf.kind == "whole" else potentials)))
-        in_use = set(remnant.island[model.grid.source[links]].tolist())
+        in_use = set(lodf.island[model.grid.source[links]].tolist())
         return {
             node: level
             for node, level in zip(nodes, levels, strict=True)
-            if level or is_undetermined or remnant.island[node] in in_use
+            if level or is_undetermined or lodf.island[node] in in_use
         }
 
     def _exact_levels(self, case: Case, own: dict[Row, mpq], nodes: list[int]) -> list[mpq]:

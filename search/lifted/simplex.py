@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from search.lifted.grid import Floats, Indices
+from power.dc.sensitivities.floats import Floats, Indices
 
 TOLERANCE = 1e-10
 _LEAST_PIVOT = 1e-10

@@ -5,13 +5,13 @@ from time import monotonic
 
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
+from power.dc.sensitivities.floats import ROUNDING
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
 from search.lifted.bounds import SPARE
 from search.lifted.branching import Brancher
 from search.lifted.forms import Forms
-from search.lifted.grid import ROUNDING
 from search.lifted.model import Model
 from search.lifted.rounding import Lead, rounded_plan
 from search.lifted.scribe import Scribe

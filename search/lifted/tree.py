@@ -216,15 +216,15 @@ class Tree:
 
     def _enter(self, node: Node, is_reached: bool = False) -> list[Node]:
         model, case = self._model, node.case
-        remnant = model.remnant((*case.remnant(case.last).dead, *case.failed))
+        lodf = model.grid.without((*case.lodf(case.last).dead, *case.failed))
         # If its flows are not determined, that is an error only where a control can lead to it.
-        if remnant.is_blind and not is_reached:
+        if not lodf.is_proved and not is_reached:
             return self._settle(node, None)
         budget = model.budget(case, len(case.stages), self.cutoff)
         if self._allowance is not None:
-            forced = np.maximum(-np.bincount(remnant.island, model.levers.top), 0).sum()
+            forced = np.maximum(-np.bincount(lodf.island, model.levers.top), 0).sum()
             budget = min(budget, float(forced) + self._allowance)
-        stage = Stage.opening(remnant, model.reach.outcomes(remnant, budget))
+        stage = Stage.opening(lodf, model.reach.outcomes(lodf, budget))
         children = [Node(case.entering(stage))] if all(stage.outcomes) else []
         if self._scribe is not None:
             node.step.record = self._scribe.enter(stage)

@@ -12,9 +12,9 @@ from gmpy2 import mpq
 
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ZERO, total
+from power.dc.sensitivities.floats import Floats
 from search.core.tracker import rank
 from search.lifted.cases import Case, Leaf, Row
-from search.lifted.grid import Floats
 from search.lifted.model import Model
 
 _NEARLY = 1e-5
@@ -43,14 +43,14 @@ def spread_out(
     model: Model, case: Case, stage: int, multipliers: Mapping[Row, mpq]
 ) -> tuple[Floats, Floats]:
     """One stage's rows as a multiplier for each link, and a potential for each node."""
-    grid, remnant = model.grid, case.remnant(stage)
-    on_links, regions = np.zeros(len(grid.weight)), np.zeros(len(model.levers.top))
+    grid, lodf = model.grid, case.lodf(stage)
+    on_links, regions = np.zeros(len(grid.holds)), np.zeros(len(model.levers.top))
     for row, y in multipliers.items():
         if row.stage == stage and isinstance(row.which, bytes):
             regions += float(y) * np.frombuffer(row.which, np.bool_)
         elif row.stage == stage and row.kind == "flow" and isinstance(row.which, int):
             on_links[row.which] += float(y)
-    potentials = regions + remnant.potentials(on_links) if on_links.any() else regions
+    potentials = regions + lodf.potentials(on_links) if on_links.any() else regions
     return on_links + regions[grid.source] - regions[grid.target], potentials
 
 

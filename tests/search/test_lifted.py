@@ -2,7 +2,6 @@
 
 from random import Random
 
-import numpy as np
 import pytest
 from gmpy2 import mpq
 from hypothesis import given, settings, strategies as st
@@ -13,7 +12,7 @@ from geom import rational, solve_lp
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
-from search.lifted import grid, pace, simplex, standings
+from search.lifted import pace, simplex, standings
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
 from search.lifted.model import Model
 from search.solver import Solver
@@ -110,39 +109,13 @@ def test_a_guess_that_cannot_be_rounded_is_solved_exactly(monkeypatch):
     assert search.verify(network, solution.certificate).value == solution.value
 
 
-@pytest.mark.parametrize("most_dense", [0, 600])
-@given(problem=problems(7, 11), random=st.randoms(use_true_random=False))
-def test_float_rows_keep_their_error_bound(most_dense, problem, random):
-    network = problem[0]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "_MOST_DENSE_NODES", most_dense)
-        model = Model(Problem(network, Options()))
-    remnant = model.remnant(random.sample(range(len(network.links)), random.randint(0, 4)))
-    topology = topology_of(network).without(remnant.dead)
-    groups = [np.flatnonzero(remnant.island == number).tolist() for number in set(remnant.island)]
-    assert sorted(groups) == topology.islands
-    if remnant.is_blind or not topology.live:
-        return
-    control = power.simulate(network.without([network.links[i].id for i in remnant.dead]))
-    injections = [control.stages[0].control.get(node.id, mpq(0)) for node in network.nodes]
-    rows, _, errors = remnant.rows(topology.live, model.size)
-    change = [
-        (u - node.p) / model.grid.unit for u, node in zip(injections, network.nodes, strict=True)
-    ]
-    for (link, flow), row, error in zip(
-        topology.flows(injections).items(), rows, errors, strict=True
-    ):
-        estimate = mpq(remnant.top_flows[link]) + sum(map(mpq.__mul__, map(mpq, row), change))
-        assert abs(estimate - flow / model.grid.unit) <= error
-
-
 @given(problems(6, 9), st.randoms(use_true_random=False))
 def test_no_outcome_within_the_budget_is_ruled_out(problem, random):
     network, margin = problem[0].without_phase_shifts(), mpq(random.randint(0, 1), 10)
     model, budget = Model(Problem(network, Options(margin=margin))), mpq(random.randint(0, 20), 2)
-    remnant = model.remnant(random.sample(range(len(network.links)), random.randint(0, 3)))
-    topology, nodes = topology_of(network).without(remnant.dead), network.nodes
-    outcomes = model.reach.outcomes(remnant, float(budget / model.grid.unit))
+    lodf = model.grid.without(random.sample(range(len(network.links)), random.randint(0, 3)))
+    topology, nodes = topology_of(network).without(lodf.dead), network.nodes
+    outcomes = model.reach.outcomes(lodf, float(budget / model.grid.unit))
     rows = [([int(v in own) for v in range(len(nodes))], "=", 0) for own in topology.islands]
     rows.append(([int(node.p < 0) for node in nodes], "<=", budget - network.demand))
     for link in topology.live:

@@ -1,0 +1,18 @@
+"""Sensitivities in floats, each with a proved bound on its error.
+
+The flows, the search and the screening's filter all rest on this one analysis. Each island is
+grounded at its first node, which takes up any imbalance. Computed angles are exact for injections
+that miss the wanted ones by a residual, and ρ bounds its sum over the other nodes. Then
+
+    no flow is off by more than `gain` × ρ, and no angle by more than `depth` × `gain` × ρ,
+
+where `depth` is the longest of the shortest paths to ground, at lengths 1/|w|. With positive
+weights the gain is 1, since the flows that a residual causes have no cycle.
+
+| `gain` proves the gain under negative weights.
+| `ptdf` measures ρ in floats, for flows and for power transfer distribution factors.
+| `lodf` carries those bounds over to the grid without some links, by line outage factors.
+| `refinement` measures ρ in integers and solves for it again, where floats are too coarse.
+
+Where the Laplacian is singular or too near it, nothing is proved and rationals take over.
+"""

@@ -1,0 +1,98 @@
+"""A spanning forest of shortest paths, which tells quickly whether lost links split an island.
+
+Each link outside the forest closes one cycle. A link's *signature* is the set of those cycles that
+it lies on. Every cycle crosses a cut an even number of times, and only cuts are so crossed by all.
+So a set of links is a cut exactly when their signatures cancel.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from heapq import heappop, heappush
+from math import inf
+
+import numpy as np
+
+from power.dc.graph import links_at
+from power.dc.sensitivities.branches import Branches
+from power.dc.sensitivities.floats import HUGE, ROUNDING, Indices, Mask
+
+_KEPT_BITS = 2**29
+
+
+class Forest:
+    """No node is further than `depth` from its root, at lengths 1/|w|."""
+
+    def __init__(self, branches: Branches, count: int, roots: Sequence[int]) -> None:
+        self._branches, live = branches, np.flatnonzero(branches.live)
+        ends = zip(branches.source[live].tolist(), branches.target[live].tolist(), strict=True)
+        self.incident = links_at(count, zip(live.tolist(), ends, strict=True))
+        lengths = (1 / np.abs(branches.weight).clip(1 / HUGE)).tolist()
+        distance, island = [inf] * count, [-1] * count
+        self._tree: list[tuple[int, int, int]] = []  # link, parent, child; parents come first
+        for number, root in enumerate(roots):
+            waiting = [(0.0, root, -1, -1)]
+            while waiting:
+                far, node, link, parent = heappop(waiting)
+                if island[node] >= 0:
+                    continue
+                island[node], distance[node] = number, far
+                self._tree += [(link, parent, node)] * (link >= 0)
+                for onward, other in self.incident[node]:
+                    if island[other] < 0 and (further := far + lengths[onward]) < distance[other]:
+                        distance[other] = further
+                        heappush(waiting, (further, other, onward, node))
+        self.island: Indices = np.array(island)
+        self.depth = max(distance) * (1 + count * ROUNDING)
+        self._roots, self._child = roots, {link: child for link, _, child in self._tree}
+        self._signatures: dict[int, int] = {}
+
+    def split(self, lost: Iterable[int]) -> tuple[list[int], list[list[int]]]:
+        """The links that can go in turn without a split, and the cut that each other one ends."""
+        opened: list[int] = []
+        cuts = []
+        known: dict[int, tuple[int, int]] = {}  # by highest bit: a sum, and which links make it
+        for link in lost:
+            signature, parts = self._signature(link), 0
+            while signature and (other := known.get(signature.bit_length())):
+                signature, parts = signature ^ other[0], parts ^ other[1]
+            if signature:
+                known[signature.bit_length()] = signature, parts | 1 << len(opened)
+                opened.append(link)
+            else:
+                cuts.append([*(k for bit, k in enumerate(opened) if parts >> bit & 1), link])
+        return opened, cuts
+
+    def side(self, cut: Iterable[int]) -> Mask:
+        """The nodes that a cut parts from their root."""
+        beyond, (first, count) = np.zeros(len(self.island), np.bool_), self._subtrees
+        for link in cut:
+            if (child := self._child.get(link)) is not None:
+                beyond[first[child] : first[child] + count[child]] ^= True
+        return beyond[first]
+
+    def _signature(self, link: int) -> int:
+        if link not in self._child:
+            return 1 << link
+        if link not in self._signatures:
+            branches, below = self._branches, self.side([link])
+            if len(self._signatures) * len(branches.live) > _KEPT_BITS:
+                self._signatures.clear()
+            crossing = (below[branches.source] != below[branches.target]) & branches.live
+            crossing[link] = False
+            bits = np.packbits(crossing, bitorder="little").tobytes()
+            self._signatures[link] = int.from_bytes(bits, "little")
+        return self._signatures[link]
+
+    @cached_property
+    def _subtrees(self) -> tuple[Indices, list[int]]:
+        """Places for the nodes, such that each subtree fills a run of them; and its length."""
+        count = [1] * len(self.island)
+        for _, parent, child in reversed(self._tree):
+            count[parent] += count[child]
+        first, taken, start = [0] * len(count), [1] * len(count), 0
+        for root in self._roots:
+            first[root], start = start, start + count[root]
+        for _, parent, child in self._tree:
+            first[child] = first[parent] + taken[parent]
+            taken[parent] += count[child]
+        return np.array(first), count

@@ -1,0 +1,194 @@
+"""Line outage distribution factors: the grid without some links, in terms of the intact one.
+
+A lost link is imitated by a pair of injections z at its ends, which takes over all of its flow.
+A link whose loss completes a cut needs none: it carries nothing once both sides balance. For the
+others, the *opened* links K, let F be the intact flows and M the flows for unit pairs. Then
+A z = F_K with A = I − M_K, and any link carries F + M z. For any matrix D at all, that is
+
+    F + D F_K + (M − D A) z.
+
+We take D = M R, the outage factors, where R is a computed inverse of A. The last term is then an
+error. It is bounded by way of ‖I − R A‖ < 1/2, which also proves that the flows are determined.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from power.dc.sensitivities.floats import ROUNDING, UPWARD, Floats, Indices, Mask
+from power.dc.sensitivities.ptdf import ProvedFlows, Ptdf
+
+
+class Slips(NamedTuple):
+    """Pairs of injections across live links, each up to its size: they may be lost after all."""
+
+    links: list[int]
+    sizes: Floats
+
+
+class _Inverse(NamedTuple):
+    transfers: Floats  # M
+    errors: Floats  # of each of its columns
+    matrix: Floats  # A
+    inverse: Floats  # R
+    defect: float  # at least ‖I − R A‖
+
+
+class Lodf:
+    """`base` has the intact flows under some injections.
+
+    `moved` is always a bound on how far those are raised in all, and on how far they are lowered.
+    The bounds hold for injections that balance on each island that is left.
+    """
+
+    def __init__(self, ptdf: Ptdf, base: ProvedFlows, dead: Sequence[int]) -> None:
+        self.ptdf, self.base, self.dead = ptdf, base, tuple(dead)
+        self.opened, self.cuts = ptdf.forest.split(dead)
+        self._rounding = (len(self.opened) + 9) * ROUNDING
+
+    @cached_property
+    def is_proved(self) -> bool:
+        """If not, only `live` and `island` may be used."""
+        return self.ptdf.is_proved and self._inverse.defect < 0.5
+
+    @cached_property
+    def live(self) -> Mask:
+        live = self.ptdf.branches.live.copy()
+        live[list(self.dead)] = False
+        return live
+
+    @cached_property
+    def island(self) -> Indices:
+        """A number for each node's island."""
+        island = self.ptdf.forest.island
+        for cut in self.cuts:
+            halves = 2 * island + self.ptdf.forest.side(cut)
+            island = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
+        return island
+
+    @cached_property
+    def factors(self) -> Floats:
+        """D: a row for each link, and a column for each opened one."""
+        return self._inverse.transfers @ self._inverse.inverse
+
+    @cached_property
+    def base_flows(self) -> Floats:
+        return self._redirected(self.base.flows)
+
+    def flows(self, change: Floats) -> Floats:
+        """After a change of the base's injections, with no promise."""
+        return self.base_flows + self._redirected(self.ptdf.flows(change))
+
+    def flow_bounds(self, intact: ProvedFlows) -> tuple[Floats, Floats]:
+        """Above and below each live link's flow, under any injections with these intact flows."""
+        spare = intact.error + ROUNDING * np.abs(intact.flows)
+        return self.widened(intact.flows + spare, intact.flows - spare)
+
+    def potentials(self, multipliers: Floats) -> Floats:
+        """The rows of all links, added up with these multipliers, and with no promise."""
+        spread = multipliers.copy()
+        spread[self.opened] += multipliers @ self.factors
+        return self.ptdf.potentials(spread)
+
+    def rows(
+        self, links: Sequence[int], moved: float, slips: Slips | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Each link's flow for a unit at each node, and for a unit of each slip, and its error.
+
+        The error covers `base_flows` and all of these terms together.
+        """
+        ptdf, opened = self.ptdf, self.opened
+        rows, row_errors = ptdf.rows(links)
+        own_rows, own_errors = self._opened_rows
+        factors, common, largest = self.factors[links], self.base.error, self._largest(moved)
+        across = np.zeros((len(links), 0))
+        if slips is not None:
+            pairs, pair_errors = ptdf.transfers(slips.links)
+            across = pairs[links] + factors @ pairs[opened]
+            rounded = self._rounding * np.abs(pairs).max(axis=0)
+            common += float((pair_errors + rounded) @ slips.sizes)
+            largest = largest + (np.abs(pairs[opened]) + pair_errors) @ slips.sizes
+        common += self._rounding * (np.abs(self.base.flows).max() + 4 * ptdf.gain * moved)
+        errors = common + row_errors * moved + np.abs(factors) @ (common + own_errors * moved)
+        errors += self._strays[links] @ self._pair_sizes(largest)
+        return rows + factors @ own_rows if opened else rows, across, 2 * errors
+
+    def widened(self, high: Floats, low: Floats) -> tuple[Floats, Floats]:
+        """Bounds on each live link's flow, from bounds on the intact flows."""
+        if not self.opened:
+            return high, low
+        own_high, own_low = high[self.opened], low[self.opened]
+        middle = self.factors @ ((own_high + own_low) / 2)
+        sizes = np.maximum(np.abs(own_high), np.abs(own_low))
+        halves = np.abs(own_high - own_low) / 2 + 2 * self._rounding * sizes
+        radius = np.abs(self.factors) @ halves + 2 * self._strays @ self._pair_sizes(sizes)
+        radius += self._rounding * np.maximum(np.abs(high), np.abs(low))
+        return high + middle + radius, low + middle - radius
+
+    def slips(self, links: list[int], holds: Floats, moved: float) -> Slips | None:
+        """How large a pair each link can need, if any are lost and the others stay within `holds`.
+
+        With all of them opened, the pairs solve A z = F_K − f_K for flows f within those limits.
+        That puts each island at angles of our own choice. The true angles may differ by the sum of
+        the slips z / w of the links between islands.
+        """
+        bare = Lodf(self.ptdf, self.base, (*self.dead, *links))
+        if not bare.is_proved or inf in holds[links]:
+            return None
+        sizes = np.zeros(len(holds))
+        carried = np.where(self.live[bare.opened], holds[bare.opened], 0)
+        sizes[bare.opened] = bare._pair_sizes(bare._largest(moved) + carried)
+        between = list({k for cut in bare.cuts if len(cut) > 1 for k in cut if self.live[k]})
+        weights = np.abs(self.ptdf.branches.weight[between])
+        sizes[between] += weights * (sizes[between] / weights).sum()
+        return Slips(links, sizes[links] * UPWARD)
+
+    def _redirected(self, flows: Floats) -> Floats:
+        return flows + self.factors @ flows[self.opened] if self.opened else flows
+
+    def _largest(self, moved: float) -> Floats:
+        """At least |F_K|."""
+        resting, steepness = self._opened_flows
+        return resting + steepness * moved
+
+    def _pair_sizes(self, largest: Floats) -> Floats:
+        """At least |z|, given at least |A z|."""
+        sizes = np.abs(self._inverse.inverse) @ largest
+        return (sizes + 2 * self._inverse.defect * float(sizes.max(initial=0))) * UPWARD
+
+    @cached_property
+    def _opened_rows(self) -> tuple[Floats, Floats]:
+        return self.ptdf.rows(self.opened)
+
+    @cached_property
+    def _opened_flows(self) -> tuple[Floats, Floats]:
+        rows, errors = self._opened_rows
+        resting = np.abs(self.base.flows[self.opened]) + self.base.error
+        return resting, rows.max(axis=1) - rows.min(axis=1) + errors
+
+    @cached_property
+    def _strays(self) -> Floats:
+        """At least |M − D A|, for the true M and A."""
+        transfers, errors, matrix, _, _ = self._inverse
+        factors = np.abs(self.factors)
+        rounded = self._rounding * (np.abs(transfers) + factors @ (np.abs(matrix) + 1))
+        missed = np.abs(transfers - self.factors @ matrix) + rounded
+        strays: Floats = missed + np.outer(1 + factors.sum(axis=1), errors)
+        return strays
+
+    @cached_property
+    def _inverse(self) -> _Inverse:
+        transfers, errors = self.ptdf.transfers(self.opened)
+        identity = np.eye(len(errors))
+        matrix = identity - transfers[self.opened]
+        try:
+            inverse = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            return _Inverse(transfers, errors, matrix, identity, inf)
+        with np.errstate(all="ignore"):
+            unsure = errors.sum() + self._rounding * (np.abs(matrix).sum(axis=1) + 1)
+            defects = np.abs(identity - inverse @ matrix).sum(axis=1) + np.abs(inverse) @ unsure
+        return _Inverse(transfers, errors, matrix, inverse, float(defects.max(initial=0)) * 1.001)
