@@ -15,6 +15,8 @@ GROUPS = [
     "unsolved",
     "certificates",
     "screening",
+    "contingencies",
+    "every_grid",
     "flows",
     "ieee39",
     "methods",
@@ -84,6 +86,8 @@ def details(row, timings):
 
 def run(group, quick):
     module = import_module(f"benchmarks.{group}")
+    if hasattr(module, "report"):  # it takes too long for turns, and prints as it goes
+        return quick or module.report()
     rows = [row for row in module.ROWS if row.quick or not quick]
     if not rows:
         return True

@@ -46,8 +46,14 @@ def build_parser() -> Parser:
         "screen", "Solve many outages, and rank them.", "pglib39 --depth 1 --out n1.jsonl"
     )
     screen.add_argument("--out", required=True, metavar="FILE", help="results; run again to resume")
-    screen.add_argument("--depth", type=int, metavar="K", help="every outage of exactly K links")
-    screen.add_argument("--outages", metavar="FILE", help="the outages in this file, one to a line")
+    screen.add_argument(
+        "--depth", type=int, metavar="K", help="every outage of exactly K links or generator nodes"
+    )
+    screen.add_argument(
+        "--outages",
+        metavar="FILE",
+        help="a list: lines such as 'Label: e3, g5', a MATPOWER change table (.m), or PSS/E's .con",
+    )
     screen.add_argument("--sample", type=int, metavar="N", help="only N of them, drawn at random")
     screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
     screen.add_argument("--compact", action="store_true", help="store only what is shed and fails")

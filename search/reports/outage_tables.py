@@ -108,7 +108,8 @@ def _costs(tally: Tally) -> str:
 
 
 def _cuts(tally: Tally) -> str:
-    counts = ((kind, tally.verdicts[f"cuts off {kind}"]) for kind in ("load", "generation"))
+    kinds = "load", "generation", "a DC line"
+    counts = ((kind, tally.verdicts[f"cuts off {kind}"]) for kind in kinds)
     cuts = " and ".join(f"{kind} in {count:,}" for kind, count in counts if count)
     return cuts and f"{cuts}, with no need for a search"
 

@@ -17,7 +17,7 @@ from search.core.options import Options
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder
-from search.screening.outages import Outage
+from search.screening.lists.entries import Outage
 from search.screening.records import Recorder, Task, failure, overloads_of
 from search.screening.shapes import Record
 from search.solution import Solution
@@ -49,6 +49,8 @@ class Assessor:
 
     def _record(self, task: Task) -> Record:
         outage = task[1]
+        if stopped := stopped_dc_lines(self._network, outage):
+            return self._without_dc_lines(task, stopped)
         links = [self._network.link_index[id] for id in outage]
         cascade = uncontrolled(self._intact.without(links))
         first, split = next(cascade), self._finder.after(links)
@@ -59,6 +61,13 @@ class Assessor:
         solution = _uninterrupted(self._solver.solve(outage))
         single, last = self._single_stage(outage, solution), _last_injections(first, cascade)
         return self._recorder.solved(task, split, overloads, solution, last, single)
+
+    def _without_dc_lines(self, task: Task, stopped: list[str]) -> Record:
+        """Their ends have other injections then, so this is a study of another network."""
+        network = self._network.without(stopped)
+        links = tuple(id for id in task[1] if id in network.link_index)
+        record = Assessor(Job(network, self._options))._record((task[0], links))
+        return self._recorder.restated(task, stopped, network, record)
 
     def _holds(self, topology: Topology, plan: Moves) -> bool:
         injections = own_injections(self._network)
@@ -85,6 +94,12 @@ class Assessor:
     @cached_property
     def _single_solver(self) -> Solver:
         return Solver(self._network, replace(self._options, horizon=1, stage_weights=None))
+
+
+def stopped_dc_lines(network: Network, outage: Outage) -> list[str]:
+    """Those that the outage names, or leaves without an end."""
+    running = network.without(outage).dc_lines if network.dc_lines else ()
+    return [line.id for line in network.dc_lines if line not in running]
 
 
 def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:

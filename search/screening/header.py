@@ -7,7 +7,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from power.dc.cascade import uncontrolled
-from power.dc.topology import Topology
+from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options
@@ -77,6 +77,6 @@ def _text(value: object) -> str:
 
 def _overloads(network: Network, margin: mpq) -> dict[str, str]:
     try:
-        return overloads_of(next(uncontrolled(Topology(network))).flows, margin)
+        return overloads_of(next(uncontrolled(topology_of(network))).flows, margin)
     except SingularNetworkError:
         return {}

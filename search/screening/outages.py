@@ -2,24 +2,18 @@
 
 import hashlib
 import json
-import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import combinations
 from math import comb
 from typing import NamedTuple
 
 from geom.errors import InputError, quote, warn
-from geom.support.text_files import FilePath, read_text, reading
 from power.network import Network
+from search.screening.lists.entries import Contingency, Entry, Outage, contingencies
 from search.screening.sampling import shuffled_sample, sorted_sample
 
-Outage = tuple[str, ...]
-
 _LARGEST_SORTED_SAMPLE = 100_000  # drawn in a fifth of a second
-_CELL = re.compile(r'\s*"((?:[^"]|"")*)"|([^,;\t]+)')
-_WORD = re.compile(r'[^\s,;"]+')
-_MOST_WORDS = 9  # in one name of several that share a cell
 
 
 class Selection(NamedTuple):
@@ -28,12 +22,13 @@ class Selection(NamedTuple):
     digest: str  # of what fixes the order
     options: dict[str, int | None]  # as they were given
     shuffled: bool = False
+    listed: Sequence[Contingency] = ()  # by position, if the outages come from a list
 
 
 def select(
     network: Network,
     depth: int | None,
-    listed: Iterable[Iterable[str]] | None,
+    listed: Iterable[Entry] | None,
     sample: int | None,
     seed: int,
     may_shuffle: bool = True,
@@ -44,10 +39,14 @@ def select(
     if sample is not None and sample < 1:
         raise InputError(f"the sample size must be at least 1, not {sample}")
     if listed is not None:
-        outages = _resolved(network, listed, depth)
+        chosen = contingencies(network, listed)
+        if depth is not None and any(len(own.outage) != depth for own in chosen):
+            warn(f"not every listed outage has {depth} links; all are screened as listed")
         if sample is not None:
-            outages = [outages[rank] for rank in sorted_sample(len(outages), sample, seed)]
-        return Selection(len(outages), lambda: iter(outages), _digest(outages), given)
+            chosen = [chosen[rank] for rank in sorted_sample(len(chosen), sample, seed)]
+        digest = _digest([own if any(own[1:]) else own.outage for own in chosen])
+        outages = [own.outage for own in chosen]
+        return Selection(len(chosen), lambda: iter(outages), digest, given, listed=chosen)
     if depth is None:
         raise InputError("say which outages to screen: give --depth or --outages")
     if not 1 <= depth <= len(ids):
@@ -67,64 +66,6 @@ def select(
     return Selection(
         sample, lambda: (_nth(ids, depth, r) for r in ranks), _digest([ids, ranks]), given
     )
-
-
-def read_outages(path: FilePath, network: Network, encoding: str | None = None) -> list[Outage]:
-    """One outage to a line: link ids or node pairs, between commas, semicolons or spaces."""
-    outages = []
-    with reading(path):
-        for number, line in enumerate(read_text(path, encoding).split("\n"), 1):
-            if line.lstrip().startswith("#") or (number == 1 and line.startswith("sep=")):
-                continue
-            cells = [quoted.replace('""', '"') or bare for quoted, bare in _CELL.findall(line)]
-            with reading(f"line {number}"):
-                if outage := tuple(id for cell in cells for id in _links_in(network, cell.strip())):
-                    outages.append(outage)
-        if not outages:
-            raise InputError("the file lists no outage")
-    return outages
-
-
-def _links_in(network: Network, cell: str) -> list[str]:
-    """A cell is one name if it can be, as for --outage, and otherwise several, between spaces."""
-    words = list(_WORD.finditer(cell))
-    if (whole := _link_named(network, cell)) is not None:
-        return [whole]
-    readings: dict[int, list[str]] = {0: []}  # of so many words
-    for start in range(len(words)):
-        for end in range(start, min(start + _MOST_WORDS, len(words))) if start in readings else ():
-            name = cell[words[start].start() : words[end].end()]
-            if end + 1 not in readings and (id := _link_named(network, name)) is not None:
-                readings[end + 1] = [*readings[start], id]
-    if len(words) in readings:
-        return readings[len(words)]
-    # A word gets the blame only if those before it show that the cell is a list.
-    unread = words[max(readings)].group()
-    return [network.find_link(unread if max(readings) and unread not in "-:" else cell).id]
-
-
-def _link_named(network: Network, name: str) -> str | None:
-    if name not in network.link_index and "-" not in name and ":" not in name:
-        return None  # without the search for a pair, which goes through every link
-    try:
-        return network.find_link(name).id
-    except InputError:
-        return None
-
-
-def _resolved(network: Network, listed: Iterable[Iterable[str]], depth: int | None) -> list[Outage]:
-    outages = []
-    for names in listed:
-        ids = {
-            network.find_link(name).id for name in ([names] if isinstance(names, str) else names)
-        }
-        outages.append(tuple(sorted(ids, key=network.link_index.__getitem__)))
-    distinct = list(dict.fromkeys(outages))
-    if len(distinct) < len(outages):
-        warn(f"{len(outages) - len(distinct)} listed outages repeat others, and are screened once")
-    if depth is not None and any(len(outage) != depth for outage in distinct):
-        warn(f"not every listed outage has {depth} links; all are screened as listed")
-    return distinct
 
 
 def _nth(ids: list[str], depth: int, rank: int) -> Outage:

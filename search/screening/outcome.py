@@ -14,7 +14,11 @@ from search.screening.shapes import Record
 
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
 
-_NOTES = {"already_off": "already off", "not_modelled": "not modelled"}
+_NOTES = {
+    "already_off": "already off",
+    "not_modelled": "not modelled",
+    "dc_lines_stopped": "DC line stops",
+}
 
 
 class Losses(NamedTuple):
@@ -85,11 +89,13 @@ class OutageResult:
         for kind in ("load", "generation"):
             if kind in self.record.get("cut_off", ()):
                 return f"cuts off {kind}"
+        if "dc_lines_stopped" in self.record:
+            return "cuts off a DC line"
         return "out of balance" if self.loss or self.raised else "no overload"
 
     @property
     def note(self) -> str:
-        """The part of its contingency that had no effect."""
+        """What its links and its numbers do not tell."""
         notes = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
         return "; ".join(f"{words}: {', '.join(map(str, names))}" for words, names in notes)
 

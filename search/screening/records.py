@@ -7,11 +7,12 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
 from power.dc.link_flows import Flows
+from power.network import Network
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import Split
-from search.screening.outages import Outage
-from search.screening.shapes import Record, compact_stage, compact_stages
+from search.screening.lists.entries import Outage
+from search.screening.shapes import Record, compact_stage, compact_stages, in_full, injections_of
 from search.solution import Solution
 
 Task = tuple[int, Outage]
@@ -101,6 +102,18 @@ class Recorder:
             "attained": solution.attained,
             "stages": compact_stages(self._network, solution.stages),
         }
+
+    def restated(self, task: Task, stopped: list[str], network: Network, record: Record) -> Record:
+        """For the line of the `network` that is left without some DC lines.
+
+        What they took in is lost to no customer. The stages are given in full, since they do not
+        start from this study's injections.
+        """
+        taken_in, loss = self._demand - network.demand, record["uncontrolled_loss"]
+        cuts = [str(rational(cut) + taken_in) for cut in record.get("intake_cut", [0, 0, 0])]
+        start = _heading(task) | {"dc_lines_stopped": stopped, "intake_cut": cuts}
+        line = start | in_full(record, injections_of(network)) | start
+        return line | {"uncontrolled_loss": loss and str(rational(loss) + taken_in)}
 
     def _cut_by(self, solution: Solution) -> mpq:
         if not solution.stages:

@@ -13,8 +13,9 @@ from power.dc.cascade import uncontrolled
 from power.dc.sensitivities.floats import HUGE, ROUNDING, floats
 from power.dc.sensitivities.lodf import Lodf
 from power.dc.sensitivities.ptdf import ProvedFlows, Ptdf
-from power.dc.topology import Topology, topology_of
+from power.dc.topology import topology_of
 from search.core.problem import Problem
+from search.screening.assess import stopped_dc_lines
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder, Split
 from search.screening.records import Recorder, Task
@@ -51,18 +52,20 @@ class _Sieve:
         self._unsplit = self._in_proportion(self._finder.after(()))
         # A generator's own line is often rated at exactly its output, which floats cannot clear.
         # But the flow on a bridge stays as it is for as long as the injections do.
-        topology = Topology(network)
+        topology = topology_of(network)
         over = set(next(uncontrolled(topology)).flows.above(1 - problem.options.margin))
         bridges = (block.links[0] for block in topology.blocks if len(block.links) == 1)
         self._steady = [link for link in bridges if link not in over]
 
     def settle(self, tasks: Sequence[Task]) -> Iterator[Record | None]:
-        network = self._problem.network
-        outages = [[network.link_index[id] for id in outage] for _, outage in tasks]
+        network, index = self._problem.network, self._problem.network.link_index
+        outages = [[index[id] for id in outage if id in index] for _, outage in tasks]
         self._ptdf.transfers(sorted({link for outage in outages for link in outage}))  # are kept
         for task, outage in zip(tasks, outages, strict=True):
             split = self._finder.after(outage)
-            plan = self._plan(outage, split)
+            may_stop = split.cuts or len(outage) < len(task[1])
+            is_plain = not (may_stop and stopped_dc_lines(network, task[1]))
+            plan = self._plan(outage, split) if is_plain else None
             yield None if plan is None else self._recorder.harmless(task, split, plan)
 
     def _plan(self, outage: list[int], split: Split) -> Moves | None:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 
 from geom.errors import InputError, warn
@@ -13,12 +13,17 @@ from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
 from search.screening.assess import Assessor, Job
 from search.screening.header import header_of
-from search.screening.journal import open_journal
+from search.screening.journal import Journal, open_journal
 from search.screening.labels import overload_notice
-from search.screening.outages import select
+from search.screening.lists.entries import Entry, Name, needs_generators
+from search.screening.lists.files import read_outages
+from search.screening.outages import Selection, select
 from search.screening.processes import run_in_processes
+from search.screening.records import Task, failure
 from search.screening.results import Screening, read_screening
 from search.screening.shapes import Record, in_full, injections_of
+
+Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entry]
 
 _LARGE_FILE = 10**7  # bytes
 
@@ -28,7 +33,7 @@ def screen(
     out: FilePath,
     *,
     depth: int | None = None,
-    outages: Iterable[Iterable[str]] | None = None,
+    outages: Outages | None = None,
     sample: int | None = None,
     seed: int = 0,
     horizon: int = 3,
@@ -47,6 +52,9 @@ def screen(
     progress: Callable[[int, int], None] | None = None,
 ) -> Screening:
     """Solve every outage of `depth` links, or the listed `outages`, or a seeded `sample` of either.
+
+    `outages` is a list's file, or has the names in each outage, by label if it is a mapping. If one
+    names a generator, the study is of `network.with_generators()`.
 
     Results are appended to `out`; calling again with the same arguments finishes an interrupted
     run. The options of `solve` apply to each outage. `progress` gets the numbers done and planned.
@@ -67,11 +75,14 @@ def screen(
         time_limit=time_limit,
     )
     problem = Problem.checked(network, options)
+    entries = None if outages is None else list(_entries(outages, network))
+    if entries and needs_generators(network, entries):
+        problem = Problem.checked(network := network.with_generators(), options)
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)
     may_shuffle = begun is None or bool(begun.header.get("shuffled"))
-    selection = select(network, depth, outages, sample, seed, may_shuffle)
+    selection = select(network, depth, entries, sample, seed, may_shuffle)
     is_compact = compact if begun is None else begun.compact
     header = header_of(network, options, selection, is_compact)
     job, injections = Job(network, options), injections_of(network)
@@ -92,11 +103,12 @@ def screen(
         report = progress or (lambda done, planned: None)
 
         def keep(record: Record) -> None:
+            if selection.listed:
+                record = selection.listed[record["index"]].heading(record["index"]) | record
             journal.append(record if is_compact else in_full(record, injections))
             report(len(journal), selection.size)
 
-        missing = (task for task in enumerate(selection.generate()) if task[0] not in journal)
-        tasks = sift(problem, missing, keep)
+        tasks = sift(problem, _missing(selection, journal, keep), keep)
         if scheduler is not None:
             records = cluster.run_on_cluster(job, tasks, client)
         elif workers > 1 and len(journal) < selection.size:
@@ -108,6 +120,31 @@ def screen(
         for record in stack.enter_context(closing(records)):
             keep(record)
     return read_screening(out)
+
+
+def _entries(outages: Outages, network: Network) -> Iterator[Entry]:
+    if isinstance(outages, str | os.PathLike):
+        yield from read_outages(outages, network)
+        return
+    labelled = outages.items() if isinstance(outages, Mapping) else (("", x) for x in outages)
+    for label, names in labelled:
+        if isinstance(names, Entry):
+            yield names
+        else:
+            yield Entry(str(label), tuple(map(Name, [names] if isinstance(names, str) else names)))
+
+
+def _missing(
+    selection: Selection, journal: Journal, keep: Callable[[Record], None]
+) -> Iterator[Task]:
+    """A contingency of which nothing can be modelled must not pass for harmless."""
+    for index, outage in enumerate(selection.generate()):
+        if index in journal:
+            continue
+        if not outage and selection.listed[index].not_modelled:
+            keep(failure((index, outage), "none of its actions can be modelled"))
+        else:
+            yield index, outage
 
 
 def _begun(out: FilePath) -> Screening | None:

@@ -11,7 +11,8 @@ import search
 from geom import InputError
 from power import Link, Network, Node
 from search.screening import outages
-from search.screening.outages import read_outages, select
+from search.screening.lists.files import read_outages
+from search.screening.outages import select
 from search.screening.sampling import shuffled_sample
 
 TOWNS = Network(
@@ -40,10 +41,31 @@ TOWNS = Network(
 )
 def test_names_with_spaces(tmp_path, line, links):
     (tmp_path / "list.txt").write_text(line + "\r\n")
-    assert read_outages(tmp_path / "list.txt", TOWNS) == [tuple(links)]
+    (entry,) = read_outages(tmp_path / "list.txt", TOWNS)
+    assert (entry.label, [TOWNS.find_link(name.text).id for name in entry.names]) == ("", links)
 
 
-@pytest.mark.parametrize(("line", "blamed"), [("North-Mil Town", "North-Mil Town"), ("a z b", "z")])
+@pytest.mark.parametrize(
+    ("line", "label", "names"),
+    [
+        ("Storm in May: a b", "Storm in May", ["a", "b"]),
+        ("1: 3", "", ["1: 3"]),  # a pair of buses
+        ('"1": 1: 3', "1", ["1: 3"]),
+        ("17: 1:3", "17", ["1:3"]),
+        ("Loss: east, west: bus:1", "Loss: east, west", ["bus:1"]),
+        ("a:;b;old line", "a", ["b", "old line"]),
+        ('"The ""big"" one, east:",a', 'The "big" one, east', ["a"]),
+    ],
+)
+def test_labels(tmp_path, line, label, names):
+    (tmp_path / "list.txt").write_text(line)
+    (entry,) = read_outages(tmp_path / "list.txt", TOWNS)
+    assert (entry.label, [name.text for name in entry.names]) == (label, names)
+
+
+@pytest.mark.parametrize(
+    ("line", "blamed"), [("North-Mil Town", "North-Mil Town"), ("a z b", "z"), ("Storm: a, z", "z")]
+)
 def test_the_unknown_name_is_quoted_whole(tmp_path, line, blamed):
     (tmp_path / "list.txt").write_text(f"a\n{line}\n")
     with pytest.raises(InputError, match=f"line 2: .*'{blamed}'"):

@@ -9,7 +9,8 @@ from search.cli import output
 from search.cli.inputs import read_network
 from search.reports.outage_tables import link_table, outage_table, screening_facts
 from search.screening.exports import write_overloads_beside
-from search.screening.outages import read_outages
+from search.screening.lists.entries import needs_generators
+from search.screening.lists.files import read_outages
 from search.screening.outcome import OutageResult
 from search.screening.results import Screening, tally_of
 from search.screening.study import screen
@@ -19,14 +20,16 @@ _AS_IN_THE_LINE = ("intake_cut", "overloads", "cut_off", "already_off", "not_mod
 
 
 def run(options: Namespace) -> int:
-    network = read_network(options)
+    network, listed = read_network(options), None
+    if options.outages is not None:
+        listed = read_outages(options.outages, network, options.encoding)
+        if options.outage and needs_generators(network, listed):
+            options.generators = (
+                True  # before --outage, since a bus then takes its generators along
+            )
+            network = read_network(options)
     if options.scheduler is not None:
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that we report in a line
-    listed = (
-        None
-        if options.outages is None
-        else read_outages(options.outages, network, options.encoding)
-    )
     try:
         with output.progress_display(with_bar=True) as display:
 

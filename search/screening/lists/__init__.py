@@ -1,0 +1,1 @@
+"""Lists of contingencies: our text, MATPOWER's change tables, and PSS/E's .con files."""

@@ -1,0 +1,77 @@
+"""Our own lists: one outage to a line, after its label if it has one."""
+
+import re
+from contextlib import suppress
+
+from geom.errors import InputError
+from geom.support.text_files import reading
+from power.network import Network
+from search.screening.lists.entries import Entry, Name
+
+_QUOTED = r'\s*"((?:[^"]|"")*)"'
+_CELL = re.compile(rf"{_QUOTED}|([^,;\t]+)")
+_WORD = re.compile(r'[^\s,;"]+')
+# A spreadsheet puts its quotes around the colon too.
+_QUOTED_LABEL = re.compile(rf'{_QUOTED}(?:\s*:|(?<=:"))')
+_END_OF_LABEL = re.compile(r":(?![^\s,;])")
+_MOST_WORDS = 9  # in one name of several that share a cell
+_MOST_COLONS = 9  # in a label without quotes
+
+
+def read_lines(text: str, network: Network) -> list[Entry]:
+    entries = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.lstrip().startswith("#") or (number == 1 and line.startswith("sep=")):
+            continue
+        with reading(f"line {number}"):
+            label, names = _labelled(network, line)
+            if names:
+                entries.append(Entry(label, tuple(map(Name, names))))
+            elif label:
+                raise InputError("nothing follows the label")
+    return entries
+
+
+def _labelled(network: Network, line: str) -> tuple[str, list[str]]:
+    """A line has a label only if it cannot be read without, since 4: 5 is also a pair of buses."""
+    if quoted := _QUOTED_LABEL.match(line):
+        label = quoted[1].replace('""', '"')
+        label = label if quoted[0].endswith(":") else label.removesuffix(":")
+        return label.strip(), _names_in(network, line[quoted.end() :])
+    colons = list(_END_OF_LABEL.finditer(line))[:_MOST_COLONS]
+    *others, last = [("", line), *((line[: x.start()].strip(), line[x.end() :]) for x in colons)]
+    for label, rest in others:
+        with suppress(InputError):
+            return label, _names_in(network, rest)
+    return last[0], _names_in(network, last[1])
+
+
+def _names_in(network: Network, text: str) -> list[str]:
+    cells = (quoted.replace('""', '"') or bare for quoted, bare in _CELL.findall(text))
+    return [name for cell in cells for name in _split(network, cell.strip())]
+
+
+def _split(network: Network, cell: str) -> list[str]:
+    """A cell is one name if it can be, as for --outage, and otherwise several, between spaces."""
+    if _is_name(network, cell):
+        return [cell]
+    words = list(_WORD.finditer(cell))
+    readings: dict[int, list[str]] = {0: []}  # of so many words
+    for start in range(len(words)):
+        for end in range(start, min(start + _MOST_WORDS, len(words))) if start in readings else ():
+            name = cell[words[start].start() : words[end].end()]
+            if end + 1 not in readings and _is_name(network, name):
+                readings[end + 1] = [*readings[start], name]
+    if len(words) in readings:
+        return readings[len(words)]
+    # A word gets the blame only if those before it show that the cell is a list.
+    unread = words[max(readings)].group()
+    return [network.resolve(unread if max(readings) and unread not in "-:" else cell).id]
+
+
+def _is_name(network: Network, name: str) -> bool:
+    try:
+        network.resolve(name)
+    except InputError:
+        return False
+    return True
