@@ -17,7 +17,7 @@ def certificate_for(
     is_as_claimed = bound == solution.value_bound or (bound < 0 and solution.value_bound is None)
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if network.reserves else 2,
         "network": network.name,
         "fingerprint": network.fingerprint,
         "horizon": options.horizon,

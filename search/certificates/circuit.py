@@ -1,91 +1,113 @@
-"""The checker's own power flow. Hints propose angles, and integers bound what they miss by.
+"""The checker's own power flow. Hints propose angles, and what they miss by is measured.
 
-Weights are taken relative to the largest. Angles that miss the injections by r, with Σ|r| ≤ ρ away
-from the grounded nodes, give flows that are off by at most `gain` × ρ. Every check is tried with
-more and more `Effort`, and the last is exact.
+Angles that miss the injections by r, with Σ|r| ≤ ρ, give flows that are off by those that r causes:
+at most `gain` × ρ. Arrays have the nodes or links along their last axis, so that one call can serve
+many rows.
 """
 
-from collections.abc import Callable, Mapping
-from enum import Enum
+from __future__ import annotations
+
+from collections.abc import Mapping
 from functools import cached_property
-from math import ceil
+from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
-from geom.numbers.rational import ONE, ZERO, total
-from power.network import Network
-from search.certificates import hints
+from search.certificates.arithmetic import (
+    EXACT,
+    FLOATS,
+    LONG,
+    Arithmetic,
+    Imprecise,
+    Mask,
+    Numbers,
+    Places,
+    Scalar,
+)
 from search.certificates.elimination import Elimination, first_nodes
-from search.certificates.hints import Mask, Numbers
+from search.certificates.hints.angles import Laplacian, Solver
 
-UNIT = 2**160  # what stands for 1, where numbers are rounded to integers
-
-
-class Effort(Enum):
-    QUICK = 1  # rounds of hints
-    FINE = 4
-    EXACT = 0
-
-    def round(self, values: Numbers) -> Numbers:
-        return values if self is Effort.EXACT else np.array(list(map(int, values)), object)
-
-
-def scale_for(largest: mpq) -> mpq:
-    """A power of two that brings a number to about `UNIT`."""
-    return UNIT * mpq(2) ** (largest.denominator.bit_length() - largest.numerator.bit_length())
+_MOST_ROUNDS = 12
+_BATCH_ENTRIES = 2**17
 
 
 class Wiring:
-    """The network as arrays. A flow is its weight times (angle drop − offset)."""
+    """The network as arrays. A flow is its weight times (angle drop − shift).
 
-    def __init__(self, network: Network, margin: mpq) -> None:
-        self.network, links = network, network.links
-        self.source, self.target = np.array(network.ends, np.intp).reshape(-1, 2).T
-        heaviest = max((abs(link.weight) for link in links), default=ONE)
-        self.weight = np.array([link.weight / heaviest for link in links], object)
-        self.numerator = np.array([int(w.numerator) for w in self.weight], object)
-        self.denominator = np.array([int(w.denominator) for w in self.weight], object)
-        self.rough_weight, self.negative = hints.rough(self.weight), self.weight < 0
-        self.offset = np.array([link.shift * heaviest for link in links], object)
-        self.shifters = np.flatnonzero(self.offset)
-        self.push = self.weight * self.offset
-        self.limited = np.array([link.capacity is not None for link in links], np.bool_)
-        capacity = np.array([link.capacity or ZERO for link in links], object)
-        self.holds, self.fails = capacity * (1 - margin), capacity * (1 + margin)
-        # No angles within an island differ by more than this, times the largest weight × drop.
-        self.resistance = sum(int(ceil(1 / abs(w))) for w in self.weight)
-        # With positive weights, no weight × drop is larger, whatever is shed or lost.
-        self.most_flow = network.supply + total(np.abs(self.push[self.shifters]))
-        self.scale = scale_for(max(self.most_flow, network.demand))
+    A link holds up to one flow, and fails beyond another.
+    """
 
-    def at_nodes(self) -> Numbers:
-        return np.zeros(len(self.network.nodes), object)
+    def __init__(
+        self, arithmetic: Arithmetic, count: int, ends: Places, columns: list[Numbers]
+    ) -> None:
+        self.arithmetic, self.count, self.columns = arithmetic, count, columns
+        self.source, self.target = self.ends = ends
+        self.weight, self.shift, self.holds, self.fails = map(arithmetic.array, columns)
+        self.strength, self.negative = np.abs(self.weight), self.weight < 0
+        self.shifters = np.flatnonzero(self.shift)
+        self.push = self.weight[self.shifters] * self.shift[self.shifters]
+        # Twice the rounding of a sum over one node's links, and of one over the whole network.
+        steps = 2 * _MOST_ROUNDS
+        self.near = (
+            2 * arithmetic.unit * (int(np.bincount(ends.ravel(), minlength=1).max()) + steps)
+        )
+        self.far = 2 * arithmetic.unit * (2 * count + len(self.weight) + steps)
 
-    def at_links(self) -> Numbers:
-        return np.zeros(len(self.source), object)
+    @cached_property
+    def hints(self) -> Laplacian:
+        return Laplacian(self.count, self.source, self.target, FLOATS.array(self.columns[0]))
 
     def drops(self, angles: Numbers) -> Numbers:
-        return angles[self.source] - angles[self.target]
+        return np.asarray(angles.take(self.source, -1) - angles.take(self.target, -1))
 
-    def outflow(self, drops: Numbers, live: Mask, effort: Effort) -> tuple[Numbers, Numbers]:
-        """By node and by link: weight × drop. If not exact, each is rounded by less than 1."""
-        links, flows, net = np.flatnonzero(live & (drops != 0)), self.at_links(), self.at_nodes()
-        if effort is Effort.EXACT:
-            flows[links] = drops[links] * self.weight[links]
-        else:
-            flows[links] = drops[links] * self.numerator[links] // self.denominator[links]
-        np.add.at(net, self.source[links], flows[links])
-        np.subtract.at(net, self.target[links], flows[links])
-        return net, flows
+    def outflow(self, drops: Numbers, live: Mask) -> Numbers:
+        """At each node, Σ weight × drop over its live links."""
+        if self.arithmetic is FLOATS:
+            return np.asarray((self._incidence @ (drops * (self.weight * live)).T).T)
+        net = self.arithmetic.zeros(*drops.shape[:-1], self.count)
+        *rows, links = used = np.nonzero(live & (drops != 0))
+        flows = drops[used] * self.weight[links]
+        np.add.at(net, (*rows, self.source[links]), flows)
+        np.subtract.at(net, (*rows, self.target[links]), flows)
+        return net
 
-    def leftover(self, drops: Numbers, live: Mask, effort: Effort) -> mpq:
-        """A bound on |Σ drop × weight × true drop|, over the largest weight × true drop.
+    def depth(self, live: Mask, roots: Mask) -> Scalar:
+        """From any node, live links with at most this Σ 1/|weight| lead to a root."""
+        if self.arithmetic is not FLOATS:
+            return (1 / self.strength[live]).sum()
+        graph, links = self._neighbours
+        graph.data = np.where(live, 1 / self.strength, np.inf)[links]
+        return dijkstra(graph, indices=np.flatnonzero(roots), min_only=True).max()
 
-        That sum is Σ outflow × true angle, and the outflows of an island add up to 0.
-        """
-        missed = np.abs(self.outflow(drops, live, effort)[0]).sum()
-        return mpq(missed + 2 * len(drops) * (effort is not Effort.EXACT)) * self.resistance / 2
+    def batches(self, links: Places) -> list[Places]:
+        size = max(_BATCH_ENTRIES // (self.count + len(self.weight)), 4)
+        return [links[start : start + size] for start in range(0, len(links), size)]
+
+    @cached_property
+    def _incidence(self) -> csr_array:
+        count = len(self.weight)
+        places = self.ends.ravel(), np.tile(np.arange(count), 2)
+        return csr_array((np.repeat([1.0, -1.0], count), places), (self.count, count))
+
+    @cached_property
+    def _neighbours(self) -> tuple[csr_array, Places]:
+        """A graph with an entry for each end of each link, and those links."""
+        order = np.argsort(self.ends.ravel())
+        starts = np.searchsorted(self.ends.ravel()[order], np.arange(self.count + 1))
+        parts = self.ends[::-1].ravel()[order].astype(np.int32), starts.astype(np.int32)
+        graph = csr_array((np.ones(len(order)), *parts), (self.count, self.count))
+        return graph, order % max(len(self.weight), 1)
+
+
+class Fit(NamedTuple):
+    """Angles that are a sum of corrections. Their drops are summed apart, which loses less."""
+
+    angles: Numbers
+    drops: Numbers  # less any offsets
+    angle_sizes: Numbers
+    drop_sizes: Numbers
 
 
 class Circuit:
@@ -93,96 +115,109 @@ class Circuit:
 
     def __init__(self, wiring: Wiring, live: Mask) -> None:
         self.wiring, self.live = wiring, live
-        self._source, self._target = wiring.source[live], wiring.target[live]
-        self._solvers: dict[tuple[bytes, bool], Callable[[Numbers], Numbers]] = {}
-
-    @cached_property
-    def island(self) -> hints.Places:
-        """Each node's first node."""
-        pairs = zip(self._source.tolist(), self._target.tolist(), strict=True)
-        return np.array(first_nodes(len(self.wiring.network.nodes), pairs))
+        self.island = first_nodes(wiring.count, wiring.source[live], wiring.target[live])
+        self.is_first = self.island == np.arange(wiring.count)
+        self._solvers: dict[bytes, Solver] = {}
 
     def surpluses(self, injections: Numbers) -> Numbers:
         """At each island's first node."""
-        sums = self.wiring.at_nodes()
-        np.add.at(sums, self.island, injections)
+        sums, nodes = np.zeros_like(injections), np.flatnonzero(injections)
+        np.add.at(sums, self.island[nodes], injections[nodes])
         return sums
 
-    def fit(
-        self, injections: Numbers, offsets: Numbers, levels: Mapping[int, mpq], effort: Effort
-    ) -> Numbers:
+    def fit(self, injections: Numbers, offsets: Numbers, levels: Mapping[int, Scalar]) -> Fit:
         """Angles for these injections, with the given levels, or else 0 at first nodes."""
-        wiring, angles = self.wiring, self.wiring.at_nodes()
-        angles[list(levels)] = effort.round(np.array(list(levels.values()), object))
-        free = self.island != np.arange(len(angles))
-        free[self.island[list(levels)]] = True
-        free[list(levels)] = False
-        for _ in range((effort.value or 1) if free.any() else 0):
-            missed = (
-                injections - wiring.outflow(wiring.drops(angles) - offsets, self.live, effort)[0]
-            )
-            angles[free] += self._solver(free, effort is Effort.EXACT)(missed[free])
-        return angles
+        angles, fixed = np.zeros_like(injections), self.is_first.copy()
+        angles[list(levels)] = list(levels.values())
+        fixed[self.island[list(levels)]], fixed[list(levels)] = False, True
+        drops = self.wiring.drops(angles)
+        start = Fit(angles, drops - offsets, np.abs(angles), np.abs(drops) + np.abs(offsets))
+        return self._refined(start, injections, fixed, 2)
 
-    def flows(self, injections: Numbers, shifted: bool, effort: Effort) -> tuple[Numbers, Numbers]:
-        """Bounds on the flows, low and high. Each island's first node takes up any imbalance.
+    def missed(self, injections: Numbers, fit: Fit) -> Scalar:
+        """ρ, away from first nodes, with room for the rounding of whatever is made of it."""
+        wiring = self.wiring
+        missed = np.abs(injections - wiring.outflow(fit.drops, self.live)) @ ~self.is_first
+        if not wiring.near:
+            return missed
+        size = 2 * (fit.drop_sizes @ (wiring.strength * self.live)) + np.abs(injections).sum(-1)
+        return 2 * (missed + wiring.near * size)
 
-        If `shifted`, the injections are times the wiring's scale, and the phase shifts count.
+    def flows(self, injections: Numbers) -> tuple[Numbers, Scalar]:
+        """And how far each may be off. Each island's first node takes up any imbalance."""
+        wiring, fit = self.wiring, self.fit(injections, self.wiring.shift, {})
+        missed = self.missed(injections, fit)
+        return fit.drops * wiring.weight * self.live, self.gain * missed if wiring.near else 0
+
+    def transfers(self, links: Places, amounts: Numbers) -> tuple[Fit, Numbers]:
+        """For each link, the angles and ρ of an amount sent between its ends, with no shifts."""
+        wiring, each = self.wiring, np.arange(len(links))
+        pairs = wiring.arithmetic.zeros(len(links), wiring.count)
+        pairs[each, wiring.source[links]] += amounts
+        pairs[each, wiring.target[links]] -= amounts
+        fit = self._refined(None, pairs, self.is_first, 1)
+        return fit, self.missed(pairs, fit)
+
+    def rows(self, links: Places) -> tuple[Numbers, Numbers]:
+        """For each link, h and a leftover. By symmetry, injections u add h · u to its flow.
+
+        That holds up to the leftover, times the largest flow that u causes.
         """
-        wiring, injections, offsets = self.wiring, effort.round(injections), self.wiring.at_links()
-        if shifted:
-            offsets[wiring.shifters] = effort.round(wiring.offset[wiring.shifters] * wiring.scale)
-        angles = self.fit(injections, offsets, {}, effort)
-        net, flows = wiring.outflow(wiring.drops(angles) - offsets, self.live, effort)
-        missed = np.abs(injections - net)[self.island != np.arange(len(net))].sum()
-        if effort is not Effort.EXACT:  # for each injection, and each offset and flow at two ends
-            missed += len(net) + 4 * len(flows) + 2
-        error = int(ceil(self.gain * missed)) if missed else 0
-        return flows - error, flows + error
-
-    def row(self, link: int, effort: Effort) -> tuple[Numbers, mpq, mpq]:
-        """Angles h, a constant c and a leftover, with UNIT × flow = h · injections + c.
-
-        That holds up to the leftover, times the largest weight × drop. Other islands have h = 0.
-        """
-        wiring, offsets = self.wiring, self.wiring.at_links()
-        offsets[link] = UNIT
-        angles = self.fit(wiring.at_nodes(), offsets, {}, effort)
-        angles = (angles - angles[wiring.source[link]]) * (
-            self.island == self.island[wiring.source[link]]
-        )
-        drops = wiring.drops(angles) - offsets
-        constant = total((drops * self.live)[wiring.shifters] * wiring.push[wiring.shifters])
-        return angles, constant, wiring.leftover(drops, self.live, effort)
+        fit, missed = self.transfers(links, self.wiring.weight[links])
+        return fit.angles, missed * self.depth if missed.any() else missed
 
     @cached_property
-    def gain(self) -> mpq:
+    def depth(self) -> Scalar:
+        """No angle is further from its first node's than this, times the largest weight × drop."""
+        return self.wiring.depth(self.live, self.is_first)
+
+    @cached_property
+    def gain(self) -> Scalar:
         """No flow exceeds this, times all that is injected.
 
         With positive weights, flows have no cycle. Otherwise the largest, E, is at most 1 + 2 Σ|e|
         over the flows e of the negative links, and each |e| at most spread(h) + leftover × E.
         """
-        negative = np.flatnonzero(self.live & self.wiring.negative).tolist()
-        for effort in Effort:
-            rows = [self.row(link, effort) for link in negative]
-            if (feedback := 2 * total(leftover for _, _, leftover in rows) / UNIT) < ONE / 2:
-                break
-        return (1 + 2 * total(h.max() - h.min() for h, _, _ in rows) / UNIT) / (1 - feedback)
+        spread = feedback = self.wiring.arithmetic.number(0)
+        for links in self.wiring.batches(np.flatnonzero(self.live & self.wiring.negative)):
+            rows, leftovers = self.rows(links)
+            spread, feedback = spread + np.ptp(rows, 1).sum(), feedback + 2 * leftovers.sum()
+        if not 2 * feedback < 1:
+            raise Imprecise
+        return (1 + 2 * spread) * (1 + 2 * feedback) * (1 + self.wiring.far)
 
-    def _solver(self, free: Mask, exact: bool) -> Callable[[Numbers], Numbers]:
-        if (key := (free.tobytes(), exact)) in self._solvers:
-            return self._solvers[key]
-        if not exact:
-            weights = self.wiring.rough_weight[self.live]
-            return self._solvers.setdefault(
-                key, hints.solver(self._source, self._target, weights, free)
-            )
-        nodes, weights = np.flatnonzero(free).tolist(), self.wiring.weight[self.live]
-        links = zip(self._source.tolist(), self._target.tolist(), weights, strict=True)
-        elimination = Elimination(links, nodes)
+    def _refined(self, fit: Fit | None, injections: Numbers, fixed: Mask, rounds: int) -> Fit:
+        """Floats take some rounds, and rationals one. Long floats go on until they settle."""
+        wiring, arithmetic = self.wiring, self.wiring.arithmetic
+        if (key := fixed.tobytes()) not in self._solvers:
+            self._solvers[key] = self._solver(fixed)
+        for done in range(1, _MOST_ROUNDS):
+            missed = injections - wiring.outflow(fit.drops, self.live) if fit else injections
+            step = self._solvers[key](missed)
+            step[..., fixed] = 0
+            drops = wiring.drops(step)
+            new = Fit(step, drops, np.abs(step), np.abs(drops))
+            fit = Fit(*map(np.add, fit, new)) if fit else new
+            if arithmetic is EXACT or (arithmetic is FLOATS and done == rounds):
+                return fit
+            if arithmetic is LONG and new.angle_sizes.max() * 2**110 <= fit.angle_sizes.max():
+                return fit
+        raise Imprecise
+
+    def _solver(self, fixed: Mask) -> Solver:
+        wiring, arithmetic, live = self.wiring, self.wiring.arithmetic, self.live
+        if arithmetic is not EXACT:
+            hints = wiring.hints
+            guess = (hints.updated if arithmetic is FLOATS else hints.factorised)(live, fixed)
+            return lambda missed: arithmetic.guessed(guess(np.asarray(missed, float)))
+        nodes, (source, target) = np.flatnonzero(~fixed).tolist(), wiring.ends[:, live].tolist()
+        elimination = Elimination(zip(source, target, wiring.weight[live], strict=True), nodes)
 
         def solve(injections: Numbers) -> Numbers:
-            angles = elimination.solve(dict(zip(nodes, injections, strict=True)))
-            return np.array([angles[node] for node in nodes], object)
+            angles = np.zeros_like(injections)
+            for row, own in zip(np.atleast_2d(angles), np.atleast_2d(injections), strict=True):
+                found = elimination.solve(dict(zip(nodes, own[nodes], strict=True)))
+                row[list(found)] = list(found.values())
+            return angles
 
-        return self._solvers.setdefault(key, solve)
+        return solve

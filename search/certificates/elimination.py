@@ -1,25 +1,26 @@
 """Islands, and plain Gaussian elimination on a Laplacian in rationals."""
 
 from collections.abc import Iterable, Mapping
+from heapq import heappop, heappush
 
+import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
+from search.certificates.arithmetic import Places
 from search.errors import VerificationError
 
 
-def first_nodes(count: int, pairs: Iterable[tuple[int, int]]) -> list[int]:
+def first_nodes(count: int, source: Places, target: Places) -> Places:
     """For each node, the first node of its island."""
-    earlier = list(range(count))
-    for a, b in pairs:
-        while earlier[a] != a:
-            earlier[a], a = earlier[earlier[a]], earlier[a]
-        while earlier[b] != b:
-            earlier[b], b = earlier[earlier[b]], earlier[b]
-        earlier[max(a, b)] = min(a, b)
-    for node in range(count):
-        earlier[node] = earlier[earlier[node]]
-    return earlier
+    first = np.arange(count)
+    while (apart := source != target).any():
+        source, target = source[apart], target[apart]
+        np.minimum.at(first, np.maximum(source, target), np.minimum(source, target))
+        while ((earlier := first[first]) != first).any():
+            first = earlier
+        source, target = first[source], first[target]
+    return first
 
 
 class Elimination:
@@ -31,19 +32,25 @@ class Elimination:
             for v, w, entry in ((a, a, weight), (b, b, weight), (a, b, -weight), (b, a, -weight)):
                 if v in rows and w in rows:
                     _add(rows[v], w, entry)
+        users = {node: set(row) for node, row in rows.items()}  # the rows that may hold an angle
+        shortest = sorted((len(row), node) for node, row in rows.items())
         # Each step: an equation, the angle it gives, its pivot, its rest, and its multiples.
         self._steps: list[tuple[int, int, mpq, dict[int, mpq], dict[int, mpq]]] = []
         while rows:
-            equation = min(rows, key=lambda node: len(rows[node]))
-            rest = rows.pop(equation)
-            if not rest:
+            length, equation = heappop(shortest)
+            if equation not in rows or len(rows[equation]) != length:
+                continue
+            if not (rest := rows.pop(equation)):
                 raise VerificationError("the Laplacian is singular, so flows are not determined")
             angle = equation if equation in rest else min(rest)
             pivot = rest.pop(angle)
-            multiples = {v: row.pop(angle) / pivot for v, row in rows.items() if angle in row}
+            others = [v for v in users[angle] if angle in rows.get(v, ())]
+            multiples = {v: rows[v].pop(angle) / pivot for v in others}
             for other, multiple in multiples.items():
                 for node, entry in rest.items():
                     _add(rows[other], node, -multiple * entry)
+                    users[node].add(other)
+                heappush(shortest, (len(rows[other]), other))
             self._steps.append((equation, angle, pivot, rest, multiples))
 
     def solve(self, injections: Mapping[int, mpq]) -> dict[int, mpq]:

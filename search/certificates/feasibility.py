@@ -1,16 +1,17 @@
 """The lower bound: replay the control, and see what it gives."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, total
-from search.certificates.circuit import Circuit, Effort
+from geom.numbers.rational import ONE, ZERO, total
+from search.certificates.arithmetic import EXACT, FLOATS, LONG, Imprecise, Mask, Numbers
 from search.certificates.fields import field, number, require
-from search.certificates.hints import Mask, Numbers
 from search.certificates.terms import Terms
+from search.certificates.ties import exact_flows
 from search.errors import VerificationError
 
 
@@ -30,15 +31,27 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
     if with_limit and not attained:
         given.append(field(document, "limit", list))
     require(all(len(own) == terms.horizon for own in given), "there is not one control per stage")
-    sequences = [[terms.by_node(control, "control") for control in own] for own in given]
-    _check_stages(terms, stages, sequences)
-    reached = [
-        Reached(
-            -total(a * (terms.priority @ u) for a, u in zip(terms.weights, own, strict=True) if a),
-            total(np.abs(own[-1])),
-        )
-        for own in sequences
-    ]
+    replays = [_Replay(terms) for _ in given]
+    ids = np.array([link.id for link in terms.network.links], object)
+    live, failed, has_begun = np.ones(len(ids), np.bool_), np.zeros(len(ids), np.bool_), False
+    for t, (stage, *controls) in enumerate(zip(stages, *given, strict=True)):
+        try:
+            moves = [own.move(control) for own, control in zip(replays, controls, strict=True)]
+            if terms.holds_still and any(moves) and t:
+                may_begin = terms.policy == "one-shot" and not has_begun
+                require(may_begin, f"a {terms.policy} control cannot change")
+            has_begun |= any(moves)
+            if not t or any(moves) or failed.any():
+                live = live & ~failed
+                failed = _failures(terms, live, [own.injections for own in replays])
+            listed = set(map(str, field(stage, "failed", list)))
+            require(listed == set(ids[failed]), f"the links that fail are {sorted(ids[failed])}")
+        except VerificationError as error:
+            raise VerificationError(f"stage {t}: {error}") from None
+        for own in replays:
+            own.value += terms.weights[t] * (own.worth - terms.trip_cost * int((~live).sum()))
+    require(not failed.any(), "links still fail at the last stage")
+    reached = [Reached(own.value, total(np.abs(own.injections))) for own in replays]
     residual = number(document, "residual")
     claimed = Reached(number(document, "value") if "value" in document else residual / 2, residual)
     require(
@@ -53,58 +66,76 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
     return reached[-1]
 
 
-def ways_of_failure(circuit: Circuit, control: Numbers) -> Numbers | None:
-    """1 or −1 for each link that fails, by its flow's sign. None if one is inside the margin."""
-    wiring, watched = circuit.wiring, circuit.live & circuit.wiring.limited
-    holds, fails = wiring.holds * wiring.scale, wiring.fails * wiring.scale
-    for effort in Effort:
-        low, high = circuit.flows(control * wiring.scale, True, effort)
-        ways: Numbers = ((low > fails) * 1 - (high < -fails)) * watched
-        if not (watched & (ways == 0) & ((high > holds) | (low < -holds))).any():
-            return ways
-    return None
+class _Replay:
+    """A control so far. `worth` is that of its newest stage, less the cost of its rises."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self._reserves = terms, dict(terms.network.reserves)
+        self._record: object = ()
+        self.injections, self.value = terms.p, ZERO
+        self.worth = -total(node.priority * node.p for node in terms.network.nodes if node.p < 0)
+
+    def move(self, record: object) -> bool:
+        """Returns whether anything changes."""
+        if record == self._record:
+            return False
+        terms, old, new = self._terms, self.injections, self._terms.by_node(record, "control")
+        self._record, self.injections, changed = record, new, np.flatnonzero(new != old).tolist()
+        for v in changed:
+            node, rise = terms.network.nodes[v], max(new[v] - old[v], ZERO)
+            if node.p < 0:
+                require(rise > 0 and new[v] <= 0, f"node {node.id} does more than shed")
+                self.worth -= node.priority * rise
+                continue
+            self._reserves[v] = self._reserves.get(v, ZERO) - rise
+            fault = "goes beyond its reserve" if node.reserve and rise else "does more than shed"
+            require(new[v] >= 0 and self._reserves[v] >= 0, f"node {node.id} {fault}")
+            self.worth -= terms.reserve_cost * rise
+        return bool(changed)
 
 
-def _check_stages(terms: Terms, stages: list[Any], sequences: list[list[Numbers]]) -> None:
-    ids = np.array([link.id for link in terms.network.links], object)
-    circuit, failed = Circuit(terms.wiring, np.ones(len(ids), np.bool_)), np.zeros(len(ids), bool)
-    has_begun = False
-    for t, stage in enumerate(stages):
-        now, before = ([own[s] if s >= 0 else terms.p for own in sequences] for s in (t, t - 1))
-        moves = any((u != old).any() for u, old in zip(now, before, strict=True))
-        if terms.holds_still and moves and t:
-            require(
-                terms.policy == "one-shot" and not has_begun,
-                f"stage {t}: a {terms.policy} control cannot change",
-            )
-        has_begun |= moves
-        if failed.any():
-            circuit = Circuit(terms.wiring, circuit.live & ~failed)
-        if not t or moves or failed.any():
-            failed = _check_stage(terms, circuit, now, before, t)
-        listed = set(map(str, field(stage, "failed", list)))
-        require(
-            listed == set(ids[failed]), f"stage {t}: the links that fail are {sorted(ids[failed])}"
-        )
-    require(not failed.any(), "links still fail at the last stage")
+class Standing(NamedTuple):
+    """For each live link with a capacity: the signs of its flow, and of |flow| less each limit."""
+
+    way: Numbers
+    over_holds: Numbers
+    over_fails: Numbers
+
+    @classmethod
+    def of(cls, terms: Terms, live: Mask, control: Numbers) -> "Standing":
+        signs, open = np.zeros((3, len(live)), np.int8), live & terms.limited
+        signs[1:] = -1
+        for arithmetic in FLOATS, LONG, EXACT:
+            with suppress(Imprecise):
+                wiring = terms.wiring(arithmetic)
+                if arithmetic is EXACT:
+                    flows, error = exact_flows(terms, live, control, open)[open], -1
+                else:
+                    flows, error = terms.circuit(live, arithmetic).flows(arithmetic.array(control))
+                    flows = flows[open]
+                gaps = np.abs(flows) - np.array([wiring.holds[open], wiring.fails[open]])
+                signs[:, open] = [(x > 0) * 1 - (x < 0) for x in (flows, *gaps)]
+                open[open] = (np.abs(gaps) <= error).any(axis=0)
+                if not open.any():
+                    break
+        return cls(*signs)
+
+    @property
+    def ways_of_failure(self) -> Numbers | None:
+        """1 or −1 for each link that fails, as it flows. None if one is inside the margin."""
+        fails = self.over_fails > 0
+        return None if ((self.over_holds > 0) & ~fails).any() else self.way * fails
 
 
-def _check_stage(
-    terms: Terms, circuit: Circuit, now: list[Numbers], before: list[Numbers], t: int
-) -> Mask:
-    """For the control, and for its limit if there is one. Returns the links that fail."""
-    wiring = terms.wiring
-    for u, old in zip(now, before, strict=True):
-        for v in np.flatnonzero((u * old < 0) | (np.abs(u) > np.abs(old)))[:1]:
-            require(False, f"stage {t}: node {terms.network.nodes[v].id} does more than shed")
-        require(not circuit.surpluses(u).any(), f"stage {t}: an island is out of balance")
-        require(terms.allows(u), f"stage {t}: the control does not lie along the directions")
-    ways = ways_of_failure(circuit, now[0])
-    if ways is None:
-        raise VerificationError(f"stage {t}: a flow is inside the margin")
-    for limit in now[1:]:
-        flows = circuit.flows(limit * wiring.scale, True, Effort.EXACT)[0] / wiring.scale
-        agrees = np.where(ways, ways * flows >= wiring.fails, np.abs(flows) <= wiring.holds)
-        watched = circuit.live & wiring.limited
-        require(agrees[watched].all(), f"stage {t}: the limit treats a link differently")
+def _failures(terms: Terms, live: Mask, controls: list[Numbers]) -> Mask:
+    """For the control, and for its limit if there is one."""
+    for u in controls:
+        require(not terms.circuit(live, EXACT).surpluses(u).any(), "an island is out of balance")
+        require(terms.allows(u), "the control does not lie along the directions")
+    own, *limits = (Standing.of(terms, live, u) for u in controls)
+    if (ways := own.ways_of_failure) is None:
+        raise VerificationError("a flow is inside the margin")
+    for way, over_holds, over_fails in limits:
+        agrees = np.where(ways, (way == ways) & (over_fails >= 0), over_holds <= 0)
+        require(bool(agrees.all()), "the limit treats a link differently")
     return ways.astype(np.bool_)

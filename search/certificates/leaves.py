@@ -10,17 +10,28 @@ and the right side is easy to maximise over all controls. The leaf gives y, and 
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, total
-from search.certificates.circuit import Circuit, Effort, scale_for
+from geom.numbers.rational import ZERO, total
+from search.certificates.arithmetic import (
+    EXACT,
+    FLOATS,
+    LONG,
+    Arithmetic,
+    Imprecise,
+    Mask,
+    Numbers,
+    Scalar,
+)
+from search.certificates.circuit import Wiring
 from search.certificates.fields import field, number, numbers, require
-from search.certificates.hints import Mask, Numbers
 from search.certificates.outcomes import BACKWARD, FORWARD, HOLDS
 from search.certificates.terms import Terms
+from search.certificates.ties import exact_fit
 from search.errors import VerificationError
 
 
@@ -28,7 +39,7 @@ class Stage(NamedTuple):
     """What is known of a stage. Links that are not listed in `outcomes` hold."""
 
     number: int
-    circuit: Circuit  # on which φ is fitted
+    fitted_on: Mask  # the links on which φ is fitted
     outcomes: Mapping[int, str]
     sure: Mask  # to be live
     loose: Mask  # perhaps live, and within their limits either way
@@ -43,49 +54,58 @@ class Claim(NamedTuple):
 
 
 def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[str, Any]) -> None:
+    """The claim is on the value before the cost of trips."""
     weight, records = number(leaf, "weight"), field(leaf, "stages", list)
     require(weight >= 0, "the weight is negative")
     require(len(records) == len(stages), "there is not one set of multipliers per stage")
     shares = [_Share(terms, *pair) for pair in zip(stages, records, strict=True)]
-    largest = max(share.largest for share in shares)
-    scale = scale_for(largest or ONE)
-    tries = [(Effort.QUICK, False), (Effort.FINE, False), (Effort.EXACT, False)]
-    for effort, whole in [(Effort.EXACT, True), tries[-1]] if leaf.get("exact") else tries:
-        own_scale = 1 if effort is Effort.EXACT else scale
-        try:
-            parts = [share.evaluate(own_scale, effort, whole) for share in shares]
-            excess = (
-                _bound(terms, stages, weight * own_scale, parts) - weight * own_scale * claim.value
-            )
-            may_tie = any(part.is_strict for part in parts) or (weight > 0 and not claim.strict)
-            require(excess < 0 or (not excess and may_tie), "the bound leaves room for more")
-            return
-        except VerificationError:
-            if (effort, whole) == tries[-1]:
-                raise
+    room = weight * (claim.value - terms.full) + total(share.limits for share in shares)
+    may_tie = any(share.is_strict for share in shares) or (weight > 0 and not claim.strict)
+    rates = np.array([weight * terms.tails[stage.number] for stage in stages], object)
+    for arithmetic in (FLOATS, EXACT) if leaf.get("exact") else (FLOATS, LONG, EXACT):
+        with suppress(Imprecise):
+            most, error = map(mpq, _most(terms, shares, arithmetic.array(rates), arithmetic))
+            if most + error < room or (most + error == room and may_tie):
+                return
+            if arithmetic is LONG and most - error > room:
+                break
+    raise VerificationError("the bound leaves room for more")
+
+
+def _most(
+    terms: Terms, shares: list["_Share"], rates: Numbers, arithmetic: Arithmetic
+) -> tuple[Scalar, Scalar]:
+    """The most of Σ (φ · u − the rest of `least`) − weight × prices paid; and a bound on its error.
+
+    At its best a lever is pulled all the way, from some stage on, and pays at that stage's rate.
+    Only a reserve can be let go again. A stage that is not entered costs no less than the last.
+    """
+    levers, far = terms.levers(arithmetic), terms.wiring(arithmetic).far
+    parts = [share.evaluate(arithmetic) for share in shares]
+    slopes = [part.potentials for part in parts]
+    most = sum(slopes) @ levers.top - sum(part.least for part in parts)
+    if terms.holds_still:
+        rates, slopes = rates[:1], [np.sum(slopes, axis=0)]
+    best, pulled = arithmetic.zeros(len(levers.price)), -rates[0] * levers.price
+    for rate, slope in zip(rates, slopes, strict=True):
+        pulled = np.maximum(pulled, -rate * levers.price) + levers.effects(slope)
+        best = np.maximum(best * levers.is_reserve, pulled)
+    error = sum(part.error for part in parts)
+    if far:  # a price counts only where the effects outweigh it, so it needs no size of its own
+        size = sum(part.sizes[levers.nodes] @ np.abs(levers.change) for part in parts)
+        error += (far + 8 * len(parts) * arithmetic.unit) * 2 * size
+    return most + np.maximum(best, 0).sum(), error
 
 
 class _Part(NamedTuple):
     potentials: Numbers
-    least: mpq
-    is_strict: bool  # φ · u is above `least`, since a failing link is beyond its limit
-
-
-def _bound(terms: Terms, stages: list[Stage], weight: mpq, parts: list[_Part]) -> mpq:
-    """On weight × value. Stages that are not entered are worth no more than the one before them."""
-    tails = [terms.tails[stage.number] for stage in stages]
-    slopes = [part.potentials for part in parts]
-    if terms.holds_still:
-        tails, slopes = tails[:1], [sum(slopes, terms.wiring.at_nodes())]
-    for place, (tail, later) in enumerate(zip(tails, [*tails[1:], ZERO], strict=True)):
-        if weight * (tail - later):
-            slopes[place] = slopes[place] - terms.priority * (weight * (tail - later))
-    before = (terms.tails[0] - tails[0]) * total(terms.worths)
-    return weight * before + terms.largest(slopes) - total(part.least for part in parts)
+    sizes: Numbers  # of the potentials
+    least: Scalar  # from loose links and phase shifts
+    error: Scalar  # of `least`, with the leftover
 
 
 class _Share:
-    """One stage's multipliers."""
+    """One stage's multipliers. `limits` is the part of `least` that y gives."""
 
     def __init__(self, terms: Terms, stage: Stage, record: object) -> None:
         self._terms, self._stage, network = terms, stage, terms.network
@@ -93,61 +113,58 @@ class _Share:
             raise VerificationError("a stage's multipliers are not an object")
         links = numbers(record.get("links", {}), network.link_index, "links")
         levels = numbers(record.get("levels", {}), network.node_index, "levels")
-        self._links = {network.link_index[id]: y for id, y in links.items()}
+        self._links = {network.link_index[id]: y for id, y in links.items() if y}
         self._levels = {network.node_index[id]: level for id, level in levels.items()}
         self._span = terms.by_node(record["span"], "span") if "span" in record else None
         if self._span is not None:  # it adds nothing to φ · u, for any u along the directions
             is_normal = terms.directions and not any(self._span @ own for own in terms.directions)
             require(bool(is_normal), "'span' is not at right angles to the directions")
-        self.largest = max(map(abs, [*links.values(), *levels.values()]), default=ZERO)
+        self.limits, self.is_strict, wiring = ZERO, False, terms.wiring(EXACT)
+        for link, y in self._links.items():
+            if not stage.sure[link]:
+                continue
+            outcome = stage.outcomes.get(link, HOLDS)
+            if terms.limited[link] and outcome == HOLDS:
+                self.limits -= abs(y) * wiring.holds[link]
+            elif outcome == (FORWARD if y > 0 else BACKWARD):
+                self.limits, self.is_strict = self.limits + abs(y) * wiring.fails[link], True
+            else:
+                raise VerificationError("a multiplier leans on a limit that is not there")
 
-    def evaluate(self, scale: mpq | int, effort: Effort, whole: bool) -> _Part:
-        """With `whole`, φ is rounded to integers."""
-        wiring, stage = self._terms.wiring, self._stage
-        span = 0 if self._span is None else self._span * scale
-        if not self.largest:
-            return _Part(wiring.at_nodes() + span, ZERO, False)
-        multipliers, potentials = self._fitted(scale, effort) if not whole else self._whole()
-        drops = wiring.drops(potentials)
-        least, is_strict = -total(np.abs(drops[stage.loose]) * wiring.holds[stage.loose]), False
-        for link in self._links:
-            if (y := multipliers[link]) and stage.sure[link]:
-                outcome = stage.outcomes.get(link, HOLDS)
-                if wiring.limited[link] and outcome == HOLDS:
-                    least -= abs(y) * wiring.holds[link]
-                elif outcome == (FORWARD if y > 0 else BACKWARD):
-                    least, is_strict = least + abs(y) * wiring.fails[link], True
-                else:
-                    raise VerificationError("a multiplier leans on a limit that is not there")
-        misfit = multipliers - drops
-        least += total((misfit * stage.sure)[wiring.shifters] * wiring.push[wiring.shifters])
-        if leftover := wiring.leftover(misfit, stage.sure, effort):
-            least -= leftover * self._most_flow()
-        return _Part(potentials + span, least, is_strict)
+    def evaluate(self, arithmetic: Arithmetic) -> _Part:
+        terms, stage, wiring = self._terms, self._stage, self._terms.wiring(arithmetic)
+        nothing, y = arithmetic.zeros(wiring.count), arithmetic.zeros(len(wiring.weight))
+        span = nothing if self._span is None else arithmetic.array(self._span)
+        if not self._links and not any(self._levels.values()):
+            return _Part(span, np.abs(span), 0, 0)
+        given = arithmetic.array(np.array([*self._links.values(), *self._levels.values()], object))
+        y[list(self._links)] = given[: len(self._links)]
+        levels = dict(zip(self._levels, given[len(self._links) :], strict=True))
+        if arithmetic is EXACT:
+            fit = exact_fit(terms, stage.fitted_on, y, levels)
+        else:
+            fit = terms.circuit(stage.fitted_on, arithmetic).fit(nothing, y, levels)
+        loose, shifters = np.flatnonzero(stage.loose), wiring.shifters
+        holds, push = wiring.holds[loose], wiring.push * stage.sure[shifters]
+        least = -np.abs(fit.drops[loose] + y[loose]) @ holds - fit.drops[shifters] @ push
+        size = fit.drop_sizes[loose] @ holds + fit.drop_sizes[shifters] @ np.abs(push)
+        error = 2 * wiring.far * size
+        # The leftover is Σ r × true angle, for the outflows r of the misfit, which add up to 0.
+        sure = terms.circuit(stage.sure, arithmetic)
+        if missed := sure.missed(nothing, fit):
+            error += missed * sure.depth * self._most_flow(wiring)
+        return _Part(fit.angles + span, fit.angle_sizes + np.abs(span), least, error)
 
-    def _fitted(self, scale: mpq | int, effort: Effort) -> tuple[Numbers, Numbers]:
-        wiring = self._terms.wiring
-        multipliers = wiring.at_links()
-        given = np.array(list(self._links.values()), object)
-        multipliers[list(self._links)] = effort.round(given * scale)
-        levels = {node: level * scale for node, level in self._levels.items()}
-        return multipliers, self._stage.circuit.fit(wiring.at_nodes(), multipliers, levels, effort)
-
-    def _whole(self) -> tuple[Numbers, Numbers]:
-        multipliers = self._terms.wiring.at_links()
-        multipliers[list(self._links)] = list(self._links.values())
-        return multipliers, (self._fitted(2**100, Effort.QUICK)[1] + 2**99) // 2**100
-
-    def _most_flow(self) -> mpq:
+    def _most_flow(self, wiring: Wiring) -> Scalar:
         """A bound on weight × drop, over the links that are sure to be live.
 
         Links whose flows are known to be within limits count as injections on the rest.
         """
-        wiring, stage = self._terms.wiring, self._stage
+        terms, stage = self._terms, self._stage
+        injected = wiring.arithmetic.number(terms.demand) + np.abs(wiring.push).sum()
         if not (wiring.negative & (stage.sure | stage.loose)).any():
-            return wiring.most_flow
-        if not stage.is_last:
-            return stage.circuit.gain * wiring.most_flow
-        bounded = stage.loose | (stage.sure & wiring.negative & wiring.limited)
-        rest = Circuit(wiring, stage.sure & ~bounded)
-        return rest.gain * (wiring.most_flow + total(wiring.holds[bounded]))
+            return injected
+        bounded = stage.loose | (stage.sure & wiring.negative & terms.limited & stage.is_last)
+        rest = stage.sure & ~bounded
+        gain = terms.circuit(rest, wiring.arithmetic).gain if wiring.negative[rest].any() else 1
+        return gain * (injected + wiring.holds[bounded].sum())

@@ -6,26 +6,30 @@ The children of a step are worked out here, not read, so no case can be left out
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from search.certificates.circuit import Circuit
-from search.certificates.feasibility import ways_of_failure
+from geom.numbers.rational import ZERO, total
+from search.certificates.arithmetic import EXACT, Mask
+from search.certificates.feasibility import Standing
 from search.certificates.fields import field, number, require
-from search.certificates.hints import Mask
 from search.certificates.leaves import Claim, Stage, check_leaf
-from search.certificates.outcomes import BACKWARD, FORWARD, HOLDS, Ranges
+from search.certificates.outcomes import BACKWARD, FORWARD, HOLDS, Outcomes
 from search.certificates.terms import Terms
 from search.errors import VerificationError
 
 
 class _Case(NamedTuple):
-    start: Circuit
-    waited: int
+    start: Mask  # the links that are live when control begins
+    trips: tuple[int, ...]  # how many failed at each stage before that
     stages: tuple[Stage, ...] = ()
+
+    @property
+    def waited(self) -> int:
+        return len(self.trips)
 
 
 def check_trees(terms: Terms, claim: Claim, trees: list[Any]) -> int:
@@ -34,7 +38,7 @@ def check_trees(terms: Terms, claim: Claim, trees: list[Any]) -> int:
         return 0
     checker = _Checker(terms, claim)
     or_more = [field(tree, "or_more", bool) for tree in trees]
-    longest = min(terms.horizon, int(terms.wiring.limited.sum()) + 1)  # each stage loses a link
+    longest = min(terms.horizon, int(terms.limited.sum()) + 1)  # each stage loses a link
     require(any(or_more) or len(trees) >= longest, "the trees do not reach the horizon")
     require(len(trees) <= terms.horizon, "the trees go beyond the horizon")
     starts = checker.starts()
@@ -55,20 +59,19 @@ class _Checker:
     def __init__(self, terms: Terms, claim: Claim) -> None:
         self._terms, self._claim, self.leaves = terms, claim, 0
         self._nothing = np.zeros(len(terms.network.links), np.bool_)
-        self._circuit = lru_cache(32)(lambda live: Circuit(terms.wiring, np.frombuffer(live, bool)))
-        self._whole = self._on(~self._nothing)
-        self._ranges = lru_cache(None)(lambda budget: Ranges(terms, self._whole, budget))
-        self._entered: set[object] = set()
+        self._outcomes, self._entered = Outcomes(terms), set[object]()
 
     def starts(self) -> list[_Case]:
         """Stage 0; for one-shot control, also each stage that waiting at p leads to."""
-        terms, starts = self._terms, [_Case(self._whole, 0)]
+        terms, starts = self._terms, [_Case(~self._nothing, ())]
         while terms.policy == "one-shot" and terms.allows(terms.p) and len(starts) < terms.horizon:
-            circuit = starts[-1].start
-            ways = None if circuit.surpluses(terms.p).any() else ways_of_failure(circuit, terms.p)
+            live, trips, _ = starts[-1]
+            if terms.circuit(live, EXACT).surpluses(terms.p).any():
+                break
+            ways = Standing.of(terms, live, terms.p).ways_of_failure
             if ways is None or not ways.any():
                 break
-            starts.append(_Case(self._on(circuit.live & (ways == 0)), len(starts)))
+            starts.append(_Case(live & (ways == 0), (*trips, int(np.count_nonzero(ways)))))
         return starts
 
     def step(self, step: object, case: _Case, last: int, or_more: bool) -> list[_Case]:
@@ -82,14 +85,15 @@ class _Checker:
             require(len(newest.get(link, "")) > 1, "the link is not open for a decision")
             decided = [case.stages[-1]._replace(outcomes={**newest, link: x}) for x in newest[link]]
             return [case._replace(stages=(*case.stages[:-1], stage)) for stage in decided]
-        sure = (case.stages[-1].sure if case.stages else case.start.live).copy()
+        sure = (case.stages[-1].sure if case.stages else case.start).copy()
         loose = self._nothing.copy()
         for link, own in newest.items():
             sure[link], loose[link] = own == HOLDS, own != HOLDS and HOLDS in own
+        claim = self._claim._replace(value=self._claim.value + self._cost_of_trips(case, last))
         if "enter" in step:
             require(following < last, "the next stage is the last")
             require(all(len(own) == 1 for own in newest.values()), "the stage is not decided")
-            stage = self._enter(case, self._on(sure), field(step, "enter", dict))
+            stage = self._enter(case, claim, sure, field(step, "enter", dict))
             possible = all(stage.outcomes.values())
             return [case._replace(stages=(*case.stages, stage))] if possible else []
         if "quiet" in step:
@@ -97,33 +101,38 @@ class _Checker:
         else:
             fitted_on = sure
             if following < last or or_more:  # any link with a limit may yet be lost
-                fitted_on, limited = sure | loose, self._terms.wiring.limited
+                fitted_on, limited = sure | loose, self._terms.limited
                 sure, loose = fitted_on & ~limited, fitted_on & limited
             number = self._terms.horizon - 1 if or_more else last
             if self._terms.holds_still:
                 number = case.waited  # whatever is shed has been since then
-            final = Stage(number, self._on(fitted_on), {}, sure, loose, is_last=True)
-            check_leaf(self._terms, self._claim, [*case.stages, final], field(step, "leaf", dict))
+            final = Stage(number, fitted_on, {}, sure, loose, is_last=True)
+            check_leaf(self._terms, claim, [*case.stages, final], field(step, "leaf", dict))
         self.leaves += 1
         return []
 
-    def _on(self, live: Mask) -> Circuit:
-        return self._circuit(live.tobytes())
+    def _cost_of_trips(self, case: _Case, last: int) -> mpq:
+        """At least: for the links known to fail, and for one at each stage before the last."""
+        terms = self._terms
+        if not terms.trip_cost:
+            return ZERO
+        known = (sum(HOLDS not in own for own in stage.outcomes.values()) for stage in case.stages)
+        counts = [*case.trips, *known]
+        counts += [1] * (last - len(counts))
+        return terms.trip_cost * total(terms.tails[s + 1] * max(n, 1) for s, n in enumerate(counts))
 
-    def _enter(self, case: _Case, circuit: Circuit, listed: Mapping[str, Any]) -> Stage:
+    def _enter(self, case: _Case, claim: Claim, live: Mask, listed: Mapping[str, Any]) -> Stage:
         terms, number = self._terms, case.waited + len(case.stages)
-        outcomes, watched = {}, circuit.live & terms.wiring.limited
+        outcomes = {}
         for id in listed:
             link = terms.network.link_index.get(id, -1)
-            require(link >= 0 and watched[link], f"link {quote(id)} cannot fail here")
-            outcomes[link] = "".join(
-                x for x in (HOLDS, FORWARD, BACKWARD) if x in field(listed, id, str)
-            )
+            is_watched = link >= 0 and live[link] and terms.limited[link]
+            require(is_watched, f"link {quote(id)} cannot fail here")
+            given = field(listed, id, str)
+            outcomes[link] = "".join(x for x in (HOLDS, FORWARD, BACKWARD) if x in given)
         tail = terms.tails[case.waited if terms.holds_still else number]
-        worth = (terms.full - self._claim.value) / tail if tail else terms.worths.sum()
-        is_all_open = sum(len(own) == 3 for own in outcomes.values()) == watched.sum()
-        key = circuit.live.tobytes(), tuple(outcomes.items()), worth
-        if not is_all_open and key not in self._entered:
-            self._ranges(terms.most_load(worth)).check(circuit, outcomes)
+        budget = (terms.full - claim.value) / tail if tail else total(terms.levers(EXACT).price)
+        if (key := (live.tobytes(), tuple(outcomes.items()), budget)) not in self._entered:
+            self._outcomes.check(live, budget, outcomes)
             self._entered.add(key)
-        return Stage(number, circuit, outcomes, circuit.live, self._nothing)
+        return Stage(number, live, outcomes, live, self._nothing)

@@ -1,130 +1,201 @@
 """At a stage, a certificate lists what some links may do. The checker proves that nothing else can.
 
-A control that is as good as the claim sheds at most a budget of load. Under that budget, a flow's
-range comes from the first of these that is narrow enough:
+A control that is as good as the claim has spent at most a budget on its levers. Under that budget,
+a flow's range comes from the first of these that is narrow enough:
 
 1. On the whole network: its flow at `top`, give or take the gain times all that moves.
 2. On the whole network: a knapsack on its own row.
 3. A knapsack on its row in the stage's own circuit.
 
 The first two carry over to a circuit with fewer links, as the lost links' flows must go round.
+A range is a pair of upper bounds: on the flow, and on its negative.
 """
 
 from collections.abc import Mapping
-from math import ceil, floor
+from contextlib import suppress
 
 import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
-from search.certificates import hints
-from search.certificates.circuit import UNIT, Circuit, Effort
-from search.certificates.hints import Mask, Numbers
+from search.certificates.arithmetic import (
+    ARITHMETICS,
+    EXACT,
+    FLOATS,
+    Arithmetic,
+    Imprecise,
+    Mask,
+    Numbers,
+    Places,
+)
+from search.certificates.circuit import Wiring
+from search.certificates.hints import prices
 from search.certificates.terms import Terms
 from search.errors import VerificationError
 
 HOLDS, FORWARD, BACKWARD = "hfb"
+_SIDES = np.array([[1], [-1]])
 
 
-class Ranges:
-    """For one budget. Flows are times the wiring's scale."""
+class Outcomes:
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self._ranges = terms, dict[mpq, _WholeRanges]()
 
-    def __init__(self, terms: Terms, whole: Circuit, budget: mpq) -> None:
-        self._terms, self._whole, self._budget = terms, whole, budget
-        wiring = terms.wiring
-        self._holds, self._fails = wiring.holds * wiring.scale, wiring.fails * wiring.scale
-        self._is_refined = np.zeros(len(wiring.source), np.bool_)
-        low, high = whole.flows(terms.top * wiring.scale, True, Effort.QUICK)
-        moved = int(ceil(whole.gain * (budget + max(total(terms.top), ZERO)) * wiring.scale))
-        self._low, self._high = low - moved, high + moved
-        self._whole_knapsack = _Knapsack(terms, whole, budget)
-
-    def check(self, circuit: Circuit, outcomes: Mapping[int, str]) -> None:
-        knapsack = _Knapsack(self._terms, circuit, self._budget)
-        if knapsack.is_empty:
-            return
-        wiring, lost = self._terms.wiring, np.flatnonzero(~circuit.live)
-        may = np.zeros((3, len(wiring.source)), np.bool_)
+    def check(self, live: Mask, budget: mpq, listed: Mapping[int, str]) -> None:
+        terms, may = self._terms, np.zeros((3, len(live)), np.bool_)
         may[0] = True
-        for link, own in outcomes.items():
+        for link, own in listed.items():
             may[:, link] = HOLDS in own, FORWARD in own, BACKWARD in own
-        links = np.flatnonzero(circuit.live & wiring.limited & ~may.all(axis=0))
-        self._refine(lost)
-        less, more = wiring.at_links(), wiring.at_links()
-        for link in lost.tolist():
-            pair = wiring.at_nodes()
-            pair[wiring.source[link]] += UNIT
-            pair[wiring.target[link]] -= UNIT
-            shares = circuit.flows(pair, False, Effort.QUICK)
-            corners = np.array([s * f[link] for s in shares for f in (self._low, self._high)])
-            less, more = less + corners.min(axis=0), more + corners.max(axis=0)
-        less, more = less // UNIT, more // UNIT + 1
-        for _ in range(2):
-            low, high = self._low[links] + less[links], self._high[links] + more[links]
-            links = links[~self._shown(links, may, low, high)]
-            self._refine(links)
-        for link in links.tolist():
-            if not any(self._shown(link, may, *knapsack.range(link, own)) for own in Effort):
-                id = wiring.network.links[link].id
-                raise VerificationError(f"link {id} may do more than is listed")
+        links = np.flatnonzero(live & terms.limited & ~may.all(axis=0))
+        if not len(links) or (islands := _Islands(terms, live, budget)).spare < 0:
+            return
+        with suppress(Imprecise):
+            links = self._whole(budget).unshown(live, links, may)
+        for arithmetic in ARITHMETICS:
+            if not len(links):
+                return
+            with suppress(Imprecise):
+                knapsack, unshown = _Knapsack(islands, arithmetic), []
+                for part in knapsack.wiring.batches(links):
+                    most, error = knapsack.ranges(part)
+                    unshown.append(part[~_shown(knapsack.wiring, part, may, most + error)])
+                    if arithmetic is not FLOATS:  # no finer try would help
+                        _refuse(terms, part[~_shown(knapsack.wiring, part, may, most - error)])
+                links = np.concatenate(unshown)
+        _refuse(terms, links)
 
-    def _shown(
-        self, links: hints.Places | int, may: Mask, low: Numbers | int, high: Numbers | int
-    ) -> Mask:
-        holds, fails, (hold, forward, backward) = (
-            self._holds[links],
-            self._fails[links],
-            may[:, links],
-        )
-        shown = (forward | (high <= fails)) & (backward | (low >= -fails))
-        return np.asarray(shown & (hold | (low > holds) | (high < -holds)))
+    def _whole(self, budget: mpq) -> "_WholeRanges":
+        if budget not in self._ranges:
+            ranges = _WholeRanges(self._terms, budget)
+            for larger in (own for key, own in self._ranges.items() if key > budget):
+                ranges.most = np.minimum(ranges.most, larger.most)
+            self._ranges[budget] = ranges
+        return self._ranges[budget]
 
-    def _refine(self, links: hints.Places) -> None:
-        for link in links[~self._is_refined[links]].tolist():
-            low, high = self._whole_knapsack.range(link, Effort.QUICK)
-            self._low[link], self._high[link] = (
-                max(self._low[link], low),
-                min(self._high[link], high),
-            )
-        self._is_refined[links] = True
+
+def _refuse(terms: Terms, links: Places) -> None:
+    for link in links:
+        raise VerificationError(f"link {terms.network.links[link].id} may do more than is listed")
+
+
+def _shown(wiring: Wiring, links: Places, may: Mask, most: Numbers) -> Mask:
+    cannot_hold = (most < -wiring.holds[links]).any(axis=0)
+    sides = may[1:, links] | (most <= wiring.fails[links])
+    return np.asarray(sides.all(axis=0) & (may[0, links] | cannot_hold))
+
+
+class _Islands:
+    """In rationals: each island's surplus, the least that it must pay, and what that leaves."""
+
+    def __init__(self, terms: Terms, live: Mask, budget: mpq) -> None:
+        self.terms, self.live, circuit = terms, live, terms.circuit(live, EXACT)
+        self.surplus, self.paid = circuit.surpluses(terms.levers(EXACT).top), dict[int, mpq]()
+        firsts = np.flatnonzero(circuit.is_first)
+        # Under directions a lever may span islands, so there none is made to pay for itself.
+        for first in [] if terms.directions else firsts[self.surplus[firsts] < 0].tolist():
+            short = -self.surplus[first]
+            self.paid[first] = terms.merit_order.least_price(circuit.island == first, short)
+        self.spare = budget - total(self.paid.values())
+        # No more than this is added to the injections, nor taken from them.
+        self.moved = terms.merit_order.most_added(max(budget, ZERO))
+        self.moved += max(total(self.surplus[firsts]), ZERO)
 
 
 class _Knapsack:
-    """On an island, Σ u = 0 and the load shed is at most what other islands leave of the budget.
+    """On an island the changes Δ add up to −surplus, and cost at most what the others leave.
 
-    So for any λ and μ ≥ 0, h · u is at most (h − λ) · u + μ (spare − load shed), and that is
-    largest when each group is whole or 0.
+    So for any λ and μ ≥ 0, h · Δ is at most (h − λ) · Δ − λ surplus + μ (that budget − their cost),
+    which is largest when each lever is pulled all the way or not at all.
     """
 
-    def __init__(self, terms: Terms, circuit: Circuit, budget: mpq) -> None:
-        self._terms, self._circuit, self._budget = terms, circuit, budget
-        self._deficits = np.maximum(-circuit.surpluses(terms.top), 0)
-        self.is_empty = total(self._deficits) > budget
-        self._areas: dict[int, tuple[Mask, mpq, mpq]] = {}
-        self._unit = terms.wiring.scale / UNIT
-        self._rough_top = hints.rough(terms.top * self._unit)
+    def __init__(self, islands: _Islands, arithmetic: Arithmetic) -> None:
+        self._islands, self._levers = islands, islands.terms.levers(arithmetic)
+        self._circuit = islands.terms.circuit(islands.live, arithmetic)
+        self.wiring, self._moved = self._circuit.wiring, arithmetic.number(islands.moved)
+        self._flows, self._error = self._circuit.flows(self._levers.top)
+        self._size = np.abs(self._levers.change).sum()
 
-    def range(self, link: int, effort: Effort) -> tuple[int, int]:
-        circuit, wiring = self._circuit, self._terms.wiring
-        row, constant, leftover = circuit.row(link, effort)
-        error = leftover and leftover * circuit.gain * wiring.most_flow
-        home = circuit.island[wiring.source[link]]
-        up, down = (self._largest(h, home) + error for h in (row, -row))
-        return int(floor((constant - down) * self._unit)), int(ceil((constant + up) * self._unit))
+    @property
+    def slack(self) -> Numbers:
+        return np.asarray(self.wiring.fails - _SIDES * self._flows)
 
-    def _largest(self, row: Numbers, home: int) -> mpq:
-        terms = self._terms
-        if home not in self._areas:
-            # Under directions a group may span islands, so there only the budget is priced.
-            inside = (self._circuit.island == home) | bool(terms.directions)
-            spare = self._budget - total(self._deficits[~inside])
-            self._areas[home] = inside, spare, total(terms.top[inside & terms.is_load])
-        inside, spare, demand = self._areas[home]
-        if terms.directions:
-            low, high = 0, hints.one_price(-terms.group_sums(row), terms.loads, spare)
+    def crude(self) -> Numbers:
+        reach = self._circuit.gain * self._moved * (1 + self.wiring.far) + self._error
+        return np.asarray(_SIDES * self._flows + reach)
+
+    def ranges(self, links: Places, enough: Numbers | None = None) -> tuple[Numbers, Numbers]:
+        """And their errors. Where the row's spread gives a move that is `enough`, it will do."""
+        circuit, wiring = self._circuit, self.wiring
+        rows, leftovers = circuit.rows(links)
+        spread = np.ptp(rows, 1)  # which is no less than any |h|, as a first node has 0
+        moves = np.array([spread * self._moved] * 2)
+        sizes = moves + spread * self._size
+        wanted = np.ones(moves.shape, np.bool_) if enough is None else moves > enough
+        homes = circuit.island[wiring.source[links]]
+        for home in set(homes.tolist()):
+            sides, own = places = np.nonzero(wanted & (homes == home))
+            priced, size = self._priced(rows[own] * _SIDES[sides], links[own], home)
+            moves[places], sizes[places] = priced, sizes[places] + size
+        error = self._error + wiring.far * sizes
+        if leftovers.any():
+            error = error + leftovers * circuit.gain * self._moved
+        return _SIDES * self._flows[links] + moves, error
+
+    def _priced(self, rows: Numbers, links: Places, home: int) -> tuple[Numbers, Numbers]:
+        """The most that the levers add to these flows, and its size."""
+        levers, islands, arithmetic = self._levers, self._islands, self.wiring.arithmetic
+        inside, surplus = self._circuit.island == home, arithmetic.number(islands.surplus[home])
+        budget = arithmetic.number(islands.spare + islands.paid.get(home, ZERO))
+        if islands.terms.directions:
+            level = rows[np.arange(len(rows)), self.wiring.source[links]]
+            gains = levers.effects((rows - level[:, None]) * inside)
+            price = arithmetic.guessed(
+                prices.one_price(gains, levers.price, budget, arithmetic.unit)
+            )
         else:
-            low, high = hints.two_prices(row[inside], self._rough_top[inside], spare * self._unit)
-        price, slopes = max(high - low, 0), row.copy()
-        slopes[inside] -= low
-        slopes[inside & terms.is_load] -= price
-        return terms.largest([slopes]) + price * (spare + demand)
+            own = inside[levers.nodes]
+            entries, change = rows.take(levers.nodes[own], 1), levers.change[own]
+            levers = levers._replace(price=levers.price[own])
+            market = prices.Market(change, levers.price / np.abs(change), surplus, budget)
+            level, price = arithmetic.guessed(prices.two_prices(entries, market, arithmetic.unit))
+            gains = (entries - level[:, None]) * change
+        price = np.maximum(price, 0)
+        gains = np.maximum(gains - price[:, None] * levers.price, 0).sum(axis=1)
+        size = np.abs(level) * self._size + price * budget
+        return gains - level * surplus + price * budget, 2 * size
+
+
+class _WholeRanges:
+    """For one budget, in floats."""
+
+    def __init__(self, terms: Terms, budget: mpq) -> None:
+        self._terms, whole = terms, np.ones(len(terms.limited), np.bool_)
+        self._knapsack = _Knapsack(_Islands(terms, whole, budget), FLOATS)
+        self.most, self._is_refined = self._knapsack.crude(), ~whole
+
+    def unshown(self, live: Mask, links: Places, may: Mask) -> Places:
+        """Without link k, a flow changes by k's flow, times its own for a unit sent across k."""
+        wiring, circuit = self._knapsack.wiring, self._terms.circuit(live, FLOATS)
+        detours, size = np.zeros_like(self.most), np.zeros(len(live))
+        for lost in wiring.batches(np.flatnonzero(~live)):
+            self._refine(lost, None)
+            fit, missed = circuit.transfers(lost, np.ones(len(lost)))
+            shares, (high, low) = fit.drops * wiring.weight, self.most[:, lost] * _SIDES
+            ends = shares * high[:, None], shares * low[:, None]
+            largest = np.maximum(np.abs(high), np.abs(low))
+            detours += np.maximum(*ends).sum(axis=0), -np.minimum(*ends).sum(axis=0)
+            detours += circuit.gain * missed @ largest
+            size += largest @ np.abs(shares)
+        for may_refine in True, False:
+            most = self.most[:, links]
+            most = most + detours[:, links] + wiring.far * (np.abs(most) + size[links])
+            links = links[~_shown(wiring, links, may, most)]
+            if may_refine:
+                self._refine(links, self._knapsack.slack / 2)
+        return links
+
+    def _refine(self, links: Places, enough: Numbers | None) -> None:
+        for part in self._knapsack.wiring.batches(links[~self._is_refined[links]]):
+            most, error = self._knapsack.ranges(part, None if enough is None else enough[:, part])
+            self.most[:, part] = np.minimum(self.most[:, part], most + error)
+            self._is_refined[part] = True

@@ -6,13 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gmpy2 import mpq
+import numpy as np
+from gmpy2 import context, mpq
 
 from geom.errors import InputError
-from geom.numbers.rational import ZERO
+from geom.numbers.rational import ONE, ZERO
 from geom.support.exact_json import check_format
+from geom.support.threads import one_thread
 from power.network import Network, has_priorities
 from search.certificates import FORMAT, VERSION, optimality, version1
+from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control
 from search.certificates.fields import field, number, require
 from search.certificates.leaves import Claim
@@ -43,6 +46,8 @@ class Verdict:
     directions: tuple[Mapping[str, mpq], ...] = ()
     margin: mpq = ZERO
     stage_weights: tuple[mpq, ...] | None = None
+    reserve_cost: mpq = ONE / 100
+    trip_cost: mpq = ZERO
 
 
 def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
@@ -57,9 +62,14 @@ def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
     if not isinstance(document, Mapping) or not {"stages", "trees"} & document.keys():
         raise InputError("this is neither a certificate nor a solution")
     has_proof = document.get("format") == FORMAT or "trees" in document
-    check_format(document, *((FORMAT, VERSION) if has_proof else ("cascade-solution", 1)))
+    check_format(document, *((FORMAT, VERSION) if has_proof else ("cascade-solution", 2)))
     if has_proof or "fingerprint" in document:
         require(document.get("fingerprint") == network.fingerprint, "it is for a different network")
+    with context(precision=LONG_BITS), np.errstate(all="ignore"), one_thread():
+        return _verify(network, document, has_proof)
+
+
+def _verify(network: Network, document: Mapping[str, Any], has_proof: bool) -> Verdict:
     if not has_proof:
         if document["stages"] == []:
             raise InputError("this solution has no control to replay; a certificate proves why")
@@ -74,16 +84,18 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
     terms, status = Terms(network, document), field(document, "status", str)
     require(status in _STATUSES, "the status is unknown")
     trees = field(document, "trees", list)
-    if status == "infeasible":  # no value is negative
-        leaves = optimality.check_trees(terms, Claim(ZERO, True), trees)
+    if status == "infeasible":
+        leaves = optimality.check_trees(terms, Claim(terms.least, True), trees)
         return replace(_verdict(terms, None, False), leaves=leaves, infeasible=True)
     bound, reached = number(document, "value_bound"), None
     attained = field(document, "attained", bool)
     if status != "time_limit" or field(document, "stages", list):
         reached = check_control(terms, document, with_limit=True)
-        allowed = {"optimal": ZERO, "time_limit": bound}.get(status)
-        gap = number(document, "gap") if allowed is None else allowed
-        require(bound - reached.value <= gap, f"the bound is too far off for the status {status}")
+        if status != "time_limit":
+            is_near = bound - reached.value <= (
+                0 if status == "optimal" else number(document, "gap")
+            )
+            require(is_near, f"the bound is too far off for the status {status}")
     optimal = status == "optimal"
     leaves = optimality.check_trees(terms, Claim(bound, optimal and not attained), trees)
     verdict = _verdict(terms, reached, attained and reached is not None)
@@ -93,6 +105,7 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
 def _verify_version_1(network: Network, document: Mapping[str, Any]) -> Verdict:
     extended = any(link.shift for link in network.links) or has_priorities(network)
     require(not extended, "version 1 does not cover phase shifts or priorities")
+    require(not network.reserves, "version 1 does not cover reserves")
     plain = {key: document[key] for key in _KEYS_OF_VERSION_1 if key in document}
     terms = Terms(network, plain)
     reached = check_control(terms, plain, with_limit=True)
@@ -117,4 +130,6 @@ def _verdict(terms: Terms, reached: Reached | None, attained: bool) -> Verdict:
         ),
         margin=terms.margin,
         stage_weights=None if counts_the_end else terms.weights,
+        reserve_cost=terms.reserve_cost,
+        trip_cost=terms.trip_cost,
     )

@@ -10,6 +10,7 @@ from itertools import accumulate
 from math import ceil
 from typing import Any, NamedTuple
 
+import numpy as np
 from gmpy2 import mpq
 
 from geom.errors import InputError
@@ -192,7 +193,8 @@ class _Grid:
         self.links = {link.id: link for link in links}
         self._index = index = network.node_index
         joins = [(index[k.source], index[k.target], k.weight) for k in self.links.values()]
-        first = first_nodes(len(index), (join[:2] for join in joins))
+        ends = np.array([join[:2] for join in joins], np.intp).reshape(-1, 2)
+        first = first_nodes(len(index), *ends.T).tolist()
         self.island = {id: first[v] for id, v in index.items()}
         self._elimination = Elimination(joins, set(range(len(index))).difference(first))
 

@@ -15,7 +15,7 @@ import power
 import search
 from geom import InputError
 from search import VerificationError
-from search.certificates import hints
+from search.certificates.hints import angles
 from tests.networks import SMALL, UNATTAINED, network_of, networks
 from tests.support import ROOT, damaged
 
@@ -163,34 +163,32 @@ def test_damaged_files_give_a_verdict_or_our_error(cascade, tmp_path):
 
 
 def test_limits_and_versions(proof):
-    for forged in ({"residual": "1e999999999"}, {"version": 3}):
+    for forged in ({"residual": "1e999999999"}, {"version": 4}, {"horizon": 10_001}):
         with pytest.raises(InputError):
             search.verify(NETWORK, proof | forged)
 
 
 def test_the_checker_stands_alone():
-    """It imports nothing that searches or solves, and only its hints use floats."""
+    """It imports nothing that searches, solves or computes flows."""
     allowed = ("search.certificates", "search.errors", "power.network", "geom.errors", "gmpy2")
-    allowed += ("geom.numbers.rational", "geom.support.exact_json", "numpy")
-    for path in (ROOT / "search" / "certificates").glob("*.py"):
+    allowed += ("geom.numbers.rational", "geom.support", "numpy", "scipy.sparse")
+    for path in (ROOT / "search" / "certificates").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
-                is_hint = path.name == "hints.py" and name.startswith("scipy.sparse")
                 is_standard = name.split(".")[0] in sys.stdlib_module_names
-                assert is_hint or is_standard or name.startswith(allowed), (path, name)
-            if path.name != "hints.py":
-                assert not isinstance(getattr(node, "value", None), float)
-                assert getattr(node, "id", None) != "float"
+                assert is_standard or name.startswith(allowed), (path, name)
 
 
-def test_wild_hints_change_no_verdict(monkeypatch, proof):
-    random = Random(0)
+@pytest.mark.parametrize("scale", [0, 1e-9, 1, 1e30, np.nan])
+def test_wild_hints_change_no_verdict(monkeypatch, proof, scale):
+    random, factorised = np.random.default_rng(0), angles.Laplacian.factorised
 
-    def solver(*_):
-        return lambda right: np.array([random.getrandbits(170) for _ in right], object)
+    def disturbed(*arguments):
+        solve = factorised(*arguments)
+        return lambda right: solve(right) * bool(scale) + scale * random.normal(size=right.shape)
 
-    monkeypatch.setattr(hints, "solver", solver)
+    monkeypatch.setattr(angles.Laplacian, "factorised", disturbed)
     assert search.verify(NETWORK, proof).optimal
     worse = search.solve(NETWORK, 2, "proportional").to_dict()
     with pytest.raises(VerificationError):

@@ -1,0 +1,100 @@
+"""The two prices of a knapsack, for many rows at once, in any arithmetic.
+
+The problem: the most Σ entry × amount, where each amount lies between 0 and its lever's `change`,
+the amounts add up to −surplus, and Σ rate × |amount| is at most the budget. Only levers that add
+have a rate. For a given price μ of the budget, the levers are taken in the order of entry − μ ×
+rate, and the last one sets the price λ of the balance. Each such choice gives a line in μ. The
+best μ is where two lines cross that no other passes over.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from search.certificates.arithmetic import Mask, Numbers, Scalar
+
+_MOST_STEPS = 200
+_FIRST_BREADTH = 24
+
+
+class Market(NamedTuple):
+    change: Numbers
+    rate: Numbers
+    surplus: Scalar
+    budget: Scalar
+
+
+def two_prices(entries: Numbers, market: Market, unit: Scalar) -> Numbers:
+    """λ and μ. A small budget is spent on the best few levers of each rate, so they come first."""
+    prices, waiting = np.zeros((2, len(entries)), entries.dtype), np.arange(len(entries))
+    if not entries.size:
+        return prices
+    change, rate, surplus, budget = market
+    breadth, kinds = _FIRST_BREADTH, _kinds(market) if entries.dtype != object else []
+    while len(waiting):
+        own, chosen = entries[waiting], np.tile(np.arange(len(change)), (len(waiting), 1))
+        if is_narrow := 0 < 2 * sum(min(breadth, len(kind)) for kind in kinds) < len(change):
+            chosen = np.hstack([_best(own, kind, change[kind[0]] > 0, breadth) for kind in kinds])
+        few = Market(change[chosen], rate[chosen], surplus, budget)
+        prices[:, waiting], is_feasible = _solve(np.take_along_axis(own, chosen, 1), few, unit)
+        if not is_narrow:
+            break
+        level, price = prices[:, waiting, None]
+        gains = (own - level - price * rate) * change
+        np.put_along_axis(gains, chosen, 0, 1)
+        waiting, breadth = waiting[~is_feasible | (gains.max(1) > 0)], 4 * breadth
+    return prices
+
+
+def one_price(gains: Numbers, costs: Numbers, budget: Scalar, unit: Scalar) -> Numbers:
+    """μ, where there is no balance: as if a free lever could make up for all the others."""
+    change = np.append(0 * costs + 1, -len(costs) - 1)
+    entries = np.hstack([gains, np.zeros((len(gains), 1), gains.dtype)])
+    return np.asarray(two_prices(entries, Market(change, np.append(costs, 0), 0, budget), unit)[1])
+
+
+def _kinds(market: Market) -> list[Numbers]:
+    """The levers that subtract, the free ones, and those with rates within a factor of two."""
+    keys = np.where(market.rate > 0, np.frexp(market.rate)[1], 9999 * np.sign(market.change))
+    return [np.flatnonzero(keys == key) for key in np.unique(keys)]
+
+
+def _best(entries: Numbers, kind: Numbers, adds: bool, count: int) -> Numbers:
+    if len(kind) <= count:
+        return np.tile(kind, (len(entries), 1))
+    order = np.argpartition(entries.take(kind, 1), -count if adds else count, 1)
+    return kind[order[:, -count:] if adds else order[:, :count]]
+
+
+def _solve(entries: Numbers, market: Market, unit: Scalar) -> tuple[Numbers, Mask]:
+    """Each row has levers of its own. Also says whether they can balance within the budget."""
+    sizes, rates, rows = np.abs(market.change), market.rate, np.arange(len(entries))
+    # As if all that subtracts had gone, and could be added again.
+    needed = -np.minimum(market.change, 0).sum(1) - market.surplus
+    noise = 8 * unit * (sizes * np.abs(entries)).sum(1)
+
+    def choose(rows: Numbers, keys: Numbers) -> Numbers:
+        order = np.argsort(-keys, 1)
+        own, each = (rows[:, None], order), np.arange(len(rows))
+        left = needed[rows, None] - np.cumsum(sizes[own], 1)
+        amounts = np.minimum(np.maximum(left + sizes[own], 0), sizes[own])
+        last = order[each, np.minimum((left > 0).sum(1), keys.shape[1] - 1)]
+        sums = [(amounts * part[own]).sum(1) for part in (entries, rates)]
+        return np.array([*sums, keys[each, last]])
+
+    dear, cheap = choose(rows, entries), choose(rows, -rates)  # each a value, a cost and λ
+    budget = np.maximum(cheap[1], market.budget)
+    is_feasible = (cheap[1] <= market.budget) & (needed >= 0) & (needed <= sizes.sum(1))
+    prices = np.array([dear[2], 0 * dear[2]])
+    rows = rows[dear[1] > budget]
+    for _ in range(_MOST_STEPS):
+        if not len(rows):
+            break
+        price = np.maximum((dear[0] - cheap[0])[rows] / (dear[1] - cheap[1])[rows], 0)
+        found = choose(rows, entries[rows] - price[:, None] * rates[rows])
+        prices[:, rows] = found[2], price
+        is_better = found[0] - cheap[0, rows] - price * (found[1] - cheap[1, rows]) > noise[rows]
+        is_dear = found[1] > budget[rows]
+        dear[:, rows[is_dear]], cheap[:, rows[~is_dear]] = found[:, is_dear], found[:, ~is_dear]
+        rows = rows[is_better]
+    return prices, is_feasible
