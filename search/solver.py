@@ -26,8 +26,8 @@ from search.methods import choose_method
 from search.solution import Solution, Status
 
 if TYPE_CHECKING:
-    from search.lifted.budgets import Search
     from search.lifted.model import Model
+    from search.lifted.tree.rounds import Search
 
 _CHEAP_NODES = 1000
 
@@ -132,7 +132,7 @@ class Solver:
         return replace(solution, certificate=certificate_for(solution, tracker.best, bound, trees))
 
     def _search(self, problem: Problem, tracker: Tracker, keeps_proof: bool) -> "Search":
-        from search.lifted.budgets import Search
+        from search.lifted.tree.rounds import Search
 
         model = self._model
         if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:

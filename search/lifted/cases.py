@@ -114,10 +114,10 @@ class Leaf(NamedTuple):
     """Why a case holds nothing better: multipliers of rows, positive on their lower limits.
 
     They bound `weight` times the loss, so with a weight of 0 they show that the case is empty.
-    Rough ones come from floats, and whole ones have whole potentials too.
+    Integral ones have integers for their potentials too.
     """
 
     case: Case
-    kind: Literal["rough", "whole", "exact"]
+    kind: Literal["float", "integral", "exact"]
     weight: mpq
     multipliers: Mapping[Row, mpq]

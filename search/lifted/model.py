@@ -16,9 +16,9 @@ from power.dc.sensitivities.floats import Mask, floats
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.lifted.cases import BACKWARD, FORWARD, UNDECIDED, Case, Row
-from search.lifted.grid import Grid
-from search.lifted.levers import Levers, tails
-from search.lifted.reach import Reach
+from search.lifted.ranges.grid import Grid
+from search.lifted.ranges.levers import Levers, tails
+from search.lifted.ranges.outcomes import FlowRanges
 
 _MOST_COST = 2**60  # of losing everything: a clipped cost would pass for more than can be lost
 
@@ -27,7 +27,7 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.levers = Levers(problem, topology_of(problem.network).branches.unit)
-        self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_top)
+        self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_base)
         self.tails = tails(problem.options.weights)
         self.full = self.tails[0] * self.levers.worth
         worth_unit = self.grid.unit * self.levers.price_unit
@@ -37,8 +37,8 @@ class Model:
         self.size = max(float(self.levers.size.sum()), 1.0)
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.grid, self.levers)
+    def ranges(self) -> FlowRanges:
+        return FlowRanges(self.grid, self.levers)
 
     def cost(self, value: mpq) -> float:
         return float(floats([(self.full - value) / self.loss_unit])[0])

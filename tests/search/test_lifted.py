@@ -12,9 +12,10 @@ from geom import rational, solve_lp
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
-from search.lifted import pace, simplex, standings
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
 from search.lifted.model import Model
+from search.lifted.relaxation import simplex
+from search.lifted.tree import budgets, incumbents
 from search.solver import Solver
 from tests.enumeration import best_value
 from tests.networks import extended_problem, network_of
@@ -67,13 +68,13 @@ def test_a_plan_within_a_gap_is_in_short_decimals():
 @pytest.mark.parametrize(("few_links", "patience"), [(0, 1000), (0, 1), (200, 1)])
 @settings(max_examples=25)
 @given(problem=problems(6, 9))
-def test_the_pace_changes_no_answer(few_links, patience, problem):
+def test_the_schedule_of_budgets_changes_no_answer(few_links, patience, problem):
     network, options = problem
     expected = search.solve(network, method="lifted", **options)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pace, "_FEW_LINKS", few_links)
-        patch.setattr(pace, "_PATIENCE", patience)
-        patch.setattr("search.lifted.budgets._WORTH_PROBING", 0)
+        patch.setattr(budgets, "_FEW_LINKS", few_links)
+        patch.setattr(budgets, "_PATIENCE", patience)
+        patch.setattr("search.lifted.tree.rounds._WORTH_PROBING", 0)
         found = search.solve(network, certificate=True, time_limit=600, **options)
     assert (found.value, found.attained) == (expected.value, expected.attained)
     assert search.verify(network, found.certificate).value == expected.value
@@ -102,7 +103,7 @@ def test_wrong_guesses_change_no_answer(lie, problem):
 
 
 def test_a_guess_that_cannot_be_rounded_is_solved_exactly(monkeypatch):
-    monkeypatch.setattr(standings, "rounded_plan", lambda *_: None)
+    monkeypatch.setattr(incumbents, "rounded_plan", lambda *_: None)
     network = power.load("ieee39")
     solution = search.solve(network, gap="0.01", certificate=True)
     assert solution.value <= search.solve(network).value <= solution.value + mpq(1, 100)
@@ -115,7 +116,7 @@ def test_no_outcome_within_the_budget_is_ruled_out(problem, random):
     model, budget = Model(Problem(network, Options(margin=margin))), mpq(random.randint(0, 20), 2)
     lodf = model.grid.without(random.sample(range(len(network.links)), random.randint(0, 3)))
     topology, nodes = topology_of(network).without(lodf.dead), network.nodes
-    outcomes = model.reach.outcomes(lodf, float(budget / model.grid.unit))
+    outcomes = model.ranges.outcomes(lodf, float(budget / model.grid.unit))
     rows = [([int(v in own) for v in range(len(nodes))], "=", 0) for own in topology.islands]
     rows.append(([int(node.p < 0) for node in nodes], "<=", budget - network.demand))
     for link in topology.live:
@@ -132,7 +133,7 @@ def test_no_outcome_within_the_budget_is_ruled_out(problem, random):
 
 def test_twin_circuits_need_no_exact_solve(monkeypatch):
     """They cannot part ways, which floats alone can never prove."""
-    monkeypatch.setattr("search.lifted.tree.ExactProgram", None)
+    monkeypatch.setattr("search.lifted.tree.nodes.ExactProgram", None)
     twins = [(1, 2, 3, 4), (1, 2, 3, 4), (1, 3, 1, 9), (3, 2, 2, 9), (2, 4, 1, 9), (3, 4, 1, 2)]
     network = network_of([14, -5, -3, -6], twins)
     solution = search.solve(network, gap="1/100", certificate=True)
@@ -153,7 +154,7 @@ def test_a_kept_solver_agrees_with_fresh_ones():
 
 
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
-    monkeypatch.setattr(pace, "_FEW_LINKS", 0)
+    monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
     for nodes in (0, 100):
         solution = Solver(network, Options()).solve(certificate=True, most_nodes=nodes)

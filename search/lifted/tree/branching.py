@@ -2,7 +2,7 @@
 
 Prefer a link whose failure has so far closed most of the gap to the cutoff. Its failing branches
 end at once, and all that remains gains the knowledge that it holds. Just before the last stage,
-look only at links that the guess treats as neither holding nor failing.
+look only at links that the LP solution treats as neither holding nor failing.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS, UNDECIDED, Case
-from search.lifted.grid import Grid
-from search.lifted.relaxation import Solved
+from search.lifted.ranges.grid import Grid
+from search.lifted.relaxation.program import Solved
 
 _PRIOR_WEIGHT = 0.1
 
@@ -19,7 +19,7 @@ _PRIOR_WEIGHT = 0.1
 class Choice(NamedTuple):
     place: int  # among the stage's links in doubt
     leaning: int  # the role to try first
-    still_fits: bool  # whether the guess stays optimal in that role
+    still_fits: bool  # whether the LP solution stays optimal in that role
 
 
 class Brancher:
@@ -29,7 +29,7 @@ class Brancher:
         self._tries = np.full(len(grid.fails), _PRIOR_WEIGHT)
 
     def choose(self, case: Case, solved: Solved) -> Choice | bytes:
-        """A link; or, if the guess is a plan as it stands, the roles that it gives them all."""
+        """A link; or, if the LP solution is a plan as it stands, the roles that it gives them all."""
         if case.is_decided:
             return case.roles
         flows, holding, failing = solved.relaxation.standing(solved)

@@ -1,7 +1,7 @@
-"""Ties that whole numbers settle, with no exact solve.
+"""Ties that integers settle, with no exact solve.
 
 Most ties on real grids are plain ones: twin circuits cannot part ways, and a cut cannot carry more
-than its capacity. Their multipliers and potentials are small integers. So round the guess's, check
+than its capacity. Their multipliers and potentials are small integers. So round the LP's, check
 that Ohm's law then adds up to nothing, and evaluate the bound in rationals.
 """
 
@@ -21,17 +21,20 @@ _NEARLY = 1e-5
 _LARGEST = 10**4
 
 
-def whole_leaf(model: Model, guessed: Leaf, target: Eps) -> Leaf | None:
+def integral_leaf(model: Model, in_floats: Leaf, target: Eps) -> Leaf | None:
     """A leaf that shows exactly that the case does not beat the target, if rounding gives one."""
     if not model.levers.are_terminals:
         return None
-    values = np.array([float(y) for y in guessed.multipliers.values()])
+    values = np.array([float(y) for y in in_floats.multipliers.values()])
     sizes = np.abs(values)
     notable = sizes[sizes > _NEARLY * sizes.max(initial=0)]
-    for weight, scaled in ((guessed.weight, values), (ZERO, values / notable.min(initial=np.inf))):
-        if (whole := _rounded(scaled)) is not None:
-            pairs = zip(guessed.multipliers, whole.tolist(), strict=True)
-            leaf = Leaf(guessed.case, "whole", weight, {row: mpq(y) for row, y in pairs if y})
+    for weight, scaled in (
+        (in_floats.weight, values),
+        (ZERO, values / notable.min(initial=np.inf)),
+    ):
+        if (integers := _rounded(scaled)) is not None:
+            pairs = zip(in_floats.multipliers, integers.tolist(), strict=True)
+            leaf = Leaf(in_floats.case, "integral", weight, {row: mpq(y) for row, y in pairs if y})
             if (least := _least_loss(model, leaf)) is not None and (
                 rank(model.full - least / weight) <= target if weight else least > 0
             ):
@@ -44,7 +47,7 @@ def spread_out(
 ) -> tuple[Floats, Floats]:
     """One stage's rows as a multiplier for each link, and a potential for each node."""
     grid, lodf = model.grid, case.lodf(stage)
-    on_links, regions = np.zeros(len(grid.holds)), np.zeros(len(model.levers.top))
+    on_links, regions = np.zeros(len(grid.holds)), np.zeros(len(model.levers.base))
     for row, y in multipliers.items():
         if row.stage == stage and isinstance(row.which, bytes):
             regions += float(y) * np.frombuffer(row.which, np.bool_)
@@ -55,9 +58,9 @@ def spread_out(
 
 
 def _rounded(values: Floats) -> Floats | None:
-    whole = np.rint(values)
-    is_near = (np.abs(values - whole) < _NEARLY) & (np.abs(whole) < _LARGEST)
-    return whole if is_near.all() else None
+    integers = np.rint(values)
+    is_near = (np.abs(values - integers) < _NEARLY) & (np.abs(integers) < _LARGEST)
+    return integers if is_near.all() else None
 
 
 def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
@@ -66,13 +69,13 @@ def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
     least = Eps()
     effects = np.zeros((len(tails), len(levers)))
     for stage in {row.stage for row in leaf.multipliers}:
-        on_links, guessed = spread_out(model, case, stage, leaf.multipliers)
-        if (potentials := _rounded(guessed)) is None:
+        on_links, in_floats = spread_out(model, case, stage, leaf.multipliers)
+        if (potentials := _rounded(in_floats)) is None:
             return None
         if (carried := _least_carried(model, case, stage, on_links, potentials)) is None:
             return None
         nodes = levers.nodes[potentials[levers.nodes] != 0].tolist()
-        least += carried - total(int(potentials[v]) * levers.exact_top[v] for v in nodes)
+        least += carried - total(int(potentials[v]) * levers.exact_base[v] for v in nodes)
         effects[model.option_at(stage)] += levers.effects(potentials[None, :])[0]
     gains = np.cumsum(effects[::-1], axis=0)[::-1]
     saved = ZERO

@@ -1,4 +1,4 @@
-"""What a guess proves. Any multipliers give a bound, so only errors and rounding count."""
+"""What an LP solution proves. Any multipliers give a bound, so only errors and rounding count."""
 
 from math import inf
 
@@ -8,18 +8,18 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO
 from power.dc.sensitivities.floats import Floats
 from search.lifted.cases import Case, Leaf, Row
-from search.lifted.relaxation import Solved
+from search.lifted.relaxation.program import Solved
 
 # A bound keeps this share of the levers' size in hand. That is far more than the costs' rounding
 # takes, and leaves a checker room to work with multipliers that were printed.
 SPARE = 1e-9
 
 
-def proved_bound(solved: Solved) -> float:
+def dual_bound(solved: Solved) -> float:
     """Each control in the case costs more than this, or more than the relaxation's cutoff."""
-    relaxation, (effects, counts, _, _, _, size), guess = solved
-    rows, (multipliers, ends) = guess.rows, _usable(solved)
-    weight, sizes = float(guess.status != "infeasible"), np.abs(multipliers)
+    relaxation, (effects, counts, _, _, _, size), solution = solved
+    rows, (multipliers, ends) = solution.rows, _usable(solved)
+    weight, sizes = float(solution.status != "infeasible"), np.abs(multipliers)
     prices = (counts.take(rows, 0).T * multipliers) @ effects.take(rows, 0)
     bound = multipliers @ ends + (weight * relaxation.true_cost - prices).min(0) @ size
     bound -= sizes @ (relaxation.errors[rows] + relaxation.rounding * np.abs(ends))
@@ -29,18 +29,18 @@ def proved_bound(solved: Solved) -> float:
     return float(bound) * (1 - SPARE) if 0 < bound < inf else 0.0
 
 
-def guessed_leaf(solved: Solved, case: Case) -> Leaf:
+def float_leaf(solved: Solved, case: Case) -> Leaf:
     model, names = solved.relaxation.model, solved.relaxation.names
     multipliers: dict[Row, mpq] = {}
-    for row, y in zip(solved.guess.rows, _usable(solved)[0].tolist(), strict=True):
+    for row, y in zip(solved.solution.rows, _usable(solved)[0].tolist(), strict=True):
         if y:
             multipliers[names[row]] = multipliers.get(names[row], ZERO) + mpq(y)
-    weight = ZERO if solved.guess.status == "infeasible" else model.grid.unit / model.loss_unit
-    return Leaf(case, "rough", weight, multipliers)
+    weight = ZERO if solved.solution.status == "infeasible" else model.grid.unit / model.loss_unit
+    return Leaf(case, "float", weight, multipliers)
 
 
 def _usable(solved: Solved) -> tuple[Floats, Floats]:
-    """The guess's multipliers and the bounds that they lean on. Where there is none, 0 for both."""
+    """The multipliers and the bounds that they lean on. Where there is none, 0 for both."""
     _, program, (status, _, _, rows, multipliers, _, _) = solved
     ends = np.where(multipliers > 0, program.lower[rows], program.upper[rows])
     usable = (np.abs(ends) < inf) & (np.abs(multipliers) < inf)

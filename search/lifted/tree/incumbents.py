@@ -1,4 +1,4 @@
-"""What the trees of one search share: the best plans and guesses, and what has been learnt."""
+"""What the trees of one search share: the best plans and candidates, and what has been learnt."""
 
 from math import inf
 from time import monotonic
@@ -9,40 +9,40 @@ from power.dc.sensitivities.floats import ROUNDING
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
-from search.lifted.bounds import SPARE
-from search.lifted.branching import Brancher
-from search.lifted.forms import Forms
+from search.lifted.exact.rows import ExactRows
 from search.lifted.model import Model
-from search.lifted.rounding import Lead, rounded_plan
-from search.lifted.scribe import Scribe
+from search.lifted.proof import ProofWriter
+from search.lifted.relaxation.dual_bound import SPARE
+from search.lifted.relaxation.rounding import Candidate, rounded_plan
+from search.lifted.tree.branching import Brancher
 
 _SECONDS_BETWEEN_PLANS = 2.0
 
 
-class Standings:
-    """A tree need only beat the best plan less `slack`. Costs within `near` may be a tie.
+class Incumbents:
+    """A tree need only beat the best plan less `gap_share`. Costs within `tie_width` may tie.
 
     With `by_horizon`, a tree is measured only against plans that have no more stages than it has.
     """
 
     def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
         self.model, self.problem, self._tracker = model, problem, tracker
-        self.trusting = True
-        self.brancher, self.forms = Brancher(model.grid), Forms(model)
-        self.scribe = Scribe(model, self.forms) if keeps_proof else None
+        self.uses_candidates = True
+        self.brancher, self.exact_rows = Brancher(model.grid), ExactRows(model)
+        self.writer = ProofWriter(model, self.exact_rows) if keeps_proof else None
         self.noise = noise = SPARE * model.size
         gap = problem.options.gap
         allowed = 0.0 if gap is None else model.cost(model.full - gap)
         self.is_exact = allowed < 20 * noise
-        self.near = 200 * noise if self.is_exact else min(allowed / 10, 200 * noise)
-        self.slack = -self.near if self.is_exact else allowed / 2
+        self.tie_width = 200 * noise if self.is_exact else min(allowed / 10, 200 * noise)
+        self.gap_share = -self.tie_width if self.is_exact else allowed / 2
         self._allowance = 100 * noise if self.is_exact else allowed / 5
         plain = gap is None and problem.options.stage_weights is None
         self.by_horizon = plain and not topology_of(problem.network).is_large
         self._plans: dict[int, tuple[Plan, float]] = {}
-        self._hopes: dict[int, float] = {}
-        self._lead: Lead | None = None
-        self._made_real = monotonic()
+        self._primal_bounds: dict[int, float] = {}
+        self._candidate: Candidate | None = None
+        self._rounded_at = monotonic()
         if tracker.best is not None:
             self.offer(tracker.best, len(tracker.best.controls))
 
@@ -61,45 +61,51 @@ class Standings:
         costs = (cost for own, (_, cost) in self._plans.items() if self._counts(own, stages))
         return min(costs, default=inf)
 
-    def hope(self, stages: int) -> float:
-        """The cost of the best plan, or of the best guess at one."""
-        hopes = (hope for own, hope in self._hopes.items() if self._counts(own, stages))
-        return min(hopes, default=inf)
+    def primal_bound(self, stages: int) -> float:
+        """The cost of the best plan, or of a better candidate."""
+        bounds = (
+            primal_bound
+            for own, primal_bound in self._primal_bounds.items()
+            if self._counts(own, stages)
+        )
+        return min(bounds, default=inf)
 
     def offer(self, plan: Plan, stages: int) -> None:
         if plan.rank > self.rank(stages):
             # Rounded up: the slack that keeps a cutoff above it is lost on a large cost.
             cost = self.model.cost(plan.value) * (1 + 2 * ROUNDING)
             self._plans[stages] = plan, cost
-            self._hopes[stages] = min(cost, self._hopes.get(stages, inf))
+            self._primal_bounds[stages] = min(cost, self._primal_bounds.get(stages, inf))
             self._tracker.offer(plan)
 
-    def follow(self, lead: Lead, stages: int) -> None:
-        self._hopes[stages] = cost = lead.solved.guess.cost
-        if cost <= min(self._hopes.values()):
-            self._lead = lead
+    def propose(self, candidate: Candidate, stages: int) -> None:
+        self._primal_bounds[stages] = cost = candidate.solved.solution.cost
+        if cost <= min(self._primal_bounds.values()):
+            self._candidate = candidate
 
-    def make_real(self) -> None:
-        """Turn the best guess into a plan, if it can be."""
-        lead, self._lead = self._lead, None
-        if lead is not None and lead.solved.guess.cost < self.cost(self.problem.horizon):
+    def round_candidate(self) -> None:
+        """Turn the best candidate into a plan, if it can be."""
+        candidate, self._candidate = self._candidate, None
+        if candidate is not None and candidate.solved.solution.cost < self.cost(
+            self.problem.horizon
+        ):
             try:
-                plan = rounded_plan(self.problem, lead, self._allowance)
+                plan = rounded_plan(self.problem, candidate, self._allowance)
             except BaseException:
-                self._lead = lead
+                self._candidate = candidate
                 raise
             if plan is not None:
                 self.offer(plan, len(plan.controls))
-        self._made_real = monotonic()
+        self._rounded_at = monotonic()
 
-    def distrust(self) -> None:
-        self.trusting = False
-        self._hopes = {stages: cost for stages, (_, cost) in self._plans.items()}
+    def discard_candidates(self) -> None:
+        self.uses_candidates = False
+        self._primal_bounds = {stages: cost for stages, (_, cost) in self._plans.items()}
 
     def tick(self) -> None:
         self._tracker.tick()
-        if self._lead is not None and monotonic() - self._made_real > _SECONDS_BETWEEN_PLANS:
-            self.make_real()
+        if self._candidate is not None and monotonic() - self._rounded_at > _SECONDS_BETWEEN_PLANS:
+            self.round_candidate()
 
     def _counts(self, own: int, stages: int) -> bool:
         return own <= stages or not self.by_horizon

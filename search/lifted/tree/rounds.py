@@ -5,7 +5,7 @@ nearly every link sure to hold or sure to fail. A *round* grows one tree for eac
 under one budget. If it finds nothing, at least that much must be lost, so the bound rises with
 time. Between rounds, probes look for good plans that shed little before the last stage.
 
-All of this runs in floats with proved errors. With a gap, the best guess is then rounded to a plan
+All of this runs in floats with proved errors. With a gap, the best candidate is then rounded to a plan
 and the work is done. Without one, the cases that tie with it are settled in rationals.
 """
 
@@ -22,13 +22,13 @@ from geom.support.threads import one_thread
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Tracker
-from search.lifted.bounds import SPARE
 from search.lifted.cases import Case
 from search.lifted.model import Model
-from search.lifted.pace import Pace
-from search.lifted.scribe import in_preorder
-from search.lifted.standings import Standings
-from search.lifted.tree import Parked, Tree
+from search.lifted.proof import in_preorder
+from search.lifted.relaxation.dual_bound import SPARE
+from search.lifted.tree.budgets import BudgetSchedule
+from search.lifted.tree.incumbents import Incumbents
+from search.lifted.tree.nodes import Deferred, Tree
 
 _WORTH_PROBING = 100  # nodes in a round
 _SECONDS_FOR_A_LAST_PLAN = 1.0
@@ -39,7 +39,7 @@ class Search:
 
     def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
         self._model, self._problem, self._tracker = model, problem, tracker
-        self.standings = Standings(model, problem, tracker, keeps_proof)
+        self.incumbents = Incumbents(model, problem, tracker, keeps_proof)
         self.bound = model.full  # on the value
         self._proof: list[Tree] = []
         self._step = power_of_ten_below(mpq(SPARE) * model.loss_unit)
@@ -63,7 +63,7 @@ class Search:
         except (deadline.TimeUp, KeyboardInterrupt):
             seconds = _SECONDS_FOR_A_LAST_PLAN
             with suppress(deadline.TimeUp), deadline.time_limit(seconds, after_ctrl_c=seconds):
-                self.standings.make_real()
+                self.incumbents.round_candidate()
             raise
 
     def trees(self) -> list[dict[str, Any]]:
@@ -78,44 +78,46 @@ class Search:
         ]
 
     def _run(self) -> None:
-        standings = self.standings
-        floor = Tree(standings, 1, self._everything)
+        incumbents = self.incumbents
+        floor = Tree(incumbents, 1, self._everything)
         floor.bound_roots([Case(own, t, 0, or_more=True) for t, own in enumerate(self._starts)])
         self._claim([floor])
         while True:
             trees = self._deepen(floor.cutoff)
             if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
-                standings.make_real()
+                incumbents.round_candidate()
             self._resolve(trees)
             self._claim(trees)
             if self._is_within_gap() or all(map(self._is_settled, trees)):
                 break
-            if not standings.trusting:
+            if not incumbents.uses_candidates:
                 raise AssertionError("the search ended without closing its gap")
-            standings.distrust()
-        if standings.by_horizon:
-            optima = [standings.plan(tree.stages) for tree in trees]
+            incumbents.discard_candidates()
+        if incumbents.by_horizon:
+            optima = [incumbents.plan(tree.stages) for tree in trees]
             self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
 
     def _deepen(self, floor: float) -> list[Tree]:
         """Rounds, until each tree's budget is above the best that it has to beat."""
-        standings = self.standings
-        trees = {1: Tree(standings, 1, self._everything)}
+        incumbents = self.incumbents
+        trees = {1: Tree(incumbents, 1, self._everything)}
         trees[1].grow(self._cases(1))
-        hope = min(standings.hope(1), self._everything)
-        pace = Pace(floor, hope, standings.near, len(self._problem.network.links))
+        primal_bound = min(incumbents.primal_bound(1), self._everything)
+        schedule = BudgetSchedule(
+            floor, primal_bound, incumbents.tie_width, len(self._problem.network.links)
+        )
         while True:
             listed, nodes = [trees[1]], 0
             while len(listed) < self._longest and not self._covers_more(listed[-1]):
-                if standings.by_horizon and len(self._tracker.by_horizon) == len(listed) - 1:
+                if incumbents.by_horizon and len(self._tracker.by_horizon) == len(listed) - 1:
                     self._record_optimum(listed[-1])
                 self._tracker.horizon = stages = len(listed) + 1
                 if stages not in trees or not self._is_final(trees[stages]):
-                    tree = Tree(standings, stages, min(pace.budget, self._everything))
-                    is_whole = tree.grow(self._cases(stages), pace.most_nodes - nodes)
+                    tree = Tree(incumbents, stages, min(schedule.budget, self._everything))
+                    is_complete = tree.grow(self._cases(stages), schedule.most_nodes - nodes)
                     nodes += tree.nodes
-                    if not is_whole:
-                        pace.step_back()
+                    if not is_complete:
+                        schedule.step_back()
                         break
                     trees[stages] = tree
                 listed.append(trees[stages])
@@ -123,24 +125,24 @@ class Search:
                 self._claim(listed)
                 if all(map(self._is_final, listed)) or self._is_within_gap():
                     return listed
-                pace.step_on(nodes, standings.hope(len(listed)))
-            if nodes > _WORTH_PROBING and standings.trusting:
-                self._probe(len(listed) + 1, pace.budget - floor, nodes // 6)
+                schedule.step_on(nodes, incumbents.primal_bound(len(listed)))
+            if nodes > _WORTH_PROBING and incumbents.uses_candidates:
+                self._probe(len(listed) + 1, schedule.budget - floor, nodes // 6)
 
     def _record_optimum(self, tree: Tree) -> None:
         """Of a shorter horizon, as soon as it is known, so that a time limit does not lose it."""
         if self._is_final(tree):
-            for _, parked in self._in_turn([tree]):
-                tree.resolve(parked, stands_for_more=False)
+            for _, deferred in self._in_turn([tree]):
+                tree.resolve(deferred, stands_for_more=False)
             if self._is_settled(tree):
-                self._tracker.by_horizon.append(self.standings.plan(tree.stages))
+                self._tracker.by_horizon.append(self.incumbents.plan(tree.stages))
 
     def _probe(self, longest: int, allowance: float, nodes: int) -> None:
         """Wait and then redispatch; or shed a little first; or anything, but in two stages."""
         lengths = range(2, min(longest, self._longest) + 1)
         probes = [(stages, own) for stages in lengths for own in (0, allowance / 4)]
         for stages, own in [*probes, (2, inf)]:
-            Tree(self.standings, stages, self._everything, own).grow(self._cases(stages), nodes)
+            Tree(self.incumbents, stages, self._everything, own).grow(self._cases(stages), nodes)
 
     def _cases(self, stages: int) -> list[Case]:
         return [Case(own, t, stages - 1 - t) for t, own in enumerate(self._starts[:stages])]
@@ -151,28 +153,30 @@ class Search:
         return not tree.met_horizon and (tree.stages == 1 or tails[tree.stages - 1] == tails[-1])
 
     def _is_final(self, tree: Tree) -> bool:
-        standings = self.standings
-        needed = min(standings.hope(tree.stages) - standings.slack, self._everything)
+        incumbents = self.incumbents
+        needed = min(incumbents.primal_bound(tree.stages) - incumbents.gap_share, self._everything)
         return tree.cutoff >= needed or self._is_settled(tree)
 
-    def _in_turn(self, trees: list[Tree]) -> list[tuple[Tree, Parked]]:
-        """The parked cases, with those first that should give the plan to beat."""
-        standings = self.standings
-        waiting = [(tree, parked) for tree in trees for parked in tree.parked]
+    def _in_turn(self, trees: list[Tree]) -> list[tuple[Tree, Deferred]]:
+        """The deferred cases, with those first that should give the plan to beat."""
+        incumbents = self.incumbents
+        waiting = [(tree, deferred) for tree in trees for deferred in tree.deferred]
         waiting.sort(
             key=lambda pair: (
-                pair[0].stages * standings.by_horizon,
-                not (pair[1].looks_real and pair[1].bound < standings.hope(pair[0].stages)),
+                pair[0].stages * incumbents.by_horizon,
+                not (
+                    pair[1].is_candidate and pair[1].bound < incumbents.primal_bound(pair[0].stages)
+                ),
                 pair[0].stages,
             )
         )
         return waiting
 
     def _resolve(self, trees: list[Tree]) -> None:
-        for tree, parked in self._in_turn(trees):
+        for tree, deferred in self._in_turn(trees):
             if self._is_within_gap():
                 return
-            tree.resolve(parked, tree is trees[-1] and tree.stages < self._longest)
+            tree.resolve(deferred, tree is trees[-1] and tree.stages < self._longest)
             self._claim(trees)
 
     def _claim(self, trees: list[Tree]) -> None:
@@ -195,5 +199,5 @@ class Search:
     def _is_settled(self, tree: Tree) -> bool:
         """Whether it is proved to hold nothing better than the plan that it has to beat."""
         claimed = Eps(self._model.value(max(tree.cutoff, 0.0)))
-        is_beaten = self.standings.rank(tree.stages) >= claimed or tree.cutoff >= self._everything
-        return is_beaten and not tree.parked
+        is_beaten = self.incumbents.rank(tree.stages) >= claimed or tree.cutoff >= self._everything
+        return is_beaten and not tree.deferred

@@ -2,7 +2,7 @@
 
 A *lever* is a terminal or, under directions, a group of nodes whose injections must stay in
 proportion. Its amount is what it has shed, as a sum of magnitudes. With no lever moved, the
-injections are `top`: that is p, unless the directions forbid it.
+injections are `base`: that is p, unless the directions forbid it.
 """
 
 from collections.abc import Sequence
@@ -41,16 +41,16 @@ class Levers:
             -total(nodes[v].priority * share for v, share in own if share < 0)
             for own in self.shares
         ]
-        self.exact_top = [ZERO] * len(nodes)
+        self.exact_base = [ZERO] * len(nodes)
         for own, size in zip(self.shares, self.exact_sizes, strict=True):
             for v, share in own:
-                self.exact_top[v] = share * size
-        self.worth = problem.worth(self.exact_top)
+                self.exact_base[v] = share * size
+        self.worth = problem.worth(self.exact_base)
         paying = sorted(price for price in self.exact_prices if price) or [ONE]
         self.price_unit = paying[len(paying) // 2]
         self.price = floats(price / self.price_unit for price in self.exact_prices)
         self.size = floats(self.exact_sizes, unit)
-        self.top = floats(self.exact_top, unit)
+        self.base = floats(self.exact_base, unit)
         counts = [len(own) for own in self.shares]
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._starts = np.cumsum([0, *counts[:-1]])
@@ -58,7 +58,7 @@ class Levers:
         self._share = floats(share for own in self.shares for _, share in own)
         self.load = np.bincount(self._owner, np.maximum(-self._share, 0), len(counts)).astype(float)
         self.most_nodes = max(counts, default=1)
-        self.surplus = max(float(self.top.sum()), 0.0)
+        self.surplus = max(float(self.base.sum()), 0.0)
 
     def __len__(self) -> int:
         return len(self.shares)
@@ -72,12 +72,12 @@ class Levers:
 
     def change(self, amounts: Floats) -> Floats:
         """Of the injections."""
-        change = np.zeros(len(self.top))
+        change = np.zeros(len(self.base))
         change[self.nodes] = -self._share * amounts[self._owner]
         return change
 
     def control(self, amounts: dict[int, mpq]) -> Control:
-        control = list(self.exact_top)
+        control = list(self.exact_base)
         for lever, amount in amounts.items():
             for v, share in self.shares[lever]:
                 control[v] -= share * amount

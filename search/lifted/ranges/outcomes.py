@@ -17,8 +17,8 @@ from geom.support.deadline import checkpoint
 from power.dc.sensitivities.floats import HUGE, ROUNDING, Floats, Indices, Mask
 from power.dc.sensitivities.lodf import Lodf
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
-from search.lifted.grid import Grid
-from search.lifted.levers import Levers
+from search.lifted.ranges.grid import Grid
+from search.lifted.ranges.levers import Levers
 
 _CLEARANCE = 1e-8  # an outcome is ruled out only by this much, so that a checker need not strain
 _STALE = 1.5  # a line is fitted again when the budget has changed by this factor
@@ -33,9 +33,9 @@ class _Lines(NamedTuple):
     slope: Floats
 
 
-class Reach:
+class FlowRanges:
     def __init__(self, grid: Grid, levers: Levers) -> None:
-        self._grid, self._levers, self._whole = grid, levers, grid.without(())
+        self._grid, self._levers, self._intact = grid, levers, grid.without(())
         intact, count = grid.base, len(grid.holds)
         gain = min(grid.ptdf.gain, HUGE)
         spare = intact.error + gain * levers.surplus
@@ -90,11 +90,11 @@ class Reach:
     def _refit(self, links: Indices, budget: float) -> bool:
         fitted_at, intact = self._fitted_at[links], self._grid.base
         stale = links[(fitted_at * _STALE < budget) | (fitted_at > budget * _STALE)]
-        for part, rows, blur in self._grid.ptdf.batches(stale):
-            height, slope = self._knapsack(self._whole, part, rows, budget)
+        for part, rows, errors in self._grid.ptdf.batches(stale):
+            height, slope = self._knapsack(self._intact, part, rows, budget)
             height += np.array([intact.flows[part], -intact.flows[part]])
-            self._lines.height[:, part] = height + intact.error + blur * self._levers.surplus
-            self._lines.slope[:, part] = slope + blur
+            self._lines.height[:, part] = height + intact.error + errors * self._levers.surplus
+            self._lines.slope[:, part] = slope + errors
         self._fitted_at[stale] = budget
         return bool(len(stale))
 
@@ -102,7 +102,7 @@ class Reach:
         """Lines for what the levers can add to these flows, and to their negatives."""
         levers, sources = self._levers, self._grid.source[links]
         island, each = lodf.island, np.arange(len(links))
-        surplus, home = np.bincount(island, levers.top), island[sources]
+        surplus, home = np.bincount(island, levers.base), island[sources]
         # Each island ends up balanced, so a row may be moved on each: to 0 on those that the link
         # is not on, where it is constant, and to 0 at the link's source.
         sample = np.zeros(len(surplus), np.intp)
@@ -120,19 +120,19 @@ class Reach:
                 if len(members := levers.nodes[island[levers.nodes] == number]):
                     entries = rows.take(own, 0).take(members, 1)
                     gain, slope[:, own] = _two_prices(
-                        entries, levers.top[members], budget - elsewhere
+                        entries, levers.base[members], budget - elsewhere
                     )
                     height[:, own] += gain - slope[:, own] * elsewhere
         else:
             gains = levers.effects(rows * (island == home[:, None]))
             gain, slope = _one_price(np.array([gains, -gains]), levers.size, levers.load, budget)
             height += gain
-        rounding = 8 * (len(levers.top) + 8) * ROUNDING * levers.size.sum()
+        rounding = 8 * (len(levers.base) + 8) * ROUNDING * levers.size.sum()
         return _Lines(height + rounding * (steepest + slope), slope * (1 + 8 * ROUNDING))
 
 
-def _two_prices(rows: Floats, top: Floats, budget: float) -> tuple[Floats, Floats]:
-    """On one island, shedding a terminal changes a flow by its row's entry, times −`top`.
+def _two_prices(rows: Floats, base: Floats, budget: float) -> tuple[Floats, Floats]:
+    """On one island, shedding a terminal changes a flow by its row's entry, times −`base`.
 
     So supplies go where the entry is lowest, and loads where it is highest, until the two meet
     or the budget is spent.
@@ -140,16 +140,18 @@ def _two_prices(rows: Floats, top: Floats, budget: float) -> tuple[Floats, Float
     order, count = np.argsort(rows, axis=1), rows.shape[1]
     lines, waiting, ends = np.zeros((2, 2, len(rows))), np.arange(len(rows)), _FIRST_ENDS
     while len(waiting):  # a small budget is spent at the two ends of the order
-        is_whole = 3 * ends >= count
-        places = order[waiting] if is_whole else order[:, np.r_[:ends, -ends:0]][waiting]
-        entries, tops = rows[waiting[:, None], places], top[places]
+        is_all = 3 * ends >= count
+        places = order[waiting] if is_all else order[:, np.r_[:ends, -ends:0]][waiting]
+        entries, bases = rows[waiting[:, None], places], base[places]
         unsure = np.zeros(len(waiting), np.bool_)
-        for side, (entry, own) in enumerate([(entries, tops), (-entries[:, ::-1], tops[:, ::-1])]):
+        for side, (entry, own) in enumerate(
+            [(entries, bases), (-entries[:, ::-1], bases[:, ::-1])]
+        ):
             supply, load = np.maximum(own, 0), np.maximum(-own, 0)
             supplied, loaded = np.cumsum(supply, axis=1), np.cumsum(load, axis=1)
-            below = (supplied < budget + top.sum()).sum(axis=1)
+            below = (supplied < budget + base.sum()).sum(axis=1)
             above = (loaded < loaded[:, -1:] - budget).sum(axis=1)
-            if is_whole:
+            if is_all:
                 meet = (supplied + loaded < supplied[:, -1:]).sum(axis=1)
                 below, above = np.minimum(below, meet), np.maximum(above, meet)
             else:
@@ -158,7 +160,7 @@ def _two_prices(rows: Floats, top: Floats, budget: float) -> tuple[Floats, Float
             low, high = entry[np.arange(len(waiting)), chosen]
             gains = supply * np.maximum(low[:, None] - entry, 0)
             gains += load * np.maximum(entry - high[:, None], 0)
-            lines[:, side, waiting] = gains.sum(axis=1) - low * top.sum(), high - low
+            lines[:, side, waiting] = gains.sum(axis=1) - low * base.sum(), high - low
         waiting, ends = waiting[unsure], 4 * ends
     return lines[0], lines[1]
 

@@ -9,7 +9,7 @@ nodes, those that it reached are such a region.
 import numpy as np
 
 from power.dc.sensitivities.floats import Floats, Mask
-from search.lifted.grid import Grid
+from search.lifted.ranges.grid import Grid
 
 _NOTHING = 1e-9
 

@@ -1,6 +1,6 @@
 """A case's linear program in rationals, for what floats cannot decide.
 
-It begins with the guess's tight rows and the few levers in its basis, so it is small on any grid.
+It begins with the float LP's tight rows and the few levers in its basis, so it is small on any grid.
 Levers that price well are brought in until none does, which makes the value a bound. If that bound
 matters, violated rows are brought in until none is, which makes the point real.
 """
@@ -25,9 +25,9 @@ from power.dc.sensitivities.floats import HUGE, floats
 from search.core.problem import Control
 from search.core.tracker import Plan, rank
 from search.lifted.cases import BACKWARD, FORWARD, UNDECIDED, Case, Leaf, Row
-from search.lifted.forms import Form, Forms
+from search.lifted.exact.rows import ExactRow, ExactRows
 from search.lifted.model import Model
-from search.lifted.simplex import Guess
+from search.lifted.relaxation.simplex import LpSolution
 
 _LEVERS_AT_ONCE = 8
 _ROWS_AT_ONCE = 8
@@ -50,8 +50,8 @@ class _Point(NamedTuple):
 
 
 class ExactProgram:
-    def __init__(self, model: Model, forms: Forms, case: Case) -> None:
-        self._model, self._forms, self._case = model, forms, case
+    def __init__(self, model: Model, exact_rows: ExactRows, case: Case) -> None:
+        self._model, self._exact_rows, self._case = model, exact_rows, case
         self._tails = [*model.options(case), ZERO]
         self._never = len(self._tails) - 1
         self._options = sorted({self._never, *map(model.option_at, case.known_stages)})
@@ -61,10 +61,10 @@ class ExactProgram:
         self._basic: set[_Variable] = set()
         self._tight: dict[Row, int] = {}  # with 1 at the lower bound, and −1 at the upper
 
-    def start_from(self, guess: Guess, names: Sequence[Row]) -> None:
-        key, rows, sides, levers, options = guess.basis
+    def start_from(self, solution: LpSolution, names: Sequence[Row]) -> None:
+        key, rows, sides, levers, options = solution.basis
         count, doubtful = len(self._model.levers), self._case.links_in_doubt(self._case.last)
-        self._rows |= dict.fromkeys(names[row] for row in guess.rows)
+        self._rows |= dict.fromkeys(names[row] for row in solution.rows)
         self._tight = {names[row]: side for row, side in zip(rows, sides, strict=True)}
         for lever in np.flatnonzero(key[:count] != self._never).tolist():
             self._keys[lever] = self._known(key[lever])
@@ -117,8 +117,8 @@ class ExactProgram:
                 yield Row(stage, "region", (island == number).tobytes())
             yield from (Row(stage, "tie", number) for number in range(len(levers.ties)))
 
-    def _form(self, row: Row) -> Form:
-        return self._forms.of(self._case, row)
+    def _form(self, row: Row) -> ExactRow:
+        return self._exact_rows.of(self._case, row)
 
     @cached_property
     def _slipping(self) -> list[int]:
@@ -151,7 +151,7 @@ class ExactProgram:
             ]
             if row.kind == "flow" and row.stage == self._case.last:
                 entries += map(form.slip_effect, self._slipping)
-            whole, factor = clear_denominators(entries)
+            integers, factor = clear_denominators(entries)
             resting = form.offset + total(
                 form.effect(j) * levers.exact_sizes[j] for j, key in keys.items() if key <= latest
             )
@@ -159,7 +159,7 @@ class ExactProgram:
                 None if end is None else (end * form.scale - resting) * factor
                 for end in self._limits(row)
             )
-            rows.append({column: entry for column, entry in enumerate(whole) if entry})
+            rows.append({column: entry for column, entry in enumerate(integers) if entry})
             ranges.append(Range(*ends))
             factors.append(factor)
         for lever in self._inside:
@@ -207,12 +207,12 @@ class ExactProgram:
     def _promising(self, weight: mpq, scaled: Mapping[Row, mpq]) -> list[int]:
         """Levers outside that have a better option than their key."""
         levers, model = self._model.levers, self._model
-        forms = [self._form(row) for row in scaled]
+        exact_rows = [self._form(row) for row in scaled]
         latest = [model.option_at(row.stage) for row in scaled]
-        whole, denominator = clear_denominators(list(scaled.values()))
+        integers, denominator = clear_denominators(list(scaled.values()))
         found = []
         for lever in self._not_ruled_out(weight, scaled):
-            terms = [y * form.effect(lever) for y, form in zip(whole, forms, strict=True)]
+            terms = [y * form.effect(lever) for y, form in zip(integers, exact_rows, strict=True)]
             price = weight * denominator * levers.exact_prices[lever]
             reduced = {
                 option: price * self._tails[option]
@@ -274,7 +274,7 @@ class ExactProgram:
                 source, target = self._model.problem.network.ends[link]
                 injections[source] += slip
                 injections[target] -= slip
-            flows[stage] = Flows(self._forms.topology(case.lodf(stage)), injections)
+            flows[stage] = Flows(self._exact_rows.topology(case.lodf(stage)), injections)
         return flows
 
     def _violated(

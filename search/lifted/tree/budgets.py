@@ -20,14 +20,14 @@ _WORTH_JUMPING = 12.0  # if the last round of all is expected to be no more than
 _PATIENCE = 1000  # nodes, on top of what is expected
 
 
-class Pace:
+class BudgetSchedule:
     """Budgets are costs. No control costs less than `floor`."""
 
-    def __init__(self, floor: float, hope: float, least: float, links: int) -> None:
+    def __init__(self, floor: float, primal_bound: float, least: float, links: int) -> None:
         self._floor, self._done, self._nodes = floor, floor, 1
-        self._first = floor + max((hope - floor) * _FIRST_SHARE, least)
+        self._first = floor + max((primal_bound - floor) * _FIRST_SHARE, least)
         self._is_gamble = links <= _FEW_LINKS and seconds_left() > _SECONDS_TO_GAMBLE
-        self.budget = max(hope, floor) + 2 * least if self._is_gamble else self._first
+        self.budget = max(primal_bound, floor) + 2 * least if self._is_gamble else self._first
         self._least, self._patience = least, _PATIENCE
         self._started = monotonic()
 
@@ -43,8 +43,8 @@ class Pace:
         self._patience *= 2
         self._started = monotonic()
 
-    def step_on(self, nodes: int, hope: float) -> None:
-        """After a whole round."""
+    def step_on(self, nodes: int, primal_bound: float) -> None:
+        """After a complete round."""
         above, seconds = self.budget - self._floor, monotonic() - self._started
         step = 3 * above
         if nodes > _FEW_NODES:
@@ -52,9 +52,11 @@ class Pace:
             rate = max(log(nodes / max(self._nodes, _FEW_NODES / 2)), 0.1) / stride
             affordable = max(seconds_left() / 2 / max(seconds, 1e-3), 1.2)
             step = min(above, log(min(_GROWTH, affordable)) / rate)
-            is_near = hope - self.budget < 1.5 * above
-            if is_near and rate * (hope - self.budget) < log(min(_WORTH_JUMPING, affordable)):
-                step = max(step, hope - self.budget + 2 * self._least)
+            is_near = primal_bound - self.budget < 1.5 * above
+            if is_near and rate * (primal_bound - self.budget) < log(
+                min(_WORTH_JUMPING, affordable)
+            ):
+                step = max(step, primal_bound - self.budget + 2 * self._least)
         self._done, self._nodes, self._is_gamble = self.budget, nodes, False
         self.budget += max(step, above / 20, self._least)
         self._started = monotonic()

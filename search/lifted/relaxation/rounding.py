@@ -1,4 +1,4 @@
-"""A real plan in short decimals, from a guess. No long rational is needed, and a replay decides.
+"""A real plan in short decimals, from a candidate. No long rational is needed, and a replay decides.
 
 The case is solved again with every flow a little inside its limit, which leaves room to round.
 """
@@ -15,23 +15,23 @@ from power.dc.topology import Topology
 from search.core.problem import Control, Problem
 from search.core.tracker import Plan
 from search.lifted.cases import Case
-from search.lifted.relaxation import Solved
-from search.lifted.simplex import TOLERANCE
+from search.lifted.relaxation.program import Solved
+from search.lifted.relaxation.simplex import TOLERANCE
 
 
-class Lead(NamedTuple):
-    """A decided case whose guess looks like a plan."""
+class Candidate(NamedTuple):
+    """A decided case whose LP solution looks like a plan."""
 
     case: Case
     solved: Solved
 
 
-def rounded_plan(problem: Problem, lead: Lead, allowance: float) -> Plan | None:
-    """It aims to cost at most `allowance` more than the guess."""
-    case, (relaxation, _, guess) = lead
+def rounded_plan(problem: Problem, candidate: Candidate, allowance: float) -> Plan | None:
+    """It aims to cost at most `allowance` more than the candidate."""
+    case, (relaxation, _, solution) = candidate
     model, levers = relaxation.model, relaxation.model.levers
-    safety = max(allowance / (2 + 2 * float(np.abs(guess.multipliers).sum())), 20 * TOLERANCE)
-    _, program, safe = relaxation.solve(case, guess.basis, float("inf"), safety)
+    safety = max(allowance / (2 + 2 * float(np.abs(solution.multipliers).sum())), 20 * TOLERANCE)
+    _, program, safe = relaxation.solve(case, solution.basis, float("inf"), safety)
     if safe.status != "optimal":
         return None
     unit = model.grid.unit
@@ -39,7 +39,7 @@ def rounded_plan(problem: Problem, lead: Lead, allowance: float) -> Plan | None:
     shed = safe.shed(program)[:-1, : len(levers)]
     topology = problem.starts[case.waited].topology
     controls: list[Control] = [own_injections(problem.network)] * case.waited
-    control = levers.exact_top
+    control = levers.exact_base
     for stage in range(case.last + 1):
         if stage < len(shed):
             control = list(control)

@@ -1,4 +1,4 @@
-"""A dual simplex method in floats, for few rows and many levers. Nothing here is trusted.
+"""A dual simplex method in floats, for few rows and many levers. It decides nothing.
 
 Each lever splits its size between *options*: to be shed at one of the stages, or never. Nearly
 all put everything on one option, their key. So the basis is only the tight rows, and as many
@@ -44,7 +44,7 @@ class Basis(NamedTuple):
         return cls(np.full(cost.shape[1], len(cost) - 1), [], [], [], [])
 
 
-class Guess(NamedTuple):
+class LpSolution(NamedTuple):
     """If infeasible, `multipliers` are a ray along which the dual grows without end."""
 
     status: Literal["optimal", "cut off", "infeasible", "lost"]
@@ -66,13 +66,13 @@ class Guess(NamedTuple):
         return shed
 
 
-def solve(program: Program, start: Basis, cutoff: float) -> Guess:
+def solve(program: Program, start: Basis, cutoff: float) -> LpSolution:
     """From a basis that was optimal under looser bounds. It stops once the cost passes `cutoff`."""
     try:
         return _Simplex(program, start).run(cutoff)
     except np.linalg.LinAlgError:
         nothing = np.zeros(0)
-        return Guess("lost", Basis.idle(program.cost), 0.0, [], nothing, nothing, nothing)
+        return LpSolution("lost", Basis.idle(program.cost), 0.0, [], nothing, nothing, nothing)
 
 
 class _Simplex:
@@ -83,7 +83,7 @@ class _Simplex:
         self.each = np.arange(len(self.key))
         self.threshold = np.where(program.size > 0, _LEAST_PIVOT, inf)
 
-    def run(self, cutoff: float) -> Guess:
+    def run(self, cutoff: float) -> LpSolution:
         effects, counts, lower, upper, cost, size = self.program
         key, never = self.key, len(cost) - 1
         keys_moved, reduced = True, None
@@ -103,14 +103,14 @@ class _Simplex:
             multipliers, values = costs @ inverse, resting + columns @ amounts
             total = float(resting_cost + costs @ amounts)
             if total > cutoff:
-                return Guess(
+                return LpSolution(
                     "cut off", self._basis(), total, self.rows, multipliers, amounts, values
                 )
             excess = np.maximum(lower - values, values - upper)
             excess[rows] = 0
             row, place, slope, step = self._leaving(excess, levers, amounts, columns, inverse)
             if step is None:
-                return Guess(
+                return LpSolution(
                     "optimal", self._basis(), total, self.rows, multipliers, amounts, values
                 )
             tight, when = effects.take(rows, 0), counts.take(rows, 0).T
@@ -135,7 +135,7 @@ class _Simplex:
             if distance == inf:
                 ray = np.append(step, side) if side else step
                 ray_rows = [*self.rows, row] if side else self.rows
-                return Guess("infeasible", self._basis(), inf, ray_rows, ray, amounts, values)
+                return LpSolution("infeasible", self._basis(), inf, ray_rows, ray, amounts, values)
             reduced -= distance * rates
             keys_moved |= flipped
             if entering is None:

@@ -17,18 +17,18 @@ import numpy as np
 
 from power.dc.sensitivities.floats import ROUNDING, Floats, Mask, floats
 from power.dc.sensitivities.lodf import Slips
-from search.lifted import simplex
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS, Case, Row
 from search.lifted.model import Model
-from search.lifted.regions import overloaded_regions
-from search.lifted.simplex import TOLERANCE, Basis, Guess, Program
+from search.lifted.relaxation import simplex
+from search.lifted.relaxation.regions import overloaded_regions
+from search.lifted.relaxation.simplex import TOLERANCE, Basis, LpSolution, Program
 
-_STRICT = 20 * TOLERANCE  # how far beyond its limit a guess puts a failing link
+_STRICT = 20 * TOLERANCE  # how far beyond its limit the LP puts a failing link
 _NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
 _ROWS_AT_ONCE = 6
 
 
-class Blind(Exception):
+class IllConditioned(Exception):
     """Floats can prove nothing about this stage."""
 
 
@@ -46,7 +46,7 @@ class _Rows(NamedTuple):
 class Solved(NamedTuple):
     relaxation: Relaxation
     program: Program
-    guess: Guess
+    solution: LpSolution
 
 
 class Relaxation:
@@ -61,11 +61,11 @@ class Relaxation:
         self._links = case.stages[-1].links if case.stages else []
         self._moved = model.budget(case, case.last, cutoff) + model.levers.surplus
         if not self._lodf.is_proved:
-            raise Blind
+            raise IllConditioned
         self._slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:
             if (slips := self._lodf.slips(self._links, model.grid.holds, self._moved)) is None:
-                raise Blind
+                raise IllConditioned
             self._slips = slips
         self._set_costs()
         self.names: list[Row] = []
@@ -107,29 +107,29 @@ class Relaxation:
 
     def allow_only(self, load: float) -> None:
         """Limit the load shed by the newest stage. The bounds then prove nothing."""
-        loads = self.model.levers.top < 0
+        loads = self.model.levers.base < 0
         row = Row(len(self.case.stages) - 1, "region", loads.tobytes())
-        self._add([row], loads[None, :] * 1.0, -inf, self.model.levers.top @ loads + load)
+        self._add([row], loads[None, :] * 1.0, -inf, self.model.levers.base @ loads + load)
 
     def solve(self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0) -> Solved:
         """With `safety`, each flow keeps that far from its limit."""
         while True:
             program = self._program(case.roles, safety)
-            guess = simplex.solve(program, basis, cutoff)
-            if guess.status != "optimal" or not self._separate(case, program, guess, safety):
-                return Solved(self, program, guess)
-            basis = guess.basis
+            solution = simplex.solve(program, basis, cutoff)
+            if solution.status != "optimal" or not self._separate(case, program, solution, safety):
+                return Solved(self, program, solution)
+            basis = solution.basis
 
     def standing(self, solved: Solved) -> tuple[Floats, Mask, Mask]:
-        """The flows of the links in doubt, and whether the guess fits their holding or failing."""
-        (_, program, guess), count, grid = solved, len(self._links), self.model.grid
+        """The flows of the links in doubt, and whether the solution fits their holding or failing."""
+        (_, program, solution), count, grid = solved, len(self._links), self.model.grid
         rows = slice(self._first, self._first + self._tables.shape[2])
-        values = guess.values[rows] + self._rows.offset[rows]
+        values = solution.values[rows] + self._rows.offset[rows]
         flows, sizes = values[:count], np.abs(values)
         holding = sizes[:count] <= grid.holds[self._links] + 4 * TOLERANCE
         failing = sizes[:count] >= grid.fails[self._links] + _STRICT - 4 * TOLERANCE
         if self._slips.links:
-            slips = guess.shed(program)[:-1, -2 * count :].sum(0)
+            slips = solution.shed(program)[:-1, -2 * count :].sum(0)
             holding &= np.abs(slips[:count] - slips[count:]) <= 4 * TOLERANCE
             failing &= sizes[count:] <= 4 * TOLERANCE
         return flows, holding, failing
@@ -149,7 +149,7 @@ class Relaxation:
         self._cost[:-1] += (
             _NUDGE * lateness * np.concatenate([np.ones(len(levers)), shares, shares])
         )
-        self.rounding = (len(levers.top) + len(self._size) + 1000) * ROUNDING
+        self.rounding = (len(levers.base) + len(self._size) + 1000) * ROUNDING
 
     def _program(self, decided: bytes, safety: float = 0.0) -> Program:
         rows, size = self._rows, self._size
@@ -171,10 +171,10 @@ class Relaxation:
             lower, upper = lower + tightened, upper - tightened
         return Program(rows.effects, rows.counts, lower, upper, self._cost, size)
 
-    def _separate(self, case: Case, program: Program, guess: Guess, safety: float) -> bool:
-        """Add rows for the last stage, and say whether the guess violates any."""
+    def _separate(self, case: Case, program: Program, solution: LpSolution, safety: float) -> bool:
+        """Add rows for the last stage, and say whether the solution violates any."""
         model, grid, count = self.model, self.model.grid, len(self._slips.links)
-        shed = guess.shed(program)[:-1].sum(0)
+        shed = solution.shed(program)[:-1].sum(0)
         change = model.levers.change(shed)
         if count:
             slips = shed[-2 * count : -count] - shed[-count:]
@@ -267,10 +267,10 @@ class Relaxation:
         errors: Floats | float = 0.0,
     ) -> None:
         levers = self.model.levers
-        offset = potentials @ levers.top if offset is None else offset
+        offset = potentials @ levers.base if offset is None else offset
         effects = np.zeros((len(names), len(self._size)))
         effects[:, : len(levers)] = levers.effects(potentials)
-        sizes = np.abs(potentials) @ np.abs(levers.top) + np.abs(offset)
+        sizes = np.abs(potentials) @ np.abs(levers.base) + np.abs(offset)
         if across is not None and across.size:
             effects[:, len(levers) :] = np.concatenate([across, -across], axis=1)
             sizes += 2 * np.abs(across) @ self._slips.sizes

@@ -19,15 +19,15 @@ _KEPT_BITS = 2**32
 _ROUGH_BITS = 120
 
 
-class Form:
+class ExactRow:
     """A row's value, times `scale`, is `offset` plus the effects of the levers and slips."""
 
     def __init__(
         self, model: Model, potentials: Sequence[mpq], scale: int = 1, link: int | None = None
     ) -> None:
         self._model, self.potentials, self.scale, self._link = model, potentials, scale, link
-        top = model.levers.exact_top
-        self.offset = total(potentials[v] * top[v] for v in model.levers.nodes.tolist())
+        base = model.levers.exact_base
+        self.offset = total(potentials[v] * base[v] for v in model.levers.nodes.tolist())
 
     def effect(self, lever: int) -> mpq:
         return -total(self.potentials[v] * share for v, share in self._model.levers.shares[lever])
@@ -51,12 +51,12 @@ class Form:
         return levers.effects(rough)[0], max(float(np.abs(rough).max()), 1.0)
 
 
-class Forms:
+class ExactRows:
     """Makes them, and keeps the latest: one on a large grid takes a second and many megabytes."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._known: dict[object, Form] = {}
+        self._known: dict[object, ExactRow] = {}
         self._bits = 0
         links = model.problem.network.links
         self._pushes = {i: k.weight * k.shift for i, k in enumerate(links) if k.shift}
@@ -64,7 +64,7 @@ class Forms:
     def topology(self, lodf: Lodf) -> Topology:
         return topology_of(self._model.problem.network).without(lodf.dead)
 
-    def of(self, case: Case, row: Row) -> Form:
+    def of(self, case: Case, row: Row) -> ExactRow:
         lodf = case.lodf(row.stage)
         key = (frozenset(lodf.dead), row.which) if row.kind == "flow" else row[1:]
         if key not in self._known:
@@ -76,17 +76,17 @@ class Forms:
         if self._bits > _KEPT_BITS:
             self._known, self._bits = {}, 0
 
-    def _new(self, lodf: Lodf, row: Row) -> Form:
+    def _new(self, lodf: Lodf, row: Row) -> ExactRow:
         model, network = self._model, self._model.problem.network
         if isinstance(row.which, bytes):
-            return Form(model, [ONE if flag else ZERO for flag in row.which])
+            return ExactRow(model, [ONE if flag else ZERO for flag in row.which])
         if row.kind == "tie":
             tie = model.levers.ties[row.which]
-            return Form(model, [tie.get(v, ZERO) for v in range(len(network.nodes))])
+            return ExactRow(model, [tie.get(v, ZERO) for v in range(len(network.nodes))])
         (source, target), weight = network.ends[row.which], network.links[row.which].weight
         pair = {source: weight, target: -weight} if source != target else {}
         angles = self.topology(lodf).scaled_angles(pair)
-        form = Form(model, angles.scaled, angles.scale, row.which)
+        form = ExactRow(model, angles.scaled, angles.scale, row.which)
         # A phase shift acts as a slip of a fixed size.
         live = ((link, push) for link, push in self._pushes.items() if lodf.live[link])
         form.offset += total(push * form.slip_effect(link) for link, push in live)

@@ -12,9 +12,9 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from search.lifted.cases import HOLDS, Case, Leaf, Row, Stage
-from search.lifted.forms import Forms
+from search.lifted.exact.integral import spread_out
+from search.lifted.exact.rows import ExactRows
 from search.lifted.model import Model
-from search.lifted.whole import spread_out
 
 Record = dict[str, Any]
 
@@ -34,9 +34,9 @@ def in_preorder(roots: list[Step]) -> Iterator[Record]:
         yield step.record
 
 
-class Scribe:
-    def __init__(self, model: Model, forms: Forms) -> None:
-        self._model, self._forms = model, forms
+class ProofWriter:
+    def __init__(self, model: Model, exact_rows: ExactRows) -> None:
+        self._model, self._exact_rows = model, exact_rows
         self._nodes, self._links = model.problem.network.nodes, model.problem.network.links
 
     def enter(self, stage: Stage) -> Record:
@@ -54,12 +54,12 @@ class Scribe:
 
     def leaf(self, leaf: Leaf) -> Record:
         stages = [self._stage(leaf, stage) for stage in leaf.case.known_stages]
-        exact = {"exact": True} if leaf.kind != "rough" else {}
+        exact = {"exact": True} if leaf.kind != "float" else {}
         return {"leaf": {"weight": str(leaf.weight), "stages": stages} | exact}
 
     def _stage(self, leaf: Leaf, stage: int) -> Record:
         model, case = self._model, leaf.case
-        text = _rough_text if leaf.kind == "rough" else str
+        text = _rough_text if leaf.kind == "float" else str
         own = {row: y for row, y in leaf.multipliers.items() if row.stage == stage}
         if not own:
             return {}
@@ -98,7 +98,9 @@ class Scribe:
             levels = self._exact_levels(case, own, nodes)
         else:
             potentials = spread_out(model, case, stage, own)[1][nodes]
-            levels = list(map(mpq, (np.rint(potentials) if leaf.kind == "whole" else potentials)))
+            levels = list(
+                map(mpq, (np.rint(potentials) if leaf.kind == "integral" else potentials))
+            )
         in_use = set(lodf.island[model.grid.source[links]].tolist())
         return {
             node: level
@@ -107,8 +109,10 @@ class Scribe:
         }
 
     def _exact_levels(self, case: Case, own: dict[Row, mpq], nodes: list[int]) -> list[mpq]:
-        forms = [(self._forms.of(case, row), y) for row, y in own.items() if row.kind != "tie"]
-        scaled = [(form.potentials, y / form.scale) for form, y in forms]
+        exact_rows = [
+            (self._exact_rows.of(case, row), y) for row, y in own.items() if row.kind != "tie"
+        ]
+        scaled = [(form.potentials, y / form.scale) for form, y in exact_rows]
         return [total(y * potentials[v] for potentials, y in scaled) for v in nodes]
 
 

@@ -1,0 +1,1 @@
+"""The finish in rationals, for the cases that floats cannot decide."""

@@ -1,0 +1,1 @@
+"""The grid, its levers, and how far each flow can go under a budget."""
