@@ -14,8 +14,9 @@ from power.dc.cascade import Cascade, Stage, simulate
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.core.options import Options, Policy
+from search.core.problem import Problem
 
-FORMAT, VERSION = "cascade-solution", 1
+FORMAT, VERSION = "cascade-solution", 2  # version 1 has neither reserves nor a trip cost
 
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible"]
 
@@ -83,10 +84,10 @@ class Solution:
 
     @cached_property
     def setpoints(self) -> tuple[Mapping[str, mpq], ...]:
-        """For each stage, the nodes that shed and their new injections, in short decimals.
+        """For each stage, the nodes that are cut or raised, with new injections in short decimals.
 
-        `power.carry_out` of these makes the same links fail, keeps the margin, and reaches 99.99%
-        of `served` and `value`. Where no decimals do that, they are the fractions of `stages`.
+        `power.carry_out` of these makes the same links fail, keeps the margin, and comes within
+        0.01% of `served` and `value`. Where no decimals do, they are the fractions of `stages`.
 
         >>> import power, search
         >>> search.solve(power.load("ieee39"), horizon=3).setpoints[0]
@@ -97,16 +98,16 @@ class Solution:
         from search.setpoints.goal import Goal
         from search.setpoints.rounding import find_setpoints
 
-        found = find_setpoints(
-            Goal(self.network, self.stages, self.options, self.served, self.value)
-        )
+        problem = Problem(self.network, self.options)
+        found = find_setpoints(Goal(problem, self.stages, self.served, self.value))
         found += [{}] * (len(self.stages) - len(found))
         return tuple({self.network.nodes[v].id: u for v, u in each.items()} for each in found)
 
     def to_dict(self) -> dict[str, Any]:
+        alone = self.uncontrolled
         document = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self.network.reserves or self.options.trip_cost else 1,
             "network": self.network.name,
             "fingerprint": self.network.fingerprint,
             "status": self.status,
@@ -116,15 +117,22 @@ class Solution:
             "residual": str(self.residual),
             "served": str(self.served),
             "shed": str(self.shed),
-            "uncontrolled_loss": self.uncontrolled and str(self.uncontrolled.lost),
+            "raised": str(self.raised),
+            "trips": self.trips,
+            "uncontrolled_loss": alone and str(alone.lost),
+            "uncontrolled_raised": alone and str(alone.raised),
+            "uncontrolled_trips": alone and sum(len(stage.failed) for stage in alone.stages),
             "upper_bound": str(self.upper_bound),
             "value": _text(self.value),
             "value_bound": _text(self.value_bound),
+            "one_stage_value": _text(self.one_stage_value),
             "attained": self.attained,
             "epsilon": str(self.epsilon),
             "margin": str(self.options.margin),
             "margin_cost": _text(self.margin_cost),
             "stage_weights": (weights := self.options.stage_weights) and list(map(str, weights)),
+            "reserve_cost": str(self.options.reserve_cost),
+            "trip_cost": str(self.options.trip_cost),
             "gap": _text(self.options.gap),
             "directions": [{v: str(x) for v, x in each.items()} for each in self.directions],
             "by_horizon": [str(value) for value in self.by_horizon],

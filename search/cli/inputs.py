@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from geom.errors import InputError, quote, warn
@@ -9,10 +10,10 @@ from geom.support.exact_json import parse_json
 from geom.support.extras import require_extra
 from geom.support.text_files import check_output, read_text
 from power.loading import load
-from power.network import ROUNDED, Network
+from power.network import Network
 
 _INPUTS = ("network", "nodes", "controls", "outages", "priorities")
-_OUTPUTS = ("out", "certificate", "csv", "report")
+_OUTPUTS = ("out", "certificate", "save", "csv", "report")
 
 
 def read_network(options: Namespace) -> Network:
@@ -31,9 +32,6 @@ def read_network(options: Namespace) -> Network:
         warnings.warn(warning.message, stacklevel=1)
     if network.links and all(link.capacity is None for link in network.links):
         warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")
-    for note in network.notes:
-        if note.startswith(ROUNDED):
-            warn(note)
     return network
 
 
@@ -55,6 +53,11 @@ def _loaded(options: Namespace) -> Network:
         reserve=options.reserve,
         min_kv=options.min_kv,
     )
+
+
+def check_network_name(path: str, writer: str) -> None:
+    if Path(path).suffix.lower() in (".m", ".mat", ".raw", ".csv", ".tsv", ".xlsx", ".nc"):
+        raise InputError(f"{path}: {writer} writes JSON only; end the name in .json")
 
 
 def read_document(path: str) -> Any:

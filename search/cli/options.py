@@ -26,6 +26,9 @@ def build_parser() -> Parser:
     solve.add_argument(
         "--certificate", metavar="FILE", help="write a proof of the result; FILE.gz is compressed"
     )
+    solve.add_argument(
+        "--save", metavar="NETWORK.json", help="write the network as it stands after the plan"
+    )
     _output_options(solve)
 
     flow = command("flow", "Compute the DC power flow.", "pglib14 --dispatch proportional")
@@ -149,6 +152,19 @@ def _problem_options(command: Parser, limited: str) -> None:
         "--stage-weights",
         metavar="A,B,...",
         help="what the load at each stage counts for, such as 1,1,2 (default: only the last)",
+    )
+    add(
+        "--reserve-cost",
+        default="1/100",
+        metavar="COST",
+        help="the load that each MW raised counts as (default: 0.01)",
+    )
+    add(
+        "--trip-cost",
+        default="0",
+        metavar="MW",
+        help="the load that each link lost counts as; 1 keeps a plan from losing links for a "
+        "trifle (default: 0)",
     )
     add(
         "--gap",

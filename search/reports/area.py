@@ -4,15 +4,17 @@ It starts from the events, taking turns between their kinds so that none crowds 
 Short paths then join them, and their neighbours fill what room is left.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import zip_longest
+
+from gmpy2 import mpq
 
 from power.dc.graph import neighbours_of
 from search.reports.story import Story
 
 _EVENT_NODES = 36
 _MOST_NODES = 56
-_MOST_SHEDDERS = 16
+_MOST_MOVERS = 16
 _FILLED_NODES = 40  # neighbours are added only up to here
 _LONGEST_PATH = 4  # between two events, in links
 _LONGEST_DETOUR = 8  # around a link of the outage
@@ -45,23 +47,26 @@ def choose_area(story: Story) -> list[int]:
 
 
 def _events(story: Story) -> list[Sequence[int]]:
-    index = story.network.node_index
+    def with_bus(node: str) -> Sequence[int]:
+        is_generator = node in story.network.generator_nodes  # whose link has the same id
+        return story.ends[node] if is_generator else [story.network.node_index[node]]
+
     kinds: list[Sequence[Sequence[int]]] = [
         [story.ends[link.id] for link in story.network.outage],
         [story.ends[link] for link in story.failing],
-        [[index[node]] for node in _main_shedders(story)],
+        [with_bus(node) for node in _main_movers(story.shedders)],
+        [with_bus(node) for node in _main_movers(story.risers)],
         [story.ends[link] for link in story.strained],
     ]
     return [event for turn in zip_longest(*kinds) for event in turn if event is not None]
 
 
-def _main_shedders(story: Story) -> list[str]:
-    """With no control, nearly every bus sheds a little, and only those that stand out count."""
-    amounts = story.shedders
-    if len(amounts) <= 2 * _MOST_SHEDDERS:
+def _main_movers(amounts: Mapping[str, mpq]) -> list[str]:
+    """With no control, nearly every node moves a little, and only those that stand out count."""
+    if len(amounts) <= 2 * _MOST_MOVERS:
         return list(amounts)
     largest = max(amounts.values())
-    return [node for node in amounts if 10 * amounts[node] >= largest][:_MOST_SHEDDERS]
+    return [node for node in amounts if 10 * amounts[node] >= largest][:_MOST_MOVERS]
 
 
 def _path(

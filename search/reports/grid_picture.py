@@ -30,6 +30,7 @@ _NODE_STYLES: dict[str, dict[str, Any]] = {
     "supply": {"marker": "s", "markerfacecolor": "#BFE8DB", "markeredgecolor": GREEN},
     "load": {"marker": "o", "markerfacecolor": "white", "markeredgecolor": INK},
     "sheds now": {"marker": "o", "markerfacecolor": ORANGE, "markeredgecolor": INK},
+    "rises now": {"marker": "s", "markerfacecolor": "#4FC79F", "markeredgecolor": INK},
     "junction": {"marker": "o", "markerfacecolor": "#E8E8E8", "markeredgecolor": "#E8E8E8"},
 }
 _ONWARD: dict[str, Any] = {"color": "#BBBBBB", "linewidth": 1.2}
@@ -102,9 +103,12 @@ class GridPicture:
 
     def _draw_nodes(self, axes: Any, scene: Scene) -> None:
         for node, position in zip(self._nodes, self._positions, strict=True):
-            style = _NODE_STYLES["supply" if node.p > 0 else "load" if node.p else "junction"]
-            if node.id in scene.shed:
-                style = style | {"markerfacecolor": ORANGE}
+            kind = "load" if node.p < 0 else "supply" if node.is_terminal else "junction"
+            style = _NODE_STYLES[kind]
+            if cut := scene.cuts.get(node.id):
+                style = (
+                    style | {"markerfacecolor": ORANGE} if cut > 0 else _NODE_STYLES["rises now"]
+                )
             axes.plot(*position, **style, markersize=self._size, zorder=3)
             label(axes, position, short(node.id, 12), size=8)
             if node.name and node.name != node.id and len(self._nodes) <= 60:
@@ -159,7 +163,8 @@ class GridPicture:
         if self._onward:
             axes.plot([], [], **_ONWARD, label="to the rest of the grid")
         for name, style in _NODE_STYLES.items():
-            axes.plot([], [], **style, linestyle="", markersize=9, label=name)
+            if name != "rises now" or self._story.risers:
+                axes.plot([], [], **style, linestyle="", markersize=9, label=name)
         if shaded:
             axes.plot([], [], "o", color=_tint(FILLS[3]), markersize=13, label="island")
         figure.legend(loc="lower center", ncols=4, frameon=False, fontsize=9)

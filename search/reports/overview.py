@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from geom.plot.canvas import INK, ORANGE, PURPLE, RED, new_figure
+from geom.plot.canvas import GREEN, INK, ORANGE, PURPLE, RED, new_figure
 from search.reports.grid_picture import label, short
 from search.reports.layout import Floats, wide_layout
 from search.reports.story import Story
@@ -40,9 +40,13 @@ def draw_overview(story: Story, area: Sequence[int]) -> Figure:
 
     dots(positions[list(area)], "enlarged below", marker="o", color="#CFE8F7", markersize=19)
     lines(story.ends, "link", color="#B4B4B4", linewidth=0.5)
-    shedders = positions[[network.node_index[node] for node in story.shedders]]
-    size = 7 if len(shedders) <= 100 else 2
-    dots(shedders, "sheds", marker="o", mfc=ORANGE, mec=INK, mew=size / 14, markersize=size)
+    for moved, name, marker, colour in (
+        (story.shedders, "is cut" if story.risers else "sheds", "o", ORANGE),
+        (story.risers, "rises", "s", GREEN),
+    ):
+        spots = positions[[network.node_index[node] for node in moved]]
+        size = 7 if len(spots) <= 100 else 2
+        dots(spots, name, marker=marker, mfc=colour, mec=INK, mew=size / 14, markersize=size)
     lines(story.strained, "near its limit", color=PURPLE, linewidth=3, solid_capstyle="round")
     lines(story.failing, "fails", color=RED, linewidth=3, solid_capstyle="round")
     outage = np.array([positions[list(story.ends[x.id])].mean(axis=0) for x in network.outage])
@@ -50,7 +54,7 @@ def draw_overview(story: Story, area: Sequence[int]) -> Figure:
     plate = {"boxstyle": "round,pad=0.15", "fc": "white", "alpha": 0.85, "lw": 0}
     for v in _well_apart(positions, area):
         label(axes, positions[v], short(network.nodes[v].id, 12), 15, size=9, bbox=plate)
-    figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
+    figure.legend(loc="outside lower center", ncols=7, frameon=False, fontsize=9)
     return figure
 
 

@@ -36,7 +36,8 @@ def write_report(
         html = page(f"Outage screening of {result.network}", screening_sections(result), sorts=True)
     elif isinstance(result, Solution):
         sections = _solution(result, min(spare_seconds, _SECONDS_FOR_SHORTER_HORIZONS))
-        html = page(f"Load shedding for {result.network.name or 'the network'}", sections)
+        title = "A plan" if result.network.reserves else "Load shedding"
+        html = page(f"{title} for {result.network.name or 'the network'}", sections)
     else:
         html = page(f"Cascade in {result.network.name or 'the network'}", _cascade(result))
     write_atomically(path, html)
@@ -58,9 +59,14 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
 
 
 def _choice(solution: Solution) -> Iterator[str]:
-    """The cells know of no margin and no loop flow, so with either they would mislead."""
+    """The cells know of no margin, reserve or loop flow, so with one they would mislead."""
     problem = Problem(solution.network, solution.options)
-    if problem.options.margin or problem.has_loop_flow or problem.dimension != 2:
+    if (
+        problem.options.margin
+        or problem.reserves
+        or problem.has_loop_flow
+        or problem.dimension != 2
+    ):
         return
     if len(problem.network.nodes) <= _MOST_NODES_FOR_CELLS and (
         figure := charts.control_cells(problem, solution)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from gmpy2 import mpq
 
+from geom.numbers.rational import total
 from search.reports.area import choose_area
 from search.reports.grid_picture import MOST_NODES, GridPicture
 from search.reports.markup import picture, table, text
@@ -54,15 +55,19 @@ def _heading(story: Story, scene: Scene) -> str:
     lost = network.whole_demand - served_to_customers(network, scene.stage.control)
     failures, islands = len(scene.stage.failed), len(scene.stage.islands)
     counts = f"{count_of(failures, 'failure')}, {count_of(islands, 'island')}"
+    if raised := -total(cut for cut in scene.cuts.values() if cut < 0):
+        counts = f"{amount_text(network, raised)} raised now, {counts}"
     return f"Stage {scene.number}: {amount_text(network, lost)} of load shed so far, {counts}"
 
 
 def _coverage(story: Story, area: set[int]) -> str:
     index = story.network.node_index
+    noun = "buses and generators" if story.network.generator_nodes else "buses"
     kinds: dict[str, Sequence[Sequence[int]]] = {
         "links of the outage": [story.ends[link.id] for link in story.network.outage],
         "links that fail": [story.ends[link] for link in story.failing],
-        "buses that shed": [(index[node],) for node in story.shedders],
+        f"{noun} that shed": [(index[node],) for node in story.shedders],
+        "generators that rise": [(index[node],) for node in story.risers],
         "links near their limit": [story.ends[link] for link in story.strained],
     }
     parts = [
@@ -70,7 +75,7 @@ def _coverage(story: Story, area: set[int]) -> str:
         for kind, events in kinds.items()
         if (seen := sum(map(area.issuperset, events))) < len(events)
     ]
-    shown = f"These are {len(area)} of the {len(index):,} buses"
+    shown = f"These are {len(area)} of the {len(index):,} {noun}"
     return f"{shown}, with {', '.join(parts)}." if parts else f"{shown}, with every event."
 
 

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO
 from power.dc.cascade import Stage
 from power.network import Link, Network
-from search.reports.tables import shedding
+from search.reports.tables import cuts_by_stage
 
 NEAR = mpq(95, 100)  # of what a link may carry
 
@@ -25,7 +25,7 @@ class Scene:
 
     number: int
     stage: Stage
-    shed: Mapping[str, mpq]
+    cuts: Mapping[str, mpq]  # a rise is a negative one
     loading: Mapping[str, mpq]
 
 
@@ -49,9 +49,9 @@ class Story:
     def scenes(self) -> list[Scene]:
         """The stages that differ from the one before."""
         scenes: list[Scene] = []
-        for t, shed in enumerate(shedding(self.network, self.stages)):
-            if not scenes or shed or scenes[-1].stage.failed or self.stages[t].failed:
-                scenes.append(Scene(t, self.stages[t], shed, self._loading(self.stages[t])))
+        for t, cuts in enumerate(cuts_by_stage(self.network, (s.control for s in self.stages))):
+            if not scenes or cuts or scenes[-1].stage.failed or self.stages[t].failed:
+                scenes.append(Scene(t, self.stages[t], cuts, self._loading(self.stages[t])))
         return scenes
 
     @cached_property
@@ -77,12 +77,12 @@ class Story:
 
     @cached_property
     def shedders(self) -> dict[str, mpq]:
-        """What each node sheds in all, the most first."""
-        amounts: dict[str, mpq] = {}
-        for scene in self.scenes:
-            for node, amount in scene.shed.items():
-                amounts[node] = amounts.get(node, ZERO) + amount
-        return dict(sorted(amounts.items(), key=lambda entry: entry[1], reverse=True))
+        """What each node is cut by in all, the most first."""
+        return self._moved(1)
+
+    @cached_property
+    def risers(self) -> dict[str, mpq]:
+        return self._moved(-1)
 
     def state(self, link: str, scene: Scene) -> State:
         if link not in self.network.link_index:
@@ -99,6 +99,14 @@ class Story:
     @cached_property
     def _near(self) -> mpq:
         return NEAR * (1 - self.margin)
+
+    def _moved(self, sense: int) -> dict[str, mpq]:
+        amounts: dict[str, mpq] = {}
+        for scene in self.scenes:
+            for node, cut in scene.cuts.items():
+                if (amount := sense * cut) > 0:
+                    amounts[node] = amounts.get(node, ZERO) + amount
+        return dict(sorted(amounts.items(), key=lambda entry: entry[1], reverse=True))
 
     def _loading(self, stage: Stage) -> dict[str, mpq]:
         flows = stage.flows.rounded()

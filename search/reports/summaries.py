@@ -1,14 +1,15 @@
 """The lines above the table: what was solved or simulated, and what came of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
-from power.network import Network, has_priorities
+from power.network import ROUNDED, Link, Network, has_priorities
 from search.core.options import Options
+from search.core.problem import Problem
 from search.core.tracker import Progress
 from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import amount_text, links_text, served_to_customers
@@ -19,16 +20,15 @@ _LONGEST_FRACTION = 120  # characters; longer ones wait for --exact
 
 
 def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
+    """What happens comes first, with the plan and without, and then how good the plan is."""
     network = solution.network
-    facts = [
-        *outage_facts(network),
-        ("Problem", _problem(solution)),
-        ("Status", _status(solution, show)),
-        *_result(solution, show),
-    ]
+    facts, status = outage_facts(network), ("Status", _status(solution, show))
+    facts += _plan_facts(solution, show) if solution.stages else [status]
     if solution.uncontrolled is not None:
-        lost = network.whole_demand - _served(solution.uncontrolled)
-        facts.append(("No control", f"would lose {_share(network, lost, show)}"))
+        facts.append(("No control", _without_control(solution.uncontrolled, show)))
+    if solution.stages:
+        facts += [*_result(solution, show), status]
+    facts.append(("Problem", _problem(solution)))
     if solution.stages or solution.options.margin:
         facts.append(("Margin", _margin(solution, show)))
     return facts
@@ -36,15 +36,22 @@ def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
 
 def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
     network, served = cascade.network, _served(cascade)
-    failures = sum(len(stage.failed) for stage in cascade.stages)
+    failures = len(_lost_links(cascade))
     end = f"stops after {count_of(failures, 'failure')}" if failures else "none: no link fails"
     return [
         *outage_facts(network),
-        ("Cascade", end if cascade.feasible else "is still going at the last stage"),
-        ("Served", _share(network, served, show)),
         ("Lost", _share(network, network.whole_demand - served, show)),
         *_intake_facts(network, cascade.stages[-1], show),
+        ("Raised", _raised(cascade, served < network.whole_demand, show)),
+        ("Links lost", _links_lost(cascade)),
+        ("Served", _share(network, served, show)),
+        ("Cascade", end if cascade.feasible else "is still going at the last stage"),
     ]
+
+
+def note_facts(notes: Iterable[str]) -> Facts:
+    """Those of a network's notes that bear on a result."""
+    return [("Note", note) for note in notes if note.startswith(ROUNDED)]
 
 
 def customers_shed(solution: Solution) -> mpq:
@@ -63,14 +70,75 @@ def progress_text(network: Network, options: Options, now: Progress) -> str:
     '2 stages: plan sheds 10, at least 5 must go'
     """
     value, bound = now.incumbent / 2, now.upper_bound / 2
-    if _weighting(network, options):
-        best, limit = f"weighted load {decimal(value, 2)}", f"at most {decimal(bound, 2)}"
-        limit = limit if value else f"weighted load {limit}"
+    if _weighting(network, options) or _charges(network, options):
+        name = "value" if _charges(network, options) else "weighted load"
+        best, limit = f"{name} {decimal(value, 2)}", f"at most {decimal(bound, 2)}"
+        limit = limit if value else f"{name} {limit}"
     else:
         verb = "cuts" if network.intakes else "sheds"  # the search cannot tell intake from load
         best = f"plan {verb} {decimal(network.demand - value, 2)} {network.unit}".rstrip()
         limit = f"at least {decimal(network.demand - bound, 2)} must go"
     return f"{count_of(now.horizon, 'stage')}: {best if value else 'no plan yet'}, {limit}"
+
+
+def _plan_facts(solution: Solution, show: Show) -> Facts:
+    network, plan = solution.network, Cascade(solution.network, solution.stages)
+    shed = customers_shed(solution)
+    facts = [
+        ("Shed", _share(network, shed, show)),
+        *_intake_facts(network, solution.stages[-1], show),
+        ("Raised", _raised(plan, bool(shed) and not solution.directions, show)),
+        ("Links lost", _links_lost(plan)),
+    ]
+    if solution.trips or solution.options.trip_cost:
+        facts.append(("  gain", _gain(solution, show)))
+    return facts
+
+
+def _raised(cascade: Cascade, could_help: bool, show: Show) -> str:
+    network = cascade.network
+    if network.reserves:
+        held = amount_text(network, total(network.reserves.values()), show)
+        return f"{amount_text(network, cascade.raised, show)}, from a reserve of {held}"
+    if could_help and (unused := network.unused_capacity()):
+        capacity = amount_text(network, unused, show)
+        return f"nothing; --reserve 10% would draw on the {capacity} of unused capacity"
+    return "nothing"
+
+
+def _lost_links(cascade: Cascade) -> list[Link]:
+    links, index = cascade.network.links, cascade.network.link_index
+    return [links[index[id]] for stage in cascade.stages for id in stage.failed]
+
+
+def _links_lost(cascade: Cascade) -> str:
+    lost = _lost_links(cascade)
+    return f"{len(lost):,}: {links_text(cascade.network, lost, 4)}" if lost else "none"
+
+
+def _gain(solution: Solution, show: Show) -> str:
+    """What the lost links are given up for."""
+    options, value, single = solution.options, solution.value, solution.one_stage_value
+    if not solution.trips:
+        cost = f"{_worth(solution, options.trip_cost, show)} for each link"
+        if solution.status == "time_limit" or solution.horizon == 1:
+            return f"none over one stage; losing links would cost {cost}"
+        return f"none over one stage: losing links would not repay their cost of {cost}"
+    if value is None or single is None:
+        return "not known, since no plan of one stage was found"
+    text = f"{_worth(solution, value - single, show)} over the best plan of one stage"
+    if paid := Problem(solution.network, options).trip_loss(len(s.failed) for s in solution.stages):
+        text += f", after their cost of {_worth(solution, paid, show)}"
+    return text
+
+
+def _without_control(cascade: Cascade, show: Show) -> str:
+    network = cascade.network
+    lost = _share(network, network.whole_demand - _served(cascade), show)
+    text = f"would lose {lost} and {count_of(len(_lost_links(cascade)), 'link')}"
+    if network.reserves:
+        text += f", and raise {amount_text(network, cascade.raised, show)}"
+    return text
 
 
 def _problem(solution: Solution) -> str:
@@ -93,6 +161,8 @@ def _status(solution: Solution, show: Show) -> str:
         return f"no plan found yet ({cause}); there may be one"
     if _weighting(network, solution.options):
         proved = f"no value exceeds {show(bound)}"
+    elif _charges(network, solution.options):
+        proved = f"no plan is worth over {amount_text(network, bound - value, show)} more"
     else:
         proved = f"no plan serves over {amount_text(network, bound - value, show)} more"
         least = network.demand - bound - total(network.intakes.values())
@@ -113,41 +183,52 @@ def _weighting(network: Network, options: Options) -> str:
     return " and by ".join(causes)
 
 
+def _charges(network: Network, options: Options) -> str:
+    """What is taken off the value."""
+    charges = []
+    if network.reserves and options.reserve_cost:
+        charges.append(f"{decimal(options.reserve_cost)} for each {network.unit or 'unit'} raised")
+    if options.trip_cost:
+        charges.append(f"{decimal(options.trip_cost)} for each link lost")
+    return " and ".join(charges)
+
+
+def _worth(solution: Solution, amount: mpq, show: Show) -> str:
+    """An amount of value, which is one of load unless that is weighted or charged for."""
+    network, options = solution.network, solution.options
+    if _weighting(network, options):
+        return f"{show(amount)} of the value"
+    return amount_text(network, amount, show) + " of value" * bool(_charges(network, options))
+
+
 def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
-    if solution.value is None:
-        return
-    network, last = solution.network, solution.stages[-1]
+    network, options = solution.network, solution.options
+    yield "Served", _share(network, network.whole_demand - customers_shed(solution), show)
     reach = "attained"
     if not solution.attained:
         reach = f"a supremum, not attained; the control comes within {show(solution.epsilon)}"
     net = "" if network.demand == network.whole_demand else "net "
-    if weighting := _weighting(network, solution.options):
-        optimum = solution.value
-        yield "Value", f"{show(optimum)} ({net}load served, weighted by {weighting}; {reach})"
+    residual = f"{amount_text(network, solution.residual, show)} ({net}supply + demand left"
+    weighting, charges = _weighting(network, options), _charges(network, options)
+    if (weighting or charges) and (optimum := solution.value) is not None:
+        terms = f", weighted by {weighting}" * bool(weighting) + f", less {charges}" * bool(charges)
+        yield "Residual", f"{residual})"
+        yield "Value", f"{show(optimum)} ({net}load served{terms}; {reach})"
     else:
         optimum = solution.residual
-        yield (
-            "Residual",
-            f"{amount_text(network, optimum, show)} ({net}supply + demand left; {reach})",
-        )
+        yield "Residual", f"{residual}; {reach})"
     fraction = str(optimum) if solution.status == "optimal" else show(optimum)
     if fraction != show(optimum) and len(fraction) <= _LONGEST_FRACTION:
         yield "  exactly", fraction
-    shed = customers_shed(solution)
-    yield "Served", _share(network, network.whole_demand - shed, show)
-    yield "Shed", _share(network, shed, show)
-    yield from _intake_facts(network, last, show)
 
 
 def _margin(solution: Solution, show: Show) -> str:
-    network, margin, cost = solution.network, solution.options.margin, solution.margin_cost
+    margin, cost = solution.options.margin, solution.margin_cost
     if margin:
         text = f"{decimal(100 * margin)}% of every rating"
         if cost is None:
             return text
-        if cost and _weighting(network, solution.options):
-            return f"{text}, which costs {show(cost)} of the value"
-        return f"{text}, which costs {amount_text(network, cost, show) if cost else 'nothing'}"
+        return f"{text}, which costs {_worth(solution, cost, show) if cost else 'nothing'}"
     distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()
     near = _AT_LIMIT if solution.status == "optimal" else 10 * _AT_LIMIT  # a gap leaves some room
     count = len({link for flows in distinct for link in flows.within(near)})
@@ -170,7 +251,8 @@ def _intake(network: Network, stage: Stage) -> mpq:
 def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[str, str]]:
     if not (cut := _intake(network, stage)):
         return []
-    what = "that a slack bus or a DC line took in, which is no customer's load"
+    source = "a generator" if network.generator_nodes else "a slack bus"
+    what = f"that {source} or a DC line took in, which is no customer's load"
     return [("Also cut", f"{amount_text(network, cut, show)} {what}")]
 
 

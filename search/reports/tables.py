@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import groupby, zip_longest
-from math import ceil
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, power_of_ten_below, sign, total
+from geom.numbers.rational import total
 from geom.numbers.text import decimal, in_full
 from geom.support.exact_json import BareNumber
 from power.dc.cascade import Stage
 from power.dc.link_flows import LinkFlows
-from power.network import Network
-from search.reports.terms import link_text, node_text, served_to_customers
+from power.network import Network, Node
+from search.reports.terms import link_text, located, served_to_customers
 from search.solution import Solution
 
 Show = Callable[[mpq], str]
@@ -47,61 +46,45 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def shedding(network: Network, stages: Sequence[Stage]) -> list[dict[str, mpq]]:
-    """For each stage, how much each node sheds there."""
-    return _amounts(network, [stage.control for stage in stages])
+def cuts_by_stage(
+    network: Network, injections: Iterable[Mapping[str, mpq]]
+) -> list[dict[str, mpq]]:
+    """For each stage, how much each node that moves is cut by. A rise is a negative cut."""
+    now, cuts = {node.id: node.p for node in network.terminals}, []
+    for listed in injections:
+        cuts.append({v: abs(now[v]) - abs(u) for v, u in listed.items() if u != now[v]})
+        now.update(listed)
+    return cuts
 
 
 def plan_table(solution: Solution) -> Table:
     """A row for each setpoint. None is left out, since the table is a plan in its own right."""
     network, setpoints = solution.network, solution.setpoints
-    nodes: list[list[Cells]] = [
-        [[_role(network, v), shed[v], BareNumber(in_full(u))] for v, u in listed.items()]
-        for listed, shed in zip(setpoints, _amounts(network, setpoints), strict=True)
+    nodes = [
+        _node_rows(network, cuts, {v: BareNumber(in_full(u)) for v, u in listed.items()})
+        for listed, cuts in zip(setpoints, cuts_by_stage(network, setpoints), strict=True)
     ]
     return _by_stage(network, solution.stages, nodes, "Setpoint", _MOST_ROWS)
 
 
 def stage_table(network: Network, stages: Sequence[Stage], *, whole: bool = False) -> Table:
-    """A row for each node that sheds. Unless it must be `whole`, small cuts share one row."""
+    """A row for each node that moves. Unless it must be `whole`, small moves share one row."""
     nodes: list[list[Cells]] = []
-    for stage, shed in zip(stages, shedding(network, stages), strict=True):
-        shown = set(shed)
-        if not whole:
-            notable = [v for v, amount in shed.items() if amount * _TRIFLE > abs(stage.control[v])]
-            if len(notable) > _MOST_ROWS:  # mostly a side of an island that is scaled down
-                least = total(shed.values()) / 100
-                notable = [v for v in notable if shed[v] > least]
-            shown = set(sorted(notable, key=shed.__getitem__, reverse=True)[:_MOST_ROWS])
-        nodes.append([[_role(network, v), shed[v], stage.control[v]] for v in shed if v in shown])
-        for kind in ("load", "generator"):
-            rest = [
-                shed[v] for v in shed if v not in shown and _is_load(network, v) == (kind == "load")
-            ]
-            if rest:
-                nodes[-1].append([count_of(len(rest), f"other {kind}"), total(rest), None])
+    controls = [stage.control for stage in stages]
+    for control, cuts in zip(controls, cuts_by_stage(network, controls), strict=True):
+        shown = cuts.keys() if whole else _notable(network, cuts, control)
+        nodes.append(_node_rows(network, {v: cuts[v] for v in cuts if v in shown}, control))
+        rest: dict[str, list[mpq]] = {"shed": [], "raise": [], "lower": []}
+        for v in cuts.keys() - shown:
+            rest[_verb(network, v, cuts[v])].append(abs(cuts[v]))
+        for verb, amounts in rest.items():
+            if amounts:
+                others = count_of(
+                    len(amounts), "other load" if verb == "shed" else "other generator"
+                )
+                action = f"{verb} {others}" if _has_actions(network) else others
+                nodes[-1].append([action, total(amounts), None])
     return _by_stage(network, stages, nodes, "Injection", None if whole else _MOST_ROWS)
-
-
-def plan_records(solution: Solution) -> Table:
-    """Like `stage_records`, with the setpoints first. No other row calls for a cut."""
-    network, setpoints = solution.network, solution.setpoints
-    standing: dict[str, Cell] = {node.id: _no_cut(node.p) for node in network.terminals}
-    nodes: list[list[Cells]] = []
-    for listed, shed in zip(setpoints, _amounts(network, setpoints), strict=True):
-        standing |= {v: _verbatim(u) for v, u in listed.items()}
-        order = [*listed, *(v for v in standing if v not in listed)]
-        nodes.append([[v, standing[v], shed.get(v, ZERO)] for v in order])
-    return _records(network, solution.stages, nodes)
-
-
-def stage_records(network: Network, stages: Sequence[Stage]) -> Table:
-    """For spreadsheets: a row for each terminal and each failure, at each stage."""
-    nodes: list[list[Cells]] = [
-        [[v, u, shed.get(v, ZERO)] for v, u in stage.control.items()]
-        for stage, shed in zip(stages, shedding(network, stages), strict=True)
-    ]
-    return _records(network, stages, nodes)
 
 
 def flow_table(network: Network, flows: LinkFlows, *, exact: bool = False) -> Table:
@@ -119,12 +102,28 @@ def flow_table(network: Network, flows: LinkFlows, *, exact: bool = False) -> Ta
     return Table(header + ["From name", "To name"] * bool(names), rows)
 
 
-def _amounts(network: Network, injections: Sequence[Mapping[str, mpq]]) -> list[dict[str, mpq]]:
-    now, amounts = {node.id: node.p for node in network.terminals}, []
-    for listed in injections:
-        amounts.append({v: abs(now[v] - u) for v, u in listed.items() if u != now[v]})
-        now.update(listed)
-    return amounts
+def _notable(network: Network, cuts: Mapping[str, mpq], control: Mapping[str, mpq]) -> set[str]:
+    sizes = {v: abs(cut) for v, cut in cuts.items()}
+    notable = [
+        v
+        for v, size in sizes.items()
+        if size * _TRIFLE > abs(control[v]) + _node(network, v).reserve
+    ]
+    if len(notable) > _MOST_ROWS:  # mostly a side of an island that is scaled down
+        least = total(sizes.values()) / 100
+        notable = [v for v in notable if sizes[v] > least]
+    return set(sorted(notable, key=sizes.__getitem__, reverse=True)[:_MOST_ROWS])
+
+
+def _node_rows(
+    network: Network, cuts: Mapping[str, mpq], injections: Mapping[str, Cell]
+) -> list[Cells]:
+    """An operator reads of the customers first, then of the rises, and of the largest first."""
+    if not _has_actions(network):
+        return [[_role(network, v), cut, injections[v]] for v, cut in cuts.items()]
+    verbs = {v: _verb(network, v, cut) for v, cut in cuts.items()}
+    order = sorted(cuts, key=lambda v: (verbs[v] != "shed", verbs[v] != "raise", -abs(cuts[v])))
+    return [[f"{verbs[v]} {_role(network, v)}", abs(cuts[v]), injections[v]] for v in order]
 
 
 def _by_stage(
@@ -149,44 +148,25 @@ def _by_stage(
         for cut, link in zip_longest(cuts or [["nothing", None, None]], failed):
             rows.append([*lead, *(cut or [None] * 3), link])
             lead = [None, None]
-    table = Table(["Stage", "Served", "Shed at", "Amount", title, "Links that fail"], rows)
+    action = "Action" if _has_actions(network) else "Shed at"
+    table = Table(["Stage", "Served", action, "Amount", title, "Links that fail"], rows)
     return table.with_unit(network.unit, "Served", "Amount", title)
 
 
-def _records(network: Network, stages: Sequence[Stage], nodes: Sequence[Sequence[Cells]]) -> Table:
-    names = {node.id: node.name or None for node in network.nodes}
-
-    def rows() -> Iterator[Cells]:
-        for t, (stage, listed) in enumerate(zip(stages, nodes, strict=True)):
-            for v, injection, shed in listed:
-                yield [t, "node", v, injection, shed, None, None, None, names[str(v)]]
-            flows = stage.flows.rounded() if stage.failed else {}
-            for id in stage.failed:
-                link = network.links[network.link_index[id]]
-                yield [t, "failed link", id, None, None, flows[id], link.source, link.target, None]
-
-    header = ["stage", "kind", "id", "injection", "shed", "flow", "from", "to", "name"]
-    return Table(header, list(rows()))
+def _has_actions(network: Network) -> bool:
+    """In the paper's model there is but one, shedding, and the table need not name it."""
+    return bool(network.reserves or network.generator_nodes)
 
 
-def _is_load(network: Network, node: str) -> bool:
-    return network.nodes[network.node_index[node]].p < 0
+def _node(network: Network, id: str) -> Node:
+    return network.nodes[network.node_index[id]]
+
+
+def _verb(network: Network, node: str, cut: mpq) -> str:
+    return "raise" if cut < 0 else "shed" if _node(network, node).p < 0 else "lower"
 
 
 def _role(network: Network, node: str) -> str:
-    kind = "supply"
-    if _is_load(network, node):
-        kind = "load" if network.customer_load(node) else "intake"
-    return f"{kind} {node_text(network, node)}"
-
-
-def _no_cut(injection: mpq) -> Cell:
-    """To twelve digits, away from zero."""
-    step = power_of_ten_below(abs(injection)) / 10**11
-    return _verbatim(sign(injection) * ceil(abs(injection) / step) * step)
-
-
-def _verbatim(value: mpq) -> Cell:
-    """Without its apostrophe, a spreadsheet would take 7/3 for a date."""
-    text = in_full(value)
-    return f"'{text}" if "/" in text else BareNumber(text)
+    if _node(network, node).p < 0:
+        return f"{'load' if network.customer_load(node) else 'intake'} {located(network, node)}"
+    return f"{'' if node in network.generator_nodes else 'supply '}{located(network, node)}"

@@ -20,6 +20,13 @@ def node_text(network: Network, node: str) -> str:
     return f"{node} {name}" if name and name != node else node
 
 
+def located(network: Network, node: str) -> str:
+    """A node, and for a generator also its bus."""
+    if (generator := network.generator_nodes.get(node)) is None:
+        return node_text(network, node)
+    return f"{node_text(network, node)} at bus {node_text(network, generator.bus)}"
+
+
 def link_text(network: Network, link: Link) -> str:
     """A link with its two buses.
 
@@ -28,6 +35,8 @@ def link_text(network: Network, link: Link) -> str:
     >>> link_text(network, network.links[0])
     'e1 (1-2)'
     """
+    if link.id in network.generator_nodes:
+        return f"generator {located(network, link.id)}"
     ends = [node_text(network, end) for end in (link.source, link.target)]
     dash = "-" if all(end.isalnum() for end in ends) else " - "
     return f"{link.id} ({dash.join(ends)})"

@@ -1,14 +1,15 @@
 """The least change to a plan that moves some links away from their limits.
 
-It is a small linear program. Each *cut*, the amount that a node sheds at a stage, may grow or
-shrink, in units of the last decimal place. Its coefficients are approximate, so its answer is only
-a proposal.
+It is a small linear program. Each *move*, the amount by which a node is cut or raised at a stage,
+may grow or shrink, in units of the last decimal place. Its coefficients are approximate, so its
+answer is only a proposal.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 from math import floor
+from typing import NamedTuple
 
 from gmpy2 import mpq
 
@@ -17,20 +18,27 @@ from geom.lp.program import Program, Range
 from geom.lp.simplex import solve_from
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, sign
+from power.dc.flow import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
-
-Cut = tuple[int, int]  # a stage and a node
-Row = tuple[Mapping[Cut, int], Range]
 
 _UNIT = 2**30  # of a sensitivity
 _NOISE = 16  # in those units
 _AWKWARD = 100  # the cost of adding a node to the plan, or of sparing one that it turns off
 
 
+class Move(NamedTuple):
+    stage: int
+    node: int
+    sense: int  # in which the injection changes
+    is_rise: bool
+
+
+Row = tuple[Mapping[Move, int], Range]
+
+
 class Nudger:
     def __init__(self, goal: Goal) -> None:
         self._goal = goal
-        self._signs = [sign(node.p) for node in goal.network.nodes]
         self._pushes = cache(self._find_pushes)
 
     def links_within(self, distance: mpq) -> set[Place]:
@@ -41,28 +49,27 @@ class Nudger:
     ) -> Targets | None:
         """Targets that leave the watched links room for `cushion` steps at the worst two nodes.
 
-        Only the plan's own cuts change, unless new ones may be made `anywhere`.
+        Only the plan's own moves change, unless new ones may be made `anywhere`.
         """
-        goal = self._goal
-        cuts = [
-            (t, v)
-            for t, before in enumerate(goal.before)
-            for v, u in enumerate(before)
-            if u and (anywhere or v in goal.targets[t])
-        ]
-        # Column 2j is how much cut j grows, and column 2j + 1 how much it shrinks.
-        column = {cut: 2 * j for j, cut in enumerate(cuts)}
-        program = Program(2 * len(cuts), [], cost := {}, [])
-        for (t, v), j in column.items():
-            amount, left = abs(goal.before[t][v] - goal.controls[t][v]), abs(goal.controls[t][v])
+        goal, moves = self._goal, list(self._moves(anywhere))
+        # Column 2j is how much move j grows, and column 2j + 1 how much it shrinks.
+        column = {move: 2 * j for j, move in enumerate(moves)}
+        program = Program(2 * len(moves), [], cost := {}, [])
+        for (t, v, sense, is_rise), j in column.items():
+            amount = max(sense * (goal.controls[t][v] - goal.before[t][v]), ZERO)
+            left = self._unused[v] if is_rise else abs(goal.controls[t][v])
             program.ranges += [Range(Eps(), _short(x / step)) for x in (left, amount)]
-            cost[j] = -ONE * (1 if amount else _AWKWARD)
+            # Where generators can make the room, no further customer should be cut for it.
+            is_spared = goal.network.reserves and goal.before[t][v] < 0
+            cost[j] = -ONE * (1 if amount else _AWKWARD**2 if is_spared else _AWKWARD)
             cost[j + 1] = -ONE * (1 if left else _AWKWARD)
         for row, limits in (
-            *self._plan_rows(cuts, step),
-            *self._link_rows(cuts, watched, step, cushion),
+            *self._balance_rows(moves),
+            *self._node_rows(moves, step),
+            *self._worth_rows(moves, step),
+            *self._link_rows(moves, watched, step, cushion),
         ):
-            entries = ((column[cut], x) for cut, x in row.items() if x)
+            entries = ((column[move], x) for move, x in row.items() if x)
             program.rows.append({j + k: -x if k else x for j, x in entries for k in (0, 1)})
             program.ranges.append(limits)
         outcome = solve_from(program, program.slack_basis())
@@ -70,47 +77,74 @@ class Nudger:
             return None
         targets: Targets = [{} for _ in goal.stages]
         moved: defaultdict[int, mpq] = defaultdict(mpq)
-        for (t, v), j in column.items():
+        for (t, v, sense, _), j in column.items():
             growth = outcome.point[j].real - outcome.point[j + 1].real
-            moved[v] += growth * step * self._signs[v]
+            moved[v] += growth * step * sense
             if growth or v in goal.targets[t]:
-                targets[t][v] = goal.controls[t][v] - moved[v]
+                targets[t][v] = goal.controls[t][v] + moved[v]
         return targets
 
-    def _plan_rows(self, cuts: list[Cut], step: mpq) -> Iterator[Row]:
-        """Islands balance, no node passes zero, and the plan keeps its worth."""
+    def _moves(self, anywhere: bool) -> Iterator[Move]:
         goal = self._goal
-        for t, flows in enumerate(goal.flows):
+        for t, (before, after) in enumerate(zip(goal.before, goal.controls, strict=True)):
+            for v in range(len(before)) if anywhere else goal.targets[t]:
+                has_risen = abs(after[v]) > abs(before[v])
+                if has_risen or (anywhere and self._unused.get(v)):
+                    yield Move(t, v, 1, True)
+                if before[v] and (anywhere or not has_risen):
+                    yield Move(t, v, -sign(before[v]), False)
+
+    def _balance_rows(self, moves: list[Move]) -> Iterator[Row]:
+        for t, flows in enumerate(self._goal.flows):
             island_of = {v: k for k, island in enumerate(flows.topology.islands) for v in island}
-            balances: defaultdict[int, dict[Cut, int]] = defaultdict(dict)
-            for s, v in cuts:
-                if s <= t:
-                    balances[island_of[v]][s, v] = self._signs[v]
+            balances: defaultdict[int, dict[Move, int]] = defaultdict(dict)
+            for move in moves:
+                if move.stage <= t:
+                    balances[island_of[move.node]][move] = move.sense
             yield from ((row, Range(Eps(), Eps())) for row in balances.values())
-        by_node: defaultdict[int, dict[Cut, int]] = defaultdict(dict)
-        for t, v in cuts:
-            by_node[v][t, v] = 1
-        for v, row in by_node.items():
-            if len(row) > 1:
-                yield row, Range(None, _short(abs(goal.controls[-1][v]) / step))
-        for kept in goal.floors:
-            onward = [sum(kept.weights[t:], ZERO) for t in range(len(goal.stages))]
-            losses, scale = clear_denominators([onward[t] * kept.prices.get(v, 0) for t, v in cuts])
-            room = kept.room(goal.controls) * scale / step
-            yield dict(zip(cuts, losses, strict=True)), Range(None, _short(room))
+
+    def _node_rows(self, moves: list[Move], step: mpq) -> Iterator[Row]:
+        """No node passes zero, or rises by more than its reserve."""
+        by_node: defaultdict[int, list[Move]] = defaultdict(list)
+        for move in moves:
+            by_node[move.node].append(move)
+        for v, own in by_node.items():
+            for t in sorted({move.stage for move in own[1:]}):
+                row = {move: -1 if move.is_rise else 1 for move in own if move.stage <= t}
+                yield row, Range(None, _short(abs(self._goal.controls[t][v]) / step))
+            if len(rises := [move for move in own if move.is_rise]) > 1:
+                yield dict.fromkeys(rises, 1), Range(None, _short(self._unused[v] / step))
+
+    def _worth_rows(self, moves: list[Move], step: mpq) -> Iterator[Row]:
+        """The plan keeps its served load and its value."""
+        problem, nodes = self._goal.problem, self._goal.network.nodes
+        shed = [ONE * (nodes[move.node].p < 0) for move in moves]
+        charged = [
+            problem.tails[t] * (problem.options.reserve_cost if is_rise else x * nodes[v].priority)
+            for (t, v, _, is_rise), x in zip(moves, shed, strict=True)
+        ]
+        for prices, spare in zip((shed, charged), self._goal.own_spare, strict=True):
+            losses, scale = clear_denominators(prices)
+            yield dict(zip(moves, losses, strict=True)), Range(None, _short(spare * scale / step))
 
     def _link_rows(
-        self, cuts: list[Cut], watched: set[Place], step: mpq, cushion: int
+        self, moves: list[Move], watched: set[Place], step: mpq, cushion: int
     ) -> Iterator[Row]:
         for place in sorted(watched):
             pushes = self._pushes(place)
-            near = [(t, v) for t, v in cuts if t <= place[0] and v in pushes]
-            effects = [pushes[v] for _, v in near]
+            near = [move for move in moves if move.stage <= place[0] and move.node in pushes]
+            effects = [pushes[move.node] for move in near]
             # Balanced changes at nodes that all push alike leave the flow as it is.
             if effects and (spread := max(effects) - min(effects)) > _NOISE:
-                row = {(t, v): -self._signs[v] * pushes[v] for t, v in near}
+                row = {move: move.sense * pushes[move.node] for move in near}
                 room = self._rooms[place][0] * _UNIT / step
                 yield row, Range(None, _short(room - cushion * spread))
+
+    @cached_property
+    def _unused(self) -> Mapping[int, mpq]:
+        """The reserve that the plan leaves each node."""
+        start = OperatingPoint.of(self._goal.network)
+        return reduce(OperatingPoint.moved_to, self._goal.controls, start).reserves
 
     def _find_pushes(self, place: Place) -> dict[int, int]:
         """How an injection at each node of its island moves a link toward its limit."""

@@ -1,9 +1,10 @@
 """A plan from the table that `solve --csv` writes, as it comes back from a spreadsheet.
 
-The column `injection` holds the setpoints. The table also has rows for the nodes that shed nothing
-at a stage. Left as they were, those are no setpoints, so that raising one in an earlier row works.
+The column `injection` holds the setpoints. The table also has rows for the nodes that do not move
+at a stage. Left as they were, those are no setpoints, so that changing one in an earlier row works.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -23,15 +24,18 @@ _COLUMNS = Vocabulary(
     {
         "stage": "stage step",
         "kind": "kind",
-        "id": "id node bus nodeid busid",
+        "id": "id node nodeid",
+        "generator": "generator gen generatorid",
+        "bus": "bus busid",
         "injection": "injection setpoint",
         "shed": "shed amount",
+        "raised": "raised rise",
     },
-    labels="kind id",
-    powers="injection shed",
+    labels="kind id generator bus",
+    powers="injection shed raised",
     harmless="flow from to name comment comments note notes",
 )
-_SAME = 10**6  # numbers that differ by this much less than a node's p are taken to agree
+_SAME = 10**6  # numbers that differ by this much less than a node's size are taken to agree
 
 
 class PlanFile(NamedTuple):
@@ -41,21 +45,24 @@ class PlanFile(NamedTuple):
 
 def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> PlanFile:
     """Call this inside `reading(path)`."""
-    rows = read_table(path, _COLUMNS, ["stage", "id", "injection"], encoding, network.node_index)
+    counts = Counter(node.name for node in network.nodes)
+    id_of = {node.name: node.id for node in network.nodes if node.name and counts[node.name] == 1}
+    id_of |= {node.id: node.id for node in network.nodes}
+    rows = read_table(path, _COLUMNS, ["stage", "id generator bus", "injection"], encoding, id_of)
     if not rows:
         raise InputError("the plan has no rows")
     nodes: dict[tuple[int, str], Row] = {}
     links: list[tuple[int, str]] = []
     for row in rows:
-        stage, id, kind = _stage(row), row.identifier("id") or "", row.identifier("kind") or "node"
+        stage, kind = _stage(row), row.identifier("kind") or "node"
+        id = row.identifier("id") or row.identifier("generator") or row.identifier("bus") or ""
         if plain(kind) == "failedlink":
             links.append((stage, id))
         elif plain(kind) != "node":
             raise InputError(f"{row.place}: the kind {quote(kind)} is not 'node' or 'failed link'")
-        elif id not in network.node_index:
-            hint = "; a link's row has the kind 'failed link'" if id in network.link_index else ""
-            raise InputError(f"{row.place}: unknown node {quote(id)}{hint}")
-        elif (first := nodes.setdefault((stage, id), row)) is not row:
+        elif id not in id_of:
+            raise InputError(f"{row.place}: unknown node {quote(id)}{_advice(network, id)}")
+        elif (first := nodes.setdefault((stage, id_of[id]), row)) is not row:
             raise InputError(f"{row.place}: node {quote(id)} has this stage in {first.place} too")
     # A link that is meant to fail implies a stage after it.
     count = max([stage + 1 for stage, _ in nodes] + [stage + 2 for stage, _ in links])
@@ -63,6 +70,14 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
     for stage, id in links:
         failed[stage].add(id)
     return PlanFile(_setpoints(network, nodes, count), failed if "kind" in rows[0].keys else None)
+
+
+def _advice(network: Network, id: str) -> str:
+    if any(id in (generator.id, generator.name) for generator in network.generators if id):
+        if not network.generator_nodes:
+            return "; give the --reserve or --generators that the plan was made with"
+        return "; several have this name, so give its id"
+    return "; a link's row has the kind 'failed link'" if id in network.link_index else ""
 
 
 def _stage(row: Row) -> int:
@@ -80,23 +95,27 @@ def _setpoints(
     network: Network, rows: dict[tuple[int, str], Row], count: int
 ) -> list[dict[str, mpq]]:
     setpoints: list[dict[str, mpq]] = [{} for _ in range(count)]
-    left = {node.id: abs(node.p) for node in network.nodes}  # by the column `shed`
-    edited, raised = [], []
+    left = {node.id: abs(node.p) for node in network.nodes}  # by the columns `shed` and `raised`
+    edited, beyond = [], []
     for (stage, id), row in sorted(rows.items()):
-        node, shed = network.nodes[network.node_index[id]], row.number("shed", ZERO)
-        setpoint, slack = _setpoint(row, node), abs(node.p) / _SAME
-        left[id] -= shed
-        if "shed" in row.values and abs(abs(setpoint) - left[id]) > slack:
+        node = network.nodes[network.node_index[id]]
+        setpoint, most = _setpoint(row, node), abs(node.p) + node.reserve
+        cut = row.number("shed", ZERO) - row.number("raised", ZERO)
+        left[id] -= cut
+        if "shed" in row.values and abs(abs(setpoint) - left[id]) > most / _SAME:
             edited.append(row.place)
-        elif "shed" in row.values and not shed:
+        elif "shed" in row.values and not cut:
             continue
-        if abs(setpoint) > abs(node.p) + slack:
-            raised.append(row.place)
+        if abs(setpoint) > most + most / _SAME:
+            beyond.append(row.place)
         setpoints[stage][id] = setpoint
     if edited:
-        warn(f"'shed' does not match 'injection', which is what counts, in {listing(edited)}")
-    if raised:
-        warn(f"a setpoint beyond the node's own injection changes nothing: {listing(raised)}")
+        change = "'shed' and 'raised' do" if network.reserves else "'shed' does"
+        warn(f"{change} not match 'injection', which is what counts, in {listing(edited)}")
+    if beyond and network.reserves:
+        warn(f"a node stops short of a setpoint beyond its reserve: {listing(beyond)}")
+    elif beyond:
+        warn(f"a setpoint beyond the node's own injection changes nothing: {listing(beyond)}")
     return setpoints
 
 

@@ -3,20 +3,20 @@
 An optimum leaves links exactly at their limit, so plain rounding overloads about half of them. If
 it does, the plan is first nudged until those links have a cushion that rounding cannot use up.
 Rounding and nudging only propose. A proposal counts once it has been carried out exactly, the same
-links have failed, the margin has been kept, and nearly all of the result has been served.
+links have failed, the margin has been kept, and nearly all of the result has been reached.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil, floor
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, power_of_ten_below, sign, total
+from geom.numbers.rational import ONE, power_of_ten_below, sign, total
 from geom.support.deadline import TimeUp, checkpoint
 from power.dc.cascade import Step
-from power.dc.flow import balanced, cut_to, own_injections
+from power.dc.flow import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
 from search.setpoints.nudge import Nudger
 
@@ -81,31 +81,49 @@ def _nudged(
 
 def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
     """Round the targets stage by stage, and carry them out."""
-    now, setpoints, controls = own_injections(goal.network), [], []
+    now, setpoints, controls = OperatingPoint.of(goal.network), [], []
+    standing = dict(enumerate(now.injections))  # each node's last setpoint
     for t, (flows, failed) in enumerate(zip(goal.flows, goal.failed, strict=True)):
         checkpoint()
         topology = flows.topology
-        setpoints.append(_rounded(targets[t], now, topology.islands, step))
-        now = balanced(topology, cut_to(now, setpoints[t]))
-        taken = Step.take(topology, now)
+        rounded = _rounded(targets[t], now, topology.islands, step)
+        setpoints.append({v: u for v, u in rounded.items() if u != standing[v]})
+        standing |= rounded
+        now = now.carried_out(topology, setpoints[t])
+        controls.append(now.injections)
+        if now.injections == goal.controls[t]:  # the plan's own, which has been replayed
+            continue
+        taken = Step.take(topology, now.injections)
         astray = failed.symmetric_difference(taken.failed).union(taken.flows.within(goal.margin))
         if astray:
             return _Trial(setpoints, {(t, link) for link in astray}, False)
-        controls.append(now)
-    return _Trial(setpoints, set(), goal.is_met_by(controls))
+    return _Trial(setpoints, set(), min(goal.spare(controls)) >= 0)
 
 
 def _rounded(
-    targets: dict[int, mpq], now: Sequence[mpq], islands: list[list[int]], step: mpq
+    targets: dict[int, mpq], now: OperatingPoint, islands: list[list[int]], step: mpq
 ) -> dict[int, mpq]:
-    """Each up or down, so that the islands stay as near to balance as they can."""
+    """Each up or down, so that the islands stay as near to balance as they can.
+
+    None is more than its node can reach, and those that would change nothing are left out.
+    """
+    most = {
+        v: floor((now.injections[v] + now.reserves[v]) / step) * step
+        for v in targets.keys() & now.reserves.keys()
+    }
     rounded = {v: round(target / step) * step for v, target in targets.items()}
-    after = cut_to(now, rounded)
+    rounded |= {v: min(rounded[v], most[v]) for v in most}
+    after = now.toward(rounded).injections
     for island in islands:
-        if listed := [v for v in island if targets.get(v, ZERO) != rounded.get(v, ZERO)]:
+        if listed := [v for v in island if v in targets and targets[v] != rounded[v]]:
             surplus = int(round(total(after[v] for v in island) / step))
-            excess = {v: (rounded[v] - targets[v]) * sign(surplus) for v in listed}
-            for v in sorted(listed, key=excess.__getitem__, reverse=True)[: abs(surplus)]:
+            excess = {
+                v: (rounded[v] - targets[v]) * sign(surplus)
+                for v in listed
+                if surplus > 0 or rounded[v] != most.get(v)
+            }
+            for v in sorted(excess, key=excess.__getitem__, reverse=True)[: abs(surplus)]:
                 if excess[v] > 0:
                     rounded[v] -= sign(surplus) * step
-    return {v: rounded[v] for v in sorted(rounded) if abs(rounded[v]) < abs(now[v])}
+    after = now.toward(rounded).injections
+    return {v: rounded[v] for v in sorted(rounded) if after[v] != now.injections[v]}

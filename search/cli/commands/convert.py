@@ -1,15 +1,13 @@
 from argparse import Namespace
-from pathlib import Path
 
-from geom.errors import InputError, printable
+from geom.errors import printable
 from power.formats.native import save
-from search.cli.inputs import read_network
+from search.cli.inputs import check_network_name, read_network
 from search.cli.output import print_json
 
 
 def run(options: Namespace) -> None:
-    if Path(options.out).suffix.lower() in (".m", ".mat", ".csv", ".tsv", ".xlsx", ".nc"):
-        raise InputError(f"{options.out}: convert writes JSON only; end the name in .json")
+    check_network_name(options.out, "convert")
     network = read_network(options)
     save(network, options.out)
     nodes, links = len(network.nodes), len(network.links)

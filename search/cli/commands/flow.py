@@ -3,10 +3,10 @@ from argparse import Namespace
 from geom.support.text_files import reading
 from power.dc.flow import lazy_flows
 from power.dc.link_flows import LinkFlows
-from power.network import ROUNDED, Network
+from power.network import Network
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports.summaries import outage_facts
+from search.reports.summaries import note_facts, outage_facts
 from search.reports.tables import flow_table
 from search.reports.terms import links_text
 
@@ -25,7 +25,7 @@ def run(options: Namespace) -> None:
 
 def _print(network: Network, flows: LinkFlows, options: Namespace) -> None:
     if options.json:
-        notes = [note for note in network.notes if note.startswith(ROUNDED)]
+        notes = [note for _, note in note_facts(network.notes)]
         document: dict[str, object] = {"flows": {link: str(flow) for link, flow in flows.items()}}
         output.print_json(document | ({"notes": notes} if notes else {}))
         return
@@ -35,5 +35,6 @@ def _print(network: Network, flows: LinkFlows, options: Namespace) -> None:
         over = [network.links[network.link_index[id]] for id in flows.above()]
         which = f": {links_text(network, over)}" if over else ""
         facts.append(("Over rating", f"{len(over):,} of {len(network.links):,} links{which}"))
+    facts += note_facts(network.notes)
     show = output.number_style(options)
     output.print_summary(facts, table.with_unit(network.unit, "Flow", "Capacity"), show)

@@ -12,8 +12,8 @@ from power.network import Network
 from search import certificates, solution
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports import tables
-from search.reports.summaries import cascade_facts
+from search.reports import records, tables
+from search.reports.summaries import cascade_facts, note_facts
 from search.setpoints.plan_file import PlanFile, read_plan
 
 
@@ -24,7 +24,7 @@ def run(options: Namespace) -> None:
     output.deliver(
         options,
         lambda: _print(cascade, plan, options),
-        csv=lambda path: output.write_table(tables.stage_records(network, cascade.stages), path),
+        csv=lambda path: output.write_table(records.stage_records(network, cascade.stages), path),
         report=lambda path: output.write_page(cascade, path),
     )
 
@@ -41,6 +41,7 @@ def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
     facts = [("Network", network.name), *cascade_facts(cascade, show)]
     if plan is not None:
         facts.append(("Plan", _verdict(plan, cascade)))
+    facts += note_facts(network.notes)
     table = tables.stage_table(network, cascade.stages, whole=options.exact)
     output.print_summary(facts, table, show)
 

@@ -3,31 +3,38 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic, process_time
 
-from geom.errors import printable
+from geom.errors import InputError, printable
 from geom.support.deadline import gentle_ctrl_c, time_limit
 from geom.support.exact_json import format_json
 from geom.support.text_files import write_atomically
+from power.dc.cascade import Cascade
+from power.formats.native import save
 from power.network import Network
+from power.operating import network_after
 from search.cli import output
-from search.cli.inputs import parse_direction, read_network
+from search.cli.inputs import check_network_name, parse_direction, read_network
 from search.cli.schedule import Schedule
 from search.core.options import Options
 from search.core.tracker import Progress
-from search.reports import tables
-from search.reports.summaries import progress_text, solution_facts
+from search.reports import records, tables
+from search.reports.summaries import note_facts, progress_text, solution_facts
 from search.solution import Solution
 from search.solver import solve
 
 _LARGE_GRID = 250  # nodes
+_TERMS = ("epsilon", "margin", "stage_weights", "reserve_cost", "trip_cost", "gap")
 
 
 def run(options: Namespace) -> None:
+    if options.save is not None:
+        check_network_name(options.save, "--save")
+    checked = Options.checked(options.horizon, **{name: getattr(options, name) for name in _TERMS})
     wall, processor = monotonic(), process_time()
     network = read_network(options)
     slowdown = (monotonic() - wall) / max(process_time() - processor, 0.1)
     schedule = Schedule(options.time_limit, len(network.links), bool(options.report), slowdown)
     with gentle_ctrl_c() as was_pressed:
-        solution = _solve(network, options, schedule.for_search())
+        solution = _solve(network, options, checked, schedule.for_search())
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
         # Each of these is worked out once, and has an answer for when its time runs out. The
@@ -40,7 +47,8 @@ def run(options: Namespace) -> None:
             options,
             lambda: _print(solution, options),
             certificate=lambda path: _write_certificate(solution, path),
-            csv=lambda path: output.write_table(tables.plan_records(solution), path),
+            save=lambda path: _save(solution, path),
+            csv=lambda path: output.write_table(records.plan_records(solution), path),
             report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
         )
 
@@ -50,17 +58,25 @@ def _write_certificate(solution: Solution, path: str) -> None:
         write_atomically(path, format_json(solution.certificate))
 
 
-def _solve(network: Network, options: Namespace, seconds: float | None) -> Solution:
+def _save(solution: Solution, path: str) -> None:
+    if not solution.stages:
+        raise InputError(f"{path}: not written, since there is no plan")
+    plan = Cascade(solution.network, solution.stages)
+    save(network_after(plan, solution.options.margin), path)
+
+
+def _solve(
+    network: Network, options: Namespace, checked: Options, seconds: float | None
+) -> Solution:
     suggests_gap = options.gap is None and len(network.nodes) > _LARGE_GRID
     hint = "; try --gap 0.01" if suggests_gap else ""
     with output.progress_display(with_bar=False) as display:
         report: Callable[[Progress], None] | None = None
         if display is not None:
             task = display.add_task(f"searching{hint}")
-            weighing = Options.checked(options.horizon, stage_weights=options.stage_weights)
 
             def report(now: Progress) -> None:
-                text = printable(progress_text(network, weighing, now))
+                text = printable(progress_text(network, checked, now))
                 display.update(task, description=text + hint)
 
         return solve(
@@ -69,10 +85,7 @@ def _solve(network: Network, options: Namespace, seconds: float | None) -> Solut
             options.policy,
             options.method,
             [parse_direction(text) for text in options.direction],
-            epsilon=options.epsilon,
-            margin=options.margin,
-            stage_weights=options.stage_weights,
-            gap=options.gap,
+            **{name: getattr(options, name) for name in _TERMS},
             time_limit=seconds,
             certificate=options.certificate is not None,
             progress=report,
@@ -84,7 +97,7 @@ def _print(solution: Solution, options: Namespace) -> None:
         output.print_json(solution.to_dict())
         return
     network, show = solution.network, output.number_style(options)
-    facts = [("Network", network.name), *solution_facts(solution, show)]
+    facts = [("Network", network.name), *solution_facts(solution, show), *note_facts(network.notes)]
     if not solution.stages:
         output.print_facts(facts)
     elif options.exact:
