@@ -52,16 +52,8 @@ def _records(
             rows.append((*node, raised, bus, names[bus])[: len(header)])
         flows = stage.flows.rounded() if stage.failed else {}
         for link in (network.links[network.link_index[id]] for id in stage.failed):
-            failure = (
-                t,
-                "failed link",
-                link.id,
-                None,
-                None,
-                flows[link.id],
-                link.source,
-                link.target,
-            )
+            ends = link.source, link.target
+            failure = t, "failed link", link.id, None, None, flows[link.id], *ends
             rows.append((*failure, *[None] * (len(header) - len(failure))))
     return Table(header, rows)
 

@@ -123,7 +123,11 @@ def _node_rows(
         return [[_role(network, v), cut, injections[v]] for v, cut in cuts.items()]
     verbs = {v: _verb(network, v, cut) for v, cut in cuts.items()}
     order = sorted(cuts, key=lambda v: (verbs[v] != "shed", verbs[v] != "raise", -abs(cuts[v])))
-    return [[f"{verbs[v]} {_role(network, v)}", abs(cuts[v]), injections[v]] for v in order]
+    actions = {v: f"{verbs[v]} {_role(network, v)}" for v in order}
+    for v in cuts:
+        if v in network.generator_nodes and v not in network.link_index:
+            actions[v] = f"{_role(network, v)} is out"
+    return [[actions[v], abs(cuts[v]), injections[v]] for v in order]
 
 
 def _by_stage(

@@ -52,6 +52,8 @@ def run(options: Namespace) -> int:
                 epsilon=options.epsilon,
                 margin=options.margin,
                 stage_weights=options.stage_weights,
+                reserve_cost=options.reserve_cost,
+                trip_cost=options.trip_cost,
                 gap=options.gap,
                 time_limit=options.time_limit,
                 compact=options.compact,
