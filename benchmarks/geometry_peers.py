@@ -4,10 +4,12 @@ import re
 import shutil
 import subprocess
 from itertools import product
-from math import lcm
+from math import factorial, lcm
 from operator import mul
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from gmpy2 import mpq
 
 from benchmarks.harness import Unavailable
 
@@ -117,7 +119,7 @@ def _normaliz_cone(data, from_points):
 
     if from_points:
         return lambda: Cone(cone=[[*point, 1] for point in data])
-    rows = [[*row[1:], row[0]] for row in map(_whole, data)]
+    rows = _constant_last(data)
     return lambda: Cone(inequalities=rows)
 
 
@@ -154,22 +156,60 @@ def normaliz_reach(matrix, steps):
     return work
 
 
-def lrs_vertices(rows):
-    """The whole command, with its output discarded but for the totals."""
+def normaliz_volume(data, from_points):
+    from PyNormaliz import Cone
+
+    if from_points:
+        given = {"polytope": list(map(list, data))}
+    else:
+        given = {"inhom_inequalities": _constant_last(data)}
+    dim = len(data[0]) - (not from_points)
+
+    return lambda: str(mpq(str(Cone(**given).Volume())) / factorial(dim))
+
+
+def normaliz_lattice_points(system):
+    from PyNormaliz import Cone
+
+    rows, equations = map(_constant_last, system)
+    given = {"inhom_inequalities": rows} | ({"inhom_equations": equations} if equations else {})
+    return lambda: len(Cone(**given).LatticePoints())
+
+
+def _constant_last(rows):
+    return [[*row[1:], row[0]] for row in map(_whole, rows)]
+
+
+def _lrs(data, from_points, option, answer):
+    """The whole command, with its output discarded but for the last match of `answer`."""
     if not (program := shutil.which("lrs")):
         raise Unavailable("lrs is not installed")
-    body = "\n".join(" ".join(map(str, row)) for row in rows)
-    text = f"rows\nH-representation\nbegin\n{len(rows)} {len(rows[0])} rational\n{body}\nend\n"
+    rows = [(1, *point) for point in data] if from_points else data
+    lines = ["input", f"{'V' if from_points else 'H'}-representation", "begin"]
+    lines += [f"{len(rows)} {len(rows[0])} rational", *(" ".join(map(str, row)) for row in rows)]
+    text = "\n".join([*lines, "end", option, ""])
 
     def work():
         with TemporaryDirectory() as folder:
-            Path(folder, "rows.ine").write_text(text)
-            done = subprocess.run(
-                [program, "rows.ine"], cwd=folder, capture_output=True, check=True
-            )
-        return int(re.findall(rb"\*Totals: vertices=(\d+)", done.stdout[-2000:])[-1])
+            Path(folder, "input").write_text(text)
+            done = subprocess.run([program, "input"], cwd=folder, capture_output=True, check=True)
+        return re.findall(answer, done.stdout[-100_000:].decode())[-1]
 
     return work
+
+
+def lrs_vertices(rows):
+    run = _lrs(rows, False, "", r"\*Totals: vertices=(\d+)")
+    return lambda: int(run())
+
+
+def lrs_volume(points, from_points):
+    return _lrs(points, from_points, "volume", r"\*Volume= *([\d/]+)")
+
+
+def lrs_program(objective, rows):
+    option = f"maximize 0 {' '.join(map(str, objective))}\nlponly"
+    return _lrs(rows, False, option, r"\*Obj\w*(?: function has value)? *=? *([-\d/]+)")
 
 
 def qhull_vertices(points):

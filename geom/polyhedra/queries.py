@@ -7,16 +7,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from gmpy2 import mpq
 
+from geom import bitsets
 from geom.errors import InputError, UnboundedError
 from geom.faces.lattice import Face, FaceLattice, f_vector, iter_faces
 from geom.faces.silhouette import Silhouette
 from geom.linalg.integer import Row, clear_denominators, evaluate, negate
 from geom.lp.region import Least
+from geom.measure import volume
+from geom.measure.triangulation import Pulling
 from geom.numbers.arrays import plain_matrix
 from geom.numbers.rational import ZERO, Vector, vector
 from geom.polyhedra.inputs import Numbers, Rows
 from geom.polyhedra.sketch import sketch
-from geom.representation import points, volume
+from geom.representation import points
 from geom.representation.generators import Generators
 from geom.representation.listing import direction_of
 from geom.representation.planes import inner_point, point_of, point_row, point_rows
@@ -93,7 +96,7 @@ class Queries(Shape):
         It is rational, and comparable between polytopes with the same affine hull.
         """
         kind = "volume" if self.dim == self.ambient_dim else "relative volume"
-        return volume.projected_volume(self._bounded_body(f"its {kind} is infinite"))
+        return volume.projected_volume(self._require_bounded(f"its {kind} is infinite"))
 
     def centroid(self) -> Vector:
         """The centre of mass, within the affine hull."""
@@ -103,7 +106,8 @@ class Queries(Shape):
     def triangulation(self) -> list[tuple[int, ...]]:
         """Simplices that meet face to face and fill the set, as positions in `vertices`."""
         body = self._bounded_body("it has no triangulation")
-        return volume.triangulation(self._incidence, len(body.points), body.dim)
+        whole = bitsets.full(len(body.points))
+        return sorted(Pulling().solid(whole, body.dim, self._incidence)) if whole else []
 
     def ordered_vertices(self) -> tuple[Vector, ...]:
         """A polygon's vertices in order around it; anticlockwise in the plane."""

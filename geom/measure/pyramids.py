@@ -1,11 +1,10 @@
-"""Volume, centre of mass and a triangulation, from the pyramids over facets that miss one vertex.
+"""Volume and centre of mass, from the pyramids over facets that miss one vertex.
 
 A face is measured after projecting it onto its free coordinates, where its volume is rational.
 Those coordinates depend on the face alone, so a face that is reached twice is measured once.
 """
 
-from collections.abc import Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable
 
 from gmpy2 import mpq
 
@@ -18,38 +17,7 @@ from geom.representation.planes import point_of
 from geom.support.deadline import checkpoint
 
 
-def projected_volume(body: Description) -> mpq:
-    """The volume in the first coordinates that parametrise the polytope's affine hull."""
-    return _measure(body, with_centroid=False)[0] if body.points else ZERO
-
-
-def centroid(body: Description) -> Vector:
-    return _measure(body, with_centroid=True)[1]
-
-
-def triangulation(facets: Sequence[int], vertex_count: int, dim: int) -> list[tuple[int, ...]]:
-    """Join each face's first vertex to the simplices of its facets that miss that vertex."""
-    facets_at = bitsets.transpose(facets, vertex_count)
-
-    @cache
-    def simplices(face: int, dim: int) -> list[tuple[int, ...]]:
-        vertices = bitsets.members(face)
-        if len(vertices) == dim + 1:
-            return [tuple(vertices)]
-        checkpoint()
-        near = bitsets.members(bitsets.gather(facets_at, face))
-        parts = {face & facets[index] for index in near} - {face}
-        return [
-            (vertices[0], *simplex)
-            for side in (facets if face.bit_count() == vertex_count else bitsets.maximal(parts))
-            if not side >> vertices[0] & 1
-            for simplex in simplices(side, dim - 1)
-        ]
-
-    return sorted(simplices(bitsets.full(vertex_count), dim)) if vertex_count else []
-
-
-def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
+def measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
     known: dict[int, tuple[mpq, Vector]] = {}
     columns = bitsets.transpose(body.tight, len(body.rows))
 
@@ -57,7 +25,7 @@ def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
         rows = bitsets.gather(body.tight, facet)
         return map(columns.__getitem__, bitsets.members(rows))
 
-    def measure(face: int, dim: int, facets: dict[int, Row]) -> tuple[mpq, Vector]:
+    def of_face(face: int, dim: int, facets: dict[int, Row]) -> tuple[mpq, Vector]:
         apex = face.bit_length() - 1
         point = body.points[apex]
         tip = point_of(point) if with_centroid else ()
@@ -76,7 +44,7 @@ def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
                     ridge: cancel(cuts[ridge], cuts[ridge][column], row, row[column])
                     for ridge in bitsets.maximal(cuts)
                 }
-                known[facet] = measure(facet, dim - 1, ridges)
+                known[facet] = of_face(facet, dim - 1, ridges)
             base, middle = known[facet]
             part = base * mpq(inner(row, point), abs(row[column]) * point[0])
             volume += part
@@ -88,4 +56,4 @@ def _measure(body: Description, with_centroid: bool) -> tuple[mpq, Vector]:
 
     hull = Echelon(body.equations)
     facets = {on: hull.reduce(row) for row, on in zip(body.rows, columns, strict=True) if on}
-    return measure(bitsets.full(len(body.points)), body.dim, facets)
+    return of_face(bitsets.full(len(body.points)), body.dim, facets)

@@ -1,0 +1,1 @@
+"""Volumes, centres of mass and triangulations."""
