@@ -7,6 +7,7 @@ from geom.numbers.rational import ZERO, rational_at
 from geom.numbers.text import decimal
 from geom.support.exact_json import BareNumber
 from power.errors import listing
+from search.reports.summaries import note_facts
 from search.reports.tables import Cell, Facts, Table, count_of
 from search.screening.labels import buses_of, link_label, outage_label, overload_notice
 from search.screening.outcome import OutageResult, loadings
@@ -45,6 +46,7 @@ def screening_facts(screening: Screening, tally: Tally) -> Facts:
     if tally.unrecorded:
         older = count_of(tally.unrecorded, "outage")
         facts.append(("Overloads", f"not recorded for {older} that an older release solved"))
+    facts += note_facts(map(str, header.get("notes", ())))
     return [(title, text) for title, text in facts if text]
 
 

@@ -19,7 +19,7 @@ Task = tuple[int, Outage]
 
 
 def failure(task: Task, cause: str) -> Record:
-    return _heading(task) | {"status": "error", "error": cause}
+    return heading(task) | {"status": "error", "error": cause}
 
 
 def overloads_of(flows: Flows, margin: mpq) -> dict[str, str]:
@@ -52,7 +52,7 @@ class Recorder:
         scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).shares[1])
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))
         first = compact_stage((nodes[v].id, nodes[v].p, nodes[v].p + plan[v]) for v in sorted(plan))
-        return _heading(task) | {
+        return heading(task) | {
             "status": "optimal",
             "harmless": True,
             **_effects(split, {}),
@@ -87,7 +87,7 @@ class Recorder:
             cuts[0] = self._intake_cut(lambda v: uncontrolled[v] - self._network.nodes[v].p)
         if isinstance(single, Solution):
             cuts[1], single = self._cut_by(single), single.residual
-        return _heading(task) | {
+        return heading(task) | {
             "status": solution.status,
             "harmless": False,
             **_effects(split, overloads),
@@ -111,7 +111,7 @@ class Recorder:
         """
         taken_in, loss = self._demand - network.demand, record["uncontrolled_loss"]
         cuts = [str(rational(cut) + taken_in) for cut in record.get("intake_cut", [0, 0, 0])]
-        start = _heading(task) | {"dc_lines_stopped": stopped, "intake_cut": cuts}
+        start = heading(task) | {"dc_lines_stopped": stopped, "intake_cut": cuts}
         line = start | in_full(record, injections_of(network)) | start
         return line | {"uncontrolled_loss": loss and str(rational(loss) + taken_in)}
 
@@ -146,7 +146,7 @@ def _intake_cuts(*cuts: mpq) -> Record:
     return {"intake_cut": [str(cut) for cut in cuts]} if any(cuts) else {}
 
 
-def _heading(task: Task) -> Record:
+def heading(task: Task) -> Record:
     return {"index": task[0], "outage": list(task[1])}
 
 

@@ -4,7 +4,7 @@ The sieve only saves time. An outage that it cannot clear, at a tie for one, get
 from a worker's exact tests.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -18,7 +18,7 @@ from search.core.problem import Problem
 from search.screening.assess import stopped_dc_lines
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder, Split
-from search.screening.records import Recorder, Task
+from search.screening.records import Recorder, Task, heading
 from search.screening.shapes import Record
 
 _BATCH = 32  # outages whose factors are computed together
@@ -49,44 +49,50 @@ class _Sieve:
         self._balancer = Balancer(problem)
         holds, _ = ptdf.branches.limits(problem.options.margin)
         self._limits = np.minimum(holds, HUGE) * (1 - 4 * ROUNDING)
-        self._unsplit = self._in_proportion(self._finder.after(()))
+        self._whole = self._finder.after(())
+        self._unsplit = self._in_proportion(self._whole)
+        self._unchanged = self._recorder.harmless((0, ()), self._whole, {})
         # A generator's own line is often rated at exactly its output, which floats cannot clear.
         # But the flow on a bridge stays as it is for as long as the injections do.
         topology = topology_of(network)
         over = set(next(uncontrolled(topology)).flows.above(1 - problem.options.margin))
         bridges = (block.links[0] for block in topology.blocks if len(block.links) == 1)
-        self._steady = [link for link in bridges if link not in over]
+        self._steady = set(bridges) - over
 
     def settle(self, tasks: Sequence[Task]) -> Iterator[Record | None]:
-        network, index = self._problem.network, self._problem.network.link_index
+        index = self._problem.network.link_index
         outages = [[index[id] for id in outage if id in index] for _, outage in tasks]
-        self._ptdf.transfers(sorted({link for outage in outages for link in outage}))  # are kept
-        for task, outage in zip(tasks, outages, strict=True):
-            split = self._finder.after(outage)
-            may_stop = split.cuts or len(outage) < len(task[1])
-            is_plain = not (may_stop and stopped_dc_lines(network, task[1]))
-            plan = self._plan(outage, split) if is_plain else None
-            yield None if plan is None else self._recorder.harmless(task, split, plan)
+        lodfs = [Lodf(self._ptdf, self._unsplit, outage) for outage in outages]
+        self._ptdf.transfers(sorted({link for lodf in lodfs for link in lodf.opened}))  # are kept
+        for task, lodf in zip(tasks, lodfs, strict=True):
+            if not lodf.is_proved or len(lodf.dead) < len(task[1]):  # or it names a DC line
+                yield None
+            elif lodf.cuts:
+                yield self._after_cut(task, lodf)
+            elif not self._holds(lodf, self._unsplit, self._steady):
+                yield None
+            elif self._whole.is_balanced:
+                yield self._unchanged | heading(task)
+            else:
+                yield self._balanced(task, lodf, self._whole)
 
-    def _plan(self, outage: list[int], split: Split) -> Moves | None:
-        lodf = Lodf(self._ptdf, self._unsplit, outage)
-        if not lodf.is_proved:
+    def _after_cut(self, task: Task, lodf: Lodf) -> Record | None:
+        split = self._finder.after(lodf.dead)
+        if stopped_dc_lines(self._problem.network, task[1]):
             return None
+        is_calm = self._holds(lodf, self._in_proportion(split))
+        return self._balanced(task, lodf, split) if is_calm else None
 
-        def holds(before: ProvedFlows, exempt: list[int]) -> bool:
-            high, low = lodf.flow_bounds(before)
-            clear = np.maximum(high, -low) <= self._limits
-            clear[outage] = True
-            if not clear.all():
-                clear[exempt] = True
-            return bool(clear.all())
+    def _balanced(self, task: Task, lodf: Lodf, split: Split) -> Record | None:
+        plan = next(self._balancer.plans(split), None)
+        if plan is None or (plan and not self._holds(lodf, self._after(plan))):
+            return None
+        return self._recorder.harmless(task, split, plan)
 
-        if split.cuts:
-            is_calm = holds(self._in_proportion(split), [])
-        else:
-            is_calm = holds(self._unsplit, self._steady)
-        plan = next(self._balancer.plans(split), None) if is_calm else None
-        return None if plan and not holds(self._shedding(plan), []) else plan
+    def _holds(self, lodf: Lodf, intact: ProvedFlows, exempt: Collection[int] = ()) -> bool:
+        high, low = lodf.flow_bounds(intact)
+        unsure = np.flatnonzero(~(np.maximum(high, -low) <= self._limits)).tolist()
+        return all(link in lodf.dead or link in exempt for link in unsure)
 
     def _in_proportion(self, split: Split) -> ProvedFlows:
         shares = (island.shares for island in split.islands)
@@ -96,7 +102,7 @@ class _Sieve:
         injections = self._injections * kept[numbers, (self._injections < 0).astype(int)]
         return self._ptdf.proved_flows(injections + self._reserves * kept[numbers, 2])
 
-    def _shedding(self, plan: Moves) -> ProvedFlows:
+    def _after(self, plan: Moves) -> ProvedFlows:
         nodes, injections = self._problem.network.nodes, self._injections.copy()
         left = (nodes[v].p + move for v, move in plan.items())
         injections[list(plan)] = floats(left, self._ptdf.branches.unit)

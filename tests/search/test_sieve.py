@@ -34,7 +34,7 @@ def outages_of(network, *depths):
 
 
 @st.composite
-def roomy_networks(draw):
+def roomy_networks(draw, reserves=True):
     """With negative weights, shifts and priorities, and ratings that many outages stay within."""
     network = draw(networks(most_nodes=6, weights=(1, 2, 3, 5, -1)))
     shifts, priorities = st.sampled_from([0, 0, 0, 1]), st.sampled_from([1, 1, 0, 3])
@@ -43,7 +43,10 @@ def roomy_networks(draw):
         for link in network.links
     )
     nodes = (replace(node, priority=draw(priorities)) for node in network.nodes)
-    return Network(tuple(nodes) if draw(st.booleans()) else network.nodes, tuple(links))
+    nodes = tuple(nodes) if draw(st.booleans()) else network.nodes
+    if reserves and draw(st.booleans()):
+        nodes = tuple(replace(x, reserve=draw(st.integers(0, 6)) * (x.p >= 0)) for x in nodes)
+    return Network(nodes, tuple(links))
 
 
 @given(networks(most_nodes=8), st.randoms())
@@ -69,7 +72,7 @@ def test_a_settled_outage_has_the_line_that_exact_tests_give(network, margin, we
         assert line == exact.assess((line["index"], tuple(line["outage"])))
 
 
-@given(roomy_networks(), st.sampled_from(["optimal", "constant", "one-shot", "proportional"]))
+@given(roomy_networks(False), st.sampled_from(["optimal", "constant", "one-shot", "proportional"]))
 def test_a_settled_outage_has_the_optimum_and_a_plan_that_reaches_it(network, policy):
     links = (replace(link, weight=abs(link.weight), shift=0) for link in network.links)
     network = Network(network.nodes[:4], tuple(x for x in links if max(x.source, x.target) < "5"))
@@ -81,6 +84,32 @@ def test_a_settled_outage_has_the_optimum_and_a_plan_that_reaches_it(network, po
         assert not any(stage.failed for stage in replayed.stages)
         assert replayed.residual == mpq(line["residual"])
         assert mpq(line.get("value", line["served"])) == best.value
+        assert mpq(line["uncontrolled_loss"]) == power.simulate(damaged).lost
+
+
+@given(
+    roomy_networks(),
+    st.sampled_from([0, "1/100", 1, 2]),
+    st.sampled_from(["optimal", "constant", "one-shot"]),
+    st.sampled_from([None, (1, 2)]),
+)
+def test_a_settled_outage_uses_reserves_as_the_search_does(network, cost, policy, weights):
+    options = {"horizon": 2, "reserve_cost": cost, "trip_cost": 1, "stage_weights": weights}
+    options["policy"], fields = policy, ("value", "served", "raised")
+    for line in settled(network, outages_of(network, 1, 2), **options)[::5]:
+        damaged = network.without(line["outage"])
+        stages = in_full(line, injections_of(network))["stages"]
+        replayed = power.simulate(damaged, [stage["control"] for stage in stages])
+        last = stages[-1]["control"]
+        worth = -sum(x.priority * mpq(last[x.id]) for x in network.nodes if x.p < 0)
+        value = sum(weights or [1]) * (worth - mpq(cost) * replayed.raised)
+        assert not any(stage.failed for stage in replayed.stages)
+        assert [mpq(line.get(key, 0)) for key in fields] == [
+            value,
+            replayed.served,
+            replayed.raised,
+        ]
+        assert value == search.solve(damaged, **options).value
         assert mpq(line["uncontrolled_loss"]) == power.simulate(damaged).lost
 
 

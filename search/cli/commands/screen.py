@@ -24,9 +24,8 @@ def run(options: Namespace) -> int:
     if options.outages is not None:
         listed = read_outages(options.outages, network, options.encoding)
         if options.outage and needs_generators(network, listed):
-            options.generators = (
-                True  # before --outage, since a bus then takes its generators along
-            )
+            # They must be nodes before --outage applies, since a bus takes its own along.
+            options.generators = True
             network = read_network(options)
     if options.scheduler is not None:
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that we report in a line
