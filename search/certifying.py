@@ -5,6 +5,8 @@ from typing import Any
 from gmpy2 import mpq
 
 from search.certificates import FORMAT, VERSION
+from search.certificates.summary import summary_of
+from search.core.problem import Problem
 from search.core.tracker import Plan
 from search.solution import Solution
 
@@ -14,22 +16,26 @@ def certificate_for(
 ) -> dict[str, Any]:
     """`bound` is what the trees prove. It is above the solution's if they were cut short."""
     network, options = solution.network, solution.options
-    is_as_claimed = bound == solution.value_bound or (bound < 0 and solution.value_bound is None)
+    proved = bound if bound >= Problem(network, options).least_value else None
+    costs = {"reserve_cost": str(options.reserve_cost), "trip_cost": str(options.trip_cost)}
+    has_costs = network.reserves or options.trip_cost  # which a reader of version 2 would miss
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION if network.reserves else 2,
+        "version": VERSION if has_costs else 2,
         "network": network.name,
         "fingerprint": network.fingerprint,
+        "network_summary": summary_of(network),
         "horizon": options.horizon,
         "policy": options.policy,
         "directions": [{v: str(x) for v, x in own.items()} for own in options.directions],
         "margin": str(options.margin),
         "stage_weights": options.stage_weights and list(map(str, options.stage_weights)),
+        **(costs if has_costs else {}),
         "epsilon": str(options.epsilon),
         "gap": options.gap and str(options.gap),
-        "status": solution.status if is_as_claimed else "time_limit",
+        "status": solution.status if proved == solution.value_bound else "time_limit",
         "value": None if solution.value is None else str(solution.value),
-        "value_bound": None if bound < 0 else str(bound),
+        "value_bound": None if proved is None else str(proved),
         "residual": str(solution.residual),
         "served": str(solution.served),
         "attained": solution.attained,
@@ -38,7 +44,11 @@ def certificate_for(
     if plan is not None and not plan.attained:
         limit = [*plan.limit, *[plan.limit[-1]] * (options.horizon - len(plan.limit))]
         document["limit"] = [
-            {node.id: str(u) for node, u in zip(network.nodes, control, strict=True) if node.p}
+            {
+                node.id: str(u)
+                for node, u in zip(network.nodes, control, strict=True)
+                if node.is_terminal
+            }
             for control in limit
         ]
     return document | {"trees": trees}

@@ -13,6 +13,7 @@ from geom.support.deadline import TimeUp
 from power.dc.cascade import Cascade, Stage, simulate
 from power.errors import SingularNetworkError
 from power.network import Network
+from search.certificates.summary import summary_of
 from search.core.options import Options, Policy
 from search.core.problem import Problem
 
@@ -110,6 +111,7 @@ class Solution:
             "version": VERSION if self.network.reserves or self.options.trip_cost else 1,
             "network": self.network.name,
             "fingerprint": self.network.fingerprint,
+            "network_summary": summary_of(self.network),
             "status": self.status,
             "horizon": self.horizon,
             "policy": self.policy,

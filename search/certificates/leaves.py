@@ -62,9 +62,10 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
     room = weight * (claim.value - terms.full) + total(share.limits for share in shares)
     may_tie = any(share.is_strict for share in shares) or (weight > 0 and not claim.strict)
     rates = np.array([weight * terms.tails[stage.number] for stage in stages], object)
+    budget = terms.budget(claim.value, stages[-1].number)
     for arithmetic in (FLOATS, EXACT) if leaf.get("exact") else (FLOATS, LONG, EXACT):
         with suppress(Imprecise):
-            most, error = map(mpq, _most(terms, shares, arithmetic.array(rates), arithmetic))
+            most, error = map(mpq, _most(terms, shares, rates, budget, arithmetic))
             if most + error < room or (most + error == room and may_tie):
                 return
             if arithmetic is LONG and most - error > room:
@@ -73,7 +74,7 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
 
 
 def _most(
-    terms: Terms, shares: list["_Share"], rates: Numbers, arithmetic: Arithmetic
+    terms: Terms, shares: list["_Share"], rates: Numbers, budget: mpq, arithmetic: Arithmetic
 ) -> tuple[Scalar, Scalar]:
     """The most of Σ (φ · u − the rest of `least`) − weight × prices paid; and a bound on its error.
 
@@ -81,6 +82,7 @@ def _most(
     Only a reserve can be let go again. A stage that is not entered costs no less than the last.
     """
     levers, far = terms.levers(arithmetic), terms.wiring(arithmetic).far
+    rates = arithmetic.array(rates)
     parts = [share.evaluate(arithmetic) for share in shares]
     slopes = [part.potentials for part in parts]
     most = sum(slopes) @ levers.top - sum(part.least for part in parts)
@@ -90,6 +92,10 @@ def _most(
     for rate, slope in zip(rates, slopes, strict=True):
         pulled = np.maximum(pulled, -rate * levers.price) + levers.effects(slope)
         best = np.maximum(best * levers.is_reserve, pulled)
+    if arithmetic is not FLOATS and not terms.directions:
+        # No lever moves more than the budget allows, so a huge one cannot magnify a slight misfit.
+        moved = arithmetic.number(terms.merit_order.most_moved(budget))
+        best = best * np.minimum(moved / np.abs(levers.change), 1)
     error = sum(part.error for part in parts)
     if far:  # a price counts only where the effects outweigh it, so it needs no size of its own
         size = sum(part.sizes[levers.nodes] @ np.abs(levers.change) for part in parts)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO
+from geom.numbers.rational import ZERO, total
 from power.network import Network
 from search.certificates.arithmetic import Arithmetic, Mask, Numbers, Places
 
@@ -59,14 +59,15 @@ class MeritOrder:
     """The levers that add to an injection, the cheapest first, in rationals."""
 
     def __init__(self, levers: Levers) -> None:
-        self._levers = levers
+        self._levers, self._surplus = levers, max(total(levers.top), ZERO)
         adds = _by_lever(np.maximum(levers.change, 0), levers.starts)
         order = np.flatnonzero(adds)
         self._order = order[np.argsort(levers.price[order] / adds[order], kind="stable")]
         self._adds, self._price = adds[self._order], levers.price[self._order]
 
-    def most_added(self, budget: mpq) -> mpq:
-        return _in_turn(self._price, self._adds, budget)
+    def most_moved(self, budget: mpq) -> mpq:
+        """No more than this is added to the injections, nor taken from them."""
+        return _in_turn(self._price, self._adds, max(budget, ZERO)) + self._surplus
 
     def least_price(self, nodes: Mask, amount: mpq) -> mpq:
         """Of adding this amount at these nodes, where there are no groups."""

@@ -130,8 +130,7 @@ class _Checker:
             require(is_watched, f"link {quote(id)} cannot fail here")
             given = field(listed, id, str)
             outcomes[link] = "".join(x for x in (HOLDS, FORWARD, BACKWARD) if x in given)
-        tail = terms.tails[case.waited if terms.holds_still else number]
-        budget = (terms.full - claim.value) / tail if tail else total(terms.levers(EXACT).price)
+        budget = terms.budget(claim.value, case.waited if terms.holds_still else number)
         if (key := (live.tobytes(), tuple(outcomes.items()), budget)) not in self._entered:
             self._outcomes.check(live, budget, outcomes)
             self._entered.add(key)

@@ -34,6 +34,7 @@ from search.certificates.terms import Terms
 from search.errors import VerificationError
 
 HOLDS, FORWARD, BACKWARD = "hfb"
+_NEAR_ENOUGH = 0.8  # of a link's slack: a range within this needs no knapsack
 _SIDES = np.array([[1], [-1]])
 
 
@@ -96,9 +97,7 @@ class _Islands:
             short = -self.surplus[first]
             self.paid[first] = terms.merit_order.least_price(circuit.island == first, short)
         self.spare = budget - total(self.paid.values())
-        # No more than this is added to the injections, nor taken from them.
-        self.moved = terms.merit_order.most_added(max(budget, ZERO))
-        self.moved += max(total(self.surplus[firsts]), ZERO)
+        self.moved = terms.merit_order.most_moved(budget)
 
 
 class _Knapsack:
@@ -174,6 +173,16 @@ class _WholeRanges:
         self.most, self._is_refined = self._knapsack.crude(), ~whole
 
     def unshown(self, live: Mask, links: Places, may: Mask) -> Places:
+        wiring, detours = self._knapsack.wiring, self._detours(live)
+        for may_refine in True, False:
+            most = self.most[:, links]
+            most = most + detours[:, links] + wiring.far * np.abs(most)
+            links = links[~_shown(wiring, links, may, most)]
+            if may_refine:
+                self._refine(links, _NEAR_ENOUGH * self._knapsack.slack - detours)
+        return links
+
+    def _detours(self, live: Mask) -> Numbers:
         """Without link k, a flow changes by k's flow, times its own for a unit sent across k."""
         wiring, circuit = self._knapsack.wiring, self._terms.circuit(live, FLOATS)
         detours, size = np.zeros_like(self.most), np.zeros(len(live))
@@ -186,13 +195,7 @@ class _WholeRanges:
             detours += np.maximum(*ends).sum(axis=0), -np.minimum(*ends).sum(axis=0)
             detours += circuit.gain * missed @ largest
             size += largest @ np.abs(shares)
-        for may_refine in True, False:
-            most = self.most[:, links]
-            most = most + detours[:, links] + wiring.far * (np.abs(most) + size[links])
-            links = links[~_shown(wiring, links, may, most)]
-            if may_refine:
-                self._refine(links, self._knapsack.slack / 2)
-        return links
+        return np.asarray(detours + wiring.far * size)
 
     def _refine(self, links: Places, enough: Numbers | None) -> None:
         for part in self._knapsack.wiring.batches(links[~self._is_refined[links]]):

@@ -68,6 +68,11 @@ class Terms:
     def demand(self) -> mpq:
         return self.network.demand
 
+    def budget(self, value: mpq, stage: int) -> mpq:
+        """The most that a control of this value can have paid for its levers by a stage."""
+        tail = self.tails[stage]
+        return (self.full - value) / tail if tail else total(self._levers.price)
+
     def by_node(self, values: object, what: str) -> Numbers:
         index, result = self.network.node_index, np.full(len(self.p), ZERO, object)
         for id, value in numbers(values, index, what).items():

@@ -19,7 +19,9 @@ from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control
 from search.certificates.fields import field, number, require
 from search.certificates.leaves import Claim
+from search.certificates.summary import difference
 from search.certificates.terms import Terms
+from search.errors import VerificationError
 
 _STATUSES = ("optimal", "within_gap", "time_limit", "infeasible")
 _KEYS_OF_VERSION_1 = ("horizon", "residual", "served", "attained", "epsilon", "stages", "limit")
@@ -63,8 +65,9 @@ def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
         raise InputError("this is neither a certificate nor a solution")
     has_proof = document.get("format") == FORMAT or "trees" in document
     check_format(document, *((FORMAT, VERSION) if has_proof else ("cascade-solution", 2)))
-    if has_proof or "fingerprint" in document:
-        require(document.get("fingerprint") == network.fingerprint, "it is for a different network")
+    names_a_network = has_proof or "fingerprint" in document
+    if names_a_network and document.get("fingerprint") != network.fingerprint:
+        raise VerificationError(f"it is for a different network: {difference(network, document)}")
     with context(precision=LONG_BITS), np.errstate(all="ignore"), one_thread():
         return _verify(network, document, has_proof)
 

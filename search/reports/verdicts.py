@@ -5,7 +5,7 @@ from typing import Any
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import power_of_ten_below
+from geom.numbers.rational import power_of_ten_below, total
 from geom.numbers.text import decimal, in_full
 from power.errors import listing
 from power.network import Network, has_priorities
@@ -38,13 +38,17 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
         "directions": [{v: str(x) for v, x in each.items()} for each in verdict.directions],
         "margin": str(verdict.margin),
         "stage_weights": verdict.stage_weights and list(map(str, verdict.stage_weights)),
+        "reserve_cost": str(verdict.reserve_cost),
+        "trip_cost": str(verdict.trip_cost),
     }
 
 
 def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
     within, bound = f"within {count_of(verdict.horizon, 'stage')}", verdict.value_bound
     prioritised = has_priorities(network)
-    is_plain = verdict.stage_weights is None and not prioritised
+    is_plain = verdict.stage_weights is None and not (
+        prioritised or network.reserves or verdict.trip_cost
+    )
     reached = f"residual {decimal(verdict.residual)}"
     if verdict.value is not None and not is_plain:
         reached = f"value {decimal(verdict.value)}"
@@ -94,6 +98,11 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         options.append(f"stage weights {', '.join(map(in_full, verdict.stage_weights))}")
     if prioritised:
         options.append("loads weighted by priority")
+    if network.reserves:
+        reserves = amount_text(network, total(network.reserves.values()))
+        options.append(f"reserves of {reserves}, at a cost of {in_full(verdict.reserve_cost)}")
+    if verdict.trip_cost:
+        options.append(f"a trip cost of {in_full(verdict.trip_cost)}")
     if any(link.shift for link in network.links):
         options.append("with phase shifts")
     if network.outage:

@@ -2,6 +2,7 @@ import ast
 import copy
 import gzip
 import json
+import re
 import sys
 from dataclasses import replace
 from random import Random
@@ -16,6 +17,7 @@ import search
 from geom import InputError
 from search import VerificationError
 from search.certificates.hints import angles
+from tests.enumeration import best_value
 from tests.networks import SMALL, UNATTAINED, network_of, networks
 from tests.support import ROOT, damaged
 
@@ -56,6 +58,33 @@ def test_every_certificate_verifies(network, horizon, method):
         solution.residual,
         solution.attained,
     )
+
+
+# A plant and a town that dwarf the rest, and hang on it by one link.
+WIDE = [
+    network_of(
+        [1, 6, -7, -(10**8), 10**8],
+        [(1, 3, 3, 5), (1, 2, 3, 4), (3, 2, 3, 1), (4, 5, 10**12, None), (5, 2, 1, None)],
+    ).with_priorities({"4": 10**12}),
+    network_of(
+        [x * 10**9 for x in (1, 6, -7, -(10**8), 10**8)],
+        [
+            (1, 2, 3, 10**9),
+            (1, 3, 3, 5 * 10**9),
+            (3, 2, 3, 10**9),
+            (4, 5, 10**12, 10**17),
+            (5, 1, 1, 1),
+        ],
+    ),
+]
+
+
+@pytest.mark.parametrize("horizon", [2, 3])
+@pytest.mark.parametrize("network", WIDE)
+def test_widely_spread_numbers(network, horizon):
+    verdict = search.verify(network, search.solve(network, horizon, certificate=True).certificate)
+    assert (verdict.value, verdict.attained) == best_value(network, horizon=horizon)
+    assert verdict.optimal
 
 
 def test_the_commands(cascade, check, tmp_path):
@@ -110,6 +139,47 @@ def test_a_different_network(check, proof):
     stronger = replace(NETWORK, links=links)
     with pytest.raises(VerificationError):  # by the mathematics, not just the fingerprint
         search.verify(stronger, proof | {"fingerprint": stronger.fingerprint})
+
+
+STUDY = "--dispatch proportional --outage e3 --reserve 10%"
+
+
+@pytest.mark.parametrize("kind", ["certificate", "solution"])
+def test_verify_says_which_option_differs(cascade, tmp_path, kind):
+    (tmp_path / "loads.csv").write_text("id,priority\n4,2\n")
+    path, study = tmp_path / "result.json", STUDY.split()
+    solution = cascade.json("solve", "pglib14", *study, "--horizon", 1, "--certificate", path)
+    if kind == "solution":
+        path.write_text(json.dumps(solution))
+    assert cascade("verify", "pglib14", path, *study)[0] == 0
+    for old, new, flags in [
+        ("--outage e3", "", {"--outage"}),
+        ("e3", "g2", {"--outage"}),
+        ("10%", "5%", {"--reserve"}),
+        ("--reserve 10%", "--generators", {"--reserve"}),
+        ("--reserve 10%", "", {"--generators", "--reserve"}),
+        (
+            "proportional --outage e3 --reserve 10%",
+            "slack --outage e3",
+            {"--dispatch", "--generators", "--reserve"},
+        ),
+        ("e3", "e3 --rating-scale 1.1", {"--rating"}),
+        ("e3", f"e3 --priorities {tmp_path / 'loads.csv'}", {"--priorities"}),
+    ]:
+        status, _, said = cascade("verify", "pglib14", path, *STUDY.replace(old, new).split())
+        assert (status, set(re.findall(r"\((--[a-z]+)", said))) == (1, flags), said
+    said = cascade("verify", "pglib14", path, *study[:2], *study[4:])[2]
+    assert "it has e3 out of service, and this one nothing (--outage)" in said
+    assert "it has 14 buses, and this one 39" in cascade("verify", "ieee39", path)[2]
+
+
+def test_a_wrong_network_where_little_can_be_told(proof):
+    unrated = [replace(k, capacity=None) if k.id == "e3" else k for k in NETWORK.links]
+    with pytest.raises(VerificationError, match=r"rating, and this one 45 \(--min-kv[^;]*$"):
+        search.verify(replace(NETWORK, links=unrated), proof)
+    for summary in None, [], {"buses": "many"}:
+        with pytest.raises(VerificationError, match="options that 'solve' had, such as --outage"):
+            search.verify(NETWORK.without(["e3"]), proof | {"network_summary": summary})
 
 
 @pytest.mark.parametrize("or_more", [False, True])
@@ -171,7 +241,7 @@ def test_limits_and_versions(proof):
 def test_the_checker_stands_alone():
     """It imports nothing that searches, solves or computes flows."""
     allowed = ("search.certificates", "search.errors", "power.network", "geom.errors", "gmpy2")
-    allowed += ("geom.numbers.rational", "geom.support", "numpy", "scipy.sparse")
+    allowed += ("geom.numbers.rational", "power.errors", "geom.support", "numpy", "scipy.sparse")
     for path in (ROOT / "search" / "certificates").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):

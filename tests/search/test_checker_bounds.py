@@ -1,0 +1,134 @@
+"""The checker's bounds are true in every arithmetic, and as tight as an LP solver's."""
+
+from dataclasses import replace
+from random import Random
+
+import numpy as np
+import pytest
+from gmpy2 import context, mpq
+from scipy.optimize import linprog
+
+import power
+from power import Link, Network, Node
+from search.certificates import circuit
+from search.certificates.arithmetic import ARITHMETICS, EXACT, FLOATS, LONG, LONG_BITS
+from search.certificates.feasibility import Standing
+from search.certificates.outcomes import _Islands, _Knapsack, _WholeRanges
+from search.certificates.terms import Terms
+from search.certificates.ties import exact_fit
+
+
+@pytest.fixture(autouse=True)
+def long_floats():
+    with context(precision=LONG_BITS):
+        yield
+
+
+def study(random, count):
+    """With islands, reserves, priorities, shifts and a negative weight."""
+    nodes = []
+    for v in range(count):
+        p = mpq(random.randint(-60, 70), 7) * (random.random() < 0.9)
+        reserve = random.choice([0, "1/3", 2]) if p >= 0 else 0
+        nodes.append(Node(str(v), p, random.choice([1, 1, 1, "1/100", 3, 0]), reserve=reserve))
+    pairs = [(random.randrange(v), v) for v in range(1, count)]
+    pairs += [random.sample(range(count), 2) for _ in range(count // 2)]
+    links = [
+        Link(f"e{i}", a, b, mpq(random.randint(1, 999), 13), 5, random.choice([0] * 9 + ["1/70"]))
+        for i, (a, b) in enumerate(pairs)
+    ]
+    links[-1] = replace(links[-1], weight=-links[-1].weight / 17)
+    document = {"horizon": 1, "reserve_cost": random.choice(["0", "1/100", "2"])}
+    live = np.ones(len(links), np.bool_)
+    live[random.sample(range(len(links)), 3)] = False
+    return Terms(Network(nodes, links), document), live
+
+
+def ranges_by_lp(terms, live, budget, link):
+    """Over angles, falls and rises, with no sensitivities. None if the budget is too small."""
+    nodes, count = terms.network.nodes, len(terms.p)
+    incidence = np.zeros((len(live), count))
+    for row, (a, b) in zip(incidence, terms.network.ends, strict=True):
+        row[a], row[b] = 1, -1
+    weight = np.array([float(k.weight) for k in terms.network.links]) * live
+    push = weight * [float(k.shift) for k in terms.network.links]
+    p, flows = terms.p.astype(float), weight[:, None] * incidence
+    prices = [float(node.priority) * (node.p < 0) for node in nodes]
+    bounds = [(None, None)] * count + [(0, abs(x)) for x in p]
+    results = [
+        linprog(
+            np.append(-side * flows[link], np.zeros(2 * count)),
+            [[0] * count + prices + [float(terms.reserve_cost)] * count],
+            [float(budget)],
+            np.hstack([incidence.T @ flows, np.diag(np.sign(p)), -np.eye(count)]),
+            p + incidence.T @ push,
+            bounds + [(0, float(node.reserve)) for node in nodes],
+        )
+        for side in (1, -1)
+    ]
+    if results[0].status == 2:
+        return None
+    return np.array([-results[0].fun - push[link], -results[1].fun + push[link]])
+
+
+@pytest.mark.parametrize(("count", "trials"), [(6, 25), (400, 4)])
+def test_a_flows_range_is_that_of_the_linear_program(count, trials):
+    random, compared = Random(count), 0
+    for _ in range(trials):
+        (terms, live), budget = study(random, count), mpq(random.choice([1, 10, 100, 1000]), 9)
+        links = np.array(random.sample(np.flatnonzero(live).tolist(), 3))
+        expected = [ranges_by_lp(terms, live, budget, link) for link in links]
+        islands = _Islands(terms, live, budget)
+        assert (islands.spare < 0) == (expected[0] is None)
+        if islands.spare < 0:
+            continue
+        finest = EXACT if count < 10 else LONG
+        true = _Knapsack(islands, finest).ranges(links)[0]
+        assert true.astype(float).T == pytest.approx(np.array(expected), abs=1e-6)
+        for arithmetic in ARITHMETICS[: ARITHMETICS.index(finest)]:
+            most, error = _Knapsack(islands, arithmetic).ranges(links)
+            assert (np.abs(most - true) <= error).all()
+            assert error.max() < (1e-5 if arithmetic is FLOATS else 1e-18)
+        whole = _WholeRanges(terms, budget)
+        for _ in "crude", "refined":
+            assert (whole._detours(live)[:, links] + whole.most[:, links] >= true).all()
+            whole._refine(links, None)
+        compared += 1
+    assert compared > trials / 2
+
+
+@pytest.mark.parametrize("spread", [1, 10**4, 10**8])
+def test_flows_lie_within_their_error(spread):
+    random = Random(spread)
+    for _ in range(10):
+        terms, live = study(random, 20)
+        links = [
+            replace(k, weight=k.weight * random.choice([1, spread])) for k in terms.network.links
+        ]
+        terms = Terms(replace(terms.network, links=links), {"horizon": 1})
+        true, _ = terms.circuit(live, EXACT).flows(terms.p)
+        for arithmetic in FLOATS, LONG:
+            flows, error = terms.circuit(live, arithmetic).flows(arithmetic.array(terms.p))
+            assert max(abs(mpq(f) - x) for f, x in zip(flows, true, strict=True)) <= mpq(error)
+
+
+def test_a_local_tie_needs_no_large_elimination(monkeypatch):
+    sizes, elimination = [], circuit.Elimination
+    monkeypatch.setattr(
+        circuit,
+        "Elimination",
+        lambda links, free: sizes.append(len(free)) or elimination(links, free),
+    )
+    grid = power.load("pglib118", dispatch="proportional")
+    nodes = [*grid.nodes, Node("plant", 10), Node("town", -10)]
+    tiny = mpq(1, 10**70)
+    twins = [Link("a", "plant", "5", 1, "10/3"), Link("b", "plant", "5", 2, mpq(20, 3) - tiny)]
+    network = Network(nodes, [*grid.links, *twins, Link("c", "town", "90", 7, 10)])
+    terms, live = Terms(network, {"horizon": 1}), np.ones(len(network.links), np.bool_)
+    standing = Standing.of(terms, live, terms.p)
+    assert standing.over_fails[-3:].tolist() == [0, 1, 0]
+    assert standing.way[-3:].tolist() == [1, 1, -1]
+    offsets = EXACT.zeros(len(live))
+    offsets[-3] = mpq(1)
+    assert exact_fit(terms, live, offsets, {}).angles[-3:].tolist() == [0, mpq(1, 3), 0]
+    assert 0 < max(sizes) <= 2
