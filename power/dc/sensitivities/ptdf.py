@@ -68,7 +68,8 @@ class Ptdf:
     def angles(self, injections: Floats) -> Floats:
         """For each column, with no promise."""
         angles = np.zeros_like(injections)
-        angles[self._free] = self._solve(injections[self._free])
+        with one_thread():
+            angles[self._free] = self._solve(injections[self._free])
         angles[~(np.abs(angles) < HUGE**2)] = 0  # any angles will do, if they are finite
         return angles
 

@@ -1,6 +1,6 @@
 """A case's linear program in rationals, for what floats cannot decide.
 
-It begins with the float LP's tight rows and the few levers in its basis, so it is small on any grid.
+It begins with the float LP's tight rows and the levers in its basis, so it is small on any grid.
 Levers that price well are brought in until none does, which makes the value a bound. If that bound
 matters, violated rows are brought in until none is, which makes the point real.
 """

@@ -121,7 +121,7 @@ class Relaxation:
             basis = solution.basis
 
     def standing(self, solved: Solved) -> tuple[Floats, Mask, Mask]:
-        """The flows of the links in doubt, and whether the solution fits their holding or failing."""
+        """The flows of the links in doubt, and whether the solution lets each hold, or fail."""
         (_, program, solution), count, grid = solved, len(self._links), self.model.grid
         rows = slice(self._first, self._first + self._tables.shape[2])
         values = solution.values[rows] + self._rows.offset[rows]

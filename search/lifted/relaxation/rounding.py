@@ -1,4 +1,4 @@
-"""A real plan in short decimals, from a candidate. No long rational is needed, and a replay decides.
+"""A real plan in short decimals, from a candidate. A replay decides, with no long rational.
 
 The case is solved again with every flow a little inside its limit, which leaves room to round.
 """

@@ -29,7 +29,7 @@ class Brancher:
         self._tries = np.full(len(grid.fails), _PRIOR_WEIGHT)
 
     def choose(self, case: Case, solved: Solved) -> Choice | bytes:
-        """A link; or, if the LP solution is a plan as it stands, the roles that it gives them all."""
+        """A link; or, if the LP solution is a plan as it stands, the roles that it gives all."""
         if case.is_decided:
             return case.roles
         flows, holding, failing = solved.relaxation.standing(solved)

@@ -88,7 +88,7 @@ class Tree:
             self.cutoff = min(self.cutoff, bound)
 
     def resolve(self, deferred: Deferred, stands_for_more: bool) -> None:
-        """Settle a deferred case, against real plans alone. Until that is done, its old leaf stands.
+        """Settle a deferred case against real plans alone. Until then, its old leaf stands.
 
         In a tree that stands for longer ones, a case that meets the horizon is not settled for
         those, and so it stays deferred.

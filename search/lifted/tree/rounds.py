@@ -5,7 +5,7 @@ nearly every link sure to hold or sure to fail. A *round* grows one tree for eac
 under one budget. If it finds nothing, at least that much must be lost, so the bound rises with
 time. Between rounds, probes look for good plans that shed little before the last stage.
 
-All of this runs in floats with proved errors. With a gap, the best candidate is then rounded to a plan
+All of this runs in floats with proved errors. With a gap, the best candidate is rounded to a plan
 and the work is done. Without one, the cases that tie with it are settled in rationals.
 """
 
