@@ -10,7 +10,7 @@ from power.errors import listing
 from search.reports.summaries import note_facts
 from search.reports.tables import Cell, Facts, Table, count_of
 from search.screening.labels import buses_of, link_label, outage_label, overload_notice
-from search.screening.outcome import OutageResult, loadings
+from search.screening.outcome import CUT_OFF, OutageResult, loadings
 from search.screening.results import Screening
 from search.screening.tally import OverloadedLink, Tally
 
@@ -110,10 +110,9 @@ def _costs(tally: Tally) -> str:
 
 
 def _cuts(tally: Tally) -> str:
-    kinds = "load", "generation", "a DC line"
-    counts = ((kind, tally.verdicts[f"cuts off {kind}"]) for kind in kinds)
-    cuts = " and ".join(f"{kind} in {count:,}" for kind, count in counts if count)
-    return cuts and f"{cuts}, with no need for a search"
+    counts = ((kind, tally.verdicts[f"cuts off {kind}"]) for kind in (*CUT_OFF, "a DC line"))
+    cuts = ", ".join(f"{kind} in {count:,}" for kind, count in counts if count)
+    return cuts and f"{cuts}; these overload nothing"
 
 
 def _problem(screening: Screening) -> str:

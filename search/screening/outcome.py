@@ -14,6 +14,8 @@ from search.screening.shapes import Record
 
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
 
+CUT_OFF = "load", "generation", "intake"  # what an outage can split off, the gravest first
+
 _NOTES = {
     "already_off": "already off",
     "not_modelled": "not modelled",
@@ -86,7 +88,7 @@ class OutageResult:
             return self.status
         if not self.outage and "already_off" in self.record:
             return "already off"
-        for kind in ("load", "generation"):
+        for kind in CUT_OFF:
             if kind in self.record.get("cut_off", ()):
                 return f"cuts off {kind}"
         if "dc_lines_stopped" in self.record:

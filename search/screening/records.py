@@ -12,6 +12,7 @@ from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import Split
 from search.screening.lists.entries import Outage
+from search.screening.outcome import CUT_OFF
 from search.screening.shapes import Record, compact_stage, compact_stages, in_full, injections_of
 from search.solution import Solution
 
@@ -55,7 +56,7 @@ class Recorder:
         return heading(task) | {
             "status": "optimal",
             "harmless": True,
-            **_effects(split, {}),
+            **self._effects(split, {}),
             "uncontrolled_loss": str(uncontrolled),
             "single_stage_residual": residual,
             "residual": residual,
@@ -90,7 +91,7 @@ class Recorder:
         return heading(task) | {
             "status": solution.status,
             "harmless": False,
-            **_effects(split, overloads),
+            **self._effects(split, overloads),
             "uncontrolled_loss": _text(uncontrolled_loss),
             "single_stage_residual": _text(single),
             "residual": _text(residual),
@@ -115,6 +116,18 @@ class Recorder:
         line = start | in_full(record, injections_of(network)) | start
         return line | {"uncontrolled_loss": loss and str(rational(loss) + taken_in)}
 
+    def _effects(self, split: Split, overloads: dict[str, str]) -> Record:
+        """What the outage does before anyone acts."""
+        amounts, intakes = dict.fromkeys(CUT_OFF, ZERO), self._network.intakes
+        for island in split.cut_off:
+            lack = max(island.demand - island.supply, ZERO)
+            intake = min(lack, total(intakes.get(v, ZERO) for v in split.members(island)))
+            amounts["load"] += lack - intake
+            amounts["generation"] += max(island.supply - island.demand, ZERO)
+            amounts["intake"] += intake
+        cut_off = {kind: str(amount) for kind, amount in amounts.items() if amount}
+        return {"overloads": overloads, **({"cut_off": cut_off} if cut_off else {})}
+
     def _cut_by(self, solution: Solution) -> mpq:
         if not solution.stages:
             return ZERO
@@ -129,17 +142,6 @@ class Recorder:
 
     def _levers(self, raised: mpq, trips: int) -> Record:
         return {**({"raised": str(raised)} if self._network.reserves else {}), "trips": trips}
-
-
-def _effects(split: Split, overloads: dict[str, str]) -> Record:
-    """What the outage does before anyone acts."""
-    lacks = [island.demand - island.supply for island in split.cut_off]
-    sides = {
-        "load": total(lack for lack in lacks if lack > 0),
-        "generation": -total(lack for lack in lacks if lack < 0),
-    }
-    cut_off = {kind: str(amount) for kind, amount in sides.items() if amount}
-    return {"overloads": overloads, **({"cut_off": cut_off} if cut_off else {})}
 
 
 def _intake_cuts(*cuts: mpq) -> Record:
