@@ -188,18 +188,6 @@ class Topology:
                 self._columns[node] = self._updated(self._update.before.column(node), self._update)
         return self._columns[node]
 
-    def guess_sensitivities(self, link: int) -> dict[int, mpq]:
-        """About what a link carries per unit sent from each node of its island to its source."""
-        (a, b), weight = self.network.ends[link], self.network.links[link].weight
-        if a == b:
-            return {}
-        if self.refiner is None:
-            angles = self.angles({a: weight, b: -weight})
-        else:
-            angles = list(map(mpq, self.ptdf.rows([link])[0][0].tolist()))
-        (island,) = (island for island in self.islands if a in island)
-        return {v: angles[v] - angles[a] for v in island}
-
     def flows(self, injections: Sequence[mpq]) -> dict[int, mpq]:
         """The flow on each live link, phase shifts included. The injections must balance."""
         flows, scale = self.scaled_flows(dict(enumerate(injections)), self.live)

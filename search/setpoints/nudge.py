@@ -1,29 +1,28 @@
 """The least change to a plan that moves some links away from their limits.
 
-It is a small linear program. Each *move*, the amount by which a node is cut or raised at a stage,
-may grow or shrink, in units of the last decimal place. Its coefficients are approximate, so its
-answer is only a proposal.
+It is a linear program in floats, so its answer is only a proposal. Each *move*, the amount by which
+a node is cut or raised at a stage, may grow or shrink, in units of the last decimal place.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from functools import cache, cached_property, reduce
-from math import floor
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
+import highspy
+import numpy as np
 from gmpy2 import mpq
 
-from geom.linalg.integer import clear_denominators
-from geom.lp.program import Program, Range
-from geom.lp.simplex import solve_from
-from geom.numbers.epsilon import Eps
+from geom.lp.guess import Floats, approximate
 from geom.numbers.rational import ONE, ZERO, sign
+from geom.support.deadline import checkpoint, seconds_left
 from power.dc.flow import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
+from search.setpoints.limits import Limits
 
-_UNIT = 2**30  # of a sensitivity
-_NOISE = 16  # in those units
+_NOISE = 1e-8  # in a sensitivity
 _AWKWARD = 100  # the cost of adding a node to the plan, or of sparing one that it turns off
+_PARTS = 1024  # of a last place, to which the answer is read
 
 
 class Move(NamedTuple):
@@ -33,58 +32,45 @@ class Move(NamedTuple):
     is_rise: bool
 
 
-Row = tuple[Mapping[Move, int], Range]
+class _Row(NamedTuple):
+    """A bound on the growth of some moves, given by position."""
+
+    moves: Any
+    entries: Any
+    most: float
+    least: float = -np.inf
 
 
-class Nudger:
-    def __init__(self, goal: Goal) -> None:
-        self._goal = goal
-        self._pushes = cache(self._find_pushes)
+class Nudge:
+    """Only the plan's own moves change, unless new ones may be made `anywhere`."""
 
-    def links_within(self, distance: mpq) -> set[Place]:
-        return {place for place, (room, _) in self._rooms.items() if room < distance}
+    def __init__(self, goal: Goal, limits: Limits, step: mpq, anywhere: bool) -> None:
+        self._goal, self._limits, self._step = goal, limits, step
+        self.moves = list(self._find_moves(anywhere))
+        self._stages, self._nodes, self._senses, _ = np.array(self.moves, int).reshape(-1, 4).T
+        self._pushes: dict[Place, tuple[_Row, float]] = {}
 
-    def nudged(
-        self, watched: set[Place], step: mpq, cushion: int, anywhere: bool
-    ) -> Targets | None:
-        """Targets that leave the watched links room for `cushion` steps at the worst two nodes.
-
-        Only the plan's own moves change, unless new ones may be made `anywhere`.
-        """
-        goal, moves = self._goal, list(self._moves(anywhere))
-        # Column 2j is how much move j grows, and column 2j + 1 how much it shrinks.
-        column = {move: 2 * j for j, move in enumerate(moves)}
-        program = Program(2 * len(moves), [], cost := {}, [])
-        for (t, v, sense, is_rise), j in column.items():
-            amount = max(sense * (goal.controls[t][v] - goal.before[t][v]), ZERO)
-            left = self._unused[v] if is_rise else abs(goal.controls[t][v])
-            program.ranges += [Range(Eps(), _short(x / step)) for x in (left, amount)]
-            # Where generators can make the room, no further customer should be cut for it.
-            is_spared = goal.network.reserves and goal.before[t][v] < 0
-            cost[j] = -ONE * (1 if amount else _AWKWARD**2 if is_spared else _AWKWARD)
-            cost[j + 1] = -ONE * (1 if left else _AWKWARD)
-        for row, limits in (
-            *self._balance_rows(moves),
-            *self._node_rows(moves, step),
-            *self._worth_rows(moves, step),
-            *self._link_rows(moves, watched, step, cushion),
-        ):
-            entries = ((column[move], x) for move, x in row.items() if x)
-            program.rows.append({j + k: -x if k else x for j, x in entries for k in (0, 1)})
-            program.ranges.append(limits)
-        outcome = solve_from(program, program.slack_basis())
-        if outcome.status != "optimal":
+    def targets(self, watched: set[Place], cushion: int) -> Targets | None:
+        """They leave each watched link `cushion` times the room that rounding is likely to take."""
+        self._find_pushes(watched - self._pushes.keys())
+        cushioned = [
+            row._replace(most=row.most - cushion * error)
+            for row, error in map(self._pushes.__getitem__, sorted(watched))
+            if error > _NOISE  # balanced changes at nodes that all push alike change nothing
+        ]
+        growths = _least_change(self._columns, [*self._plan_rows, *cushioned])
+        if growths is None:
             return None
+        goal, moved = self._goal, defaultdict[int, mpq](mpq)
         targets: Targets = [{} for _ in goal.stages]
-        moved: defaultdict[int, mpq] = defaultdict(mpq)
-        for (t, v, sense, _), j in column.items():
-            growth = outcome.point[j].real - outcome.point[j + 1].real
-            moved[v] += growth * step * sense
-            if growth or v in goal.targets[t]:
-                targets[t][v] = goal.controls[t][v] + moved[v]
+        for (t, v, sense, _), growth in zip(self.moves, growths.tolist(), strict=True):
+            if (parts := round(growth * _PARTS)) or v in goal.targets[t]:
+                moved[v] += parts * sense * self._step / _PARTS
+                keep_sign = min if goal.network.nodes[v].p < 0 else max
+                targets[t][v] = keep_sign(goal.controls[t][v] + moved[v], ZERO)
         return targets
 
-    def _moves(self, anywhere: bool) -> Iterator[Move]:
+    def _find_moves(self, anywhere: bool) -> Iterator[Move]:
         goal = self._goal
         for t, (before, after) in enumerate(zip(goal.before, goal.controls, strict=True)):
             for v in range(len(before)) if anywhere else goal.targets[t]:
@@ -94,51 +80,82 @@ class Nudger:
                 if before[v] and (anywhere or not has_risen):
                     yield Move(t, v, -sign(before[v]), False)
 
-    def _balance_rows(self, moves: list[Move]) -> Iterator[Row]:
-        for t, flows in enumerate(self._goal.flows):
-            island_of = {v: k for k, island in enumerate(flows.topology.islands) for v in island}
-            balances: defaultdict[int, dict[Move, int]] = defaultdict(dict)
-            for move in moves:
-                if move.stage <= t:
-                    balances[island_of[move.node]][move] = move.sense
-            yield from ((row, Range(Eps(), Eps())) for row in balances.values())
+    @cached_property
+    def _columns(self) -> Floats:
+        """For each move, how far it may grow and shrink, and what either costs."""
+        goal, columns = self._goal, []
+        for t, v, sense, is_rise in self.moves:
+            amount = max(sense * (goal.controls[t][v] - goal.before[t][v]), ZERO)
+            left = self._unused[v] if is_rise else abs(goal.controls[t][v])
+            # Where generators can make the room, no further customer should be cut for it.
+            joining = _AWKWARD**2 if goal.network.reserves and goal.before[t][v] < 0 else _AWKWARD
+            costs = 1 if amount else joining, 1 if left else _AWKWARD
+            columns.append((self._steps(left), self._steps(amount), *costs))
+        return np.array(columns, float).reshape(-1, 4)
 
-    def _node_rows(self, moves: list[Move], step: mpq) -> Iterator[Row]:
+    @cached_property
+    def _plan_rows(self) -> list[_Row]:
+        return [*self._balance_rows(), *self._node_rows(), *self._worth_rows()]
+
+    def _balance_rows(self) -> Iterator[_Row]:
+        for t, islands in enumerate(self._islands):
+            own = np.where(self._stages <= t, islands[self._nodes], -1)
+            for island in np.unique(own[own >= 0]):
+                moves = np.flatnonzero(own == island)
+                yield _Row(moves, self._senses[moves], 0, 0)
+
+    def _node_rows(self) -> Iterator[_Row]:
         """No node passes zero, or rises by more than its reserve."""
-        by_node: defaultdict[int, list[Move]] = defaultdict(list)
-        for move in moves:
-            by_node[move.node].append(move)
+        by_node: defaultdict[int, dict[int, Move]] = defaultdict(dict)
+        for j, move in enumerate(self.moves):
+            by_node[move.node][j] = move
         for v, own in by_node.items():
-            for t in sorted({move.stage for move in own[1:]}):
-                row = {move: -1 if move.is_rise else 1 for move in own if move.stage <= t}
-                yield row, Range(None, _short(abs(self._goal.controls[t][v]) / step))
-            if len(rises := [move for move in own if move.is_rise]) > 1:
-                yield dict.fromkeys(rises, 1), Range(None, _short(self._unused[v] / step))
+            for t in {move.stage for move in list(own.values())[1:]}:
+                cuts = {j: -1 if m.is_rise else 1 for j, m in own.items() if m.stage <= t}
+                yield _Row([*cuts], [*cuts.values()], self._steps(abs(self._goal.controls[t][v])))
+            if len(rises := [j for j, move in own.items() if move.is_rise]) > 1:
+                yield _Row(rises, [1] * len(rises), self._steps(self._unused[v]))
 
-    def _worth_rows(self, moves: list[Move], step: mpq) -> Iterator[Row]:
+    def _worth_rows(self) -> Iterator[_Row]:
         """The plan keeps its served load and its value."""
         problem, nodes = self._goal.problem, self._goal.network.nodes
-        shed = [ONE * (nodes[move.node].p < 0) for move in moves]
+        shed = [ONE * (nodes[move.node].p < 0) for move in self.moves]
         charged = [
             problem.tails[t] * (problem.options.reserve_cost if is_rise else x * nodes[v].priority)
-            for (t, v, _, is_rise), x in zip(moves, shed, strict=True)
+            for (t, v, _, is_rise), x in zip(self.moves, shed, strict=True)
         ]
         for prices, spare in zip((shed, charged), self._goal.own_spare, strict=True):
-            losses, scale = clear_denominators(prices)
-            yield dict(zip(moves, losses, strict=True)), Range(None, _short(spare * scale / step))
+            if dearest := max(prices, default=ZERO):
+                entries = [float(price / dearest) for price in prices]
+                yield _Row(range(len(prices)), entries, self._steps(spare / dearest))
 
-    def _link_rows(
-        self, moves: list[Move], watched: set[Place], step: mpq, cushion: int
-    ) -> Iterator[Row]:
-        for place in sorted(watched):
-            pushes = self._pushes(place)
-            near = [move for move in moves if move.stage <= place[0] and move.node in pushes]
-            effects = [pushes[move.node] for move in near]
-            # Balanced changes at nodes that all push alike leave the flow as it is.
-            if effects and (spread := max(effects) - min(effects)) > _NOISE:
-                row = {move: move.sense * pushes[move.node] for move in near}
-                room = self._rooms[place][0] * _UNIT / step
-                yield row, Range(None, _short(room - cushion * spread))
+    def _find_pushes(self, places: set[Place]) -> None:
+        for t, islands in enumerate(self._islands):
+            if not (links := sorted(link for stage, link in places if stage == t)):
+                continue
+            table = self._limits.pushes(t, links, self._nodes.tolist(), self._step)
+            for link, pushes in zip(links, table, strict=True):
+                island = islands[self._goal.network.ends[link][0]]
+                moves = np.flatnonzero((self._stages <= t) & (islands[self._nodes] == island))
+                effects, error = pushes[moves], 0.0
+                if len(moves):
+                    effects -= np.median(effects)  # which leaves most of them near zero
+                    rounded = effects[self._columns[moves, 1] > 0]
+                    error = max(float(np.ptp(effects)), float(np.linalg.norm(rounded)))
+                room = self._steps(self._limits.room((t, link), self._step))
+                self._pushes[t, link] = _Row(moves, effects * self._senses[moves], room), error
+
+    def _steps(self, amount: mpq) -> float:
+        return approximate(amount / self._step)
+
+    @cached_property
+    def _islands(self) -> list[Any]:
+        """By stage, the number of each node's island."""
+        numbers = np.zeros((len(self._goal.flows), len(self._goal.network.nodes)), int)
+        for own, flows in zip(numbers, self._goal.flows, strict=True):
+            for number, island in enumerate(flows.topology.islands):
+                own[island] = number
+        return list(numbers)
 
     @cached_property
     def _unused(self) -> Mapping[int, mpq]:
@@ -146,25 +163,24 @@ class Nudger:
         start = OperatingPoint.of(self._goal.network)
         return reduce(OperatingPoint.moved_to, self._goal.controls, start).reserves
 
-    def _find_pushes(self, place: Place) -> dict[int, int]:
-        """How an injection at each node of its island moves a link toward its limit."""
-        (t, link), toward = place, self._rooms[place][1]
-        shares = self._goal.flows[t].topology.guess_sensitivities(link)
-        return {v: toward * int(round(share * _UNIT)) for v, share in shares.items()}
 
-    @cached_property
-    def _rooms(self) -> dict[Place, tuple[mpq, int]]:
-        """How far each rated link's flow may move before its fate changes, and in which sense."""
-        goal, rooms = self._goal, {}
-        for t, (flows, failed) in enumerate(zip(goal.flows, goal.failed, strict=True)):
-            for link, flow in flows.rounded().items():
-                if (capacity := goal.network.links[link].capacity) is not None:
-                    side = -1 if link in failed else 1
-                    limit = (1 - side * goal.margin) * capacity
-                    rooms[t, link] = side * (limit - abs(flow)), side * (sign(flow) or 1)
-        return rooms
-
-
-def _short(value: mpq) -> Eps:
-    """An upper limit, rounded down: an optimum's own denominators would slow the program."""
-    return Eps(mpq(floor(value * 1024), 1024))
+def _least_change(columns: Floats, rows: Sequence[_Row]) -> Floats | None:
+    """Each move has a column for its growth, and after all those one for its shrinking."""
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("time_limit", max(seconds_left(), 0.0))
+    count = len(columns)
+    highs.addVars(2 * count, np.zeros(2 * count), columns[:, :2].T.ravel())
+    highs.changeColsCost(2 * count, np.arange(2 * count), columns[:, 2:].T.ravel())
+    for row in rows:
+        kept = np.abs(row.entries) > _NOISE
+        moves, entries = np.array(row.moves, int)[kept], np.array(row.entries, float)[kept]
+        both = np.append(moves, moves + count), np.append(entries, -entries)
+        highs.addRow(row.least, row.most, 2 * len(moves), *both)
+    highs.run()
+    checkpoint()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    growths, shrinkings = np.reshape(highs.getSolution().col_value, (2, -1))
+    return np.asarray(growths - shrinkings)

@@ -9,7 +9,7 @@ links have failed, the margin has been kept, and nearly all of the result has be
 from collections.abc import Iterator
 from contextlib import suppress
 from math import ceil, floor
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from gmpy2 import mpq
 
@@ -18,10 +18,13 @@ from geom.support.deadline import TimeUp, checkpoint
 from power.dc.cascade import Step
 from power.dc.flow import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
-from search.setpoints.nudge import Nudger
+
+if TYPE_CHECKING:
+    from search.setpoints.limits import Limits
 
 _PLACES = (4, 5, 6, 7, 8, 10, 12, 16, 24, 40)
 _NEAR = 100  # last places; a link with less room than this is watched from the start
+_MOST_WORK = 300_000  # about half a second
 
 
 class _Trial(NamedTuple):
@@ -33,23 +36,27 @@ class _Trial(NamedTuple):
 def find_setpoints(goal: Goal) -> Targets:
     """By stage and node position. They are the plan's own fractions if no decimals will do."""
     with suppress(TimeUp):
-        nudger = Nudger(goal)
-        for step in _last_places(goal):
-            plain = _try(goal, goal.targets, step)
+        steps = list(_last_places(goal))
+        first = _try(goal, goal.targets, steps[0])
+        if first.holds:
+            return first.setpoints
+        from search.setpoints.limits import Limits
+
+        limits = Limits(goal)
+        # A large nudge takes seconds, while a plan found within a gap needs only more digits.
+        is_large = _work(goal, limits.close, sum(map(len, goal.targets))) > _MOST_WORK
+        if is_large and first.astray:
+            room = min(limits.room(place, steps[3]) for place in first.astray)
+            for step in [step for step in steps[1:] if step < room][:3]:
+                if (trial := _try(goal, goal.targets, step)).holds:
+                    return trial.setpoints
+        for step in steps:
+            plain = first if step == steps[0] else _try(goal, goal.targets, step)
             if plain.holds:
                 return plain.setpoints
-            watched = plain.astray | nudger.links_within(_NEAR * step)
-            for anywhere in (False, True):
-                if (found := _nudged(goal, nudger, watched, step, anywhere)) is not None:
-                    return found
-            # Rounding down can cost less than a cushion. Rounding up can leave it to the balancing
-            # to hit a fraction, where phase shifts allow no cushion at all.
-            for rule in (floor, ceil):
-                targets = [
-                    {v: sign(u) * rule(abs(u) / step) * step for v, u in each.items()}
-                    for each in goal.targets
-                ]
-                if (trial := _try(goal, targets, step)).holds:
+            near = {place for place in limits.close if limits.room(place, step) < _NEAR * step}
+            for trial in _proposals(goal, limits, plain.astray | near, step):
+                if trial.holds:
                     return trial.setpoints
     return goal.targets
 
@@ -62,21 +69,34 @@ def _last_places(goal: Goal) -> Iterator[mpq]:
     return (unit / 10**places for places in _PLACES)
 
 
-def _nudged(
-    goal: Goal, nudger: Nudger, watched: set[Place], step: mpq, anywhere: bool
-) -> Targets | None:
-    cushion = 1
-    while (targets := nudger.nudged(watched, step, cushion, anywhere)) is not None:
-        trial = _try(goal, targets, step)
-        if trial.holds:
-            return trial.setpoints
-        if not trial.astray <= watched:
-            watched |= trial.astray
-        elif trial.astray and cushion <= sum(map(len, targets)):  # rounding moves no flow further
-            cushion *= 4
-        else:
+def _work(goal: Goal, watched: set[Place], moves: int) -> int:
+    """In entries of the program. Each link's row also takes a solve over the grid."""
+    return len(watched) * (moves + len(goal.network.nodes) // 50)
+
+
+def _proposals(goal: Goal, limits: "Limits", watched: set[Place], step: mpq) -> Iterator[_Trial]:
+    from search.setpoints.nudge import Nudge
+
+    for anywhere in (False, True):
+        if anywhere and _work(goal, watched, len(goal.network.nodes)) > _MOST_WORK:
             break
-    return None
+        nudge, cushion = Nudge(goal, limits, step, anywhere), 1
+        while (targets := nudge.targets(watched, cushion)) is not None:
+            yield (trial := _try(goal, targets, step))
+            if not trial.astray <= watched:
+                watched |= trial.astray
+            elif trial.astray and cushion <= sum(map(len, targets)):  # no flow moves further
+                cushion *= 4
+            else:
+                break
+    # Rounding down can cost less than a cushion. Rounding up can leave it to the balancing to hit
+    # a fraction, where phase shifts allow no cushion at all.
+    for rule in (floor, ceil):
+        rounded = [
+            {v: sign(u) * rule(abs(u) / step) * step for v, u in each.items()}
+            for each in goal.targets
+        ]
+        yield _try(goal, rounded, step)
 
 
 def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
