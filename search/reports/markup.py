@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_ROWS_UNSCROLLED = 30
+_SHORT = 20  # characters in a cell that need not wrap
 
 
 def page(title: str, parts: Iterable[str], sorts: bool = False) -> str:
@@ -47,7 +48,7 @@ def facts(pairs: Facts) -> str:
 
 
 def table(content: Table) -> str:
-    classes = [' class="number"' * content.is_numeric(j) for j in range(len(content.header))]
+    classes = [_class_of(content, j) for j in range(len(content.header))]
 
     def row(tag: str, cells: Iterable[str]) -> str:
         inner = (
@@ -83,6 +84,12 @@ def picture(figure: Figure, description: str) -> str:
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     data = b64encode(buffer.getvalue()).decode()
     return f'<img alt="{_escaped(description)}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _class_of(content: Table, column: int) -> str:
+    if content.is_numeric(column):
+        return ' class="number"'
+    return ' class="long"' * any(len(cell_text(row[column])) > _SHORT for row in content.rows)
 
 
 def _escaped(content: str) -> str:

@@ -53,7 +53,7 @@ def screening_facts(screening: Screening, tally: Tally) -> Facts:
 def outage_table(
     screening: Screening, results: Sequence[OutageResult], detailed: bool = False
 ) -> Table:
-    """A column that this study has no use for is left out."""
+    """A column that this study has no use for is left out. A page has room to be `detailed`."""
     header, gap, unit = screening.header, screening.gap, screening.header.get("unit")
     losses = [r.customer_losses for r in results]
     gains = [None if lost.single_stage is None else lost.gain for lost in losses]
@@ -64,9 +64,11 @@ def outage_table(
             columns[title] = cells
 
     add_if_any("Name", [r.name for r in results])
-    columns["Outage"] = [", ".join(r.outage) for r in results]
+    most_ids, most_buses = (100, 100) if detailed else (4, 2)  # in a cell
+    columns["Outage"] = [listing(list(r.outage), most_ids) for r in results]
     if "links" in header:
-        columns["Buses"] = [", ".join(buses_of(header, id) for id in r.outage) for r in results]
+        buses = (dict.fromkeys(buses_of(header, id) for id in r.outage) for r in results)
+        columns["Buses"] = [listing(list(filter(None, own)), most_buses) for own in buses]
     columns[f"{unit or 'Load'} lost: no control"] = [lost.uncontrolled for lost in losses]
     if screening.horizon > 1:
         columns["1 stage"] = [lost.single_stage for lost in losses]

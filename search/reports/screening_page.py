@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_LISTED = 10_000
 _MOST_RANKED = 15
+_MOST_LINEAR = 400  # in the two bars of no loss
 _DECADES = 4  # below the demand's own
 
 
@@ -111,15 +112,13 @@ def _distribution(screening: Screening, results: Iterable[OutageResult]) -> Figu
     ):
         heights = [own[k] for k in bins]
         bars = axes.bar(np.arange(len(bins)) + shift, heights, 0.4, color=colour, label=name)
-        axes.bar_label(
-            bars,
-            [f"{height or ''}" for height in heights],
-            size=7,
-            rotation=90 * (max(heights) > 999),
-            padding=2,
-        )
+        axes.bar_label(bars, [f"{height or ''}" for height in heights], size=7, padding=2)
     axes.margins(y=0.12)
     axes.set_xticks(range(len(bins)), [names[k] for k in bins], size=8)
-    axes.yaxis.get_major_locator().set_params(integer=True)
+    if used[0] > _MOST_LINEAR:  # or the harmless outages would dwarf all others
+        axes.set_yscale("symlog", linthresh=1)
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    else:
+        axes.yaxis.get_major_locator().set_params(integer=True)
     figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)
     return figure

@@ -18,7 +18,7 @@ from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder
 from search.screening.lists.entries import Outage
-from search.screening.records import Recorder, Task, failure, overloads_of
+from search.screening.records import Recorder, Task, failure, heading, overloads_of
 from search.screening.shapes import Record
 from search.solution import Solution
 from search.solver import Solver
@@ -45,7 +45,7 @@ class Assessor:
         try:
             return self._record(task)
         except Exception as error:
-            return failure(task, str(error) or type(error).__name__)
+            return _failure(task, error)
 
     def _record(self, task: Task) -> Record:
         outage = task[1]
@@ -58,8 +58,11 @@ class Assessor:
             for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
                     return self._recorder.harmless(task, split, plan)
-        solution = _uninterrupted(self._solver.solve(outage))
-        single, last = self._single_stage(outage, solution), _last_injections(first, cascade)
+        try:
+            solution = _uninterrupted(self._solver.solve(outage))
+            single, last = self._single_stage(outage, solution), _last_injections(first, cascade)
+        except Exception as error:
+            return _failure(task, error) | {"overloads": overloads}
         return self._recorder.solved(task, split, overloads, solution, last, single)
 
     def _without_dc_lines(self, task: Task, stopped: list[str]) -> Record:
@@ -67,6 +70,8 @@ class Assessor:
         network = self._network.without(stopped)
         links = tuple(id for id in task[1] if id in network.link_index)
         record = Assessor(Job(network, self._options))._record((task[0], links))
+        if "error" in record:
+            return record | heading(task)
         return self._recorder.restated(task, stopped, network, record)
 
     def _holds(self, topology: Topology, plan: Moves) -> bool:
@@ -100,6 +105,10 @@ def stopped_dc_lines(network: Network, outage: Outage) -> list[str]:
     """Those that the outage names, or leaves without an end."""
     running = network.without(outage).dc_lines if network.dc_lines else ()
     return [line.id for line in network.dc_lines if line not in running]
+
+
+def _failure(task: Task, error: Exception) -> Record:
+    return failure(task, str(error) or type(error).__name__)
 
 
 def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:

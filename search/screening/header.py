@@ -50,7 +50,10 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         "whole_demand": str(network.whole_demand),
         "already_out": [link.id for link in network.outage],
         "overloaded": _overloads(network, options.margin),
-        "links": {link.id: [link.source, link.target] for link in network.links + network.outage},
+        "links": {
+            link.id: [link.source, link.target][link.id in network.generator_nodes :]
+            for link in network.links + network.outage
+        },
         "names": {node.id: node.name for node in network.nodes if node.name},
     }
     if network.reserves:

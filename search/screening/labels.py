@@ -12,7 +12,7 @@ _MOST_LISTED = 4
 
 
 def buses_of(header: Mapping[str, Any], link: str) -> str:
-    """A link's two buses, with their names.
+    """A link's two buses, or a generator's one, with their names.
 
     >>> buses_of({"links": {"e8": ["8", "5"]}, "names": {"5": "Olive"}}, "e8")
     '8 - 5 Olive'
@@ -20,6 +20,8 @@ def buses_of(header: Mapping[str, Any], link: str) -> str:
     names = header.get("names", {})
     ends = header.get("links", {}).get(link, ())
     buses = [bus if names.get(bus, bus) == bus else f"{bus} {names[bus]}" for bus in map(str, ends)]
+    if len(buses) == 1 and link in names:
+        return f"{names[link]} at {buses[0]}"
     return ("-" if all(bus.isalnum() for bus in buses) else " - ").join(buses)
 
 
@@ -28,7 +30,9 @@ def link_label(header: Mapping[str, Any], link: str) -> str:
 
 
 def outage_label(header: Mapping[str, Any], result: OutageResult) -> str:
-    links = listing([link_label(header, link) for link in result.outage], _MOST_LISTED)
+    """Of several links it gives only the ids, to stay short."""
+    ids = list(result.outage)
+    links = link_label(header, ids[0]) if len(ids) == 1 else listing(ids, _MOST_LISTED)
     return ": ".join(filter(None, (result.name, links)))
 
 

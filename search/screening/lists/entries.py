@@ -59,6 +59,8 @@ def _resolved(network: Network, entries: Iterable[Entry]) -> Iterator[Contingenc
         elements = [(name.text, network.resolve(*name)) for name in dict.fromkeys(names)]
         links = {link for _, own in elements for link in own.links}
         dc_lines = {own.id for _, own in elements if own.kind == "dc line" and not own.is_off}
+        if not label and any(own.kind == "bus" or len(own.links) > 1 for _, own in elements):
+            label = ", ".join(text for text, _ in elements)  # its links alone would not tell
         yield Contingency(
             (*sorted(links, key=network.link_index.__getitem__), *sorted(dc_lines)),
             label,
