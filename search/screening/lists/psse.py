@@ -25,8 +25,9 @@ _AS_TEXT: list[tuple[str, str, Kind]] = [
 
 def read_con(text: str, network: Network) -> list[Entry]:
     powerio = require_extra("powerio", "psse")
+    data = text.replace("\N{NO-BREAK SPACE}", " ").encode()
     try:
-        parsed = powerio.parse(io.BytesIO(text.encode()), format="psse-con", name="list.con")
+        parsed = powerio.parse(io.BytesIO(data), format="psse-con", name="list.con")
     except powerio.PowerIOError as error:
         raise InputError(str(error).rpartition("read error: ")[2]) from None
     content = json.loads(powerio.serialize(parsed).text)["value"]["data"]
