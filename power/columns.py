@@ -43,6 +43,7 @@ class Vocabulary:
     powers: str = ""  # the fields that hold a power, whose title may give a unit such as kW
     harmless: str = ""  # words for columns that are known to be of no use
     silent_default: str = ""  # fields whose absence would not be noticed
+    descriptive: str = ""  # fields that decide no flow, so that a fault in them refuses nothing
 
     def field_of(self, key: object) -> str | None:
         """The field that a key means: "" if it is of no use, and None if it is unknown."""
@@ -145,7 +146,7 @@ def _layout(vocabulary: Vocabulary, titles: tuple[str, ...]) -> _Layout:
     for title in titles:
         name, scale = _meaning(vocabulary, title)
         layout.fields.append(name)
-        if name and name in layout.keys and name not in ("name", "node"):
+        if name and name in layout.keys and name not in vocabulary.descriptive.split():
             raise InputError(f"{quote(layout.keys[name])} and {quote(title)} both give {name}")
         if name:
             layout.keys.setdefault(name, title)
@@ -163,7 +164,7 @@ def _refuse_if_mistaken(key: str, vocabulary: Vocabulary, given: Mapping[str, st
         if name and name not in given and name not in vocabulary.labels.split():
             advice = "give it in MW or kW" if name in vocabulary.powers.split() else "convert it"
             raise InputError(f"{quote(key)}: the unit {quote(bracketed[2])} is not read; {advice}")
-    names = [name for name in vocabulary.spellings if name not in ("name", "node")]
+    names = [name for name in vocabulary.spellings if name not in vocabulary.descriptive.split()]
     if meant := get_close_matches(plain(_split_unit(key)[0])[:40], names, cutoff=0.75):
         raise InputError(f"unknown key {quote(key)}; did you mean '{meant[0]}'?")
     needed = vocabulary.silent_default.split()

@@ -16,7 +16,7 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Generator, Node, Schedule
+from power.elements import NOISE, DcLine, Generator, Node, Schedule
 from power.errors import listing
 from power.generators import INTAKE_PRIORITY, by_node
 from power.network import Network
@@ -39,17 +39,26 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
     }
     entries, edited = _current_schedule(network, maxima)
     nodes, moved = list(network.nodes), dict[str, Generator]()
+    slacks: set[str] = set()
+    evened: dict[str, mpq] = {}
     is_dispatched = any(node.p for node in nodes)
     unit = f" {network.unit}" if network.unit else ""
     for positions in islands(network):
         island = [entries[v] for v in positions]
         if rule == "slack":
             island = _with_slack(island, unit, proportional)
+            slacks |= {slack.node} if (slack := _slack_of(island)) else set()
         elif edited:
             island = _holding(island, edited)
         outputs = _by_slack(island) if rule == "slack" else _in_proportion(island, maxima)
         if missing := _need(island) - total(outputs):
-            _warn_of_imbalance(island, missing, total(outputs), unit)
+            source = max(island, key=lambda entry: entry.fixed - entry.demand)
+            if not any(outputs) and abs(missing) <= NOISE * (source.fixed - source.demand):
+                island[island.index(source)] = replace(source, fixed=source.fixed + missing)
+                evened[source.node] = missing
+                warn(f"bus {source.node} evens out a rounding error of {_mw(abs(missing), unit)}")
+            else:
+                _warn_of_imbalance(island, missing, total(outputs), unit)
         for v, entry, output in zip(positions, island, outputs, strict=True):
             if entry.node in edited and rule != "slack" and entry.supply:
                 entry = replace(entry, supply=output, max_supply=output)  # so that the edit lasts
@@ -60,11 +69,11 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
                     warn(f"bus {node.id} must balance its island, so its p is now {_mw(p, unit)}")
             if node.id in members:
                 change = p - (node.p if is_dispatched else entry.injection_at(entry.supply))
-                is_slack = rule == "slack" and output != entry.supply
+                is_slack = node.id in slacks
                 if rule != "slack" or change:
                     moved |= {g.id: g for g in _sharing(members[node.id], change, is_slack)}
-                if is_slack:
-                    _warn_of_excess([moved.get(g.id, g) for g in members[node.id]], unit)
+    generators = tuple(moved.get(generator.id, generator) for generator in network.generators)
+    _warn_of_excess(generators, {members[at][0].id for at in slacks & members.keys()}, unit)
     # Without a schedule, only a slack bus that has gone negative needs one, to tell it from load.
     is_needed = network.schedule or any(entry.reference for entry in entries)
     schedule = tuple(e for e in entries if e.demand or e.fixed or e.has_generator)
@@ -72,7 +81,11 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
         network,
         nodes=tuple(nodes),
         schedule=schedule if is_needed else (),
-        generators=tuple(moved.get(generator.id, generator) for generator in network.generators),
+        generators=generators,
+        dc_lines=tuple(
+            DcLine(line.id, tuple((at, mw + evened.pop(at, ZERO)) for at, mw in line.injections))
+            for line in network.dc_lines
+        ),
     )
 
 
@@ -100,13 +113,20 @@ def _sharing(generators: list[Generator], change: mpq, is_slack: bool) -> Iterat
         yield replace(generator, output=generator.dispatch_share * own)
 
 
-def _warn_of_excess(generators: list[Generator], unit: str) -> None:
-    slack = generators[0]
-    if slack.maximum is not None and slack.output > max(slack.maximum, ZERO):
-        warn(
-            f"the slack, {slack.id} at bus {slack.bus}, gives {_mw(slack.output, unit)}, which is "
-            f"{_mw(slack.output - slack.maximum, unit)} above its maximum"
-        )
+def _warn_of_excess(generators: Sequence[Generator], slacks: set[str], unit: str) -> None:
+    others = []
+    for generator in generators:
+        most, output = generator.maximum, generator.output
+        if most is not None and output > max(most, ZERO) * (1 + NOISE):
+            if generator.id in slacks:
+                warn(
+                    f"the slack, {generator.id} at bus {generator.bus}, gives {_mw(output, unit)}, "
+                    f"which is {_mw(output - most, unit)} above its maximum"
+                )
+            else:
+                others.append(f"{generator.id} (by {_mw(output - most, unit)})")
+    if others:
+        warn(f"these generators are scheduled above their maximum: {listing(others)}")
 
 
 def _warn_of_imbalance(island: Island, missing: mpq, supply: mpq, unit: str) -> None:

@@ -6,10 +6,11 @@ from typing import Literal, NamedTuple, TypedDict
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import ONE, ZERO, Number, rational_at
+from geom.numbers.rational import ONE, ZERO, Number, rational_at, total
 
 DIGITS = 30  # significant digits kept of an irrational
 PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
+NOISE = mpq(1, 10**6)  # an imbalance below this share is taken for a source's rounding, and said so
 ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
 
 
@@ -160,6 +161,10 @@ class DcLine:
 
     id: str
     injections: tuple[tuple[str, mpq], ...]  # each with its node
+
+    @property
+    def delivered(self) -> mpq:
+        return total(max(power, ZERO) for _, power in self.injections)
 
 
 Kind = Literal["link", "bus", "generator", "dc line"]

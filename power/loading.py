@@ -20,7 +20,7 @@ from power.network import Network
 
 _NO_PICKLES = "they hold pickles, which can run code; save the network as .json or .nc"
 _REFUSED = {
-    ".raw": "convert the PSS/E case with MATPOWER's psse2mpc, and save it as .m or .mat",
+    **dict.fromkeys((".sav", ".rawx"), "save the case from PSS/E as .raw, of version 32 to 35"),
     **dict.fromkeys((".xls", ".xlsb", ".ods"), "save the workbook as .xlsx, or its sheets as CSV"),
     **dict.fromkeys((".p", ".pkl", ".pickle", ".h5", ".hdf5"), _NO_PICKLES),
 }
@@ -44,7 +44,7 @@ def load(
     reserve: Number | None = None,
     min_kv: Number | None = None,
 ) -> Network:
-    """Read a named case, our JSON, tables, or the files of MATPOWER, pandapower or PyPSA.
+    """Read a named case, our JSON, tables, or a file of MATPOWER, PSS/E, pandapower or PyPSA.
 
     The dispatch is set first, then the ratings, and the outage comes last. `nodes` is the table
     that goes with a link table, `priorities` a table or a mapping, and `snapshot` PyPSA's.
@@ -104,6 +104,10 @@ def _read(
 
         name, values = content
         return network_from_case(name, values, study), "slack"
+    if kind == "psse":
+        from power.formats.psse import network_from_raw
+
+        return network_from_raw(content, study), "slack"
     if kind == "pandapower":
         from power.formats.pandapower.net import network_from_net
 
@@ -139,6 +143,8 @@ def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str,
     if suffix in (".xlsx", ".xlsm"):
         return _recognised_workbook(path)
     text = read_text(path, encoding, has_names=suffix != ".m")
+    if suffix == ".raw":
+        return "psse", text
     kind = _kind_of_text(suffix, text, has_nodes)
     check_node_list(text)
     if kind == "matpower":

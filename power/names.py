@@ -148,7 +148,7 @@ class Directory:
     def _by_name(self) -> dict[str, list[Label]]:
         found: dict[str, list[Label]] = {}
         for label in self._labels.values():
-            for key in {_key(name) for name in (label.id, *label.names)}:
+            for key in {_key(name) for name in (label.id, *label.names) if name}:
                 found.setdefault(key, []).append(label)
         return found
 
@@ -180,9 +180,9 @@ def described(label: Label) -> str:
     """For a message: a spelling that names only this element, and what else it is called."""
     is_plain = label.kind in ("link", "dc line") or re.fullmatch(r"g\d+|\w+:.+", label.id)
     spelling = label.id if is_plain and label.kind != "bus" else f"{label.kind}:{label.id}"
-    others = [name for name in label.names if name != label.id]
-    if not others and label.circuit:
-        others = ["-".join((*label.ends, label.circuit))]
+    others = [name for name in label.names if name and name != label.id]
+    if not others and label.circuit and (own := "-".join((*label.ends, label.circuit))) != label.id:
+        others = [own]
     return f"{spelling} ({others[0]})" if others else spelling
 
 

@@ -14,6 +14,7 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, total
 from geom.support.limits import check_nodes
+from power.dc_lines import after_outage
 from power.document import from_document, to_document
 from power.elements import (
     ROUNDED,
@@ -79,6 +80,10 @@ class Network:
             for id in (generator.bus, generator.id) if generator.is_node else (generator.bus,):
                 if id not in known:
                     raise InputError(f"generator {quote(generator.id)}: unknown node {quote(id)}")
+        _refuse_repeats("DC line", [line.id for line in self.dc_lines])
+        for line in self.dc_lines:
+            if strange := [id for id, _ in line.injections if id not in known]:
+                raise InputError(f"DC line {quote(line.id)}: unknown node {quote(strange[0])}")
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Network:
@@ -245,7 +250,10 @@ class Network:
             return Element(kind, label.id, (), not parts)
         ids = self._directory.links_at.get(parts[0], []) if kind == "bus" and parts else parts
         links = tuple(id for id in ids if id in self.link_index)
-        return Element(kind, parts[0] if kind == "bus" and parts else label.id, links, not links)
+        if kind == "bus" and parts:
+            is_fed = any(parts[0] in dict(line.injections) for line in self.dc_lines)
+            return Element(kind, parts[0], links, not (links or is_fed))
+        return Element(kind, label.id, links, not links)
 
     @cached_property
     def _directory(self) -> Directory:
@@ -263,7 +271,8 @@ class Network:
     def without(self, outage: Iterable[str]) -> Network:
         """The network after an outage of elements, named as in `resolve`.
 
-        A generator's outage makes all generators nodes. A bus loses all its links.
+        A generator's outage makes all generators nodes. A bus loses all its links. A DC line is
+        cut to what its sending end can still be fed, and stops if its other end has no load left.
         """
         names = outage.split(",") if isinstance(outage, str) else list(outage)
         elements = [self.resolve(name) for name in names]
@@ -285,6 +294,12 @@ class Network:
         vars(after).update(
             links=tuple(links), outage=self.outage + tuple(self.links[i] for i in lost)
         )
+        stopped = {element.id for element in elements if element.kind == "dc line"}
+        buses = {element.id for element in elements if element.kind == "bus"}
+        stopped |= {k.id for k in self.dc_lines if not buses.isdisjoint(dict(k.injections))}
+        if self.dc_lines and elements and (parts := after_outage(after._parts, stopped)):
+            after = replace(after, **parts)
+            vars(after)["_directory"] = self._directory
         return after
 
     def without_phase_shifts(self) -> Network:
@@ -298,11 +313,19 @@ class Network:
         mpq(5,2)
         """
         nodes = list(self.nodes)
+        merged = {k.id: k.parts[0] for k in self.labels if k.kind == "bus" and k.parts}
+        given: dict[int, mpq] = {}
         for id, priority in priorities.items():
-            if (position := self.node_index.get(str(id))) is None:
+            if (position := self.node_index.get(merged.get(str(id), str(id)))) is None:
                 raise InputError(f"priorities: unknown node {quote(id)}")
-            node = nodes[position]
-            nodes[position] = Node(node.id, node.p, priority, node.name, node.reserve)
+            own = Node(id, priority=priority).priority
+            given[position] = max(own, given.get(position, own))
+        for position, priority in given.items():
+            nodes[position] = replace(nodes[position], priority=priority)
+        if joined := [
+            f"{id} into {merged[id]}" for id in map(str, priorities) if merged.get(id, id) != id
+        ]:
+            warn(f"merged buses give their highest priority to the whole node: {listing(joined)}")
         return replace(self, nodes=tuple(nodes))
 
     def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:

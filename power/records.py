@@ -1,15 +1,26 @@
 """Nodes and links from rows, whether these came from JSON, a table or networkx."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from math import inf
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ONE, ZERO
+from geom.numbers.rational import ONE, ZERO, rational
 from power.columns import Row, Vocabulary, plain, switch_value
-from power.elements import Generator, Link, Node, Parts, Schedule, rounding_note, shift_from_degrees
+from power.elements import (
+    Generator,
+    Label,
+    Link,
+    Node,
+    Parts,
+    Schedule,
+    rounding_note,
+    shift_from_degrees,
+)
 from power.errors import listing
+from power.joining import joined
 
 _USUAL_BASE = mpq(100)
 _UNLIMITED = {"inf", "+inf", "infinity", "∞", "unlimited", "none", "null"}
@@ -32,12 +43,15 @@ LINK = Vocabulary(
         "angle": "angle angledeg shiftdeg shiftdegree shiftdegrees phaseshift phaseshiftdeg",
         "base_mva": "basemva sbase",
         "status": "status inservice brstatus active",
+        "circuit": "circuit ckt circuitid",
+        "kv": "kv voltage voltagekv vnkv vnom",
     },
-    labels="id name from to",
+    labels="id name from to circuit kv",
     powers="capacity rate_a c",
     harmless="b g brb bpu rateb ratec length lengthkm comment comments note notes description "
-    "type kv voltage angmin angmax color colour circuit",
+    "type angmin angmax color colour",
     silent_default="capacity rate_a c",
+    descriptive="name circuit kv",
 )
 NODE = Vocabulary(
     "node",
@@ -50,13 +64,15 @@ NODE = Vocabulary(
         "load": "load demand pd pload",
         "priority": "priority priorities prio loadpriority",
         "reserve": "reserve reserves",
-        "pmax": "pmax maxgeneration maxgen pgmax maxp pnom maxsupply",
+        "max_generation": "pmax maxgeneration maxgen pgmax maxp pnom maxsupply",
+        "kv": "kv basekv voltagekv vnkv vnom",
     },
-    labels="id node name",
-    powers="p generation load reserve pmax",
-    harmless="x y pos lat lon latitude longitude q qd qg type area zone kv basekv voltage vm va "
+    labels="id node name kv",
+    powers="p generation load reserve max_generation",
+    harmless="x y pos lat lon latitude longitude q qd qg type area zone voltage vm va "
     "comment comments note notes description color colour",
     silent_default="p generation load",
+    descriptive="name node kv",
 )
 
 
@@ -64,12 +80,15 @@ def read_parts(
     node_rows: Sequence[Row], link_rows: Sequence[Row], splits_generators: bool = False
 ) -> Parts:
     """With `splits_generators`, a load's row may give a reserve to the generator beside it."""
-    links = _links(link_rows)
+    links, labels, jumpers = _links(link_rows)
     ends = {end for link in links for end in (link.source, link.target)}
     id_fields = _id_fields(node_rows, ends)
     nodes = [_node(row, id_fields, splits_generators) for row in node_rows]
     is_rounded = any(row.number("angle") for row in link_rows if "angle" in row.values)
-    return Parts(
+    for node, row in zip(nodes, node_rows, strict=True):
+        if kv := _voltage(row):
+            labels.append(Label("bus", node.id, (node.id,), kv=kv))
+    parts = Parts(
         nodes=tuple(nodes),
         links=tuple(links),
         name="",
@@ -78,8 +97,17 @@ def read_parts(
         unit=_unit([*node_rows, *link_rows]),
         generators=tuple(_generators(nodes, node_rows)),
         dc_lines=(),
-        labels=(),
+        labels=tuple(labels),
     )
+    return joined(parts, jumpers) if jumpers else parts
+
+
+def _voltage(row: Row) -> mpq | None:
+    if "kv" in row.values:
+        with suppress(InputError):
+            text = str(row.values["kv"]).casefold().removesuffix("kv")
+            return max(rational(text.replace(",", ".")), ZERO)
+    return None
 
 
 def _id_fields(rows: Sequence[Row], ends: Collection[str]) -> list[str]:
@@ -103,7 +131,7 @@ def _node(row: Row, id_fields: list[str], splits_generators: bool) -> Node:
     if row.number("load") < 0 and "generation" not in row.values:
         warn(f"{row.place}: a negative load was read as a supply")
     priority, reserve = row.number("priority", ONE), row.number("reserve")
-    if reserve > 0 > p and (row.number("generation") > 0 or row.number("pmax") > 0):
+    if reserve > 0 > p and (row.number("generation") > 0 or row.number("max_generation") > 0):
         if not splits_generators:
             raise InputError(
                 f"{row.place}: node {quote(id)} is a load on balance, and a load cannot have a "
@@ -129,9 +157,9 @@ def _generation(node: Node, row: Row) -> mpq:
 
 
 def _maximum(row: Row) -> mpq | None:
-    if _is_unlimited(row.values.get("pmax", inf)):
+    if _is_unlimited(row.values.get("max_generation", inf)):
         return None
-    if (limit := row.number("pmax")) < 0:
+    if (limit := row.number("max_generation")) < 0:
         raise InputError(f"{row.place}: pmax must not be negative, but it is {limit}")
     return limit
 
@@ -167,26 +195,45 @@ def _unit(rows: Sequence[Row]) -> str:
     return "MW" if scales else ""
 
 
-def _links(rows: Sequence[Row]) -> list[Link]:
-    links = []
+def _links(rows: Sequence[Row]) -> tuple[list[Link], list[Label], set[str]]:
+    """Those in service, the labels of all, and the ids of those with zero reactance."""
+    links, labels, jumpers = [], [], set()
     for position, row in enumerate(rows, 1):
         try:
-            if not switch_value(row.values.get("status", 1)):
-                continue
+            is_on = "status" not in row.values or switch_value(row.values["status"])
         except InputError as error:
             raise InputError(f"{row.place}: status {error}") from None
         id = row.identifier("id") or row.identifier("name") or f"e{position}"
         source, target = row.identifier("from"), row.identifier("to")
+        label = _label(row, id, is_on)
+        if label != Label("link", id, (id,)):
+            labels.append(
+                label._replace(ends=(str(source), str(target)))
+                if label.circuit or not is_on
+                else label
+            )
+        if not is_on:
+            continue
         if source is None or target is None:
             raise InputError(f"{row.place}: link {quote(id)} needs both 'from' and 'to'")
         place, row.place = row.place, f"{row.place}: link {quote(id)}"
-        values = _weight(row), _capacity(row), _shift(row)
+        if (weight := _weight(row)) is None:
+            jumpers.add(id)
+        values = ONE if weight is None else weight, _capacity(row), _shift(row)
         try:
             links.append(Link(id, source, target, *values))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
     _announce_assumptions(rows)
-    return links
+    # A row that is off may share its id with the one that replaces it.
+    live = {link.id for link in links}
+    return links, [label for label in labels if label.parts or label.id not in live], jumpers
+
+
+def _label(row: Row, id: str, is_on: bool) -> Label:
+    name, circuit = (str(row.values.get(field, "")).strip() for field in ("name", "circuit"))
+    names = (name,) if name and "id" in row.values and name != id else ()
+    return Label("link", id, (id,) * is_on, names, (), circuit.removesuffix(".0"), _voltage(row))
 
 
 def _announce_assumptions(rows: Sequence[Row]) -> None:
@@ -202,13 +249,14 @@ def _announce_assumptions(rows: Sequence[Row]) -> None:
             warn(f"{quote(row.keys['c'])} was {fate}")
 
 
-def _weight(row: Row) -> mpq:
+def _weight(row: Row) -> mpq | None:
+    """None for zero reactance."""
     if "reactance" not in row.values:
         if "weight" not in row.values:
             raise InputError(f"{row.place}: it has neither a weight nor a reactance")
         return row.number("weight")
     if not (reactance := row.number("reactance")):
-        raise InputError(f"{row.place}: the reactance is zero")
+        return None
     weight = 1 / (reactance * (row.number("tap", ONE) or ONE))
     if row.number("weight", weight) != weight:
         raise InputError(f"{row.place}: its weight is not 1/reactance; give one or the other")

@@ -10,6 +10,7 @@ from geom.numbers.rational import ONE, ZERO, Number, rational_at, sign, total
 from geom.numbers.text import decimal
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
+from power.elements import NOISE
 from power.errors import listing
 from power.network import Network
 
@@ -19,8 +20,9 @@ def flows(
 ) -> dict[str, mpq]:
     """Each link's flow from source to target, under the network's p or the given injections.
 
-    An island that lacks supply or demand altogether is dark. Any other that does not balance is
-    an error; with `balance`, it draws on its reserves and scales down what is still too large.
+    An island that lacks supply or demand altogether is dark. Any other that does not balance is an
+    error, unless by rounding or with all its generators at their maxima. With `balance`, it draws
+    on its reserves and scales down what is still too large.
 
     >>> import power
     >>> flows(power.load("triangle"))["e1"]
@@ -42,7 +44,11 @@ def lazy_flows(
             ids = listing([network.nodes[v].id for v in island], 4)
             excess = "supply exceeds demand" if surplus > 0 else "demand exceeds supply"
             cause = f"on the island of {ids}, {excess} by {decimal(abs(surplus))}"
-            if not balance and any(used[v] for v in island):
+            supply = total(used[v] for v in island if used[v] > 0)
+            is_excused = abs(surplus) <= NOISE * supply or (
+                injections is None and surplus < 0 and _is_at_maximum(network, island)
+            )
+            if not balance and supply and not is_excused:
                 raise InputError(f"{cause}; flows need balance, which --dispatch can restore")
             raised = total(max(used[v] - given[v], ZERO) for v in island if given[v] >= 0)
             steps = [f"reserves gave {decimal(raised)}"] if raised else []
@@ -50,6 +56,12 @@ def lazy_flows(
                 steps.append(f"{'the rest' if raised else 'it'} was scaled down in proportion")
             warn(f"{cause}, so {' and '.join(steps)}")
     return LinkFlows(Flows(topology, used))
+
+
+def _is_at_maximum(network: Network, island: Sequence[int]) -> bool:
+    buses = {network.nodes[v].id for v in island}
+    found = [g for g in network.generators if g.bus in buses and not g.is_fixed]
+    return bool(found) and all(g.maximum is not None and g.output >= g.maximum for g in found)
 
 
 def own_injections(network: Network) -> list[mpq]:

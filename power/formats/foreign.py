@@ -2,15 +2,19 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gmpy2 import mpq
 
-from geom.errors import Error, InputError
-from geom.numbers.rational import ZERO
-from power.elements import Generator, Schedule
+from geom.errors import Error, InputError, InputWarning, warn
+from geom.numbers.rational import ZERO, total
+from geom.numbers.text import decimal
+from power.elements import DcLine, Generator, Schedule
+from power.errors import listing
+from power.joining import joined
+from power.network import Network
 
 DISPATCHABLE_LOAD = "it is a dispatchable load, which stays with its bus's load"
 
@@ -45,14 +49,37 @@ class Bus:
         return Schedule(node, self.demand, self.supply, self.max_supply, self.reference, self.fixed)
 
 
+def hold(lines: Iterable[DcLine], buses: Mapping[str, Bus]) -> None:
+    """Add what DC lines and converters exchange to their buses."""
+    held = []
+    for line in lines:
+        for bus, power in line.injections:
+            buses[bus].fixed += power
+        drawn = -total(min(power, ZERO) for _, power in line.injections)
+        held.append(f"{line.id} ({decimal(drawn or line.delivered)} MW)")
+    if held:
+        warn(f"held as injections at their buses, which do not trip: {listing(held)}")
+
+
+def transfers(lines: Iterable[DcLine], nodes: Collection[str]) -> tuple[DcLine, ...]:
+    """Those that both draw and deliver among these nodes. Any other is a load or a supply."""
+    kept = (DcLine(k.id, tuple(e for e in k.injections if e[0] in nodes and e[1])) for k in lines)
+    return tuple(line for line in kept if len({power > 0 for _, power in line.injections}) == 2)
+
+
+def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
+    return replace(network, **joined(network._parts, jumpers)) if jumpers else network
+
+
 @contextmanager
 def calling(problem: str) -> Iterator[None]:
     """Keep a library's own logs and warnings quiet, and turn its failure into one line of ours."""
     level = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as seen:
             warnings.simplefilter("ignore")
+            warnings.simplefilter("always", InputWarning)
             yield
     except Error:
         raise
@@ -61,3 +88,6 @@ def calling(problem: str) -> Iterator[None]:
         raise InputError(f"{problem}: {cause}") from error
     finally:
         logging.disable(level)
+    for own in seen:
+        if own.category is InputWarning:
+            warn(str(own.message))

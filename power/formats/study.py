@@ -11,6 +11,7 @@ from geom.numbers.rational import ZERO, Number, rational_at
 from geom.numbers.text import decimal
 from geom.support.text_files import FilePath
 from power.dispatch import Dispatch, dispatched
+from power.elements import DcLine
 from power.errors import listing
 from power.network import Network
 
@@ -72,9 +73,18 @@ class Study:
     def refuse_columns(self, has_resistances: bool = False) -> None:
         """For a source with one rating for each link."""
         if self.rating not in (None, "A"):
-            raise InputError(f"{self.spell('rating')} chooses among the columns of a MATPOWER case")
+            raise InputError(
+                f"{self.spell('rating')} chooses among the ratings of MATPOWER, PSS/E or pandapower"
+            )
         if self.weights == "paper" and not has_resistances:
             raise InputError(f"{self.spell('weights')} needs resistances, as in a MATPOWER case")
+
+    def warn_of_emergency_ratings(self, count: int, title: str, rating: Rating) -> None:
+        if count and self.rating is None:
+            warn(
+                f"emergency ratings ({title}, above rating A on {count:,} of the links) are not in "
+                f"use; {self.spell('rating', rating)} chooses them"
+            )
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
         """The dispatch is set first, then the ratings, and the outage comes last."""
@@ -98,7 +108,8 @@ class Study:
             network = network.with_priorities(self._read_priorities(network, self.priorities))
         if self.outage:
             names = self.outage.split(",") if isinstance(self.outage, str) else list(self.outage)
-            network = network.without(names)
+            before, network = network.dc_lines, network.without(names)
+            self._warn_of_dc_lines(before, network.dc_lines)
             self._warn_of_generators_left_on(network)
         idle = [node.id for node in network.nodes if node.p >= 0 and node.priority != 1]
         if idle and self.priorities is not None:
@@ -107,6 +118,16 @@ class Study:
         if lacking and not (network.reserves and network.demand):
             warn(f"the network has no {' and no '.join(lacking)}, so no link has load to carry")
         return network
+
+    def _warn_of_dc_lines(self, before: Iterable[DcLine], after: Iterable[DcLine]) -> None:
+        now = {line.id: line.delivered for line in after}
+        cut = [
+            f"{line.id} delivers {decimal(now.get(line.id, ZERO))} of its {decimal(line.delivered)}"
+            for line in before
+            if now.get(line.id) != line.delivered
+        ]
+        if cut:
+            warn(f"after the outage, the DC line {listing(cut)} MW")
 
     def _warn_of_generators_left_on(self, network: Network) -> None:
         cut = {end for link in network.outage for end in (link.source, link.target)}

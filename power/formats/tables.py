@@ -23,11 +23,12 @@ from power.network import Network
 from power.records import LINK, NODE, read_parts
 
 _NAMED = "id node name"
+_UNUSED = f"{NODE.powers} kv"
 _PRIORITY = replace(
     NODE,
     spellings={name: NODE.spellings[name] for name in _NAMED.split()}
     | {"priority": f"{NODE.spellings['priority']} weight"},
-    harmless=" ".join([NODE.harmless, *(NODE.spellings[name] for name in NODE.powers.split())]),
+    harmless=" ".join([NODE.harmless, *(NODE.spellings[name] for name in _UNUSED.split())]),
     silent_default="",
 )
 
@@ -68,9 +69,11 @@ def network_from_tables(
 
 def read_priorities(path: FilePath, network: Network, encoding: str | None) -> dict[str, mpq]:
     """By node id. The table may call a node by its id or by its name."""
-    counts = Counter(node.name for node in network.nodes)
-    id_of = {node.name: node.id for node in network.nodes if node.name and counts[node.name] == 1}
-    id_of |= {node.id: node.id for node in network.nodes}
+    names = {k.id: "".join(k.names[:1]) for k in network.labels if k.kind == "bus" and k.parts}
+    names |= {node.id: node.name for node in network.nodes}
+    counts = Counter(names.values())
+    id_of = {name: id for id, name in names.items() if name and counts[name] == 1}
+    id_of |= {id: id for id in names}
     priorities: dict[str, mpq] = {}
     with reading(f"priorities {path}"):
         for row in read_table(path, _PRIORITY, [_NAMED, "priority"], encoding, id_of):

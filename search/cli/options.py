@@ -85,8 +85,8 @@ def _network_options(command: Parser) -> None:
     command.add_argument(
         "network",
         metavar="NETWORK",
-        help="a name from 'cascade cases', or a file: ours (.json), MATPOWER (.m, .mat), tables "
-        "(.csv, .xlsx), pandapower (.json, .xlsx) or PyPSA (a folder, .nc, .xlsx)",
+        help="a name from 'cascade cases', or a file: ours (.json), MATPOWER (.m, .mat), PSS/E "
+        "(.raw), tables (.csv, .xlsx), pandapower (.json, .xlsx) or PyPSA (a folder, .nc, .xlsx)",
     )
     add = command.add_argument_group("the network").add_argument
     add("--nodes", metavar="FILE", help="the node table that goes with a CSV link table")
@@ -110,7 +110,12 @@ def _network_options(command: Parser) -> None:
         help="how generation meets demand: the reference bus takes the imbalance (the default "
         "for MATPOWER, pandapower and PyPSA), or all generators share in proportion to PMAX",
     )
-    add("--rating", type=str.upper, choices=["A", "B", "C"], help="MATPOWER's rating (default: A)")
+    add(
+        "--rating",
+        type=str.upper,
+        choices=["A", "B", "C"],
+        help="A, the default, is the normal rating; B and C are for emergencies",
+    )
     add("--min-kv", metavar="KV", help="leave links below this voltage unmonitored")
     add("--rating-scale", metavar="X", help="multiply every capacity by X")
     add("--rating-from-flow", metavar="X", help="rate unlimited links at X times their base flow")

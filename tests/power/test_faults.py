@@ -50,7 +50,7 @@ def test_files_that_other_libraries_wrote(cascade, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("a.raw", "PSS/E"), ("a.p", "pickles"), ("a.mat", "not a .mat"), ("a.xlsx", "not an .xlsx")],
+    [("a.sav", "PSS/E"), ("a.p", "pickles"), ("a.mat", "not a .mat"), ("a.xlsx", "not an .xlsx")],
 )
 def test_files_that_are_not_read(cascade, tmp_path, name, words):
     (tmp_path / name).write_text("0, 100.00, 33\n")

@@ -153,7 +153,6 @@ def test_a_statement_that_could_change_a_used_column_is_refused(read, statement)
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("0.2", "0", r"line 19, branch row 4: branch e4 \(20-35\) has zero reactance"),
         ("80", "NaN", "line 7, bus row 3: PD: 'NaN' is not a finite number"),
         ("80", "1e999999999", "exponent"),
         ("80", "9^(9^9)", "line 7.*too"),

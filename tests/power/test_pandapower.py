@@ -168,7 +168,6 @@ def test_an_island_without_a_slack_is_kept(has_grid):
 @pytest.mark.parametrize(
     ("table", "title", "value", "words"),
     [
-        ("line", "x_ohm_per_km", 0, "^line:1: its reactance"),
         ("load", "p_mw", None, "^load:1: p_mw"),
     ],
 )

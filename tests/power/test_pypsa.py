@@ -75,8 +75,8 @@ def test_errors_use_the_networks_names():
     n = with_every_element(0).copy()
     with pytest.raises(InputError, match="no snapshot 'noon'"):
         power.from_pypsa(n, snapshot="noon")
-    n.lines.loc["BC", "x"] = 0
-    with pytest.raises(InputError, match=r"^line:BC: x is zero"):
+    n.lines.loc["BC", "bus1"] = "Z"
+    with pytest.raises(InputError, match=r"^line:BC: bus1: unknown bus 'Z'"):
         power.from_pypsa(n)
 
 

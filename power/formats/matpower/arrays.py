@@ -23,7 +23,7 @@ def from_pypower(
     case: Mapping[str, Any],
     *,
     dispatch: Dispatch | None = "slack",
-    rating: Rating | None = "A",
+    rating: Rating | None = None,
     weights: Weights | None = "dc",
     **changes: Unpack[Changes],
 ) -> Network:

@@ -1,6 +1,7 @@
 """From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from gmpy2 import mpq
 
@@ -9,6 +10,7 @@ from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
 from power.elements import (
+    DcLine,
     Generator,
     Label,
     Link,
@@ -18,10 +20,10 @@ from power.elements import (
     shift_from_degrees,
 )
 from power.errors import listing
-from power.formats.foreign import DISPATCHABLE_LOAD, Bus
+from power.formats.foreign import DISPATCHABLE_LOAD, Bus, hold, with_buses_joined
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
-from power.formats.matpower.values import Names, Value, is_infinite, scalar_of
+from power.formats.matpower.values import Value, is_infinite, scalar_of
 from power.formats.study import Study
 from power.network import Network
 
@@ -40,26 +42,53 @@ _LEFT_OUT = {
 TABLES = ("bus", "gen", "branch", "shunt", *_LEFT_OUT)
 
 
-def network_from_case(name: str, values: Mapping[str, Value], study: Study) -> Network:
-    fields = Fields(values)
+@dataclass
+class Extras:
+    """What another format has beyond MATPOWER's tables."""
+
+    ids: dict[str, list[str]] = field(default_factory=dict)  # for each row of `branch` and `gen`
+    labels: list[Label] = field(default_factory=list)
+    dc_lines: list[DcLine] = field(default_factory=list)
+
+
+def network_from_case(
+    name: str,
+    values: Mapping[str, Value],
+    study: Study,
+    extras: Extras | None = None,
+) -> Network:
+    extras = extras or Extras()
+    fields = Fields(values, extras.ids)
     types = _bus_types(fields.rows("bus"))
     buses = {bus: Bus(demand) for bus, demand in _demands(fields, types).items()}
-    listed = _generators(fields.rows("gen"), buses, study.dispatch == "proportional")
+    listed = _generators(fields, buses, study.dispatch == "proportional")
     powered = {generator.bus for generator in listed}
     loads = {g.id for g in listed if not buses[g.bus].add_generator(g, g.maximum)}
-    links = _links(fields, types, study)
+    links, jumpers = _links(fields, types, study)
+    hold(extras.dc_lines, buses)
     _warn_of_isolated({bus: buses.pop(bus) for bus, kind in types.items() if kind == _ISOLATED})
     _warn_of_left_out(fields)
     for bus in _references(list(buses), links, {bus: types[bus] for bus in powered}):
         buses[bus].reference = True
-    schedule = tuple(bus.schedule(id) for id, bus in buses.items() if bus.demand or id in powered)
-    names = values.get("bus_name")
-    texts = names.texts if isinstance(names, Names) and len(names.texts) == len(types) else []
-    labels = dict(zip(types, texts, strict=False))
-    nodes = tuple(Node(bus, name=labels.get(bus, "")) for bus in buses)
+    schedule = tuple(
+        bus.schedule(id) for id, bus in buses.items() if bus.demand or bus.fixed or id in powered
+    )
+    names = dict(zip(types, fields.names("bus"), strict=True))
+    nodes = tuple(Node(bus, name=names[bus]) for bus in buses)
     notes = (rounding_note(listing(sorted(fields.rounded))),) if fields.rounded else ()
     generators = tuple(g for g in listed if g.bus in buses and g.id not in loads)
-    return Network(
+    found = {
+        label[:2]: label
+        for label in (
+            *_bus_labels(fields.rows("bus"), types, names),
+            *_branch_labels(fields, links),
+            *_generator_labels(fields, generators, loads),
+        )
+    }
+    for label in extras.labels:
+        own = found.get(label[:2], label)
+        found[label[:2]] = label._replace(parts=own.parts, obstacle=own.obstacle)
+    network = Network(
         nodes,
         links,
         name,
@@ -67,65 +96,90 @@ def network_from_case(name: str, values: Mapping[str, Value], study: Study) -> N
         schedule,
         unit="MW",
         generators=generators,
-        labels=(
-            *_bus_labels(fields.rows("bus"), types, labels),
-            *_branch_labels(fields.rows("branch"), links),
-            *_generator_labels(fields.rows("gen"), generators, loads),
-        ),
+        dc_lines=tuple(extras.dc_lines),
+        labels=tuple(found.values()),
     )
+    return with_buses_joined(network, jumpers)
 
 
 def _bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:
+    """One for each row, in order."""
     for (bus, kind), kv in zip(types.items(), rows.where_readable("BASE_KV"), strict=True):
         if kind == _ISOLATED:
-            yield Label("bus", bus, (), (names.get(bus, ""),))
-        elif kv:
+            yield Label("bus", bus, (), (names[bus],))
+        else:
             yield Label("bus", bus, (bus,), kv=kv)
 
 
-def _branch_labels(rows: Rows, links: tuple[Link, ...]) -> Iterator[Label]:
+def _branch_labels(fields: Fields, links: tuple[Link, ...]) -> Iterator[Label]:
     """Parallel branches are circuits 1, 2, … in the order of their rows, in service or not."""
-    live = {link.id for link in links}
-    pairs: dict[frozenset[mpq | None], list[tuple[int, mpq | None, mpq | None]]] = {}
-    ends = zip(rows.where_readable("F_BUS"), rows.where_readable("T_BUS"), strict=True)
-    for row, (a, b) in enumerate(ends, 1):
-        pairs.setdefault(frozenset((a, b)), []).append((row, a, b))
+    rows, names, live = fields.rows("branch"), fields.names("branch"), {k.id for k in links}
+    ends = (map(str, rows.where_readable(title)) for title in ("F_BUS", "T_BUS"))
+    ids = fields.ids("branch")
+    pairs: dict[tuple[str, str], list[tuple[int, str, str]]] = {}
+    for row, (a, b) in enumerate(zip(*ends, strict=True)):
+        pairs.setdefault((a, b) if a < b else (b, a), []).append((row, a, b))
     for parallel in pairs.values():
         for circuit, (row, a, b) in enumerate(parallel, 1):
-            if (id := f"e{row}") not in live or len(parallel) > 1:
-                parts = (id,) if id in live else ()
-                yield Label("link", id, parts, (), (str(a), str(b)), str(circuit))
+            if (id := ids[row]) not in live or len(parallel) > 1 or names[row]:
+                own = (names[row],) if names[row] else ()
+                yield Label("link", id, (id,) * (id in live), own, (a, b), str(circuit))
 
 
-def _generator_labels(rows: Rows, live: tuple[Generator, ...], loads: set[str]) -> Iterator[Label]:
+def _generator_labels(
+    fields: Fields, live: tuple[Generator, ...], loads: set[str]
+) -> Iterator[Label]:
     running = {generator.id for generator in live}
-    for id in (f"g{row + 1}" for row in rows.positions):
+    for id, name in zip(fields.ids("gen"), fields.names("gen"), strict=True):
         if id not in running:
-            yield Label("generator", id, (), obstacle=DISPATCHABLE_LOAD if id in loads else "")
+            yield Label("generator", id, (), (name,), obstacle=DISPATCHABLE_LOAD * (id in loads))
 
 
-def _links(fields: Fields, types: Mapping[str, int], study: Study) -> tuple[Link, ...]:
+def _links(
+    fields: Fields, types: Mapping[str, int], study: Study
+) -> tuple[tuple[Link, ...], set[str]]:
+    """Also the ids of those with zero reactance."""
     rows = fields.rows("branch")
     rows = rows.where(rows.numbers("BR_STATUS"))
     ends = list(zip(rows.buses("F_BUS", types), rows.buses("T_BUS", types), strict=True))
     is_live = [types[a] != _ISOLATED != types[b] for a, b in ends]
     rows, ends = rows.where(is_live), [pair for pair, on in zip(ends, is_live, strict=True) if on]
-    rating = f"RATE_{study.rating or 'A'}"
-    limits = rows.numbers(rating, [0 if is_infinite(cell) else cell for cell in rows.cells(rating)])
+    limits = _ratings(rows, fields.ids("branch"), study)
     resistances = rows.numbers("BR_R") if study.weights == "paper" else [ZERO] * len(ends)
     columns = resistances, rows.numbers("BR_X"), rows.numbers("TAP"), limits, rows.numbers("SHIFT")
-    links = []
+    links, jumpers, ids = [], set(), fields.ids("branch")
     for k, ((a, b), r, x, tap, capacity, shift) in enumerate(zip(ends, *columns, strict=True)):
-        id = f"e{rows.positions[k] + 1}"
-        if not x:
-            raise rows.error(k, f"branch {id} ({a}-{b}) has zero reactance")
+        id = ids[rows.positions[k]]
         if capacity < 0:
             raise rows.error(k, f"branch {id} has the negative rating {capacity}")
         if shift:
             shift = shift_from_degrees(shift, fields.base_power())
             fields.rounded.add("the phase shifts")
-        links.append(Link(id, a, b, branch_weight(r, x, tap), capacity or None, shift))
-    return tuple(links)
+        if not x:
+            jumpers.add(id)
+        links.append(
+            Link(id, a, b, branch_weight(r, x, tap) if x else ONE, capacity or None, shift)
+        )
+    return tuple(links), jumpers
+
+
+def _ratings(rows: Rows, ids: Sequence[str], study: Study) -> list[mpq]:
+    title = f"RATE_{study.rating or 'A'}"
+    cells = rows.cells(title)
+    limits = rows.numbers(title, [0 if is_infinite(cell) else cell for cell in cells])
+    if study.rating is None:
+        for rating in ("B", "C"):
+            if rows.cells(other := f"RATE_{rating}") != cells:
+                pairs = zip(limits, rows.where_readable(other), strict=True)
+                if higher := sum(0 < usual < (own or 0) for usual, own in pairs):
+                    study.warn_of_emergency_ratings(higher, other, rating)
+                    break
+    elif study.rating != "A":
+        columns = zip(rows.positions, cells, limits, rows.where_readable("RATE_A"), strict=True)
+        blank = [ids[k] for k, cell, own, a in columns if a and not (own or is_infinite(cell))]
+        if blank:
+            warn(f"{title} is blank, so unlimited, on links with a rating A: {listing(blank)}")
+    return limits
 
 
 def _bus_types(rows: Rows) -> dict[str, int]:
@@ -163,13 +217,14 @@ def _demands(fields: Fields, types: Mapping[str, int]) -> dict[str, mpq]:
     return loads
 
 
-def _generators(rows: Rows, buses: Mapping[str, Bus], needs_limits: bool) -> list[Generator]:
+def _generators(fields: Fields, buses: Mapping[str, Bus], needs_limits: bool) -> list[Generator]:
+    rows, own, names = fields.rows("gen"), fields.ids("gen"), fields.names("gen")
     rows = rows.where([status > 0 for status in rows.numbers("GEN_STATUS")])
     ids = rows.buses("GEN_BUS", buses)
     outputs = rows.numbers("PG")
     limits = rows.numbers("PMAX") if needs_limits else rows.where_readable("PMAX")
     columns = zip(rows.positions, ids, outputs, limits, strict=True)
-    return [Generator(f"g{row + 1}", bus, output, limit) for row, bus, output, limit in columns]
+    return [Generator(own[row], bus, pg, most, names[row]) for row, bus, pg, most in columns]
 
 
 def _references(buses: list[str], links: tuple[Link, ...], types: Mapping[str, int]) -> set[str]:

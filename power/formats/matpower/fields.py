@@ -10,12 +10,13 @@ from gmpy2 import mpq
 from geom.errors import InputError
 from power.formats.matpower.arithmetic import single
 from power.formats.matpower.columns import column
-from power.formats.matpower.values import Cell, Table, Unknown, Value, number_of, scalar_of
+from power.formats.matpower.values import Cell, Names, Table, Unknown, Value, number_of, scalar_of
 
 
 class Fields:
-    def __init__(self, values: Mapping[str, Value]) -> None:
-        self.values = values
+    def __init__(self, values: Mapping[str, Value], ids: Mapping[str, Sequence[str]]) -> None:
+        """`ids` has those of the branches and generators, if they do not go by their rows."""
+        self.values, self._ids = values, dict(ids)
         self.rounded: set[str] = set()  # the columns in use that hold a rounded irrational
 
     def base_power(self) -> mpq:
@@ -29,6 +30,21 @@ class Fields:
         if not isinstance(table, Table):
             raise InputError(f"'{name}' is not a table")
         return Rows(name, table, range(len(table.rows)), self.rounded)
+
+    def ids(self, table: str) -> Sequence[str]:
+        if table not in self._ids:
+            letter = "g" if table == "gen" else "e"
+            self._ids[table] = [f"{letter}{row + 1}" for row in self.rows(table).positions]
+        return self._ids[table]
+
+    def names(self, table: str) -> Sequence[str]:
+        """For each row of a table, the first text in its row of `bus_name` or the like, or ""."""
+        count, names = len(self.rows(table).positions), self.values.get(f"{table}_name")
+        if isinstance(names, Names) and count and names.texts:
+            width, odd = divmod(len(names.texts), count)
+            if not odd and (width == 1 or table != "bus"):
+                return names.texts[::width]
+        return [""] * count
 
     def has_rows(self, name: str) -> bool:
         """Whether an optional table is there, and not known to be empty."""

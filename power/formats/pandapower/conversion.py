@@ -1,6 +1,6 @@
 """A net as pandapower converts it to per unit, and the results of its own DC flow."""
 
-from collections.abc import Iterator
+import re
 from copy import deepcopy
 from importlib import import_module
 from math import isfinite
@@ -9,11 +9,12 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from geom.numbers.rational import ZERO, rational, rational_at
+from geom.numbers.rational import ONE, ZERO, rational, rational_at
 from geom.support.extras import require_extra
 from power.elements import Link, branch_weight, shift_from_degrees
 from power.formats.foreign import calling
 from power.formats.matpower.columns import column
+from power.formats.pandapower.ratings import capacities, choose_limits
 from power.formats.study import Study
 
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
@@ -26,17 +27,28 @@ SUMMED = {
     "asymmetric_load": (-1, _PHASES),
     "asymmetric_sgen": (1, _PHASES),
 }
+WINDINGS = ("hv", "mv", "lv")
+ENDS = {
+    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    "switch": ("bus", "element"),
+}
+# The columns that a branch's reactance, ratio and shift are made from.
+_NEEDED = re.compile(r"length_km|x_ohm_per_km|parallel|xft_pu|(sn|vn|vkr?|shift|pfe|i0)_.*")
 
 
 class Conversion:
     """The converted net. A bus goes by its position there."""
 
-    def __init__(self, net: Any) -> None:
+    def __init__(self, net: Any, study: Study) -> None:
         self.pandapower = require_extra("pandapower", "pandapower")
-        self.original, self.solved = net, None
+        self.original, self.solved, self.study = net, None, study
         with calling("pandapower cannot convert the net"):
             self._refuse_gaps()
-            self.net, self.case = self._converted(deepcopy(net))
+            copy = deepcopy(net)
+            choose_limits(copy, study)
+            self.net, self.case = self._converted(copy)
         lookup, count = self.net["_pd2ppc_lookups"]["bus"], len(self.case["bus"])
         self.at = {bus: int(lookup[bus]) for bus in net.bus.index if 0 <= lookup[bus] < count}
         self.ids: dict[int, str] = {}
@@ -48,27 +60,36 @@ class Conversion:
         self.count = count
         self.ends = [(int(a), int(b)) for a, b in self.case["branch"].real[:, :2].tolist()]
 
-    def links(self, ids: dict[int, str], study: Study) -> Iterator[Link]:
+    def links(self, ids: dict[int, str]) -> tuple[tuple[Link, ...], set[str]]:
+        """Also the ids of those with zero reactance."""
         base = rational_at("sn_mva", self.case["baseMVA"])
         titles = ("BR_R", "BR_X", "TAP", "SHIFT", "RATE_A")
         rows = self.case["branch"].real[:, list(map(column, titles))].tolist()
-        for id, (a, b), row in zip(self._branch_ids(), self.ends, rows, strict=True):
-            if a not in ids:
-                continue
-            r, x, tap, shift, limit = row
-            if not x or not all(map(isfinite, (x, tap, shift))):
-                raise InputError(
-                    f"{id}: its reactance is zero, or a value that gives it is missing"
-                )
-            resistance = rational_at(f"{id}: resistance", r) if study.weights == "paper" else ZERO
-            yield Link(
-                id,
-                ids[a],
-                ids[b],
-                branch_weight(resistance, rational(x), rational(tap)),
-                rational(limit) if limit and isfinite(limit) else None,
-                shift_from_degrees(rational(shift), base),
-            )
+        branches = zip(self._branch_ids(), self.ends, rows, strict=True)
+        kept: dict[str, list[Any]] = {
+            id: [ids[a], ids[b], *row] for id, (a, b), row in branches if a in ids
+        }
+        with calling("the ratings cannot be read"):
+            limits = capacities(self.original, {id: row[-1] for id, row in kept.items()})
+        links = []
+        for id, (a, b, r, x, tap, shift, _) in kept.items():
+            if not all(map(isfinite, (x, tap, shift))):
+                raise InputError(f"{id}: {self._gap_in(id)} is missing, or not a finite number")
+            is_lossy = self.study.weights == "paper"
+            resistance = rational_at(f"{id}: resistance", r) if is_lossy else ZERO
+            weight = branch_weight(resistance, rational(x), rational(tap)) if x else ONE
+            shift = shift_from_degrees(rational(shift), base)
+            links.append(Link(id, a, b, weight, limits[id], shift))
+        return tuple(links), {id for id, row in kept.items() if not row[3]}
+
+    def _gap_in(self, id: str) -> str:
+        kind, index, *_ = id.split(":")
+        row = self.original[kind].loc[int(index)]
+        gaps = [title for title in row.index[row.isna()] if _NEEDED.fullmatch(title)]
+        return gaps[0] if gaps else "a value that gives its reactance"
+
+    def node(self, bus: int) -> str:
+        return self.ids[self.at[bus]]
 
     def live(self, kind: str) -> list[Any]:
         return [row for row in in_service(self.original, kind) if row.bus in self.at]
@@ -97,9 +118,6 @@ class Conversion:
                         raise InputError(f"{kind}:{row.Index}: {title} is not a finite number")
 
     def _converted(self, net: Any) -> tuple[Any, Any]:
-        for kind in ("line", "trafo", "trafo3w"):
-            limit = net[kind].get("max_loading_percent")
-            net[kind]["max_loading_percent"] = 100.0 if limit is None else limit.fillna(100.0)
         on = net.bus.index[net.bus.in_service]
         if len(on) and not (net.ext_grid.in_service & net.ext_grid.bus.isin(on)).any():
             self.pandapower.create_ext_grid(net, self.pandapower.create_bus(net, 1))  # it needs one
@@ -113,7 +131,7 @@ class Conversion:
         for kind, (start, stop) in sorted(dict(spans).items(), key=lambda item: item[1]):
             table = net[kind]
             index = table.index[net["_impedance_bb_switches"]] if kind == "switch" else table.index
-            sides = [":hv", ":mv", ":lv"] if kind == "trafo3w" else [""]
+            sides = [f":{side}" for side in WINDINGS] if kind == "trafo3w" else [""]
             ids += [f"{kind}:{i}{side}" for side in sides for i in index][: stop - start]
         return [id for id, on in zip(ids, self.case["internal"]["branch_is"], strict=True) if on]
 

@@ -15,9 +15,9 @@ from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Generator, Node, rounding_note
+from power.elements import DcLine, Generator, Node, rounding_note
 from power.errors import listing
-from power.formats.foreign import Bus
+from power.formats.foreign import Bus, hold, transfers, with_buses_joined
 from power.formats.matpower.columns import column
 from power.formats.pandapower.conversion import (
     PHASED,
@@ -28,6 +28,7 @@ from power.formats.pandapower.conversion import (
     name_of,
     tidied,
 )
+from power.formats.pandapower.labels import labels_of
 from power.formats.study import Options, Study
 from power.network import Network
 
@@ -36,19 +37,19 @@ def from_pandapower(net: Any, **options: Unpack[Options]) -> Network:
     """Nodes keep their bus index, and links are named like "line:3" and "trafo:0".
 
     Buses joined by a closed switch become one node, under the first one's index. Ratings follow
-    `max_loading_percent`, or 100% where it is not set.
+    `max_loading_percent`, or 100% where it is not set; rating B is the limit for N-1.
     """
     study = Study(**options)
     return study.applied_to(network_from_net(net, study), "slack")
 
 
 def network_from_net(net: Any, study: Study) -> Network:
-    study.refuse_columns(has_resistances=True)
-    grid = Conversion(net)
+    grid = Conversion(net, study)
     injections = _Injections(grid)
     buses = injections.buses
     injections.add_loads()
-    injections.add_dc_links()
+    dc_lines = injections.dc_lines()
+    hold(dc_lines, {id: buses[v] for v, id in grid.ids.items()})
     injections.warn_of_left_out()
     islands = find_islands(len(buses), grid.ends)
     injections.add_generators(islands)
@@ -56,16 +57,21 @@ def network_from_net(net: Any, study: Study) -> Network:
     kept = sorted(v for part in islands if any(buses[v] != Bus() for v in part) for v in part)
     # A bus of the conversion's own is a star point, or the open end of a line.
     ids = {v: grid.ids.get(v, f"aux:{rank}") for rank, v in enumerate(kept)}
-    links = tuple(grid.links(ids, study))
-    return Network(
+    links, jumpers = grid.links(ids)
+    nodes = set(ids.values())
+    generators = tuple(generator for v in kept for generator in buses[v].generators)
+    network = Network(
         tuple(Node(ids[v], name=grid.names.get(v, "")) for v in kept),
         links,
         str(net.name or ""),
         (rounding_note("the phase shifts"),) if any(link.shift for link in links) else (),
         tuple(buses[v].schedule(ids[v]) for v in kept),
         unit="MW",
-        generators=tuple(generator for v in kept for generator in buses[v].generators),
+        generators=generators,
+        dc_lines=transfers(dc_lines, nodes),
+        labels=tuple(labels_of(grid, nodes, {k.id for k in links}, {g.id for g in generators})),
     )
+    return with_buses_joined(network, jumpers)
 
 
 class _Injections:
@@ -110,13 +116,14 @@ class _Injections:
             ]
 
     def _generator(self, kind: str, row: Any, output: mpq) -> Generator:
-        limit, bus = getattr(row, "max_p_mw", None), self.grid.ids[self.grid.at[row.bus]]
+        limit, bus = getattr(row, "max_p_mw", None), self.grid.node(row.bus)
         maximum = rational(limit) if limit is not None and isfinite(limit) else None
         return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row))
 
-    def add_dc_links(self) -> None:
-        held = []
-        for row in in_service(self.grid.net, "dcline"):
+    def dc_lines(self) -> list[DcLine]:
+        """The converters of one DC grid count as one line."""
+        grid, lines, dead = self.grid, [], []
+        for row in in_service(grid.net, "dcline"):
             id = f"dcline:{row.Index}"
             power, percent, loss = (
                 rational_at(f"{id}: {title}", getattr(row, title))
@@ -124,17 +131,31 @@ class _Injections:
             )
             ends = (row.from_bus, row.to_bus) if power > 0 else (row.to_bus, row.from_bus)
             arriving = abs(power) * (ONE - percent / 100) - loss
-            for end, amount in zip(ends, (-abs(power), arriving), strict=True):
-                if end in self.grid.at:
-                    self.buses[self.grid.at[end]].fixed += amount
-            held.append(f"{id} ({decimal(abs(power))} MW)")
-        for kind in ("vsc", "vsc_stacked"):
-            for row in self.grid.live(kind):
-                drawn = self.grid.result(kind, row.Index)
-                self.buses[self.grid.at[row.bus]].fixed -= drawn
-                held.append(f"{kind}:{row.Index} ({decimal(abs(drawn))} MW)")
-        if held:
-            warn(f"held as injections at their buses, which do not trip: {listing(held)}")
+            pairs = zip(ends, (-abs(power), arriving), strict=True)
+            if ends[0] in grid.at:
+                lines.append(
+                    DcLine(id, tuple((grid.node(b), mw) for b, mw in pairs if b in grid.at))
+                )
+            elif power:
+                dead.append(f"{id} ({decimal(abs(power))} MW)")
+        if dead:
+            warn(f"left out, since their sending buses are out of service: {listing(dead)}")
+        converters = [(kind, row) for kind in ("vsc", "vsc_stacked") for row in grid.live(kind)]
+        position = {bus: k for k, bus in enumerate(grid.original.bus_dc.index)}
+        poles = [
+            [position[bus] for title, bus in row._asdict().items() if title.startswith("bus_dc")]
+            for _, row in converters
+        ]
+        cables = in_service(grid.original, "line_dc")
+        joins = [(position[row.from_bus_dc], position[row.to_bus_dc]) for row in cables]
+        for part in find_islands(len(position), [*joins, *((own[0], own[-1]) for own in poles)]):
+            if found := [
+                pair for pair, own in zip(converters, poles, strict=True) if own[0] in part
+            ]:
+                id = "+".join(f"{kind}:{row.Index}" for kind, row in found)
+                powers = ((grid.node(r.bus), -grid.result(kind, r.Index)) for kind, r in found)
+                lines.append(DcLine(id, tuple(powers)))
+        return lines
 
     def add_generators(self, islands: list[list[int]]) -> None:
         slacks: dict[int, list[tuple[str, Any]]] = {}

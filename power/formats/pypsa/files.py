@@ -33,6 +33,7 @@ _TIMES = dict.fromkeys(("snapshot", "period", "timestep"), "O")
 _WEIGHTINGS = dict.fromkeys(("objective", "stores", "generators", "years", "weightings"), "f")
 _KINDS = {"boolean": "b", "string": "O", "geometry": "O"}
 _SPELLINGS = {word.casefold(): word for word in ("Slack", "PV", "PQ", "AC", "DC")}
+_MARK, _PORT = "id=", re.compile(r"bus\d*")
 
 
 def network_from_netcdf(path: Path) -> Any:
@@ -86,8 +87,43 @@ def network_from_sources(sources: dict[str, Source]) -> Any:
         for name, (sheet, kinds) in tables.items():
             with reading(name), open(Path(folder, f"{name}.csv"), "w", encoding="utf-8") as stream:
                 own = sheet.decimal_marks(j for j, kind in enumerate(kinds) if kind == "f")
-                csv.writer(stream).writerows([sheet.header, *_cleaned(sheet, kinds, own or marks)])
-        return _imported("import_from_csv_folder", Path(folder))
+                rows = [sheet.header, *_cleaned(sheet, kinds, own or marks)]
+                csv.writer(stream).writerows(_with_ids_marked(name, rows))
+        network = _imported("import_from_csv_folder", Path(folder))
+    with calling("PyPSA cannot read the network"):
+        _unmark_ids(network)
+    return network
+
+
+def _with_ids_marked(table: str, rows: list[Sequence[object]]) -> list[Sequence[object]]:
+    """pandas would read the ids 001 and NA as a number and a gap."""
+    if table in ("snapshots", "investment_periods") or table.endswith("_types"):
+        return rows
+    header, *body = rows
+    if "-" in table:
+        return [
+            [t if not j or t == "timestep" else f"{_MARK}{t}" for j, t in enumerate(header)],
+            *body,
+        ]
+    is_id = [not j or bool(_PORT.fullmatch(str(title))) for j, title in enumerate(header)]
+    marked = (
+        [f"{_MARK}{c}" if own and c else c for own, c in zip(is_id, row, strict=True)]
+        for row in body
+    )
+    return [header, *marked]
+
+
+def _unmark_ids(network: Any) -> None:
+    def unmarked(id: object) -> object:
+        return id.removeprefix(_MARK) if isinstance(id, str) else id
+
+    for table in network.components.values():
+        if len(static := table.static):
+            static.index = static.index.map(unmarked)
+            for title in filter(_PORT.fullmatch, map(str, static.columns)):
+                static[title] = static[title].map(unmarked)
+        for series in table.dynamic.values():
+            series.columns = series.columns.map(unmarked)
 
 
 def _check_netcdf(path: Path) -> None:

@@ -2,18 +2,35 @@
 
 import re
 from collections.abc import Iterator
-from math import isfinite, isnan
+from math import inf, isfinite, isnan
 from typing import Any, Unpack
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ONE, ZERO, rational_at, total
+from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
-from power.elements import Generator, Link, Node, branch_weight, rounding_note, shift_from_degrees
+from power.elements import (
+    DcLine,
+    Generator,
+    Kind,
+    Label,
+    Link,
+    Node,
+    branch_weight,
+    rounding_note,
+    shift_from_degrees,
+)
 from power.errors import listing
-from power.formats.foreign import Bus, calling
+from power.formats.foreign import (
+    DISPATCHABLE_LOAD,
+    Bus,
+    calling,
+    hold,
+    transfers,
+    with_buses_joined,
+)
 from power.formats.study import Options, Study
 from power.network import Network
 
@@ -29,7 +46,14 @@ _TABLES = {
     "process": "processes",
 }
 _PASSIVE = ("buses", "line_types", "transformer_types", "lines", "transformers", "shunt_impedances")
+_SIZES = ("p_nom", "s_nom", "e_nom")
+_BOUNDLESS = 1e6  # the least size that a stand-in for lost load is given, in kW
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
+_LOST_LOAD = re.compile(
+    r"(?<![a-z])(load.?shed|shed(ding)?(?![a-z])|voll(?![a-z])|lost.?load|unserved|not.?served)"
+)
+_KINDS: dict[str, Kind] = {"line": "link", "transformer": "link", "generator": "generator"}
+_KINDS |= {"link": "dc line", "process": "dc line"}
 
 
 def from_pypsa(network: Any, *, snapshot: object = None, **options: Unpack[Options]) -> Network:
@@ -49,34 +73,47 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
         position = _position(source.snapshots, snapshot)
         prepared = _in_per_unit(source)
         carriers = {str(bus): str(kind) for bus, kind in source.buses.carrier.items()}
-        elements = {kind: list(_elements(source, prepared, kind, position)) for kind in _TABLES}
+        listed = {kind: list(_elements(source, prepared, kind, position)) for kind in _TABLES}
+        period = source.snapshots[position][0] if source.snapshots.nlevels > 1 else None
+        voltages = {str(bus): rational(kv) for bus, kv in source.buses.v_nom.items() if kv > 1}
     if snapshot is None and len(source.snapshots) > 1:
         warn(
             f"read the first of {len(source.snapshots):,} snapshots, {source.snapshots[0]}; "
             f"the option {study.spell('snapshot')} chooses another"
         )
     buses = {id: Bus() for id in carriers}
-    links = _links(elements["line"], elements["transformer"], carriers, study)
+    elements = _running(listed, period)
+    elements["generator"], stand_ins = _plants(elements["generator"], buses)
+    links, jumpers = _links(elements["line"], elements["transformer"], carriers, study)
     _add_injections(elements, buses)
+    dc_lines = list(_dc_lines([*elements["link"], *elements["process"]], buses))
+    hold(dc_lines, buses)
     _warn_of_unused_solution(elements["generator"])
     _choose_slacks(elements["generator"], buses, links)
     _leave_out_other_carriers(buses, carriers, links)
-    return Network(
+    generators = tuple(generator for bus in buses.values() for generator in bus.generators)
+    labels = [Label("bus", bus, (bus,), kv=kv) for bus, kv in voltages.items() if bus in buses]
+    labels += _labels(listed, elements, stand_ins, links, {g.id for g in generators})
+    network = Network(
         tuple(map(Node, buses)),
         links,
         "" if source.name == "Unnamed Network" else str(source.name),
         (rounding_note("the phase shifts"),) if any(link.shift for link in links) else (),
         tuple(bus.schedule(id) for id, bus in buses.items()),
         unit="MW",
-        generators=tuple(generator for bus in buses.values() for generator in bus.generators),
+        generators=generators,
+        dc_lines=transfers(dc_lines, buses),
+        labels=tuple(labels),
     )
+    return with_buses_joined(network, jumpers)
 
 
 class _Element:
-    """An active component, with the values that it has at the snapshot."""
+    """A component, with the values that it has at the snapshot."""
 
     def __init__(self, kind: str, name: str, values: dict[str, Any]) -> None:
         self.name, self.id, self.values = name, f"{kind}:{name}", values
+        self.is_optimised = False
 
     def number(self, title: str, default: mpq | None = None) -> mpq:
         value = self.values.get(title, float("nan"))
@@ -91,7 +128,7 @@ class _Element:
 
     def nominal(self, title: str) -> mpq | None:
         """The size that an optimisation chose, or else the given one. None is unlimited."""
-        if self.values.get(f"{title}_extendable") and self.values.get(f"{title}_opt", 0) > 0:
+        if self.values.get(f"{title}_extendable") and self.is_optimised:
             title = f"{title}_opt"
         return self.number(title) if isfinite(self.values[title]) else None
 
@@ -129,7 +166,7 @@ def _in_per_unit(source: Any) -> dict[str, Any]:
 
 def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iterator[_Element]:
     if (table := source.components.get(_TABLES[kind])) is None:
-        return
+        return iter(())
     if len(twice := table.static.index[table.static.index.duplicated()]):
         raise InputError(f"duplicate id: {kind}:{twice[0]} appears more than once")
     records = prepared.get(_TABLES[kind], table.static).to_dict("index")
@@ -139,31 +176,105 @@ def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iter
                 records[name][title] = value
             elif title == "p_set":
                 raise InputError(f"{kind}:{name} has a p_set of {value:g} MW, but is not defined")
-    for name, values in records.items():
-        if values.get("active", True):
-            yield _Element(kind, str(name), values)
+    return (_Element(kind, str(name), values) for name, values in records.items())
+
+
+def _running(listed: dict[str, list[_Element]], period: int | None) -> dict[str, list[_Element]]:
+    """Those that are active, exist in this investment period, and were not optimised away."""
+    everything = [element for found in listed.values() for element in found]
+    is_optimised = any(e.values.get(f"{size}_opt", 0) > 0 for e in everything for size in _SIZES)
+    absent: dict[str, list[str]] = {}
+
+    def runs(element: _Element) -> bool:
+        values, element.is_optimised = element.values, is_optimised
+        if not values.get("active", True):
+            return False
+        built = values.get("build_year", 0)
+        if period is not None and not built <= period < built + values.get("lifetime", inf):
+            cause = f"they do not exist in {period}"
+        elif is_optimised and any(
+            values.get(f"{size}_extendable") and values[f"{size}_opt"] <= 0 for size in _SIZES
+        ):
+            cause = "the optimisation sized them at zero"
+        else:
+            return True
+        power = abs(element.number("p_set", ZERO))
+        absent.setdefault(cause, []).append(element.id + f" ({decimal(power)} MW)" * bool(power))
+        return False
+
+    running = {kind: list(filter(runs, found)) for kind, found in listed.items()}
+    for cause, ids in absent.items():
+        warn(f"left out, since {cause}: {listing(ids)}")
+    return running
+
+
+def _plants(generators: list[_Element], buses: dict[str, Bus]) -> tuple[list[_Element], set[str]]:
+    """The real generators, and the names of those that only let an optimisation shed load."""
+    plants, stand_ins, shed = [], [], ZERO
+    for generator in generators:
+        sign, carrier = generator.number("sign"), str(generator.values["carrier"]).casefold()
+        is_named = carrier == "load" or _LOST_LOAD.search(f"{carrier} {generator.name.casefold()}")
+        if sign > 0 and (is_named or (sign < 1 and generator.values["p_nom"] >= _BOUNDLESS)):
+            stand_ins.append(generator.name)
+            output = sign * generator.number("p_set", ZERO)
+            buses[generator.bus("bus", buses)].demand -= output
+            shed += output
+        else:
+            plants.append(generator)
+    if stand_ins:
+        warn(
+            f"stand-ins for lost load are no plants, and are left out: {listing(stand_ins, 4)}"
+            + (f"; the {decimal(shed)} MW that they shed are taken off the load" if shed else "")
+        )
+    return plants, set(stand_ins)
+
+
+def _labels(
+    listed: dict[str, list[_Element]],
+    running: dict[str, list[_Element]],
+    stand_ins: set[str],
+    links: tuple[Link, ...],
+    generators: set[str],
+) -> Iterator[Label]:
+    """For each element whose name is not the id of a link or a generator."""
+    live = {link.id for link in links}
+    drawing = {element.name for element in running["generator"]} - generators
+    for table, kind in _KINDS.items():
+        is_on = {element.name for element in running[table]}
+        for element in listed[table]:
+            name, id = element.name, element.id
+            ends = tuple(str(element.values.get(title)) for title in ("bus0", "bus1"))
+            if kind == "generator" and name not in generators:
+                obstacle = "it stands in for lost load" * (name in stand_ins)
+                yield Label(
+                    kind, name, (), obstacle=obstacle or DISPATCHABLE_LOAD * (name in drawing)
+                )
+            elif kind == "dc line" or (kind == "link" and (id in live or name not in is_on)):
+                yield Label(kind, id, (id,) * (name in is_on), (name,), ends)
 
 
 def _links(
     lines: list[_Element], transformers: list[_Element], carriers: dict[str, str], study: Study
-) -> tuple[Link, ...]:
-    """Per-unit values are on a base of 1 MVA, so that weights are in MW per radian."""
+) -> tuple[tuple[Link, ...], set[str]]:
+    """Weights are in MW per radian, on a base of 1 MVA. Also the ids of links without impedance."""
     names_clash = not {line.name for line in lines}.isdisjoint(t.name for t in transformers)
-    links = []
+    links, jumpers = [], set()
     for branch in [*lines, *transformers]:
         ends = branch.bus("bus0", carriers), branch.bus("bus1", carriers)
         title = "r" if carriers[ends[0]] == "DC" else "x"
+        id = branch.id if names_clash else branch.name
         if not (impedance := _per_unit(branch, title)):
-            raise InputError(f"{branch.id}: {title} is zero")
+            jumpers.add(id)
         is_lossy = study.weights == "paper" and title == "x"
-        weight = branch_weight(_per_unit(branch, "r") if is_lossy else ZERO, impedance, ONE)
+        weight = branch_weight(_per_unit(branch, "r") if is_lossy else ZERO, impedance or ONE, ONE)
         size, share = branch.nominal("s_nom"), branch.number("s_max_pu", ONE)
         if size and size * share <= 0:
             raise InputError(f"{branch.id}: s_nom × s_max_pu is not positive; make it inactive")
         shift = shift_from_degrees(branch.number("phase_shift", ZERO), ONE)
-        id = branch.id if names_clash else branch.name
         links.append(Link(id, *ends, weight, size * share if size else None, shift))
-    return tuple(links)
+    if len(jumpers) == len(links) > 1:
+        raise InputError("no line or transformer has a reactance; give each its x")
+    return tuple(links), jumpers
 
 
 def _per_unit(branch: _Element, title: str) -> mpq:
@@ -181,7 +292,10 @@ def _add_injections(elements: dict[str, list[_Element]], buses: dict[str, Bus]) 
     for generator in sorted(elements["generator"], key=lambda g: g.values["control"] != "Slack"):
         sign, size = generator.number("sign"), generator.nominal("p_nom")
         output = sign * generator.number("p_set", ZERO)
-        limit = max(size * sign * generator.number("p_max_pu", ONE), ZERO) if size else None
+        # Outside an optimisation, a p_nom of 0 is only PyPSA's default.
+        is_known = size or (generator.is_optimised and output <= 0)
+        share = sign * generator.number("p_max_pu", ONE)
+        limit = max(size * share, ZERO) if is_known and size is not None else None
         own = Generator(generator.name, generator.bus("bus", buses), output, limit)
         buses[own.bus].add_generator(own, own.dispatch_share)
     for kind in ("load", "storage_unit", "store", "shunt_impedance"):
@@ -191,16 +305,17 @@ def _add_injections(elements: dict[str, list[_Element]], buses: dict[str, Bus]) 
             bus = buses[element.bus("bus", buses)]
             bus.demand += max(-power, ZERO)
             bus.fixed += max(power, ZERO)
-    held = []
-    for element in [*elements["link"], *elements["process"]]:
-        power = element.number("p_set", ZERO)
-        for title, end in element.values.items():
-            if power and re.fullmatch(r"bus\d+", title) and isinstance(end, str) and end:
-                buses[element.bus(title, buses)].fixed += power * _rate(element, title[3:])
-        if power:
-            held.append(f"{element.id} ({decimal(abs(power))} MW)")
-    if held:
-        warn(f"held as injections at their buses, which do not trip: {listing(held)}")
+
+
+def _dc_lines(elements: list[_Element], buses: dict[str, Bus]) -> Iterator[DcLine]:
+    for element in elements:
+        if power := element.number("p_set", ZERO):
+            injections = (
+                (element.bus(title, buses), power * _rate(element, title[3:]))
+                for title, end in element.values.items()
+                if re.fullmatch(r"bus\d+", title) and isinstance(end, str) and end
+            )
+            yield DcLine(element.id, tuple(injections))
 
 
 def _warn_of_unused_solution(generators: list[_Element]) -> None:
