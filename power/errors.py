@@ -11,6 +11,10 @@ class NotTreeReducibleError(InputError):
     """A meshed block of the network exchanges power at more than two nodes."""
 
 
+class NotModelledError(InputError):
+    """An element is known, but the model has no way to take it out."""
+
+
 class ControlError(InputError):
     """A sequence of controls breaks the rules of the model."""
 

@@ -28,7 +28,7 @@ from power.elements import (
     Parts,
     Schedule,
 )
-from power.errors import listing
+from power.errors import NotModelledError, listing
 from power.generators import as_nodes, by_node, with_reserves
 from power.names import Directory, described
 
@@ -240,9 +240,18 @@ class Network:
             raise InputError(f"{quote(name)} is ambiguous; name one of {candidates}")
         return self._element(found[0])
 
+    def knows(self, name: str) -> bool:
+        """Whether a name stands for anything. It spares the search for near misses."""
+        if (name := name.strip()) in self.link_index:
+            return True
+        directory = self._directory
+        return bool(
+            directory.at_pair(name) or directory.named(name, None) or directory.between(name)
+        )
+
     def _element(self, label: Label) -> Element:
         if label.obstacle:
-            raise InputError(f"{described(label)} cannot be taken out: {label.obstacle}")
+            raise NotModelledError(f"{described(label)} cannot be taken out: {label.obstacle}")
         kind, parts = label.kind, label.parts
         if kind == "dc line":
             return Element(kind, label.id, (), all(line.id != label.id for line in self.dc_lines))

@@ -43,6 +43,9 @@ def screening_facts(screening: Screening, tally: Tally) -> Facts:
             facts.append((title, f"{counts[status]:,}{_remark(header, tally, status)}"))
     if tally.not_modelled:
         facts.append(("Not modelled", f"actions in {count_of(tally.not_modelled, 'outage')}"))
+    if tally.reliant:
+        plans = count_of(tally.reliant, "plan")
+        facts.append(("DC lines", f"deliver what their sending end does not get, in {plans}"))
     if tally.unrecorded:
         older = count_of(tally.unrecorded, "outage")
         facts.append(("Overloads", f"not recorded for {older} that an older release solved"))

@@ -43,14 +43,14 @@ class Assessor:
     def assess(self, task: Task) -> Record:
         """One line of the results. A failure is recorded, so that the other outages go on."""
         try:
+            if cut := dc_lines_cut(self._network, task[1]):
+                return self._with_less_on_dc_lines(task, cut)
             return self._record(task)
         except Exception as error:
             return _failure(task, error)
 
     def _record(self, task: Task) -> Record:
         outage = task[1]
-        if stopped := stopped_dc_lines(self._network, outage):
-            return self._without_dc_lines(task, stopped)
         links = [self._network.link_index[id] for id in outage]
         cascade = uncontrolled(self._intact.without(links))
         first, split = next(cascade), self._finder.after(links)
@@ -65,14 +65,15 @@ class Assessor:
             return _failure(task, error) | {"overloads": overloads}
         return self._recorder.solved(task, split, overloads, solution, last, single)
 
-    def _without_dc_lines(self, task: Task, stopped: list[str]) -> Record:
+    def _with_less_on_dc_lines(self, task: Task, cut: list[str]) -> Record:
         """Their ends have other injections then, so this is a study of another network."""
-        network = self._network.without(stopped)
+        intact = self._network
+        network = replace(intact.without(task[1]), links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)
         record = Assessor(Job(network, self._options))._record((task[0], links))
         if "error" in record:
             return record | heading(task)
-        return self._recorder.restated(task, stopped, network, record)
+        return self._recorder.restated(task, cut, network, record)
 
     def _holds(self, topology: Topology, plan: Moves) -> bool:
         injections = own_injections(self._network)
@@ -101,8 +102,8 @@ class Assessor:
         return Solver(self._network, replace(self._options, horizon=1, stage_weights=None))
 
 
-def stopped_dc_lines(network: Network, outage: Outage) -> list[str]:
-    """Those that the outage names, or leaves without an end."""
+def dc_lines_cut(network: Network, outage: Outage) -> list[str]:
+    """Those that the outage names, or leaves without enough supply or without a load."""
     running = network.without(outage).dc_lines if network.dc_lines else ()
     return [line.id for line in network.dc_lines if line not in running]
 

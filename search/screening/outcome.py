@@ -19,8 +19,10 @@ CUT_OFF = "load", "generation", "intake"  # what an outage can split off, the gr
 _NOTES = {
     "already_off": "already off",
     "not_modelled": "not modelled",
-    "dc_lines_stopped": "DC line stops",
+    "dc_lines_cut": "DC line cut",
 }
+_SHAPES: dict[str, type] = dict.fromkeys(_NOTES, list)
+_SHAPES |= dict.fromkeys(("overloads", "cut_off", "relies_on"), dict)
 
 
 class Losses(NamedTuple):
@@ -91,15 +93,20 @@ class OutageResult:
         for kind in CUT_OFF:
             if kind in self.record.get("cut_off", ()):
                 return f"cuts off {kind}"
-        if "dc_lines_stopped" in self.record:
+        if "dc_lines_cut" in self.record:
             return "cuts off a DC line"
         return "out of balance" if self.loss or self.raised else "no overload"
 
     @property
     def note(self) -> str:
         """What its links and its numbers do not tell."""
-        notes = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
-        return "; ".join(f"{words}: {', '.join(map(str, names))}" for words, names in notes)
+        lists = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
+        notes = [f"{words}: {', '.join(map(str, names))}" for words, names in lists]
+        for line, amount in self.record.get("relies_on", {}).items():
+            notes.append(
+                f"relies on {decimal(rational_at('relies_on', amount))} from {line}, unfed"
+            )
+        return "; ".join(notes)
 
 
 def loadings(result: OutageResult) -> list[str]:
@@ -110,7 +117,7 @@ def result_of(record: Record, demand: mpq) -> OutageResult:
     outage, status = record.get("outage"), record.get("status")
     if not isinstance(outage, list) or status not in get_args(Status):
         raise InputError("this is not the result of an outage")
-    for key, shape in ({"overloads": dict, "cut_off": dict} | dict.fromkeys(_NOTES, list)).items():
+    for key, shape in _SHAPES.items():
         if key in record and not isinstance(record[key], shape):
             raise InputError(f"{quote(key)} is damaged")
 

@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
 from power.dc.link_flows import Flows
+from power.dc_lines import carried, unfed
 from power.network import Network
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
@@ -64,6 +65,7 @@ class Recorder:
             "upper_bound": residual,
             **self._values(value, value),
             **_intake_cuts(scaled, planned, planned),
+            **self._reliance(lambda v: nodes[v].p + plan.get(v, ZERO)),
             **self._levers(total(move for move in plan.values() if move > 0) - loss, 0),
             "attained": True,
             "stages": [first, *(compact_stage() for _ in range(1, self._options.horizon))],
@@ -82,6 +84,7 @@ class Recorder:
         if the network has no intake.
         """
         residual = solution.residual if solution.stages else None
+        nodes, last = self._network.nodes, solution.stages[-1].control if solution.stages else {}
         uncontrolled_loss, cuts = None, [ZERO, ZERO, self._cut_by(solution)]
         if uncontrolled is not None:
             uncontrolled_loss = self._demand - total(u for u in uncontrolled if u > 0)
@@ -99,20 +102,21 @@ class Recorder:
             "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),
             **self._values(solution.value, solution.value_bound),
             **_intake_cuts(*cuts),
+            **self._reliance(lambda v: last.get(nodes[v].id, nodes[v].p)),
             **self._levers(solution.raised, solution.trips),
             "attained": solution.attained,
             "stages": compact_stages(self._network, solution.stages),
         }
 
-    def restated(self, task: Task, stopped: list[str], network: Network, record: Record) -> Record:
-        """For the line of the `network` that is left without some DC lines.
+    def restated(self, task: Task, lines: list[str], network: Network, record: Record) -> Record:
+        """For the line of the `network` that is left once some DC lines are cut.
 
-        What they took in is lost to no customer. The stages are given in full, since they do not
-        start from this study's injections.
+        What they no longer take in is lost to no customer. The stages are given in full, since
+        they do not start from this study's injections.
         """
         taken_in, loss = self._demand - network.demand, record["uncontrolled_loss"]
         cuts = [str(rational(cut) + taken_in) for cut in record.get("intake_cut", [0, 0, 0])]
-        start = heading(task) | {"dc_lines_stopped": stopped, "intake_cut": cuts}
+        start = heading(task) | {"dc_lines_cut": lines, "intake_cut": cuts}
         line = start | in_full(record, injections_of(network)) | start
         return line | {"uncontrolled_loss": loss and str(rational(loss) + taken_in)}
 
@@ -127,6 +131,15 @@ class Recorder:
             amounts["intake"] += intake
         cut_off = {kind: str(amount) for kind, amount in amounts.items() if amount}
         return {"overloads": overloads, **({"cut_off": cut_off} if cut_off else {})}
+
+    def _reliance(self, planned: Callable[[int], mpq]) -> Record:
+        """What each DC line delivers under the plan, though its sending end does not get it."""
+        network, index = self._network, self._network.node_index
+        left = carried(
+            network.dc_lines, lambda id: network.nodes[index[id]].p, lambda id: planned(index[id])
+        )
+        lacks = {line.id: str(x) for line in network.dc_lines if (x := unfed(line, left[line.id]))}
+        return {"relies_on": lacks} if lacks else {}
 
     def _cut_by(self, solution: Solution) -> mpq:
         if not solution.stages:

@@ -55,7 +55,7 @@ def in_full(record: Record, injections: Mapping[str, str]) -> Record:
     control, stages = injections, []
     for stage in record["stages"]:
         if isinstance(stage, dict) and "control" in stage:
-            return record  # it stops a DC line, and was stored in full
+            return record  # it cuts a DC line, and was stored in full
         if not isinstance(stage, dict) or not isinstance(stage.get("shed"), dict):
             raise InputError("a stage does not say what is shed")
         if not isinstance(raised := stage.get("raised", {}), dict):

@@ -15,7 +15,7 @@ from power.dc.sensitivities.lodf import Lodf
 from power.dc.sensitivities.ptdf import ProvedFlows, Ptdf
 from power.dc.topology import topology_of
 from search.core.problem import Problem
-from search.screening.assess import stopped_dc_lines
+from search.screening.assess import dc_lines_cut
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import IslandFinder, Split
 from search.screening.records import Recorder, Task, heading
@@ -78,7 +78,7 @@ class _Sieve:
 
     def _after_cut(self, task: Task, lodf: Lodf) -> Record | None:
         split = self._finder.after(lodf.dead)
-        if stopped_dc_lines(self._problem.network, task[1]):
+        if dc_lines_cut(self._problem.network, task[1]):
             return None
         is_calm = self._holds(lodf, self._in_proportion(split))
         return self._balanced(task, lodf, split) if is_calm else None

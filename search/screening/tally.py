@@ -26,7 +26,7 @@ class Tally:
         self.counts = dict.fromkeys(("harmless", "optimal", "time_limit", "error"), 0)
         self.verdicts = Counter[str]()
         self.costly = self.costly_uncontrolled = 0  # outages in which customers lose load
-        self.not_modelled = self.unrecorded = 0
+        self.not_modelled = self.unrecorded = self.reliant = 0
         self.first_error: OutageResult | None = None
         self._links: dict[str, OverloadedLink] = {}
         ranked, helped = _Ranking(most, _gravity), _Ranking(most, _gain)
@@ -59,6 +59,7 @@ class Tally:
         self.costly += kind == "infeasible" or (best or ZERO) > doubt
         self.costly_uncontrolled += bool(uncontrolled)
         self.not_modelled += "not_modelled" in result.record
+        self.reliant += "relies_on" in result.record
         self.unrecorded += kind not in ("harmless", "error") and "overloads" not in result.record
         if kind == "error" and (not self.first_error or result.index < self.first_error.index):
             self.first_error = result

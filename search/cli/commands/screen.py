@@ -16,7 +16,15 @@ from search.screening.results import Screening, tally_of
 from search.screening.study import screen
 from search.screening.tally import Tally
 
-_AS_IN_THE_LINE = ("intake_cut", "overloads", "cut_off", "already_off", "not_modelled")
+_AS_IN_THE_LINE = (
+    "intake_cut",
+    "overloads",
+    "cut_off",
+    "already_off",
+    "not_modelled",
+    "dc_lines_cut",
+    "relies_on",
+)
 
 
 def run(options: Namespace) -> int:

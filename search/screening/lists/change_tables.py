@@ -9,7 +9,7 @@ from power.formats.matpower.columns import BRANCH, BUS, CHANGE, GEN, NUMBER
 from power.formats.matpower.script import read_table
 from power.formats.matpower.values import scalar_of
 from power.network import Network
-from search.screening.lists.entries import Entry, Name
+from search.screening.lists.entries import Entry, Name, known
 
 _WIDTH = CHANGE["CT_NEWVAL"]
 _CODE = {name: mpq(number) for name, number in NUMBER.items()}
@@ -32,8 +32,7 @@ def read_change_table(text: str, network: Network) -> list[Entry]:
             kind = _TABLES.get(of, f"table {of}")
             change = _in_words(kind, *edit)
             if row and (name := _switched_off(network, kind, int(row), change)):
-                network.resolve(*name)
-                names.append(name)
+                names.append(known(network, name))
             else:
                 others.append(f"{kind} {f'row {row}' if row else 'every row'} {change}")
     return [Entry(in_full(label), tuple(a), tuple(b)) for label, (a, b) in changes.items()]

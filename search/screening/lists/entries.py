@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from geom.errors import warn
-from power.elements import Kind
-from power.errors import listing
+from power.elements import Element, Kind
+from power.errors import NotModelledError, listing
 from power.network import Network
 from search.screening.shapes import Record
 
@@ -35,9 +35,16 @@ class Contingency(NamedTuple):
         return {"index": index, "outage": self.outage, **own}
 
 
+def known(network: Network, name: Name) -> Name:
+    """A reader refuses an unknown or ambiguous name, since only it can say where that stands."""
+    _element(network, name)
+    return name
+
+
 def needs_generators(network: Network, entries: Iterable[Entry]) -> bool:
     """Whether one is named, and they are not yet nodes."""
-    kinds = (network.resolve(*name).kind for entry in entries for name in entry.names)
+    found = (_element(network, name) for entry in entries for name in entry.names)
+    kinds = (own.kind for own in found if isinstance(own, Element))
     return len(network.generator_nodes) < len(network.generators) and "generator" in kinds
 
 
@@ -56,17 +63,28 @@ def contingencies(network: Network, entries: Iterable[Entry]) -> list[Contingenc
 
 def _resolved(network: Network, entries: Iterable[Entry]) -> Iterator[Contingency]:
     for label, names, not_modelled in entries:
-        elements = [(name.text, network.resolve(*name)) for name in dict.fromkeys(names)]
+        found = [(name.text, _element(network, name)) for name in dict.fromkeys(names)]
+        elements = [(text, own) for text, own in found if isinstance(own, Element)]
         links = {link for _, own in elements for link in own.links}
         dc_lines = {own.id for _, own in elements if own.kind == "dc line" and not own.is_off}
-        if not label and any(own.kind == "bus" or len(own.links) > 1 for _, own in elements):
+        buses = {own.id for _, own in elements if own.kind == "bus"}
+        dc_lines |= {k.id for k in network.dc_lines if not buses.isdisjoint(dict(k.injections))}
+        if not label and (buses or any(len(own.links) > 1 for _, own in elements)):
             label = ", ".join(text for text, _ in elements)  # its links alone would not tell
         yield Contingency(
             (*sorted(links, key=network.link_index.__getitem__), *sorted(dc_lines)),
             label,
             tuple(text for text, own in elements if own.is_off),
-            not_modelled,
+            (*not_modelled, *(own for _, own in found if isinstance(own, str))),
         )
+
+
+def _element(network: Network, name: Name) -> Element | str:
+    """Or why it cannot be taken out."""
+    try:
+        return network.resolve(*name)
+    except NotModelledError as error:
+        return str(error)
 
 
 def _placed(contingency: Contingency, action: str) -> str:

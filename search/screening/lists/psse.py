@@ -12,7 +12,7 @@ from geom.support.text_files import reading
 from power.elements import Kind
 from power.errors import listing
 from power.network import Network
-from search.screening.lists.entries import Entry, Name
+from search.screening.lists.entries import Entry, Name, known
 
 _OFF = r"(?:DISCONNECT|OPEN|TRIP|REMOVE|DROP)\s+"
 # Outages that powerio hands back as text: the wording, and the name and kind that it stands for.
@@ -45,8 +45,7 @@ def _entry(case: Mapping[str, Any], network: Network) -> Entry:
             if (name := _switched_off(action)) is None:
                 others.append(_in_words(action))
             else:
-                network.resolve(*name)
-                names.append(name)
+                names.append(known(network, name))
     return Entry(case["name"].strip(), tuple(names), tuple(others))
 
 

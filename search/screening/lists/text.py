@@ -1,12 +1,11 @@
 """Our own lists: one outage to a line, after its label if it has one."""
 
 import re
-from contextlib import suppress
 
 from geom.errors import InputError
 from geom.support.text_files import reading
 from power.network import Network
-from search.screening.lists.entries import Entry, Name
+from search.screening.lists.entries import Entry, Name, known
 
 _QUOTED = r'\s*"((?:[^"]|"")*)"'
 _CELL = re.compile(rf"{_QUOTED}|([^,;\t]+)")
@@ -24,26 +23,24 @@ def read_lines(text: str, network: Network) -> list[Entry]:
         if line.lstrip().startswith("#") or (number == 1 and line.startswith("sep=")):
             continue
         with reading(f"line {number}"):
-            label, names = _labelled(network, line)
-            if names:
-                entries.append(Entry(label, tuple(map(Name, names))))
+            label, rest = _labelled(network, line)
+            if names := _names_in(network, rest):
+                entries.append(Entry(label, tuple(known(network, Name(name)) for name in names)))
             elif label:
                 raise InputError("nothing follows the label")
     return entries
 
 
-def _labelled(network: Network, line: str) -> tuple[str, list[str]]:
+def _labelled(network: Network, line: str) -> tuple[str, str]:
     """A line has a label only if it cannot be read without, since 4: 5 is also a pair of buses."""
     if quoted := _QUOTED_LABEL.match(line):
         label = quoted[1].replace('""', '"')
         label = label if quoted[0].endswith(":") else label.removesuffix(":")
-        return label.strip(), _names_in(network, line[quoted.end() :])
+        return label.strip(), line[quoted.end() :]
     colons = list(_END_OF_LABEL.finditer(line))[:_MOST_COLONS]
     *others, last = [("", line), *((line[: x.start()].strip(), line[x.end() :]) for x in colons)]
-    for label, rest in others:
-        with suppress(InputError):
-            return label, _names_in(network, rest)
-    return last[0], _names_in(network, last[1])
+    readable = (own for own in others if all(map(network.knows, _names_in(network, own[1]))))
+    return next(readable, last)
 
 
 def _names_in(network: Network, text: str) -> list[str]:
@@ -52,26 +49,21 @@ def _names_in(network: Network, text: str) -> list[str]:
 
 
 def _split(network: Network, cell: str) -> list[str]:
-    """A cell is one name if it can be, as for --outage, and otherwise several, between spaces."""
-    if _is_name(network, cell):
+    """A cell is one name if it can be, as for --outage, and otherwise several, between spaces.
+
+    If it is neither, this gives the part that is to blame.
+    """
+    if network.knows(cell):
         return [cell]
     words = list(_WORD.finditer(cell))
     readings: dict[int, list[str]] = {0: []}  # of so many words
     for start in range(len(words)):
         for end in range(start, min(start + _MOST_WORDS, len(words))) if start in readings else ():
             name = cell[words[start].start() : words[end].end()]
-            if end + 1 not in readings and _is_name(network, name):
+            if end + 1 not in readings and network.knows(name):
                 readings[end + 1] = [*readings[start], name]
     if len(words) in readings:
         return readings[len(words)]
     # A word gets the blame only if those before it show that the cell is a list.
     unread = words[max(readings)].group()
-    return [network.resolve(unread if max(readings) and unread not in "-:" else cell).id]
-
-
-def _is_name(network: Network, name: str) -> bool:
-    try:
-        network.resolve(name)
-    except InputError:
-        return False
-    return True
+    return [unread if max(readings) and unread not in "-:" else cell]
