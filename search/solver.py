@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from search.lifted.model import Model
     from search.lifted.tree.rounds import Search
 
-_CHEAP_NODES = 1000
+_SPARE_SECONDS = 1  # for a side figure, on top of what the answer took
 
 
 def solve(
@@ -153,10 +153,12 @@ def _margin_cost(solution: Solution, seconds_used: float) -> mpq | None:
         return None
     if options.gap is None and topology_of(network).is_large:
         return None
-    limit = options.time_limit and max(min(options.time_limit - seconds_used, seconds_used + 1), 0)
+    left = inf if options.time_limit is None else options.time_limit - seconds_used
+    if (limit := min(left, seconds_used + _SPARE_SECONDS)) <= 0:
+        return None
     solver = Solver(network, replace(options, margin=ZERO, time_limit=limit))
     try:
-        plain = solver.solve(most_nodes=_CHEAP_NODES)
+        plain = solver.solve()
     except SingularNetworkError:
         return None
     if plain.value is None or plain.status == "time_limit":

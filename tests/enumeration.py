@@ -4,29 +4,44 @@ It shares nothing with the search but `solve_lp`. Angles are variables, and no c
 a bound, by a budget or for being quiet.
 """
 
+from operator import mul
+
 from gmpy2 import mpq
 
 from geom import solve_lp
 
 
-def best_value(network, horizon, policy="optimal", directions=(), margin=0, stage_weights=None):
+def best_value(
+    network,
+    horizon,
+    policy="optimal",
+    directions=(),
+    margin=0,
+    stage_weights=None,
+    reserve_cost="1/100",
+    trip_cost=0,
+):
     """(value, attained), or (None, False) if no control is feasible."""
     weights = stage_weights or [0] * (horizon - 1) + [1]
     if policy == "proportional":
         directions = [{node.id: node.p for node in network.nodes}]
-    model = _Model(network, horizon, directions, mpq(margin), weights)
+    model = _Model(network, horizon, directions, mpq(margin), weights, mpq(reserve_cost))
     waits = {"constant": [0], "one-shot": range(horizon)}.get(policy, [None])
     found = [
-        result for wait in waits for result in model.stage(0, network.links, model.shedding(wait))
+        (value - mpq(trip_cost) * sum(map(mul, weights, lost)), attained)
+        for wait in waits
+        for value, attained, lost in model.stage(0, network.links, model.shedding(wait), [])
     ]
     return max(found, default=(None, False))
 
 
 class _Model:
-    def __init__(self, network, horizon, directions, margin, weights):
+    def __init__(self, network, horizon, directions, margin, weights, reserve_cost):
         self.nodes, self.horizon, self.directions = network.nodes, horizon, directions
-        self.margin = margin
+        self.margin, self.links = margin, network.links
         names = [(kind, node.id) for kind in ("u", "angle") for node in self.nodes]
+        rising = [node.id for node in self.nodes if node.reserve]
+        names += [("rise", id) for id in rising]
         names += [("along", k) for k in range(len(directions))]
         self.variables = [(t, *name) for t in range(horizon) for name in names]
         self.objective = {
@@ -35,15 +50,27 @@ class _Model:
             for node in self.nodes
             if node.p < 0
         }
+        self.objective |= {
+            (t, "rise", id): -reserve_cost * sum(map(mpq, weights[t:]))
+            for t in range(horizon)
+            for id in rising
+        }
 
     def shedding(self, wait):
-        rows = []
+        rows = [
+            ({(t, "rise", node.id): 1 for t in range(self.horizon)}, "<=", node.reserve)
+            for node in self.nodes
+            if node.reserve
+        ]
         for t in range(self.horizon):
             for node in self.nodes:
                 now, sign = (t, "u", node.id), -1 if node.p < 0 else 1
                 fixed = wait is not None and t != wait
                 change = {now: sign, (t - 1, "u", node.id): -sign} if t else {now: sign}
                 rows += [({now: sign}, ">=", 0)]
+                if node.reserve:
+                    rows += [({(t, "rise", node.id): 1}, "=" if fixed else ">=", 0)]
+                    change[t, "rise", node.id] = -1
                 rows += [(change, "=" if fixed else "<=", 0 if t else abs(node.p))]
                 if self.directions:
                     parts = enumerate(self.directions)
@@ -51,8 +78,9 @@ class _Model:
                     rows += [(along | {now: 1}, "=", 0)]
         return rows
 
-    def stage(self, t, live, rows):
-        rows = list(rows)
+    def stage(self, t, live, rows, lost):
+        """`lost` counts the links that have failed before each earlier stage."""
+        rows, lost = list(rows), [*lost, len(self.links) - len(live)]
         for node in self.nodes:
             form, constant = {(t, "u", node.id): -1}, 0
             for link in live:
@@ -61,26 +89,26 @@ class _Model:
                     form[variable] = form.get(variable, 0) + way * entry
                 constant += way * link.weight * link.shift
             rows.append((form, "=", constant))
-        return self.decide(t, list(live), [], rows)
+        return self.decide(t, list(live), [], rows, lost)
 
-    def decide(self, t, undecided, holding, rows):
+    def decide(self, t, undecided, holding, rows, lost):
         if not undecided and t == self.horizon - 1:
             result = self.solve(self.objective, rows)
-            return [(result.value, result.attained)] if result.status == "optimal" else []
+            return [(result.value, result.attained, lost)] if result.status == "optimal" else []
         if t < self.horizon - 1 and self.solve({}, rows).status == "infeasible":
             return []
         if not undecided:
-            return self.stage(t + 1, holding, rows)
+            return self.stage(t + 1, holding, rows, lost)
         link, *rest = undecided
         if link.capacity is None:
-            return self.decide(t, rest, [*holding, link], rows)
+            return self.decide(t, rest, [*holding, link], rows, lost)
         flow, push = _flow(t, link), link.weight * link.shift
         low, high = (link.capacity * (1 + side * self.margin) for side in (-1, 1))
         holds = [(flow, "<=", push + low), (flow, ">=", push - low)]
-        found = self.decide(t, rest, [*holding, link], rows + holds)
+        found = self.decide(t, rest, [*holding, link], rows + holds, lost)
         if t < self.horizon - 1:
             for fails in ((flow, ">", push + high), (flow, "<", push - high)):
-                found += self.decide(t, rest, holding, [*rows, fails])
+                found += self.decide(t, rest, holding, [*rows, fails], lost)
         return found
 
     def solve(self, objective, rows):

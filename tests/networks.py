@@ -1,6 +1,7 @@
 """Small networks, by hand and at random. Small integers make ties the rule."""
 
 import json
+from dataclasses import replace
 
 from hypothesis import strategies as st
 
@@ -76,3 +77,21 @@ def extended_problem(random, most_nodes=4, most_links=5, weights=(1, 2, 3)):
             for _ in range(random.randint(1, 3))
         ]
     return Network(nodes, links), options
+
+
+def problem_with_costs(random, most_nodes=4, most_links=5, weights=(1, 2, 3)):
+    """An extended problem with a trip cost, reserves or both. Directions take no reserves."""
+    network, options = extended_problem(random, most_nodes, most_links, weights)
+    options["trip_cost"] = random.choice([0, 0, "1/10", 1, 5])
+    if random.random() < 0.85:
+        options.pop("directions", None)
+        options["policy"] = options["policy"].replace("proportional", "optimal")
+        options["reserve_cost"] = random.choice([0, "1/100", "1/100", "1/3", 2])
+        nodes = [
+            replace(node, p=0 if random.random() < 0.2 else node.p, reserve=random.randint(0, 6))
+            if node.p >= 0
+            else node
+            for node in network.nodes
+        ]
+        network = Network(nodes, network.links)
+    return network, options

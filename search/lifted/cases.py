@@ -49,10 +49,20 @@ class Stage(NamedTuple):
 @dataclass(frozen=True)
 class Case:
     start: Lodf
-    waited: int
+    waiting: tuple[int, ...]  # how many links fail at each stage before control begins
     last: int  # the first stage without a failure
     stages: tuple[Stage, ...] = ()
     or_more: bool = False  # whether that stage may come later still
+
+    @property
+    def waited(self) -> int:
+        return len(self.waiting)
+
+    @property
+    def least_failures(self) -> list[int]:
+        """By stage, waiting included. Each stage before the last loses a link."""
+        known = (own.roles.count(FORWARD) + own.roles.count(BACKWARD) or 1 for own in self.stages)
+        return [*self.waiting, *known, *[1] * (self.last - len(self.stages))]
 
     @property
     def is_adjacent(self) -> bool:
@@ -101,13 +111,13 @@ class Case:
         return own.roles[own.links.index(link)]
 
     def entering(self, stage: Stage) -> Case:
-        return Case(self.start, self.waited, self.last, (*self.stages, stage))
+        return Case(self.start, self.waiting, self.last, (*self.stages, stage))
 
     def deciding(self, roles: bytes) -> Case:
         if not self.stages:
             return self
         newest = self.stages[-1]._replace(roles=roles)
-        return Case(self.start, self.waited, self.last, (*self.stages[:-1], newest))
+        return Case(self.start, self.waiting, self.last, (*self.stages[:-1], newest))
 
 
 class Leaf(NamedTuple):
@@ -118,6 +128,6 @@ class Leaf(NamedTuple):
     """
 
     case: Case
-    kind: Literal["float", "integral", "exact"]
+    kind: Literal["float", "refined", "integral", "exact"]
     weight: mpq
     multipliers: Mapping[Row, mpq]

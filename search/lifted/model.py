@@ -5,6 +5,8 @@ moved. A *cost* is a loss as a float, in multiples of `loss_unit`.
 """
 
 from functools import cached_property
+from math import inf
+from operator import mul
 
 import numpy as np
 from gmpy2 import mpq
@@ -12,13 +14,14 @@ from gmpy2 import mpq
 from geom.lp.program import Range
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
-from power.dc.sensitivities.floats import Mask, floats
+from power.dc.sensitivities.floats import Floats, Mask, floats
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.lifted.cases import BACKWARD, FORWARD, UNDECIDED, Case, Row
 from search.lifted.ranges.grid import Grid
-from search.lifted.ranges.levers import Levers, tails
+from search.lifted.ranges.levers import Levers
 from search.lifted.ranges.outcomes import FlowRanges
+from search.lifted.ranges.windows import Windows
 
 _MOST_COST = 2**60  # of losing everything: a clipped cost would pass for more than can be lost
 
@@ -28,13 +31,20 @@ class Model:
         self.problem = problem
         self.levers = Levers(problem, topology_of(problem.network).branches.unit)
         self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_base)
-        self.tails = tails(problem.options.weights)
+        self.tails = problem.tails
         self.full = self.tails[0] * self.levers.worth
         worth_unit = self.grid.unit * self.levers.price_unit
         least_tail = next((tail for tail in reversed(self.tails) if tail), ONE)
-        self.tail_unit = max(least_tail, self.full / worth_unit / _MOST_COST)
+        self.tail_unit = max(
+            least_tail, (self.full - problem.least_value) / worth_unit / _MOST_COST
+        )
         self.loss_unit = worth_unit * self.tail_unit
         self.size = max(float(self.levers.size.sum()), 1.0)
+        self._windows: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
+        self._trip_costs: list[float] = []  # of a failure at each stage
+        if trip_cost := problem.options.trip_cost:
+            losses = (trip_cost * tail / self.loss_unit for tail in self.tails[1:])
+            self._trip_costs = floats(losses).tolist()
 
     @cached_property
     def ranges(self) -> FlowRanges:
@@ -46,20 +56,38 @@ class Model:
     def value(self, cost: float) -> mpq:
         return self.full - mpq(cost) * self.loss_unit
 
-    def options(self, case: Case) -> list[mpq]:
-        """For each stage at which a lever may be shed, what a unit of worth then loses."""
-        if self.problem.holds_still:
-            return [self.tails[case.waited]]
-        return [self.tails[-1]] if case.or_more else self.tails[: case.last + 1]
+    def windows(self, case: Case) -> Windows:
+        return self._timing(case)[0]
 
-    def option_at(self, stage: int) -> int:
-        """The latest option that has been shed by a stage."""
-        return 0 if self.problem.holds_still else stage
+    def rates(self, case: Case) -> Floats:
+        """What a unit of price costs in each window."""
+        return self._timing(case)[1]
+
+    def trip_cost(self, case: Case) -> float:
+        """The least that the case's failures cost. It errs downward."""
+        if not self._trip_costs:
+            return 0.0
+        return float(sum(map(mul, self._trip_costs, case.least_failures))) * (1 - 1e-11)
 
     def budget(self, case: Case, stage: int, cost: float) -> float:
-        """The most load that is shed by a stage, if the whole control costs no more than this."""
-        rate = float(floats([self.options(case)[self.option_at(stage)] / self.tail_unit])[0])
-        return self.levers.most_load(cost / rate if rate else float("inf"))
+        """The most that the levers' prices add up to at a stage, if a control has this cost."""
+        windows, rates = self._timing(case)
+        rate = float(rates[min(stage, windows.lasting - 1)])
+        left = max(cost * (1 + 1e-11) - self.trip_cost(case), 0)
+        return min(left / rate if rate else inf, self._whole_price) * (1 + 1e-9)
+
+    @cached_property
+    def _whole_price(self) -> float:
+        return float(self.levers.price @ self.levers.size)
+
+    def _timing(self, case: Case) -> tuple[Windows, Floats]:
+        stages = (-1,) if case.or_more else tuple(range(case.last + 1))
+        if self.problem.holds_still:
+            stages = (case.waited,)
+        if stages not in self._windows:
+            windows = Windows([self.tails[t] for t in stages], bool(self.problem.reserves))
+            self._windows[stages] = windows, floats(tail / self.tail_unit for tail in windows.tails)
+        return self._windows[stages]
 
     def possible(self, case: Case, stage: int) -> Mask:
         """The links that may be live at a stage."""

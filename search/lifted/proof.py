@@ -54,12 +54,12 @@ class ProofWriter:
 
     def leaf(self, leaf: Leaf) -> Record:
         stages = [self._stage(leaf, stage) for stage in leaf.case.known_stages]
-        exact = {"exact": True} if leaf.kind != "float" else {}
+        exact = {"exact": True} if leaf.kind in ("integral", "exact") else {}
         return {"leaf": {"weight": str(leaf.weight), "stages": stages} | exact}
 
     def _stage(self, leaf: Leaf, stage: int) -> Record:
         model, case = self._model, leaf.case
-        text = _rough_text if leaf.kind == "float" else str
+        text = str if leaf.kind in ("integral", "exact") else _float_text
         own = {row: y for row, y in leaf.multipliers.items() if row.stage == stage}
         if not own:
             return {}
@@ -97,7 +97,7 @@ class ProofWriter:
         if leaf.kind == "exact":
             levels = self._exact_levels(case, own, nodes)
         else:
-            potentials = spread_out(model, case, stage, own)[1][nodes]
+            potentials = spread_out(model, case, stage, own, leaf.kind == "refined")[1][nodes]
             levels = list(
                 map(mpq, (np.rint(potentials) if leaf.kind == "integral" else potentials))
             )
@@ -116,5 +116,5 @@ class ProofWriter:
         return [total(y * potentials[v] for potentials, y in scaled) for v in nodes]
 
 
-def _rough_text(value: mpq) -> str:
-    return f"{float(value):.14g}"
+def _float_text(value: mpq) -> str:
+    return repr(float(value))

@@ -84,7 +84,7 @@ def test_a_flows_range_is_that_of_the_linear_program(count, trials):
             continue
         finest = EXACT if count < 10 else LONG
         true = _Knapsack(islands, finest).ranges(links)[0]
-        assert true.astype(float).T == pytest.approx(np.array(expected), abs=1e-6)
+        assert pytest.approx(np.array(expected), abs=1e-6) == true.astype(float).T
         for arithmetic in ARITHMETICS[: ARITHMETICS.index(finest)]:
             most, error = _Knapsack(islands, arithmetic).ranges(links)
             assert (np.abs(most - true) <= error).all()

@@ -18,7 +18,7 @@ from search.lifted.relaxation import simplex
 from search.lifted.tree import budgets, incumbents
 from search.solver import Solver
 from tests.enumeration import best_value
-from tests.networks import extended_problem, network_of
+from tests.networks import extended_problem, network_of, problem_with_costs
 from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::geom.InputWarning")
@@ -29,12 +29,13 @@ WEIGHTS = [(1, 2, 3), (1,), (2, 3, 5, "-7/11"), ("1e-9", "1e-3", 1, "1e4", "1e9"
 def problems(most_nodes, most_links):
     def build(seed):
         random = Random(seed)
-        return extended_problem(random, most_nodes, most_links, random.choice(WEIGHTS))
+        make = random.choice([extended_problem, problem_with_costs])
+        return make(random, most_nodes, most_links, random.choice(WEIGHTS))
 
     return st.integers(0, 10**9).map(build)
 
 
-@settings(max_examples=120)
+@settings(max_examples=160)
 @given(problems(4, 4))
 def test_the_extended_model_against_enumeration(problem):
     network, options = problem
@@ -116,19 +117,23 @@ def test_no_outcome_within_the_budget_is_ruled_out(problem, random):
     model, budget = Model(Problem(network, Options(margin=margin))), mpq(random.randint(0, 20), 2)
     lodf = model.grid.without(random.sample(range(len(network.links)), random.randint(0, 3)))
     topology, nodes = topology_of(network).without(lodf.dead), network.nodes
-    outcomes = model.ranges.outcomes(lodf, float(budget / model.grid.unit))
-    rows = [([int(v in own) for v in range(len(nodes))], "=", 0) for own in topology.islands]
-    rows.append(([int(node.p < 0) for node in nodes], "<=", budget - network.demand))
+    outcomes = model.ranges.outcomes(
+        lodf, float(budget / model.grid.unit / model.levers.price_unit)
+    )
+    # The variables are each node's injection without its rise, and then each node's rise.
+    rows = [([int(v in own) for v in range(len(nodes))] * 2, "=", 0) for own in topology.islands]
+    prices = [node.priority * (node.p < 0) for node in nodes] + [mpq(1, 100)] * len(nodes)
+    rows.append((prices, "<=", budget - model.levers.worth))
+    box = [sorted([0, node.p]) for node in nodes] + [[0, node.reserve] for node in nodes]
     for link in topology.live:
         (a, b), own = network.ends[link], network.links[link]
         if own.capacity is not None:
-            row = list(topology.angles({a: own.weight, b: -own.weight}))
+            row = list(topology.angles({a: own.weight, b: -own.weight})) * 2
             holds, fails = own.capacity * (1 - margin), own.capacity * (1 + margin)
             cases = {FORWARD: [(row, ">", fails)], BACKWARD: [(row, "<", -fails)]}
             cases[HOLDS] = [(row, "<=", holds), (row, ">=", -holds)]
             for role in set(cases).difference(outcomes.get(link, [HOLDS])):
-                box = [sorted([0, node.p]) for node in nodes]
-                assert solve_lp([0] * len(nodes), rows + cases[role], box).status == "infeasible"
+                assert solve_lp([0] * len(box), rows + cases[role], box).status == "infeasible"
 
 
 def test_twin_circuits_need_no_exact_solve(monkeypatch):
@@ -178,6 +183,7 @@ def test_the_cost_of_a_margin():
     ("method", "options", "name"),
     [
         ("lattice", {"stage_weights": [1, 1, 1]}, "stage weights"),
+        ("lattice", {"trip_cost": 1}, "a trip cost"),
         ("parallel", {"margin": "1%"}, "a margin"),
         ("tree", {"margin": "1%"}, "a margin"),
     ],
@@ -196,3 +202,21 @@ def test_only_a_shift_around_a_loop_counts():
     assert search.solve(bridged, method="tree").value == plain.value
     with pytest.raises(search.NotApplicableError, match="phase shifts"):
         search.solve(network_of([9, 0, -9], [(*links[0], 1), *links[1:]]), method="lattice")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *({"method": method} for method in ("lattice", "parallel", "tree")),
+        {"policy": "proportional"},
+        {"directions": [{"1": 1, "2": -1}]},
+    ],
+)
+def test_what_cannot_take_reserves_says_so(options):
+    network = power.Network(
+        [power.Node(1, 5, reserve=2), power.Node(2, -7)], [power.Link(1, 1, 2, 1)]
+    )
+    with pytest.raises(search.NotApplicableError, match="does not take reserves"):
+        search.solve(network, **options)
+    solution = search.solve(network)
+    assert (solution.value, solution.raised, solution.shed) == (7 - mpq(2, 100), 2, 0)

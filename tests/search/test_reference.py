@@ -89,3 +89,16 @@ def test_extended_cases(method):
             assert (verdict.optimal, verdict.infeasible) == (value is not None, value is None)
         solved += 1
     assert solved == (60 if method == "lattice" else 150)
+
+
+def test_cases_with_reserves_and_trip_costs():
+    cases = json.loads((DATA / "reserves.json").read_text())
+    for case in cases:
+        network = power.Network.from_dict(case["network"])
+        solution = search.solve(network, certificate=True, **case["options"])
+        expected = case["value"] and mpq(case["value"]), case["attained"]
+        verdict = search.verify(network, solution.certificate)
+        assert (solution.value, solution.attained) == expected, case["name"]
+        assert (verdict.value, verdict.attained) == expected
+        assert verdict.optimal or verdict.infeasible
+    assert len(cases) == 150

@@ -43,7 +43,7 @@ def integral_leaf(model: Model, in_floats: Leaf, target: Eps) -> Leaf | None:
 
 
 def spread_out(
-    model: Model, case: Case, stage: int, multipliers: Mapping[Row, mpq]
+    model: Model, case: Case, stage: int, multipliers: Mapping[Row, mpq], refined: bool = False
 ) -> tuple[Floats, Floats]:
     """One stage's rows as a multiplier for each link, and a potential for each node."""
     grid, lodf = model.grid, case.lodf(stage)
@@ -53,7 +53,12 @@ def spread_out(
             regions += float(y) * np.frombuffer(row.which, np.bool_)
         elif row.stage == stage and row.kind == "flow" and isinstance(row.which, int):
             on_links[row.which] += float(y)
-    potentials = regions + lodf.potentials(on_links) if on_links.any() else regions
+    potentials = regions
+    if refined and (links := np.flatnonzero(on_links).tolist()):
+        own = dict(zip(links, on_links[links].tolist(), strict=True))
+        potentials = regions + grid.refined_potentials(lodf, own)[0]
+    elif on_links.any():
+        potentials = regions + lodf.potentials(on_links)
     return on_links + regions[grid.source] - regions[grid.target], potentials
 
 
@@ -65,20 +70,20 @@ def _rounded(values: Floats) -> Floats | None:
 
 def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
     """A lower bound on the weight times the loss."""
-    case, levers, tails = leaf.case, model.levers, model.options(leaf.case)
-    least = Eps()
-    effects = np.zeros((len(tails), len(levers)))
+    case, levers, windows = leaf.case, model.levers, model.windows(leaf.case)
+    least = Eps(leaf.weight * model.problem.trip_loss(case.least_failures))
+    gains = np.zeros((len(windows), len(levers)))
     for stage in {row.stage for row in leaf.multipliers}:
         on_links, in_floats = spread_out(model, case, stage, leaf.multipliers)
         if (potentials := _rounded(in_floats)) is None:
             return None
         if (carried := _least_carried(model, case, stage, on_links, potentials)) is None:
             return None
-        nodes = levers.nodes[potentials[levers.nodes] != 0].tolist()
+        nodes = levers.terminals[potentials[levers.terminals] != 0].tolist()
         least += carried - total(int(potentials[v]) * levers.exact_base[v] for v in nodes)
-        effects[model.option_at(stage)] += levers.effects(potentials[None, :])[0]
-    gains = np.cumsum(effects[::-1], axis=0)[::-1]
-    saved = ZERO
+        gains[windows.covering(stage)] += levers.effects(potentials[None, :])[0]
+    gains[windows.lasting :, : levers.first_reserve] = 0
+    saved, tails = ZERO, windows.tails
     for lever in np.flatnonzero(gains.max(axis=0) > 0).tolist():
         price, own = leaf.weight * levers.exact_prices[lever], gains[:, lever].tolist()
         best = max(int(gain) - price * tail for gain, tail in zip(own, tails, strict=True))

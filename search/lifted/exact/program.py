@@ -52,9 +52,11 @@ class _Point(NamedTuple):
 class ExactProgram:
     def __init__(self, model: Model, exact_rows: ExactRows, case: Case) -> None:
         self._model, self._exact_rows, self._case = model, exact_rows, case
-        self._tails = [*model.options(case), ZERO]
-        self._never = len(self._tails) - 1
-        self._options = sorted({self._never, *map(model.option_at, case.known_stages)})
+        self._windows = windows = model.windows(case)
+        self._tails, self._never = windows.tails, windows.never
+        self._known = windows.equivalents(case.known_stages)  # only these stages have rows
+        self._options = sorted(set(self._known))
+        self._lasting = [own for own in self._options if not windows.lasting <= own < windows.never]
         self._keys: dict[int, int] = {}  # of the levers that have moved
         self._inside: list[int] = []  # the levers that may leave their key
         self._rows = dict.fromkeys(self._laws())
@@ -67,13 +69,13 @@ class ExactProgram:
         self._rows |= dict.fromkeys(names[row] for row in solution.rows)
         self._tight = {names[row]: side for row, side in zip(rows, sides, strict=True)}
         for lever in np.flatnonzero(key[:count] != self._never).tolist():
-            self._keys[lever] = self._known(key[lever])
+            self._keys[lever] = self._known[key[lever]]
         for lever, option in zip(levers, options, strict=True):
             if lever >= count:
                 self._basic.add((doubtful[(lever - count) % len(doubtful)], _SLIP))
             else:
                 self._inside += [lever] * (lever not in self._inside)
-                self._basic.add((lever, self._known(option)))
+                self._basic.add((lever, self._known[option]))
 
     def settle(self, target: Eps, tolerance: mpq) -> Verdict:
         while True:
@@ -105,15 +107,14 @@ class ExactProgram:
                 return Verdict(True, leaf, self._plan(value, near, limit) if is_real else None)
             self._rows |= dict.fromkeys(row for _, row in sorted(violated)[-_ROWS_AT_ONCE:])
 
-    def _known(self, option: int) -> int:
-        """An option at a stage that is not entered acts as one at the last stage."""
-        return next(own for own in self._options if own >= option)
+    def _open_to(self, lever: int) -> list[int]:
+        return self._lasting if lever < self._model.levers.first_reserve else self._options
 
     def _laws(self) -> Iterator[Row]:
         levers = self._model.levers
         for stage in self._case.known_stages[-1 if self._model.problem.holds_still else 0 :]:
             island = self._case.lodf(stage).island
-            for number in sorted(set(island[levers.nodes].tolist())):
+            for number in sorted(set(island[levers.terminals].tolist())):
                 yield Row(stage, "region", (island == number).tobytes())
             yield from (Row(stage, "tie", number) for number in range(len(levers.ties)))
 
@@ -133,7 +134,7 @@ class ExactProgram:
         variables = [
             (lever, option)
             for lever in self._inside
-            for option in self._options
+            for option in self._open_to(lever)
             if option != keys.get(lever, never)
         ]
         cost = {
@@ -144,16 +145,16 @@ class ExactProgram:
         rows: list[Mapping[int, int]] = []
         factors = []
         for row in self._rows:
-            form, latest = self._form(row), self._model.option_at(row.stage)
+            form, acts = self._form(row), self._windows.covering(row.stage)
             entries = [
-                form.effect(j) * ((option <= latest) - (keys.get(j, never) <= latest))
+                form.effect(j) * (acts[option] - acts[keys.get(j, never)])
                 for j, option in variables
             ]
             if row.kind == "flow" and row.stage == self._case.last:
                 entries += map(form.slip_effect, self._slipping)
             integers, factor = clear_denominators(entries)
             resting = form.offset + total(
-                form.effect(j) * levers.exact_sizes[j] for j, key in keys.items() if key <= latest
+                form.effect(j) * levers.exact_sizes[j] for j, key in keys.items() if acts[key]
             )
             ends = (
                 None if end is None else (end * form.scale - resting) * factor
@@ -199,16 +200,16 @@ class ExactProgram:
 
     def _resting_loss(self) -> mpq:
         levers = self._model.levers
-        return total(
+        return self._model.problem.trip_loss(self._case.least_failures) + total(
             levers.exact_prices[j] * levers.exact_sizes[j] * self._tails[key]
             for j, key in self._keys.items()
         )
 
     def _promising(self, weight: mpq, scaled: Mapping[Row, mpq]) -> list[int]:
         """Levers outside that have a better option than their key."""
-        levers, model = self._model.levers, self._model
+        levers = self._model.levers
         exact_rows = [self._form(row) for row in scaled]
-        latest = [model.option_at(row.stage) for row in scaled]
+        acting = [self._windows.covering(row.stage) for row in scaled]
         integers, denominator = clear_denominators(list(scaled.values()))
         found = []
         for lever in self._not_ruled_out(weight, scaled):
@@ -216,8 +217,8 @@ class ExactProgram:
             price = weight * denominator * levers.exact_prices[lever]
             reduced = {
                 option: price * self._tails[option]
-                - total(term for term, own in zip(terms, latest, strict=True) if option <= own)
-                for option in self._options
+                - total(term for term, acts in zip(terms, acting, strict=True) if acts[option])
+                for option in self._open_to(lever)
             }
             if min(reduced.values()) < reduced[self._keys.get(lever, self._never)]:
                 found.append(lever)
@@ -227,7 +228,7 @@ class ExactProgram:
 
     def _not_ruled_out(self, weight: mpq, scaled: Mapping[Row, mpq]) -> list[int]:
         """By the reduced costs in floats. The share allowed is a thousand times their rounding."""
-        levers, model = self._model.levers, self._model
+        levers, windows = self._model.levers, self._windows
         multipliers = [y * self._form(row).scale for row, y in scaled.items()]
         unit = max(map(abs, multipliers), default=ZERO) or ONE
         rates = floats(weight * tail * levers.price_unit / unit for tail in self._tails)
@@ -236,13 +237,13 @@ class ExactProgram:
         largest = max(rates.max(), levers.price.max(initial=0))
         for row, y in zip(scaled, floats(y / unit for y in multipliers).tolist(), strict=True):
             effects, steepest = self._form(row).rough_effects
-            reduced[: model.option_at(row.stage) + 1] -= y * effects
+            reduced[windows.covering(row.stage)] -= y * effects
             sizes += steepest
             largest = max(largest, steepest)
         keys, each = np.full(len(levers), self._never), np.arange(len(levers))
         keys[list(self._keys)] = list(self._keys.values())
         at_key = reduced[keys, each]
-        reduced[keys, each] = np.inf
+        reduced[keys, each] = reduced[windows.lasting : -1, : levers.first_reserve] = np.inf
         advantage = at_key - reduced[self._options].min(axis=0)
         share = 1e-12 * (levers.most_nodes + len(scaled))
         doubtful = (advantage > -share * sizes - 1 / HUGE) | (largest >= HUGE)
@@ -254,13 +255,11 @@ class ExactProgram:
         model, moves = self._model, dict(zip(variables, values, strict=False))
         controls = {}
         for stage in self._case.known_stages:
-            latest = model.option_at(stage)
-            shed = {
-                j: model.levers.exact_sizes[j] for j, key in self._keys.items() if key <= latest
-            }
+            acts = self._windows.covering(stage)
+            shed = {j: model.levers.exact_sizes[j] for j, key in self._keys.items() if acts[key]}
             for (j, option), amount in moves.items():
                 if amount and option != _SLIP:
-                    change = (option <= latest) - (self._keys.get(j, self._never) <= latest)
+                    change = acts[option] - acts[self._keys.get(j, self._never)]
                     shed[j] = shed.get(j, ZERO) + change * amount
             controls[stage] = model.levers.control(shed)
         return _Point(controls, {link: moves[link, _SLIP] for link in self._slipping})
@@ -274,7 +273,7 @@ class ExactProgram:
                 source, target = self._model.problem.network.ends[link]
                 injections[source] += slip
                 injections[target] -= slip
-            flows[stage] = Flows(self._exact_rows.topology(case.lodf(stage)), injections)
+            flows[stage] = Flows(self._model.grid.topology(case.lodf(stage)), injections)
         return flows
 
     def _violated(
@@ -298,11 +297,15 @@ class ExactProgram:
                         yield abs(low) / capacity, row
 
     def _is_real(self, point: _Point, flows: Mapping[int, Flows]) -> bool:
-        """Whether each undecided link does at the last stage what its flow before it says."""
+        """Whether each undecided link does at the last stage what its flow before it says.
+
+        With a trip cost, the links that fail must also be as many as were charged for.
+        """
         case, model = self._case, self._model
         if not case.is_adjacent:
             return False
         margin, links = model.problem.options.margin, model.problem.network.links
+        failures = len(case.failed)
         for link in case.open_links:
             capacity, before = links[link].capacity or ZERO, flows[case.last - 1]
             if _at_most(before, link, (1 - margin) * capacity):
@@ -310,9 +313,11 @@ class ExactProgram:
             else:
                 is_lost = _within(flows[case.last], link, point.slips[link], Range(Eps(), Eps()))
                 fits = is_lost and not _at_most(before, link, (1 + margin) * capacity)
+                failures += 1
             if not fits:
                 return False
-        return True
+        is_charged = model.problem.options.trip_cost and case.stages
+        return not is_charged or failures == case.least_failures[-1]
 
     def _plan(self, value: Eps, near: _Point, limit: _Point) -> Plan:
         waiting = [own_injections(self._model.problem.network)] * self._case.waited

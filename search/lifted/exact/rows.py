@@ -11,7 +11,6 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, total
 from power.dc.sensitivities.floats import HUGE, Floats
 from power.dc.sensitivities.lodf import Lodf
-from power.dc.topology import Topology, topology_of
 from search.lifted.cases import Case, Row
 from search.lifted.model import Model
 
@@ -27,7 +26,7 @@ class ExactRow:
     ) -> None:
         self._model, self.potentials, self.scale, self._link = model, potentials, scale, link
         base = model.levers.exact_base
-        self.offset = total(potentials[v] * base[v] for v in model.levers.nodes.tolist())
+        self.offset = total(potentials[v] * base[v] for v in model.levers.terminals.tolist())
 
     def effect(self, lever: int) -> mpq:
         return -total(self.potentials[v] * share for v, share in self._model.levers.shares[lever])
@@ -61,9 +60,6 @@ class ExactRows:
         links = model.problem.network.links
         self._pushes = {i: k.weight * k.shift for i, k in enumerate(links) if k.shift}
 
-    def topology(self, lodf: Lodf) -> Topology:
-        return topology_of(self._model.problem.network).without(lodf.dead)
-
     def of(self, case: Case, row: Row) -> ExactRow:
         lodf = case.lodf(row.stage)
         key = (frozenset(lodf.dead), row.which) if row.kind == "flow" else row[1:]
@@ -85,7 +81,7 @@ class ExactRows:
             return ExactRow(model, [tie.get(v, ZERO) for v in range(len(network.nodes))])
         (source, target), weight = network.ends[row.which], network.links[row.which].weight
         pair = {source: weight, target: -weight} if source != target else {}
-        angles = self.topology(lodf).scaled_angles(pair)
+        angles = model.grid.topology(lodf).scaled_angles(pair)
         form = ExactRow(model, angles.scaled, angles.scale, row.which)
         # A phase shift acts as a slip of a fixed size.
         live = ((link, push) for link, push in self._pushes.items() if lodf.live[link])

@@ -1,15 +1,16 @@
 """The intact grid as the search sees it: its sensitivities, and each link's limits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import inf
 
 import numpy as np
 from gmpy2 import mpq
 
-from power.dc.sensitivities.floats import floats
+from power.dc.sensitivities.floats import HUGE, Floats, floats
 from power.dc.sensitivities.lodf import Lodf
 from power.dc.sensitivities.ptdf import ProvedFlows
-from power.dc.topology import topology_of
+from power.dc.sensitivities.refinement import Refiner
+from power.dc.topology import Topology, topology_of
 from power.network import Network
 
 _KEPT_ENTRIES = 2**18
@@ -28,6 +29,7 @@ class Grid:
         if self.ptdf.is_proved:
             self.base = self.ptdf.proved_flows(floats(injections, self.unit))
         self._lodfs: dict[tuple[int, ...], Lodf] = {}
+        self._refiner: Refiner | None = None  # the latest
 
     def without(self, dead: Iterable[int]) -> Lodf:
         if (key := tuple(dead)) not in self._lodfs:
@@ -35,3 +37,16 @@ class Grid:
                 self._lodfs.clear()
             self._lodfs[key] = Lodf(self.ptdf, self.base, key)
         return self._lodfs[key]
+
+    def topology(self, lodf: Lodf) -> Topology:
+        return topology_of(self.network).without(lodf.dead)
+
+    def refined_potentials(
+        self, lodf: Lodf, multipliers: Mapping[int, float]
+    ) -> tuple[Floats, float]:
+        """The rows of some links, added up, and each entry's error. That may be huge."""
+        if not (ptdf := self.topology(lodf).ptdf).is_proved:
+            return np.zeros(ptdf.count), HUGE**2
+        if self._refiner is None or self._refiner.ptdf is not ptdf:
+            self._refiner = Refiner(self.network, ptdf)
+        return self._refiner.potentials(multipliers)

@@ -41,46 +41,48 @@ class _Rows(NamedTuple):
     lower: Floats
     upper: Floats
     error: Floats
+    strictness: Floats  # how far a limit for failing has been moved outward
 
 
 class Solved(NamedTuple):
+    """The solution's cost includes `trip_cost`, which the program leaves out."""
+
     relaxation: Relaxation
     program: Program
     solution: LpSolution
+    trip_cost: float
 
 
 class Relaxation:
     """For all cases that differ only in the roles at their newest stage.
 
-    Its errors are proved for controls that cost at most `cutoff`.
+    Its errors are proved for controls that cost at most `cutoff`. A checker weighs all controls at
+    once, so the bounds of a certificate need a cutoff of infinity.
     """
 
     def __init__(self, model: Model, case: Case, cutoff: float) -> None:
         self.model, self.case = model, case
         self._lodf = case.lodf(case.last)
         self._links = case.stages[-1].links if case.stages else []
-        self._moved = model.budget(case, case.last, cutoff) + model.levers.surplus
+        self._windows = model.windows(case)
+        self._moved = model.levers.most_lift(model.budget(case, case.last, cutoff))
+        self._moved += model.levers.surplus
         if not self._lodf.is_proved:
             raise IllConditioned
-        self._slips = Slips([], np.zeros(0))
+        self.slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:
             if (slips := self._lodf.slips(self._links, model.grid.holds, self._moved)) is None:
                 raise IllConditioned
-            self._slips = slips
+            self.slips = slips
         self._set_costs()
         self.names: list[Row] = []
-        empty, (options, width) = np.zeros(0), self._cost.shape
-        self._rows = _Rows(np.zeros((0, width)), np.zeros((0, options)), empty, empty, empty, empty)
+        windows, width = self._cost.shape
+        self.rows = _Rows(np.zeros((0, width)), np.zeros((0, windows)), *np.zeros((5, 0)))
         self._first = 0  # of the rows for the links in doubt
         self._tables = np.zeros((2, 4, 0))  # their lower and upper bounds, by role
         self._regions: list[int] = []
         self._relief = np.zeros((0, len(self._links)))  # what each such link adds to each region
         self._watched = ~(self._lodf.live & model.grid.limited)  # at the last stage
-
-    @property
-    def errors(self) -> Floats:
-        """How far each row's value may be off."""
-        return self._rows.error
 
     @classmethod
     def root(cls, model: Model, case: Case, cutoff: float) -> tuple[Relaxation, Basis]:
@@ -94,10 +96,10 @@ class Relaxation:
         _, _, lower, upper, _, _ = self._program(case.stages[-2].roles if self._links else b"")
         stage, spent = len(case.stages) - 1, set(self._regions).difference(basis.rows)
         kept = [row for row in range(len(lower)) if row not in spent]
-        own = self._rows._replace(lower=lower, upper=upper)
+        own = self.rows._replace(lower=lower, upper=upper)
         own = _Rows(*(part.take(kept, 0) for part in own))
-        slips = np.zeros((len(kept), 2 * len(child._slips.links)))
-        child._rows = own._replace(effects=np.concatenate([own.effects, slips], axis=1))
+        slips = np.zeros((len(kept), 2 * len(child.slips.links)))
+        child.rows = own._replace(effects=np.concatenate([own.effects, slips], axis=1))
         child.names = [self.names[row] for row in kept]
         child._add_laws(stage)
         child._add_laws(case.last)
@@ -105,60 +107,69 @@ class Relaxation:
         key = np.append(basis.key, np.full(slips.shape[1], len(self._cost) - 1))
         return child, basis._replace(key=key, rows=[kept.index(row) for row in basis.rows])
 
-    def allow_only(self, load: float) -> None:
-        """Limit the load shed by the newest stage. The bounds then prove nothing."""
-        loads = self.model.levers.base < 0
-        row = Row(len(self.case.stages) - 1, "region", loads.tobytes())
-        self._add([row], loads[None, :] * 1.0, -inf, self.model.levers.base @ loads + load)
+    def allow_only(self, budget: float) -> None:
+        """Limit the price of what has moved by the newest stage. The bounds then prove nothing."""
+        levers = self.model.levers
+        row = Row(len(self.case.stages) - 1, "region", b"")
+        self._add([row], np.zeros((1, len(levers.base))), -inf, budget)
+        self.rows.effects[-1, : len(levers)] = levers.price
 
     def solve(self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0) -> Solved:
         """With `safety`, each flow keeps that far from its limit."""
+        trip_cost = self.model.trip_cost(case)
         while True:
             program = self._program(case.roles, safety)
-            solution = simplex.solve(program, basis, cutoff)
+            solution = simplex.solve(program, basis, cutoff - trip_cost)
             if solution.status != "optimal" or not self._separate(case, program, solution, safety):
-                return Solved(self, program, solution)
+                solution = solution._replace(cost=solution.cost + trip_cost)
+                return Solved(self, program, solution, trip_cost)
             basis = solution.basis
 
     def standing(self, solved: Solved) -> tuple[Floats, Mask, Mask]:
         """The flows of the links in doubt, and whether the solution lets each hold, or fail."""
-        (_, program, solution), count, grid = solved, len(self._links), self.model.grid
+        (_, program, solution, _), count, grid = solved, len(self._links), self.model.grid
         rows = slice(self._first, self._first + self._tables.shape[2])
-        values = solution.values[rows] + self._rows.offset[rows]
+        values = solution.values[rows] + self.rows.offset[rows]
         flows, sizes = values[:count], np.abs(values)
         holding = sizes[:count] <= grid.holds[self._links] + 4 * TOLERANCE
         failing = sizes[:count] >= grid.fails[self._links] + _STRICT - 4 * TOLERANCE
-        if self._slips.links:
+        if self.slips.links:
             slips = solution.shed(program)[:-1, -2 * count :].sum(0)
             holding &= np.abs(slips[:count] - slips[count:]) <= 4 * TOLERANCE
             failing &= sizes[count:] <= 4 * TOLERANCE
         return flows, holding, failing
 
     def _set_costs(self) -> None:
-        model, levers, sizes = self.model, self.model.levers, self._slips.sizes
-        rates = floats(tail / model.tail_unit for tail in model.options(self.case))
+        model, levers, sizes = self.model, self.model.levers, self.slips.sizes
+        rates, windows = model.rates(self.case), self._windows
         self._size = np.concatenate([levers.size, sizes, sizes])
-        self.true_cost = np.zeros((len(rates) + 1, len(self._size)))
-        self.true_cost[:-1, : len(levers)] = np.outer(rates, levers.price)
+        self.true_cost = np.zeros((len(rates), len(self._size)))
+        self.true_cost[:, : len(levers)] = np.outer(rates, levers.price)
+        self.closed = np.zeros_like(
+            self.true_cost
+        )  # infinite where a window is not open to a lever
+        self.closed[windows.lasting : -1] = inf
+        self.closed[:, levers.first_reserve : len(levers)] = 0
         # A slip is nudged as if it were no larger than its link's capacity.
-        capacity = model.grid.holds[self._slips.links]
+        capacity = model.grid.holds[self.slips.links]
         shares = capacity / np.maximum(sizes, capacity + TOLERANCE)
         scatter = np.arange(len(self._size)) * 0.6180339887 % 1
-        lateness = np.linspace(2, 1, len(rates))[:, None] * (1 + scatter)
-        self._cost = self.true_cost.copy()
+        lateness = np.linspace(2, 1, windows.lasting)[windows.firsts, None] * (1 + scatter)
+        lateness[windows.lasting :] *= 1.1
+        self._cost = self.true_cost + self.closed
         self._cost[:-1] += (
             _NUDGE * lateness * np.concatenate([np.ones(len(levers)), shares, shares])
         )
         self.rounding = (len(levers.base) + len(self._size) + 1000) * ROUNDING
 
     def _program(self, decided: bytes, safety: float = 0.0) -> Program:
-        rows, size = self._rows, self._size
+        rows, size = self.rows, self._size
         lower, upper = rows.lower.copy(), rows.upper.copy()
         if self._links:
-            roles = np.frombuffer(decided * (2 if self._slips.links else 1), np.uint8)
+            roles = np.frombuffer(decided * (2 if self.slips.links else 1), np.uint8)
             own = slice(self._first, self._first + len(roles))
             lower[own], upper[own] = self._tables[:, roles, np.arange(len(roles))]
-            if self._slips.links:
+            if self.slips.links:
                 size = size.copy()
                 size[-len(roles) :] *= roles != HOLDS
             elif self._regions:
@@ -173,8 +184,8 @@ class Relaxation:
 
     def _separate(self, case: Case, program: Program, solution: LpSolution, safety: float) -> bool:
         """Add rows for the last stage, and say whether the solution violates any."""
-        model, grid, count = self.model, self.model.grid, len(self._slips.links)
-        shed = solution.shed(program)[:-1].sum(0)
+        model, grid, count = self.model, self.model.grid, len(self.slips.links)
+        shed = solution.shed(program)[: self._windows.lasting].sum(0)
         change = model.levers.change(shed)
         if count:
             slips = shed[-2 * count : -count] - shed[-count:]
@@ -202,11 +213,11 @@ class Relaxation:
     def _add_laws(self, stage: int) -> None:
         """Each island balances, and the injections lie along the directions."""
         levers, island = self.model.levers, self.case.lodf(stage).island
-        option = self.model.option_at(stage)
-        known = {row[1:] for row in self.names if self.model.option_at(row.stage) == option}
-        known -= {self.names[row][1:] for row in (self._rows.lower < self._rows.upper).nonzero()[0]}
+        is_steady = self._windows.lasting == 1
+        known = {row[1:] for row in self.names if is_steady or row.stage == stage}
+        known -= {self.names[row][1:] for row in (self.rows.lower < self.rows.upper).nonzero()[0]}
         rows, potentials = [], []
-        for number in np.bincount(island[levers.nodes]).nonzero()[0].tolist():
+        for number in np.bincount(island[levers.terminals]).nonzero()[0].tolist():
             if ("region", (flags := island == number).tobytes()) not in known:
                 rows.append(Row(stage, "region", flags.tobytes()))
                 potentials.append(flags * 1.0)
@@ -225,19 +236,19 @@ class Relaxation:
         holds, fails = grid.holds[links], grid.fails[links] + _STRICT
         free, nothing = np.full(len(links), inf), np.zeros(len(links))
         tables = np.array([[-holds, fails, -free, -free], [holds, free, -fails, free]])
-        self._rows.error[self._first :] += _STRICT
-        if self._slips.links:
+        self.rows.strictness[self._first :] = _STRICT
+        if self.slips.links:
             self._add_flows(self.case.last, links)
             after = np.array([holds, nothing, nothing, holds])
             tables = np.concatenate([tables, [-after, after]], axis=2)
-        self._tables = tables - self._rows.offset[self._first :]
+        self._tables = tables - self.rows.offset[self._first :]
 
     def _add_flows(self, stage: int, links: list[int]) -> None:
         model, slips = self.model, None
         moved = self._moved
         if stage == self.case.last:
             self._watched[links] = True
-            slips = self._slips if self._slips.links else None
+            slips = self.slips if self.slips.links else None
         rows, across, errors = self._lodf.rows(links, moved, slips)
         if slips is not None and links is self._links:
             across = across - np.eye(len(links))
@@ -270,13 +281,12 @@ class Relaxation:
         offset = potentials @ levers.base if offset is None else offset
         effects = np.zeros((len(names), len(self._size)))
         effects[:, : len(levers)] = levers.effects(potentials)
-        sizes = np.abs(potentials) @ np.abs(levers.base) + np.abs(offset)
+        sizes = np.abs(potentials) @ levers.extent + np.abs(offset)
         if across is not None and across.size:
             effects[:, len(levers) :] = np.concatenate([across, -across], axis=1)
-            sizes += 2 * np.abs(across) @ self._slips.sizes
-        counts = np.zeros((len(names), len(self._cost)))
-        counts[:, : self.model.option_at(names[0].stage) + 1] = 1
+            sizes += 2 * np.abs(across) @ self.slips.sizes
+        counts = np.tile(np.array(self._windows.covering(names[0].stage), float), (len(names), 1))
         errors = errors + 2 * self.rounding * sizes
-        new = effects, counts, offset, lower - offset, upper - offset, errors
-        self._rows = _Rows(*map(np.concatenate, zip(self._rows, new, strict=True)))
+        new = effects, counts, offset, lower - offset, upper - offset, errors, np.zeros(len(names))
+        self.rows = _Rows(*map(np.concatenate, zip(self.rows, new, strict=True)))
         self.names += names

@@ -1,6 +1,6 @@
 """A dual simplex method in floats, for few rows and many levers. It decides nothing.
 
-Each lever splits its size between *options*: to be shed at one of the stages, or never. Nearly
+Each lever splits its size between *options*, which are the windows in which it may act. Nearly
 all put everything on one option, their key. So the basis is only the tight rows, and as many
 further options in use, and the rule that shedding never reverses needs no row at all. One step may
 move many levers from key to key, which is how a general solver's many pivots are saved.
@@ -25,10 +25,10 @@ class Program(NamedTuple):
     """Minimise the cost, with lower ≤ Σ effect × amount ≤ upper on each row."""
 
     effects: Floats  # by row and lever
-    counts: Floats  # by row and option: 1 if it has been shed by that row's stage, or else 0
+    counts: Floats  # by row and option: 1 if it acts at that row's stage, or else 0
     lower: Floats
     upper: Floats
-    cost: Floats  # by option and lever; the last option is never
+    cost: Floats  # by option and lever, infinite if it is closed; the last option is never
     size: Floats
 
 
@@ -81,7 +81,7 @@ class _Simplex:
         self.key = start.key.copy()
         self.rows, self.sides, self.levers, self.options = (list(part) for part in start[1:])
         self.each = np.arange(len(self.key))
-        self.threshold = np.where(program.size > 0, _LEAST_PIVOT, inf)
+        self.threshold = np.where((program.size > 0) & (program.cost < inf), _LEAST_PIVOT, inf)
 
     def run(self, cutoff: float) -> LpSolution:
         effects, counts, lower, upper, cost, size = self.program

@@ -47,6 +47,15 @@ class Brancher:
             return Choice(place, FORWARD if flows[place] > 0 else BACKWARD, False)
         return Choice(place, HOLDS, bool(holding[place]))
 
+    def one_that_fails(self, case: Case, roles: bytes) -> Choice:
+        """Of the undecided links that fail in these roles."""
+        links = case.stages[-1].links
+        failing = [
+            at for at, own in enumerate(case.roles) if own == UNDECIDED and roles[at] != HOLDS
+        ]
+        place = max(failing, key=lambda at: self._closed[links[at]] / self._tries[links[at]])
+        return Choice(place, HOLDS, False)
+
     def learn(self, link: int, before: float, after: float, cutoff: float) -> None:
         """Note what share of the gap this link's failure closed."""
         self._closed[link] += min(max((after - before) / max(cutoff - before, 1e-12), 0), 1)

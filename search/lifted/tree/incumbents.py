@@ -4,7 +4,6 @@ from math import inf
 from time import monotonic
 
 from geom.numbers.epsilon import Eps
-from geom.numbers.rational import ONE
 from power.dc.sensitivities.floats import ROUNDING
 from power.dc.topology import topology_of
 from search.core.problem import Problem
@@ -14,9 +13,11 @@ from search.lifted.model import Model
 from search.lifted.proof import ProofWriter
 from search.lifted.relaxation.dual_bound import SPARE
 from search.lifted.relaxation.rounding import Candidate, rounded_plan
+from search.lifted.relaxation.simplex import TOLERANCE
 from search.lifted.tree.branching import Brancher
 
 _SECONDS_BETWEEN_PLANS = 2.0
+_NOISE = 1e-9  # of the levers' size: about what the errors of a dual bound come to
 
 
 class Incumbents:
@@ -30,10 +31,10 @@ class Incumbents:
         self.uses_candidates = True
         self.brancher, self.exact_rows = Brancher(model.grid), ExactRows(model)
         self.writer = ProofWriter(model, self.exact_rows) if keeps_proof else None
-        self.noise = noise = SPARE * model.size
+        self.noise = noise = _NOISE * model.size
         gap = problem.options.gap
         allowed = 0.0 if gap is None else model.cost(model.full - gap)
-        self.is_exact = allowed < 20 * noise
+        self.is_exact = allowed < max(20 * SPARE * model.size, 500 * TOLERANCE)
         self.tie_width = 200 * noise if self.is_exact else min(allowed / 10, 200 * noise)
         self.gap_share = -self.tie_width if self.is_exact else allowed / 2
         self._allowance = 100 * noise if self.is_exact else allowed / 5
@@ -51,7 +52,8 @@ class Incumbents:
         return max(plans, key=lambda plan: plan.rank, default=None)
 
     def rank(self, stages: int) -> Eps:
-        return Eps(-ONE) if (plan := self.plan(stages)) is None else plan.rank
+        plan = self.plan(stages)
+        return Eps(self.problem.least_value - 1) if plan is None else plan.rank
 
     def is_full(self, stages: int) -> bool:
         return self.cost(stages) <= 0 and self.rank(stages) >= self.model.full
@@ -63,12 +65,8 @@ class Incumbents:
 
     def primal_bound(self, stages: int) -> float:
         """The cost of the best plan, or of a better candidate."""
-        bounds = (
-            primal_bound
-            for own, primal_bound in self._primal_bounds.items()
-            if self._counts(own, stages)
-        )
-        return min(bounds, default=inf)
+        costs = (cost for own, cost in self._primal_bounds.items() if self._counts(own, stages))
+        return min(costs, default=inf)
 
     def offer(self, plan: Plan, stages: int) -> None:
         if plan.rank > self.rank(stages):
@@ -79,16 +77,14 @@ class Incumbents:
             self._tracker.offer(plan)
 
     def propose(self, candidate: Candidate, stages: int) -> None:
-        self._primal_bounds[stages] = cost = candidate.solved.solution.cost
-        if cost <= min(self._primal_bounds.values()):
+        self._primal_bounds[stages] = candidate.cost
+        if candidate.cost <= min(self._primal_bounds.values()):
             self._candidate = candidate
 
     def round_candidate(self) -> None:
         """Turn the best candidate into a plan, if it can be."""
         candidate, self._candidate = self._candidate, None
-        if candidate is not None and candidate.solved.solution.cost < self.cost(
-            self.problem.horizon
-        ):
+        if candidate is not None and candidate.cost < self.cost(self.problem.horizon):
             try:
                 plan = rounded_plan(self.problem, candidate, self._allowance)
             except BaseException:

@@ -13,14 +13,13 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
 from search.lifted.cases import HOLDS, UNDECIDED, Case, Leaf, Stage
 from search.lifted.exact.integral import integral_leaf
 from search.lifted.exact.program import ExactProgram
 from search.lifted.proof import Step
+from search.lifted.ranges.knapsack import Knapsack
 from search.lifted.relaxation.dual_bound import dual_bound, float_leaf
 from search.lifted.relaxation.program import IllConditioned, Relaxation, Solved
 from search.lifted.relaxation.rounding import Candidate
@@ -61,6 +60,7 @@ class Tree:
         self._uses_candidates, self._gap_share = incumbents.uses_candidates, incumbents.gap_share
         self.roots: list[Step] = []
         self.deferred: list[Deferred] = []
+        self.or_more = False  # whether it assumes nothing about when the last stage comes
         self.met_horizon = False  # whether it ever relied on its number of stages
         self.nodes = 0
 
@@ -68,6 +68,11 @@ class Tree:
     def proved(self) -> float:
         """Its controls cost at least this, or are no better than a plan in hand."""
         return min([self.cutoff, *(deferred.bound for deferred in self.deferred)])
+
+    @property
+    def _weighed(self) -> float:
+        """The cost up to which a relaxation's errors must be proved."""
+        return self.cutoff if self._writer is None else inf
 
     def grow(self, cases: list[Case], most_nodes: float = inf) -> bool:
         """Returns whether it is complete."""
@@ -79,13 +84,15 @@ class Tree:
 
     def bound_roots(self, cases: list[Case]) -> None:
         """Claim only what the relaxations of these cases prove as they stand."""
+        self.or_more = True
+        self._tighten()
         for case in cases:
             node, bound = self._root(case), 0.0
             if node.start is not None:
                 node.solved = node.start.relaxation.solve(case, node.start.basis, self.cutoff)
                 bound = dual_bound(node.solved)
-            self._close(node, node.solved if bound else None)
-            self.cutoff = min(self.cutoff, bound)
+            self._close(node, float_leaf(node.solved, case) if node.solved and bound else None)
+            self.cutoff = min(self.cutoff, bound + self._model.trip_cost(case))
 
     def resolve(self, deferred: Deferred, stands_for_more: bool) -> None:
         """Settle a deferred case against real plans alone. Until then, its old leaf stands.
@@ -122,7 +129,7 @@ class Tree:
         node = Node(case)
         self.roots.append(node.step)
         with suppress(IllConditioned):
-            node.start = _Start(*Relaxation.root(self._model, case, self.cutoff))
+            node.start = _Start(*Relaxation.root(self._model, case, self._weighed))
         return node
 
     def _search(self, stack: list[Node], most_nodes: float) -> None:
@@ -137,7 +144,8 @@ class Tree:
         primal_bound, tie_width = self._tighten(), incumbents.tie_width
         if case.is_quiet:
             return []
-        if self.cutoff <= 0 or incumbents.is_full(self.stages):
+        trip_cost = self._model.trip_cost(case)
+        if self.cutoff <= 0 or self.cutoff < trip_cost or incumbents.is_full(self.stages):
             return self._close(node, None)
         if node.start is None:
             return self._settle(node, None)
@@ -148,37 +156,58 @@ class Tree:
         solved, cost = node.solved, node.solved.solution.cost
         if node.failure is not None:
             incumbents.brancher.learn(*node.failure, cost, self.cutoff)
-        choice, is_candidate = None, False
+        choice = None
         if solved.solution.status == "optimal" and cost < self.cutoff:
-            choice = incumbents.brancher.choose(case, solved)
-            is_candidate = case.is_adjacent and isinstance(choice, bytes)
+            choice = self._choose(case, solved)
             is_promising = cost < min(self.cutoff - tie_width / 2, primal_bound - tie_width)
-            if is_promising and not is_candidate:
-                return self._expand(node, choice)
-            if is_promising and self._uses_candidates and isinstance(choice, bytes):
-                incumbents.propose(Candidate(case.deciding(choice), solved), self.stages)
-                primal_bound = self._tighten()
-        if self._allowance is not None:
-            return []
-        bound = dual_bound(solved)
-        if bound > self.cutoff:
-            return self._close(node, solved)
-        if self._uses_candidates and bound > min(self.cutoff, primal_bound) - 3 * tie_width:
-            self.deferred.append(Deferred(bound, is_candidate, node))
-            return self._close(node, solved if bound else None)
-        if (
-            leaf := integral_leaf(self._model, float_leaf(solved, case), self._target())
-        ) is not None:
-            return self._close(node, leaf)
+            if is_promising and isinstance(choice, Choice):
+                return self._branch(node, choice)
+            if is_promising and not case.is_adjacent:
+                return self._enter(node)
+        return [] if self._allowance is not None else self._prune(node, solved, choice)
+
+    def _choose(self, case: Case, solved: Solved) -> Choice | bytes:
+        """A link to decide; or the roles of all, if the LP solution leaves nothing to decide."""
+        incumbents = self._incumbents
+        roles = incumbents.brancher.choose(case, solved)
+        if isinstance(roles, Choice) or not case.is_adjacent:
+            return roles
+        decided = case.deciding(roles)
+        unpaid = self._model.trip_cost(decided) - solved.trip_cost
+        cost = solved.solution.cost + unpaid
+        to_beat = min(self.cutoff + incumbents.tie_width / 2, self._tighten())
+        if self._uses_candidates and cost < to_beat - incumbents.tie_width:
+            incumbents.propose(Candidate(decided, solved, cost), self.stages)
+        # A solution that loses more links than it has paid for may hide a better one.
+        return incumbents.brancher.one_that_fails(case, roles) if unpaid > 0 else roles
+
+    def _prune(self, node: Node, solved: Solved, choice: Choice | bytes | None) -> list[Node]:
+        """The LP offers nothing better. Prove that, by the cheapest means that will do."""
+        model, case, primal_bound = self._model, node.case, self._tighten()
+        lowest = min(self.cutoff, primal_bound) - 3 * self._incumbents.tie_width
+        for refined in (False, True):
+            own = dual_bound(solved, refined)
+            bound = own + solved.trip_cost
+            if bound > self.cutoff or (self._uses_candidates and bound > lowest):
+                if bound <= self.cutoff:
+                    is_candidate = case.is_adjacent and isinstance(choice, bytes)
+                    self.deferred.append(Deferred(bound, is_candidate, node))
+                is_kept = own and self._writer is not None
+                return self._close(node, float_leaf(solved, case, refined) if is_kept else None)
+            if not refined and (
+                leaf := integral_leaf(model, float_leaf(solved, case), self._target())
+            ):
+                return self._close(node, leaf)
+            if solved.solution.cost < lowest or not self._uses_candidates:
+                break
         return self._settle(node, choice)
 
     def _target(self) -> Eps:
         return max(self._incumbents.rank(self.stages), Eps(self._model.value(self.cutoff)))
 
-    def _close(self, node: Node, reason: Solved | Leaf | None) -> list[Node]:
-        """With no reason, all that is claimed is that no loss is negative."""
+    def _close(self, node: Node, leaf: Leaf | None) -> list[Node]:
+        """With no leaf, all that is claimed is the cost of its trips."""
         if self._writer is not None:
-            leaf = float_leaf(reason, node.case) if isinstance(reason, Solved) else reason
             node.step.record = self._writer.leaf(leaf or Leaf(node.case, "integral", ONE, {}))
         return []
 
@@ -200,9 +229,6 @@ class Tree:
             return self._enter(node, is_reached=True)
         place = choice.place if isinstance(choice, Choice) else node.case.roles.index(UNDECIDED)
         return self._branch(node, Choice(place, HOLDS, False))
-
-    def _expand(self, node: Node, choice: Choice | bytes) -> list[Node]:
-        return self._branch(node, choice) if isinstance(choice, Choice) else self._enter(node)
 
     def _branch(self, node: Node, choice: Choice) -> list[Node]:
         stage, (place, leaning, fits), solved = node.case.stages[-1], choice, node.solved
@@ -228,8 +254,7 @@ class Tree:
             return self._settle(node, None)
         budget = model.budget(case, len(case.stages), self.cutoff)
         if self._allowance is not None:
-            forced = np.maximum(-np.bincount(lodf.island, model.levers.base), 0).sum()
-            budget = min(budget, float(forced) + self._allowance)
+            budget = min(budget, Knapsack(model.levers, lodf.island).least_price + self._allowance)
         stage = Stage.opening(lodf, model.ranges.outcomes(lodf, budget))
         children = [Node(case.entering(stage))] if all(stage.outcomes) else []
         if self._writer is not None:
@@ -239,9 +264,11 @@ class Tree:
             return []
         self.met_horizon |= child.case.is_adjacent
         if node.solved is not None:
-            relaxation, _, solution = node.solved
+            relaxation, _, solution, _ = node.solved
             with suppress(IllConditioned):
-                child.start = _Start(*relaxation.entering(child.case, solution.basis, self.cutoff))
+                child.start = _Start(
+                    *relaxation.entering(child.case, solution.basis, self._weighed)
+                )
                 if self._allowance is not None:
                     child.start.relaxation.allow_only(budget)
         return children

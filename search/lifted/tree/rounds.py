@@ -10,13 +10,14 @@ and the work is done. Without one, the cases that tie with it are settled in rat
 """
 
 from contextlib import suppress
+from itertools import pairwise
 from math import ceil, inf
 from typing import Any
 
 from gmpy2 import mpq
 
 from geom.numbers.epsilon import Eps
-from geom.numbers.rational import ZERO, power_of_ten_below
+from geom.numbers.rational import power_of_ten_below
 from geom.support import deadline
 from geom.support.threads import one_thread
 from power.dc.topology import topology_of
@@ -25,11 +26,11 @@ from search.core.tracker import Tracker
 from search.lifted.cases import Case
 from search.lifted.model import Model
 from search.lifted.proof import in_preorder
-from search.lifted.relaxation.dual_bound import SPARE
 from search.lifted.tree.budgets import BudgetSchedule
 from search.lifted.tree.incumbents import Incumbents
 from search.lifted.tree.nodes import Deferred, Tree
 
+_RESOLUTION = 1e-9  # of a bound that is claimed
 _WORTH_PROBING = 100  # nodes in a round
 _SECONDS_FOR_A_LAST_PLAN = 1.0
 
@@ -42,8 +43,8 @@ class Search:
         self.incumbents = Incumbents(model, problem, tracker, keeps_proof)
         self.bound = model.full  # on the value
         self._proof: list[Tree] = []
-        self._step = power_of_ten_below(mpq(SPARE) * model.loss_unit)
-        self._everything = model.cost(ZERO) * (1 + 1e-6) + 1  # more than can be lost
+        self._step = power_of_ten_below(mpq(_RESOLUTION) * model.loss_unit)
+        self._everything = model.cost(problem.least_value) * (1 + 1e-6) + 1  # more than can be lost
         self._longest = min(problem.horizon, int(model.grid.limited.sum()) + 1)
         index, links = model.problem.network.link_index, problem.network.links
         outage = []
@@ -55,6 +56,7 @@ class Search:
             )
             for start in problem.starts
         ]
+        self._waiting = tuple(len(b.dead) - len(a.dead) for a, b in pairwise(self._starts))
 
     def run(self) -> None:
         try:
@@ -79,11 +81,8 @@ class Search:
 
     def _run(self) -> None:
         incumbents = self.incumbents
-        floor = Tree(incumbents, 1, self._everything)
-        floor.bound_roots([Case(own, t, 0, or_more=True) for t, own in enumerate(self._starts)])
-        self._claim([floor])
         while True:
-            trees = self._deepen(floor.cutoff)
+            trees = self._deepen()
             if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
                 incumbents.round_candidate()
             self._resolve(trees)
@@ -97,11 +96,34 @@ class Search:
             optima = [incumbents.plan(tree.stages) for tree in trees]
             self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
 
-    def _deepen(self, floor: float) -> list[Tree]:
+    def _one_stage(self) -> Tree:
+        """Its plan comes before all else, so that no longer search can end with a worse one."""
+        tree = Tree(self.incumbents, 1, self._everything)
+        tree.grow(self._cases(1))
+        if not self.incumbents.by_horizon:
+            self.incumbents.round_candidate()
+            self._tracker.one_stage = self._tracker.one_stage or self.incumbents.plan(1)
+        elif not self._tracker.by_horizon:
+            self._record_optimum(tree)
+        return tree
+
+    def _floor(self) -> Tree:
+        """One bound for all controls with more stages: some flow must fit the capacities."""
+        tree, starts = Tree(self.incumbents, 2, self._everything), enumerate(self._starts)
+        tree.bound_roots([Case(own, self._waiting[:t], int(not t), (), True) for t, own in starts])
+        return tree
+
+    def _deepen(self) -> list[Tree]:
         """Rounds, until each tree's budget is above the best that it has to beat."""
         incumbents = self.incumbents
-        trees = {1: Tree(incumbents, 1, self._everything)}
-        trees[1].grow(self._cases(1))
+        trees = {1: self._one_stage()}
+        if self._longest == 1:
+            return [trees[1]]
+        first = [trees[1], self._floor()]
+        self._claim(first)
+        if self._is_within_gap() or self._is_settled(first[1]):
+            return first
+        floor = first[1].cutoff
         primal_bound = min(incumbents.primal_bound(1), self._everything)
         schedule = BudgetSchedule(
             floor, primal_bound, incumbents.tie_width, len(self._problem.network.links)
@@ -145,12 +167,15 @@ class Search:
             Tree(self.incumbents, stages, self._everything, own).grow(self._cases(stages), nodes)
 
     def _cases(self, stages: int) -> list[Case]:
-        return [Case(own, t, stages - 1 - t) for t, own in enumerate(self._starts[:stages])]
+        return [
+            Case(own, self._waiting[:t], stages - 1 - t)
+            for t, own in enumerate(self._starts[:stages])
+        ]
 
     def _covers_more(self, tree: Tree) -> bool:
         """Whether a tree with more stages would only repeat this one."""
         tails = self._model.tails
-        return not tree.met_horizon and (tree.stages == 1 or tails[tree.stages - 1] == tails[-1])
+        return tree.or_more or (not tree.met_horizon and tails[tree.stages - 1] == tails[-1])
 
     def _is_final(self, tree: Tree) -> bool:
         incumbents = self.incumbents
