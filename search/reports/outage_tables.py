@@ -25,9 +25,11 @@ _MOST_OVERLOADS = 3  # in a cell
 
 def screening_facts(screening: Screening, tally: Tally) -> Facts:
     header, counts, verdicts = screening.header, tally.counts, tally.verdicts
+    unmonitored = int(rational_at("unmonitored", header.get("unmonitored", 0)))
     facts = [
         ("Intact grid", overload_notice(header) or ""),
         ("Already out", ", ".join(link_label(header, x) for x in header.get("already_out", ()))),
+        ("Unmonitored", count_of(unmonitored, "link") if unmonitored else ""),
         ("Outages", f"{tally.size:,} of {screening.planned:,}, at {_problem(screening)}"),
         ("Demand", _amount(header, "whole_demand" if "whole_demand" in header else "demand")),
         ("Reserve", _amount(header, "reserve") if "reserve" in header else ""),

@@ -56,6 +56,9 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         },
         "names": {node.id: node.name for node in network.nodes if node.name},
     }
+    links = (link for link in network.links if link.id not in network.generator_nodes)
+    if unmonitored := sum(link.capacity is None for link in links):
+        header["unmonitored"] = unmonitored
     if network.reserves:
         header["reserve"] = str(total(network.reserves.values()))
     return header | {"injections": injections_of(network)} if compact else header

@@ -266,6 +266,11 @@ def test_overloads_are_those_of_the_flows_and_are_turned_round(cascade, margin):
     } == {id: (len(found), *max(found)) for id, found in by_link.items()}
 
 
+def test_links_below_a_voltage_are_counted_and_never_overloaded(cascade, tmp_path):
+    text = cascade(*listed(tmp_path, "e1\ng2"), "--min-kv", 200)[1]
+    assert ("Unmonitored  5 links" in text, "Overloaded links" in text) == (True, False)
+
+
 def test_the_table_of_links_replaces_only_its_like(cascade, tmp_path):
     command, beside = [*listed(tmp_path, "e1\ne2"), "--csv", "out.csv"], "out.overloads.csv"
     assert "Overloaded links" in cascade(*command)[1]
