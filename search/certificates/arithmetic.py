@@ -47,7 +47,10 @@ class Arithmetic:
             return values
         if not (sizes := np.abs(values)).max(initial=0) < _RANGE:
             raise Imprecise
-        return np.where(sizes < 1 / _RANGE, 0, values) if self is FLOATS else self.array(values)
+        if self is not FLOATS:
+            return self.array(values)
+        values[sizes < 1 / _RANGE] = 0
+        return values
 
 
 def _floats(values: Numbers) -> Numbers:

@@ -1,8 +1,7 @@
 """The checker's own power flow. Hints propose angles, and what they miss by is measured.
 
 Angles that miss the injections by r, with Σ|r| ≤ ρ, give flows that are off by those that r causes:
-at most `gain` × ρ. Arrays have the nodes or links along their last axis, so that one call can serve
-many rows.
+at most `gain` × ρ.
 """
 
 from __future__ import annotations
@@ -65,12 +64,11 @@ class Wiring:
     def outflow(self, drops: Numbers, live: Mask) -> Numbers:
         """At each node, Σ weight × drop over its live links."""
         if self.arithmetic is FLOATS:
-            return np.asarray((self._incidence @ (drops * (self.weight * live)).T).T)
-        net = self.arithmetic.zeros(*drops.shape[:-1], self.count)
-        *rows, links = used = np.nonzero(live & (drops != 0))
-        flows = drops[used] * self.weight[links]
-        np.add.at(net, (*rows, self.source[links]), flows)
-        np.subtract.at(net, (*rows, self.target[links]), flows)
+            return np.asarray(self.incidence @ (drops * self.weight * live))
+        net, links = self.arithmetic.zeros(self.count), np.flatnonzero(live & (drops != 0))
+        flows = drops[links] * self.weight[links]
+        np.add.at(net, self.source[links], flows)
+        np.subtract.at(net, self.target[links], flows)
         return net
 
     def depth(self, live: Mask, roots: Mask) -> Scalar:
@@ -86,7 +84,7 @@ class Wiring:
         return [links[start : start + size] for start in range(0, len(links), size)]
 
     @cached_property
-    def _incidence(self) -> csr_array:
+    def incidence(self) -> csr_array:
         count = len(self.weight)
         places = self.ends.ravel(), np.tile(np.arange(count), 2)
         return csr_array((np.repeat([1.0, -1.0], count), places), (self.count, count))
@@ -127,12 +125,22 @@ class Circuit:
 
     def fit(self, injections: Numbers, offsets: Numbers, levels: Mapping[int, Scalar]) -> Fit:
         """Angles for these injections, with the given levels, or else 0 at first nodes."""
-        angles, fixed = np.zeros_like(injections), self.is_first.copy()
+        wiring, angles, fixed = self.wiring, np.zeros_like(injections), self.is_first.copy()
         angles[list(levels)] = list(levels.values())
         fixed[self.island[list(levels)]], fixed[list(levels)] = False, True
-        drops = self.wiring.drops(angles)
-        start = Fit(angles, drops - offsets, np.abs(angles), np.abs(drops) + np.abs(offsets))
-        return self._refined(start, injections, fixed, 2)
+        drops = wiring.drops(angles)
+        fit = Fit(angles, drops - offsets, np.abs(angles), np.abs(drops) + np.abs(offsets))
+        # Rationals take one round, and floats two. Long floats go on until they settle.
+        for done in range(1, _MOST_ROUNDS):
+            step = self._solver(fixed)(injections - wiring.outflow(fit.drops, self.live))
+            drops = wiring.drops(step)
+            fit = Fit(*map(np.add, fit, (step, drops, np.abs(step), np.abs(drops))))
+            if wiring.arithmetic is LONG:
+                if np.abs(step).max() * 2**110 <= fit.angle_sizes.max():
+                    return fit
+            elif wiring.arithmetic is EXACT or done == 2:
+                return fit
+        raise Imprecise
 
     def missed(self, injections: Numbers, fit: Fit) -> Scalar:
         """ρ, away from first nodes, with room for the rounding of whatever is made of it."""
@@ -140,7 +148,7 @@ class Circuit:
         missed = np.abs(injections - wiring.outflow(fit.drops, self.live)) @ ~self.is_first
         if not wiring.near:
             return missed
-        size = 2 * (fit.drop_sizes @ (wiring.strength * self.live)) + np.abs(injections).sum(-1)
+        size = 2 * (fit.drop_sizes @ (wiring.strength * self.live)) + np.abs(injections).sum()
         return 2 * (missed + wiring.near * size)
 
     def flows(self, injections: Numbers) -> tuple[Numbers, Scalar]:
@@ -149,22 +157,29 @@ class Circuit:
         missed = self.missed(injections, fit)
         return fit.drops * wiring.weight * self.live, self.gain * missed if wiring.near else 0
 
-    def transfers(self, links: Places, amounts: Numbers) -> tuple[Fit, Numbers]:
+    def transfers(self, links: Places, amounts: Numbers) -> tuple[Numbers, Numbers]:
         """For each link, the angles and ρ of an amount sent between its ends, with no shifts."""
         wiring, each = self.wiring, np.arange(len(links))
         pairs = wiring.arithmetic.zeros(len(links), wiring.count)
         pairs[each, wiring.source[links]] += amounts
         pairs[each, wiring.target[links]] -= amounts
-        fit = self._refined(None, pairs, self.is_first, 1)
-        return fit, self.missed(pairs, fit)
+        if wiring.arithmetic is not FLOATS:
+            fits = [self.fit(pair, 0 * wiring.weight, {}) for pair in pairs]
+            return np.array([fit.angles for fit in fits]), np.array(
+                [*map(self.missed, pairs, fits)]
+            )
+        angles, (laplacian, strengths) = self._solver(self.is_first)(pairs), self._matrix
+        pairs -= (laplacian @ angles.T).T
+        size = np.abs(angles) @ strengths + 2 * np.abs(amounts)
+        return angles, 2 * (np.abs(pairs, out=pairs) @ ~self.is_first + wiring.near * size)
 
     def rows(self, links: Places) -> tuple[Numbers, Numbers]:
         """For each link, h and a leftover. By symmetry, injections u add h · u to its flow.
 
         That holds up to the leftover, times the largest flow that u causes.
         """
-        fit, missed = self.transfers(links, self.wiring.weight[links])
-        return fit.angles, missed * self.depth if missed.any() else missed
+        angles, missed = self.transfers(links, self.wiring.weight[links])
+        return angles, missed * self.depth if missed.any() else missed
 
     @cached_property
     def depth(self) -> Scalar:
@@ -186,38 +201,29 @@ class Circuit:
             raise Imprecise
         return (1 + 2 * spread) * (1 + 2 * feedback) * (1 + self.wiring.far)
 
-    def _refined(self, fit: Fit | None, injections: Numbers, fixed: Mask, rounds: int) -> Fit:
-        """Floats take some rounds, and rationals one. Long floats go on until they settle."""
-        wiring, arithmetic = self.wiring, self.wiring.arithmetic
-        if (key := fixed.tobytes()) not in self._solvers:
-            self._solvers[key] = self._solver(fixed)
-        for done in range(1, _MOST_ROUNDS):
-            missed = injections - wiring.outflow(fit.drops, self.live) if fit else injections
-            step = self._solvers[key](missed)
-            step[..., fixed] = 0
-            drops = wiring.drops(step)
-            new = Fit(step, drops, np.abs(step), np.abs(drops))
-            fit = Fit(*map(np.add, fit, new)) if fit else new
-            if arithmetic is EXACT or (arithmetic is FLOATS and done == rounds):
-                return fit
-            if arithmetic is LONG and new.angle_sizes.max() * 2**110 <= fit.angle_sizes.max():
-                return fit
-        raise Imprecise
+    @cached_property
+    def _matrix(self) -> tuple[csr_array, Numbers]:
+        """The Laplacian in floats, and a bound on the sum of each column's sizes."""
+        incidence, weights = self.wiring.incidence, self.wiring.weight * self.live
+        strengths = 2 * (abs(incidence) @ np.abs(weights))
+        return incidence @ csr_array(incidence * weights).T, strengths
 
     def _solver(self, fixed: Mask) -> Solver:
+        """From injections to angles, which are 0 at the fixed nodes."""
         wiring, arithmetic, live = self.wiring, self.wiring.arithmetic, self.live
-        if arithmetic is not EXACT:
-            hints = wiring.hints
-            guess = (hints.updated if arithmetic is FLOATS else hints.factorised)(live, fixed)
-            return lambda missed: arithmetic.guessed(guess(np.asarray(missed, float)))
-        nodes, (source, target) = np.flatnonzero(~fixed).tolist(), wiring.ends[:, live].tolist()
-        elimination = Elimination(zip(source, target, wiring.weight[live], strict=True), nodes)
+        if (key := fixed.tobytes()) in self._solvers:
+            return self._solvers[key]
+        if arithmetic is EXACT:
+            links = zip(*wiring.ends[:, live].tolist(), wiring.weight[live], strict=True)
+            guess: Solver = Elimination(links, np.flatnonzero(~fixed).tolist()).angles
+        else:
+            guess = (wiring.hints.updated if arithmetic is FLOATS else wiring.hints.factorised)(
+                live, fixed
+            )
 
         def solve(injections: Numbers) -> Numbers:
-            angles = np.zeros_like(injections)
-            for row, own in zip(np.atleast_2d(angles), np.atleast_2d(injections), strict=True):
-                found = elimination.solve(dict(zip(nodes, own[nodes], strict=True)))
-                row[list(found)] = list(found.values())
+            angles = arithmetic.guessed(guess(injections))
+            angles[..., fixed] = 0
             return angles
 
-        return solve
+        return self._solvers.setdefault(key, solve)

@@ -7,7 +7,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
-from search.certificates.arithmetic import Places
+from search.certificates.arithmetic import Numbers, Places
 from search.errors import VerificationError
 
 
@@ -62,6 +62,12 @@ class Elimination:
         for equation, angle, pivot, rest, _ in reversed(self._steps):
             known = total(entry * angles[node] for node, entry in rest.items())
             angles[angle] = (right.get(equation, ZERO) - known) / pivot
+        return angles
+
+    def angles(self, injections: Numbers) -> Numbers:
+        """As `solve`, for arrays over all nodes."""
+        found, angles = self.solve(dict(enumerate(injections))), np.zeros_like(injections)
+        angles[list(found)] = list(found.values())
         return angles
 
 

@@ -17,7 +17,7 @@ from contextlib import suppress
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import total
 from search.certificates.arithmetic import (
     ARITHMETICS,
     EXACT,
@@ -27,6 +27,7 @@ from search.certificates.arithmetic import (
     Mask,
     Numbers,
     Places,
+    Scalar,
 )
 from search.certificates.circuit import Wiring
 from search.certificates.hints import prices
@@ -122,46 +123,51 @@ class _Knapsack:
         reach = self._circuit.gain * self._moved * (1 + self.wiring.far) + self._error
         return np.asarray(_SIDES * self._flows + reach)
 
-    def ranges(self, links: Places, enough: Numbers | None = None) -> tuple[Numbers, Numbers]:
-        """And their errors. Where the row's spread gives a move that is `enough`, it will do."""
+    def ranges(self, links: Places, enough: Scalar = -np.inf) -> tuple[Numbers, Numbers]:
+        """And their errors. A bound on a flow's move that is `enough` is not improved."""
         circuit, wiring = self._circuit, self.wiring
         rows, leftovers = circuit.rows(links)
         spread = np.ptp(rows, 1)  # which is no less than any |h|, as a first node has 0
         moves = np.array([spread * self._moved] * 2)
-        sizes = moves + spread * self._size
-        wanted = np.ones(moves.shape, np.bool_) if enough is None else moves > enough
+        sizes, enough = moves + spread * self._size, np.broadcast_to(enough, moves.shape)
         homes = circuit.island[wiring.source[links]]
         for home in set(homes.tolist()):
-            sides, own = places = np.nonzero(wanted & (homes == home))
-            priced, size = self._priced(rows[own] * _SIDES[sides], links[own], home)
+            sides, own = places = np.nonzero((moves > enough) & (homes == home))
+            signed = rows[own]
+            signed *= _SIDES[sides]
+            priced, size = self._priced(signed, links[own], home, enough[places])
             moves[places], sizes[places] = priced, sizes[places] + size
         error = self._error + wiring.far * sizes
         if leftovers.any():
             error = error + leftovers * circuit.gain * self._moved
         return _SIDES * self._flows[links] + moves, error
 
-    def _priced(self, rows: Numbers, links: Places, home: int) -> tuple[Numbers, Numbers]:
+    def _priced(
+        self, rows: Numbers, links: Places, home: int, enough: Numbers
+    ) -> tuple[Numbers, Numbers]:
         """The most that the levers add to these flows, and its size."""
         levers, islands, arithmetic = self._levers, self._islands, self.wiring.arithmetic
         inside, surplus = self._circuit.island == home, arithmetic.number(islands.surplus[home])
-        budget = arithmetic.number(islands.spare + islands.paid.get(home, ZERO))
+        budget, unit = arithmetic.number(islands.spare + islands.paid.get(home, 0)), arithmetic.unit
         if islands.terms.directions:
-            level = rows[np.arange(len(rows)), self.wiring.source[links]]
+            level, costs = rows[np.arange(len(rows)), self.wiring.source[links]], levers.price
             gains = levers.effects((rows - level[:, None]) * inside)
-            price = arithmetic.guessed(
-                prices.one_price(gains, levers.price, budget, arithmetic.unit)
-            )
+            price = arithmetic.guessed(prices.one_price(gains, costs, budget, unit))
         else:
             own = inside[levers.nodes]
-            entries, change = rows.take(levers.nodes[own], 1), levers.change[own]
-            levers = levers._replace(price=levers.price[own])
-            market = prices.Market(change, levers.price / np.abs(change), surplus, budget)
-            level, price = arithmetic.guessed(prices.two_prices(entries, market, arithmetic.unit))
-            gains = (entries - level[:, None]) * change
+            gains, change, costs = (
+                rows.take(levers.nodes[own], 1),
+                levers.change[own],
+                levers.price[own],
+            )
+            market = prices.Market(change, costs / np.abs(change), surplus, budget)
+            level, price = arithmetic.guessed(prices.two_prices(gains, market, enough, unit))
+            gains -= level[:, None]
+            gains *= change
         price = np.maximum(price, 0)
-        gains = np.maximum(gains - price[:, None] * levers.price, 0).sum(axis=1)
-        size = np.abs(level) * self._size + price * budget
-        return gains - level * surplus + price * budget, 2 * size
+        gains -= price[:, None] * costs
+        most = np.maximum(gains, 0, out=gains).sum(axis=1) - level * surplus + price * budget
+        return most, 2 * (np.abs(level) * self._size + price * budget)
 
 
 class _WholeRanges:
@@ -187,9 +193,9 @@ class _WholeRanges:
         wiring, circuit = self._knapsack.wiring, self._terms.circuit(live, FLOATS)
         detours, size = np.zeros_like(self.most), np.zeros(len(live))
         for lost in wiring.batches(np.flatnonzero(~live)):
-            self._refine(lost, None)
-            fit, missed = circuit.transfers(lost, np.ones(len(lost)))
-            shares, (high, low) = fit.drops * wiring.weight, self.most[:, lost] * _SIDES
+            self._refine(lost, -np.inf)
+            angles, missed = circuit.transfers(lost, np.ones(len(lost)))
+            shares, (high, low) = wiring.drops(angles) * wiring.weight, self.most[:, lost] * _SIDES
             ends = shares * high[:, None], shares * low[:, None]
             largest = np.maximum(np.abs(high), np.abs(low))
             detours += np.maximum(*ends).sum(axis=0), -np.minimum(*ends).sum(axis=0)
@@ -197,8 +203,9 @@ class _WholeRanges:
             size += largest @ np.abs(shares)
         return np.asarray(detours + wiring.far * size)
 
-    def _refine(self, links: Places, enough: Numbers | None) -> None:
+    def _refine(self, links: Places, enough: Scalar) -> None:
+        enough = np.broadcast_to(enough, self.most.shape)
         for part in self._knapsack.wiring.batches(links[~self._is_refined[links]]):
-            most, error = self._knapsack.ranges(part, None if enough is None else enough[:, part])
+            most, error = self._knapsack.ranges(part, enough[:, part])
             self.most[:, part] = np.minimum(self.most[:, part], most + error)
             self._is_refined[part] = True

@@ -92,7 +92,7 @@ def test_a_flows_range_is_that_of_the_linear_program(count, trials):
         whole = _WholeRanges(terms, budget)
         for _ in "crude", "refined":
             assert (whole._detours(live)[:, links] + whole.most[:, links] >= true).all()
-            whole._refine(links, None)
+            whole._refine(links, -np.inf)
         compared += 1
     assert compared > trials / 2
 

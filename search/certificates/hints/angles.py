@@ -35,7 +35,9 @@ class Laplacian:
             factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, 1, 1, {"SymmetricMode": True})
         except (RuntimeError, ValueError):
             raise Imprecise from None
-        return lambda injections: factors.solve((injections * ~fixed).T).T
+        return lambda injections: (
+            factors.solve(np.multiply(injections, ~fixed, dtype=float, casting="unsafe").T).T
+        )
 
     def updated(self, live: Mask, fixed: Mask) -> Solver:
         """From the factors of the whole network, by Woodbury's formula. It is less accurate."""

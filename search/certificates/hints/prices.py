@@ -24,13 +24,20 @@ class Market(NamedTuple):
     budget: Scalar
 
 
-def two_prices(entries: Numbers, market: Market, unit: Scalar) -> Numbers:
-    """λ and μ. A small budget is spent on the best few levers of each rate, so they come first."""
+def two_prices(entries: Numbers, market: Market, enough: Scalar, unit: Scalar) -> Numbers:
+    """λ and μ. Where their bound is `enough`, they need not be the best.
+
+    A small budget is spent on the best few levers of each rate, so those are tried first.
+    """
     prices, waiting = np.zeros((2, len(entries)), entries.dtype), np.arange(len(entries))
     if not entries.size:
         return prices
     change, rate, surplus, budget = market
     breadth, kinds = _FIRST_BREADTH, _kinds(market) if entries.dtype != object else []
+    if kinds and (change < 0).any() and rate[change > 0].all():  # so high that no lever gains
+        prices[0] = entries.compress(change < 0, 1).min(1)
+        prices[1] = ((entries - prices[0, :, None]) * ((change > 0) / (rate + (change < 0)))).max(1)
+        waiting = waiting[~(prices[1] * budget - prices[0] * surplus <= enough)]
     while len(waiting):
         own, chosen = entries[waiting], np.tile(np.arange(len(change)), (len(waiting), 1))
         if is_narrow := 0 < 2 * sum(min(breadth, len(kind)) for kind in kinds) < len(change):
@@ -40,7 +47,10 @@ def two_prices(entries: Numbers, market: Market, unit: Scalar) -> Numbers:
         if not is_narrow:
             break
         level, price = prices[:, waiting, None]
-        gains = (own - level - price * rate) * change
+        gains = own  # in place, since fresh memory costs as much as the sums
+        gains -= level
+        gains -= price * rate
+        gains *= change
         np.put_along_axis(gains, chosen, 0, 1)
         waiting, breadth = waiting[~is_feasible | (gains.max(1) > 0)], 4 * breadth
     return prices
@@ -48,9 +58,9 @@ def two_prices(entries: Numbers, market: Market, unit: Scalar) -> Numbers:
 
 def one_price(gains: Numbers, costs: Numbers, budget: Scalar, unit: Scalar) -> Numbers:
     """μ, where there is no balance: as if a free lever could make up for all the others."""
-    change = np.append(0 * costs + 1, -len(costs) - 1)
+    market = Market(np.append(0 * costs + 1, -len(costs) - 1), np.append(costs, 0), 0, budget)
     entries = np.hstack([gains, np.zeros((len(gains), 1), gains.dtype)])
-    return np.asarray(two_prices(entries, Market(change, np.append(costs, 0), 0, budget), unit)[1])
+    return np.asarray(two_prices(entries, market, -np.inf, unit)[1])
 
 
 def _kinds(market: Market) -> list[Numbers]:
