@@ -1,7 +1,7 @@
 """Keep the two ends of a DC line together, though the model knows them only as injections."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from gmpy2 import mpq
@@ -78,29 +78,35 @@ def _shares(parts: Parts, stopped: Collection[str]) -> dict[str, mpq]:
                 min(power, supply[at] + total(shares[k.id] * ends(k, 1)[at] for k in lines))
                 for at, power in drawn.items()
             )
-            shares[line.id] = fed / total(drawn.values())
+            shares[line.id] = fed / line.drawn
     return shares
 
 
+def unfed(
+    lines: Sequence[DcLine], before: Mapping[str, mpq], after: Mapping[str, mpq]
+) -> dict[str, dict[str, mpq]]:
+    """By line and receiving node, what is delivered beyond the share that is still being sent."""
+    found = {}
+    for line, now in zip(lines, carried(lines, before, after), strict=True):
+        due = line.delivered * now.drawn / line.drawn if line.drawn else ZERO
+        if now.delivered > due:
+            share = 1 - due / now.delivered
+            found[line.id] = {node: share * power for node, power in now.injections if power > 0}
+    return found
+
+
 def carried(
-    lines: Iterable[DcLine], before: Callable[[str], mpq], after: Callable[[str], mpq]
-) -> dict[str, list[mpq]]:
-    """For each line, its injections once the nodes have moved. A node cuts its lines first."""
-    lines, stakes = list(lines), defaultdict[str, mpq](mpq)
+    lines: Sequence[DcLine], before: Mapping[str, mpq], after: Mapping[str, mpq]
+) -> list[DcLine]:
+    """The lines once their nodes have moved. A node that is cut cuts its lines first."""
+    stakes: dict[str, mpq] = defaultdict(mpq)
     for node, power in (pair for line in lines for pair in line.injections):
-        if power * before(node) > 0:
+        if power * before[node] > 0:
             stakes[node] += power
 
     def left(node: str, power: mpq) -> mpq:
-        if power * before(node) <= 0:
+        if power * before[node] <= 0:
             return power
-        return power * min(max(1 - (before(node) - after(node)) / stakes[node], ZERO), ONE)
+        return power * min(max(1 - (before[node] - after[node]) / stakes[node], ZERO), ONE)
 
-    return {line.id: [left(*pair) for pair in line.injections] for line in lines}
-
-
-def unfed(line: DcLine, injections: list[mpq]) -> mpq:
-    """What it delivers, with these injections, beyond what the power that it draws is good for."""
-    drawn = total(min(power, ZERO) for _, power in line.injections)
-    share = total(min(power, ZERO) for power in injections) / drawn if drawn else ONE
-    return max(total(max(power, ZERO) for power in injections) - share * line.delivered, ZERO)
+    return [DcLine(k.id, tuple((v, left(v, mw)) for v, mw in k.injections)) for k in lines]

@@ -163,6 +163,10 @@ class DcLine:
     injections: tuple[tuple[str, mpq], ...]  # each with its node
 
     @property
+    def drawn(self) -> mpq:
+        return total(max(-power, ZERO) for _, power in self.injections)
+
+    @property
     def delivered(self) -> mpq:
         return total(max(power, ZERO) for _, power in self.injections)
 

@@ -9,11 +9,12 @@ from geom.numbers.rational import ONE, ZERO, Number, rational, total
 from power.dc.cascade import Cascade
 from power.dc.link_flows import Flows
 from power.dc.topology import topology_of
+from power.dc_lines import carried
 from power.elements import Label, Node, Schedule
 from power.generators import by_node
 from power.network import Network
 
-_PLACES = (3, 6, 9, 12)
+_PLACES = (6, 9, 12)
 
 
 def network_after(cascade: Cascade, margin: Number = 0) -> Network:
@@ -37,7 +38,7 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
     for node, p, unrounded in zip(before.nodes, injections, exact, strict=True):
         left = node.reserve - rises.get(node.id, ZERO) - max(p - unrounded, ZERO)
         if p != unrounded or left.denominator > 10 ** _PLACES[-1]:
-            left = mpq(int(left * 10 ** _PLACES[1]), 10 ** _PLACES[1])
+            left = mpq(int(left * 10 ** _PLACES[0]), 10 ** _PLACES[0])
         priority = ONE if node.id in before.generator_nodes and p >= 0 else node.priority
         nodes[node.id] = Node(node.id, p, priority, node.name, max(left, ZERO))
     old = {node.id: node.p for node in before.nodes}
@@ -65,6 +66,7 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         generators=tuple(
             replace(g, output=outputs[g.id]) for g in before.generators if g.id not in gone
         ),
+        dc_lines=tuple(carried(before.dc_lines, old, {id: node.p for id, node in nodes.items()})),
         labels=tuple(labels.values()),
     )
 

@@ -142,6 +142,9 @@ class Solution:
             "interrupted": self.interrupted,
             "notes": list(self.network.notes),
         }
+        if self.network.dc_lines:
+            reliance = Cascade(self.network, self.stages).dc_reliance
+            document["dc_reliance"] = {line: str(power) for line, power in reliance.items()}
         return document | {
             "setpoints": [{v: in_full(u) for v, u in each.items()} for each in self.setpoints],
             "stages": [stage.to_dict() for stage in self.stages],

@@ -14,8 +14,13 @@ from geom.support.deadline import checkpoint
 from power.dc.flow import OperatingPoint, by_position
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
+from power.dc_lines import unfed
 from power.errors import ControlError, listing
 from power.network import Network, Node
+
+# Cutting one end of a DC line can shrink the other again, without end if both share an island.
+_COUPLING_ROUNDS = 4
+_FINEST_CUT = 10**12
 
 
 @dataclass(frozen=True)
@@ -77,13 +82,24 @@ class Cascade:
         """The sum of all rises."""
         return total(self.rises.values())
 
+    @property
+    def dc_reliance(self) -> dict[str, mpq]:
+        """By DC line, the most that it delivers at any stage without being sent it."""
+        found: dict[str, mpq] = {}
+        for stage in self.stages if self.network.dc_lines else ():
+            for line, excess in _unfed(self.network, stage.control).items():
+                found[line] = max(total(excess.values()), found.get(line, ZERO))
+        return found
+
     def to_dict(self) -> dict[str, Any]:
+        reliance = {line: str(power) for line, power in self.dc_reliance.items()}
         return {
             "feasible": self.feasible,
             "residual": str(self.residual),
             "served": str(self.served),
             "lost": str(self.lost),
             **({"raised": str(self.raised)} if self.network.reserves else {}),
+            **({"dc_reliance": reliance} if self.network.dc_lines else {}),
             "stages": [
                 stage.to_dict() | {"flows": {id: str(flow) for id, flow in stage.flows.items()}}
                 for stage in self.stages
@@ -173,20 +189,46 @@ def check_setpoint(node: Node, setpoint: mpq) -> None:
 
 
 def uncontrolled(topology: Topology) -> Iterator[Step]:
-    return _steps(topology, [])
+    return _steps(topology, [], couples=bool(topology.network.dc_lines))
 
 
-def _steps(topology: Topology, setpoints: Sequence[Mapping[int, mpq]]) -> Iterator[Step]:
+def _steps(
+    topology: Topology, setpoints: Sequence[Mapping[int, mpq]], couples: bool = False
+) -> Iterator[Step]:
     point, step = OperatingPoint.of(topology.network), None
     for stage in count():
         cuts = setpoints[stage] if stage < len(setpoints) else {}
         if step is None or step.failed or cuts:
-            point = point.carried_out(topology, cuts)
+            after = point.carried_out(topology, cuts)
+            point = point.moved_to(_coupled(topology, after).injections) if couples else after
             step = Step.take(topology, point.injections)
             topology = topology.without(step.failed)
         yield step
         if not step.failed and stage + 1 >= len(setpoints):
             return
+
+
+def _coupled(topology: Topology, point: OperatingPoint) -> OperatingPoint:
+    """Each DC line's receiving end follows its sending end down, as far as its node can be cut."""
+    network = topology.network
+    ends = {id: network.node_index[id] for line in network.dc_lines for id, _ in line.injections}
+    for _ in range(_COUPLING_ROUNDS):
+        now, cuts = {id: point.injections[v] for id, v in ends.items()}, dict[int, mpq]()
+        for excess in _unfed(network, now).values():
+            for id in (id for id in excess if now[id] > 0):
+                left = max(cuts.get(ends[id], now[id]) - excess[id], ZERO)
+                is_long = left.denominator > _FINEST_CUT
+                cuts[ends[id]] = mpq(int(left * _FINEST_CUT), _FINEST_CUT) if is_long else left
+        if not cuts:
+            break
+        point = point.carried_out(topology, cuts)
+    return point
+
+
+def _unfed(network: Network, control: Mapping[str, mpq]) -> dict[str, dict[str, mpq]]:
+    ends = {id for line in network.dc_lines for id, _ in line.injections}
+    before = {id: network.nodes[network.node_index[id]].p for id in ends}
+    return unfed(network.dc_lines, before, {id: control.get(id, ZERO) for id in ends})
 
 
 def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:

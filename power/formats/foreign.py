@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from gmpy2 import mpq
 
 from geom.errors import Error, InputError, InputWarning, warn
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ZERO
 from geom.numbers.text import decimal
 from power.elements import DcLine, Generator, Schedule
 from power.errors import listing
@@ -55,8 +55,7 @@ def hold(lines: Iterable[DcLine], buses: Mapping[str, Bus]) -> None:
     for line in lines:
         for bus, power in line.injections:
             buses[bus].fixed += power
-        drawn = -total(min(power, ZERO) for _, power in line.injections)
-        held.append(f"{line.id} ({decimal(drawn or line.delivered)} MW)")
+        held.append(f"{line.id} ({decimal(line.drawn or line.delivered)} MW)")
     if held:
         warn(f"held as injections at their buses, which do not trip: {listing(held)}")
 
@@ -64,7 +63,7 @@ def hold(lines: Iterable[DcLine], buses: Mapping[str, Bus]) -> None:
 def transfers(lines: Iterable[DcLine], nodes: Collection[str]) -> tuple[DcLine, ...]:
     """Those that both draw and deliver among these nodes. Any other is a load or a supply."""
     kept = (DcLine(k.id, tuple(e for e in k.injections if e[0] in nodes and e[1])) for k in lines)
-    return tuple(line for line in kept if len({power > 0 for _, power in line.injections}) == 2)
+    return tuple(line for line in kept if line.drawn and line.delivered)
 
 
 def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:

@@ -83,17 +83,20 @@ def _framed(text: str) -> tuple[str, dict[str, list[str]]]:
     marked, at, is_open = lines[:3], 0, True
     for line in filter(str.strip, lines[3:]):
         if re.fullmatch(r"\s*[Qq][\s,]*(/.*)?", line):
-            return "\n".join([*marked, "Q\n"]), sections
+            break
         if is_open := not _END.fullmatch(line):
             at = at or int(line.lstrip()[0].isdigit())  # only some files have system-wide data
             sections[order[at]].append(line)
-        elif order[at] != "SUBSTATION":  # which has sections of its own
+        else:
             begun = re.search(r"BEGIN\s+(.+?)\s+DATA", line.upper())
             named = order.index(begun[1]) if begun and begun[1] in order[at:] else at + 1
+            if order[named] == "SUBSTATION":  # its nodes only refine the buses
+                break
             line, at = f"0 / END OF {order[at]} DATA, BEGIN {order[named]} DATA", named
         marked.append(line)
-    if is_open or at <= order.index("TRANSFORMER"):
-        raise InputError(f"the file ends inside its {order[at]} data, so it is not whole")
+    else:
+        if is_open or at <= order.index("TRANSFORMER"):
+            raise InputError(f"the file ends inside its {order[at]} data, so it is not whole")
     return "\n".join([*marked, "Q\n"]), sections
 
 

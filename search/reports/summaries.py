@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
+from power.errors import listing
 from power.network import ROUNDED, Link, Network, has_priorities
 from search.core.options import Options
 from search.core.problem import Problem
@@ -42,6 +43,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
         *outage_facts(network),
         ("Lost", _share(network, network.whole_demand - served, show)),
         *_intake_facts(network, cascade.stages[-1], show),
+        *_dc_facts(cascade, show),
         ("Raised", _raised(cascade, served < network.whole_demand, show)),
         ("Links lost", _links_lost(cascade)),
         ("Served", _share(network, served, show)),
@@ -87,6 +89,7 @@ def _plan_facts(solution: Solution, show: Show) -> Facts:
     facts = [
         ("Shed", _share(network, shed, show)),
         *_intake_facts(network, solution.stages[-1], show),
+        *_dc_facts(plan, show),
         ("Raised", _raised(plan, bool(shed) and not solution.directions, show)),
         ("Links lost", _links_lost(plan)),
     ]
@@ -138,7 +141,7 @@ def _without_control(cascade: Cascade, show: Show) -> str:
     text = f"would lose {lost} and {count_of(len(_lost_links(cascade)), 'link')}"
     if network.reserves:
         text += f", and raise {amount_text(network, cascade.raised, show)}"
-    return text
+    return text + "".join(f"; it relies on {lines}" for _, lines in _dc_facts(cascade, show))
 
 
 def _problem(solution: Solution) -> str:
@@ -254,6 +257,12 @@ def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[
     source = "a generator" if network.generator_nodes else "a slack bus"
     what = f"that {source} or a DC line took in, which is no customer's load"
     return [("Also cut", f"{amount_text(network, cut, show)} {what}")]
+
+
+def _dc_facts(cascade: Cascade, show: Show) -> Facts:
+    reliance = cascade.dc_reliance.items()
+    lines = [f"{amount_text(cascade.network, power, show)} from {id}" for id, power in reliance]
+    return [("Relies on", f"{listing(lines)}, which the sending end does not get")] if lines else []
 
 
 def _share(network: Network, part: mpq, show: Show) -> str:
