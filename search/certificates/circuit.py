@@ -1,7 +1,7 @@
 """The checker's own power flow. Hints propose angles, and what they miss by is measured.
 
 Angles that miss the injections by r, with Σ|r| ≤ ρ, give flows that are off by those that r causes:
-at most `gain` × ρ.
+at most the circuit's gain times ρ.
 """
 
 from __future__ import annotations
@@ -152,10 +152,9 @@ class Circuit:
         return 2 * (missed + wiring.near * size)
 
     def flows(self, injections: Numbers) -> tuple[Numbers, Scalar]:
-        """And how far each may be off. Each island's first node takes up any imbalance."""
+        """And their ρ. Each island's first node takes up any imbalance."""
         wiring, fit = self.wiring, self.fit(injections, self.wiring.shift, {})
-        missed = self.missed(injections, fit)
-        return fit.drops * wiring.weight * self.live, self.gain * missed if wiring.near else 0
+        return fit.drops * wiring.weight * self.live, self.missed(injections, fit)
 
     def transfers(self, links: Places, amounts: Numbers) -> tuple[Numbers, Numbers]:
         """For each link, the angles and ρ of an amount sent between its ends, with no shifts."""
@@ -185,21 +184,6 @@ class Circuit:
     def depth(self) -> Scalar:
         """No angle is further from its first node's than this, times the largest weight × drop."""
         return self.wiring.depth(self.live, self.is_first)
-
-    @cached_property
-    def gain(self) -> Scalar:
-        """No flow exceeds this, times all that is injected.
-
-        With positive weights, flows have no cycle. Otherwise the largest, E, is at most 1 + 2 Σ|e|
-        over the flows e of the negative links, and each |e| at most spread(h) + leftover × E.
-        """
-        spread = feedback = self.wiring.arithmetic.number(0)
-        for links in self.wiring.batches(np.flatnonzero(self.live & self.wiring.negative)):
-            rows, leftovers = self.rows(links)
-            spread, feedback = spread + np.ptp(rows, 1).sum(), feedback + 2 * leftovers.sum()
-        if not 2 * feedback < 1:
-            raise Imprecise
-        return (1 + 2 * spread) * (1 + 2 * feedback) * (1 + self.wiring.far)
 
     @cached_property
     def _matrix(self) -> tuple[csr_array, Numbers]:

@@ -111,8 +111,8 @@ class Standing(NamedTuple):
                 if arithmetic is EXACT:
                     flows, error = exact_flows(terms, live, control, open)[open], -1
                 else:
-                    flows, error = terms.circuit(live, arithmetic).flows(arithmetic.array(control))
-                    flows = flows[open]
+                    flows, missed = terms.circuit(live, arithmetic).flows(arithmetic.array(control))
+                    flows, error = flows[open], terms.gain(live, arithmetic) * missed
                 gaps = np.abs(flows) - np.array([wiring.holds[open], wiring.fails[open]])
                 signs[:, open] = [(x > 0) * 1 - (x < 0) for x in (flows, *gaps)]
                 open[open] = (np.abs(gaps) <= error).any(axis=0)

@@ -172,5 +172,5 @@ class _Share:
             return injected
         bounded = stage.loose | (stage.sure & wiring.negative & terms.limited & stage.is_last)
         rest = stage.sure & ~bounded
-        gain = terms.circuit(rest, wiring.arithmetic).gain if wiring.negative[rest].any() else 1
+        gain = terms.gain(rest, wiring.arithmetic) if wiring.negative[rest].any() else 1
         return gain * (injected + wiring.holds[bounded].sum())

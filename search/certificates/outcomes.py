@@ -112,7 +112,8 @@ class _Knapsack:
         self._islands, self._levers = islands, islands.terms.levers(arithmetic)
         self._circuit = islands.terms.circuit(islands.live, arithmetic)
         self.wiring, self._moved = self._circuit.wiring, arithmetic.number(islands.moved)
-        self._flows, self._error = self._circuit.flows(self._levers.top)
+        self._flows, self._missed = self._circuit.flows(self._levers.top)
+        self._gain = 0 if arithmetic is EXACT else islands.terms.gain(islands.live, arithmetic)
         self._size = np.abs(self._levers.change).sum()
 
     @property
@@ -120,7 +121,7 @@ class _Knapsack:
         return np.asarray(self.wiring.fails - _SIDES * self._flows)
 
     def crude(self) -> Numbers:
-        reach = self._circuit.gain * self._moved * (1 + self.wiring.far) + self._error
+        reach = self._gain * (self._moved * (1 + self.wiring.far) + self._missed)
         return np.asarray(_SIDES * self._flows + reach)
 
     def ranges(self, links: Places, enough: Scalar = -np.inf) -> tuple[Numbers, Numbers]:
@@ -137,9 +138,7 @@ class _Knapsack:
             signed *= _SIDES[sides]
             priced, size = self._priced(signed, links[own], home, enough[places])
             moves[places], sizes[places] = priced, sizes[places] + size
-        error = self._error + wiring.far * sizes
-        if leftovers.any():
-            error = error + leftovers * circuit.gain * self._moved
+        error = self._gain * (self._missed + leftovers * self._moved) + wiring.far * sizes
         return _SIDES * self._flows[links] + moves, error
 
     def _priced(
@@ -199,7 +198,7 @@ class _WholeRanges:
             ends = shares * high[:, None], shares * low[:, None]
             largest = np.maximum(np.abs(high), np.abs(low))
             detours += np.maximum(*ends).sum(axis=0), -np.minimum(*ends).sum(axis=0)
-            detours += circuit.gain * missed @ largest
+            detours += self._terms.gain(live, FLOATS) * missed @ largest
             size += largest @ np.abs(shares)
         return np.asarray(detours + wiring.far * size)
 

@@ -11,9 +11,18 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO, total, vector
 from power.network import Network
-from search.certificates.arithmetic import Arithmetic, Mask, Numbers
+from search.certificates.arithmetic import (
+    FLOATS,
+    LONG,
+    Arithmetic,
+    Imprecise,
+    Mask,
+    Numbers,
+    Scalar,
+)
 from search.certificates.circuit import Circuit, Wiring
 from search.certificates.fields import field, number, numbers, require
+from search.certificates.gain import gain_of
 from search.certificates.levers import Levers, MeritOrder
 
 MAX_HORIZON = 10_000
@@ -42,12 +51,21 @@ class Terms:
         ends = np.array(network.ends, np.intp).reshape(-1, 2).T.copy()
         self.wiring = cache(lambda arithmetic: Wiring(arithmetic, len(self.p), ends, columns))
         self.levers = cache(lambda arithmetic: self._levers.rounded(arithmetic))
+        self._gains: dict[bytes, mpq] = {}
         self._circuit = lru_cache(min(_KEPT_ENTRIES // len(self.p) + 8, 256))(
             lambda live, arithmetic: Circuit(self.wiring(arithmetic), np.frombuffer(live, np.bool_))
         )
 
     def circuit(self, live: Mask, arithmetic: Arithmetic) -> Circuit:
         return self._circuit(live.tobytes(), arithmetic)
+
+    def gain(self, live: Mask, arithmetic: Arithmetic) -> Scalar:
+        if (key := live.tobytes()) not in self._gains:
+            try:
+                self._gains[key] = mpq(gain_of(self.circuit(live, FLOATS)))
+            except Imprecise:
+                self._gains[key] = mpq(gain_of(self.circuit(live, LONG)))
+        return arithmetic.number(self._gains[key])
 
     @cached_property
     def merit_order(self) -> MeritOrder:

@@ -47,7 +47,8 @@ def exact_flows(terms: Terms, live: Mask, control: Numbers, wanted: Mask) -> Num
         drops = rough.fit(FLOATS.zeros(len(control)), stirred, {}).drops
         idle = live & ~wanted & (np.abs(drops) <= _NEGLIGIBLE * stirred.max())
         parts = Circuit(circuit.wiring, idle), Circuit(circuit.wiring, live & ~idle)
-        if sum((~part.is_first).sum() for part in parts) == (~circuit.is_first).sum():
+        ranks = [(~own.is_first).sum() for own in (*parts, circuit)]
+        if 2 * idle.sum() > len(idle) and ranks[0] + ranks[1] == ranks[2]:
             return _merged(circuit, idle)[0].flows(parts[0].surpluses(control))[0]
     return circuit.flows(control)[0]
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import power
 from power import Link, Network, Node
-from search.certificates import circuit
+from search.certificates import circuit, gain
 from search.certificates.arithmetic import ARITHMETICS, EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
 from search.certificates.outcomes import _Islands, _Knapsack, _WholeRanges
@@ -108,8 +108,31 @@ def test_flows_lie_within_their_error(spread):
         terms = Terms(replace(terms.network, links=links), {"horizon": 1})
         true, _ = terms.circuit(live, EXACT).flows(terms.p)
         for arithmetic in FLOATS, LONG:
-            flows, error = terms.circuit(live, arithmetic).flows(arithmetic.array(terms.p))
+            flows, missed = terms.circuit(live, arithmetic).flows(arithmetic.array(terms.p))
+            error = terms.gain(live, arithmetic) * missed
             assert max(abs(mpq(f) - x) for f, x in zip(flows, true, strict=True)) <= mpq(error)
+
+
+@pytest.mark.parametrize("most_entries", [0, 10**6])
+def test_no_flow_exceeds_the_gain(monkeypatch, most_entries):
+    """Links get a series capacitor or a third leg, which may nearly cancel them."""
+    monkeypatch.setattr(gain, "_MOST_ROW_ENTRIES", most_entries)
+    random, tightest = Random(5), 0
+    for _ in range(60):
+        nodes, links = [Node(str(v)) for v in range(4)], []
+        for i in range(random.randint(1, 4)):
+            nodes.append(Node(star := f"s{i}"))
+            ends = random.sample([node.id for node in nodes[:-1]], random.choice([2, 3]))
+            weights = [mpq(-random.choice([7, 103, 110, 217, 900]), 101), 1, mpq(1, 13)]
+            links += [
+                Link(f"{star}-{end}", star, end, w) for end, w in zip(ends, weights, strict=False)
+            ]
+        links += [Link(f"e{v}", v, v + 1, random.choice([1, 97])) for v in range(3)]
+        terms, live = Terms(Network(nodes, links), {"horizon": 1}), np.ones(len(links), np.bool_)
+        largest = np.ptp(terms.circuit(live, EXACT).rows(np.arange(len(links)))[0], 1).max()
+        assert largest <= terms.gain(live, EXACT)
+        tightest = max(tightest, largest / terms.gain(live, EXACT) * (largest > 2))
+    assert tightest > 0.2
 
 
 def test_a_local_tie_needs_no_large_elimination(monkeypatch):
