@@ -11,6 +11,9 @@ from collections.abc import Sequence
 from geom import bitsets
 from geom.support.deadline import checkpoint
 
+_CROWDED = 1.2  # tight constraints for each dimension
+_WORTH_NUMPY, _MOST_ENTRIES = 2_000, 2**24
+
 
 def crossing_edges(
     tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int
@@ -20,6 +23,14 @@ def crossing_edges(
         return [(a, b) for b, a in crossing_edges(tight, below, above, rank)]
     if len(above) * len(below) > 400:
         width = max(tight).bit_length()
+        if (
+            len(above) * len(below) > _WORTH_NUMPY
+            and len(tight) * width < _MOST_ENTRIES
+            and sum([tight[b].bit_count() for b in below]) > _CROWDED * rank * len(below)
+        ):
+            from geom.hull.crowded import crowded_edges
+
+            return crowded_edges(tight, above, below, rank, width)
         # Costs in units of one bitset comparison.
         if (
             len(above) * len(below)

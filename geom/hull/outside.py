@@ -77,7 +77,12 @@ class Separator:
         self.work = len(points) * len(columns) // 3
 
     def facet_against(self, target: Row) -> Row | None:
-        """A facet that is negative on `target`, or None if K contains it.
+        """A facet that is negative on `target`, or None if K contains it."""
+        sides = self.simplex_against(target)
+        return sides[0] if sides else None
+
+    def simplex_against(self, target: Row) -> list[Row] | None:
+        """The sides of a simplex of points, of which the first is such a facet.
 
         This is the simplex method: the line from the inner point along `target` passes from one
         simplex of points to the next, until no point lies beyond the side through which it leaves.
@@ -88,7 +93,7 @@ class Separator:
             side = sides[leaving]
             point = self.point_beyond(side)
             if point is None:
-                return side
+                return [side, *sides[:leaving], *sides[leaving + 1 :]]
             values = evaluate(point, sides)
             sides = [
                 cancel(other, value, side, values[leaving]) if other is not side else negate(side)

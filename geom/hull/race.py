@@ -1,10 +1,11 @@
-"""From the rows of a cone to its generators, by whichever of three exact methods proves best.
+"""From the rows of a cone to its generators, by whichever of four exact methods proves best.
 
 No one method suits all input. `deepest_first` works in proportion to the output, unless the input
 is degenerate in four or more dimensions: a twentieth of a cube's vertices can span far more
 facets than all of them. A *sweep* in lexicographic order keeps such hulls small, but compares each
 row with every ray. `from_outside` suits many rows with few rays. So once ties show, the methods
 take turns, and the first to finish answers. Turns go by counted work, so a run can be repeated.
+A long run pauses once for `by_pivoting`, which either answers or soon finds that it cannot.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,11 @@ _FEW_ROWS, _FEW_POINTS = 32, 48
 # It also goes first, for as long as its steps are cheap.
 _CHEAP_RAYS, _CHEAP_ROWS = 80, 2048
 # Going from the outside must be worth the import of numpy.
-_OUTSIDE_ROWS, _OUTSIDE_WORK = 200, 60_000
+_OUTSIDE_ROWS, _OUTSIDE_WORK = 200, 30_000
+# So must pivoting, which compares every ray with every row, and needs short entries.
+_PIVOTING_WORK, _PIVOTING_ROWS, _PIVOTING_ENTRY = 60_000, 2_000, 2**12
+# The power of its progress with which a method's work grows, as measured.
+_DEEPEST_GROWTH, _SWEEP_GROWTH, _OUTSIDE_GROWTH = 1, 1.5, 0.5
 
 
 def generators(
@@ -57,21 +62,29 @@ def _race(
 ) -> FinishedCone:
     deepest = deepest_first(width, rows, equations, are_points)
     rivals: dict[Run, float] = {}  # each with its outlook
+    rank, sweep = width - len(equations), _sweep(width, rows, equations, are_points)
+    may_pivot = rank > 4 and len(rows) <= _PIVOTING_ROWS
     try:
-        if width - len(equations) > 4:  # in three dimensions no hull on the way can swell
-            sweep, reading = _sweep(width, rows, equations, are_points), len(rows) * width
-            rivals[sweep] = next(sweep).outlook if len(rows) <= _CHEAP_ROWS else reading
+        if rank > 4:  # in three dimensions no hull on the way can swell
+            reading = len(rows) * width
+            cheap = len(rows) <= _CHEAP_ROWS
+            rivals[sweep] = next(sweep).outlook(_SWEEP_GROWTH) if cheap else reading / 4
             if len(rows) >= _OUTSIDE_ROWS:
-                rivals[_from_outside(width, rows, equations)] = max(_OUTSIDE_WORK, reading)
+                rivals[_from_outside(width, rows, equations)] = max(_OUTSIDE_WORK, reading / 4)
         # The rivals wait while ties are rare. With ties and few rows, the sweep nearly always wins.
-        favour = 8 if len(rows) < _OUTSIDE_ROWS else 1
+        # And each dimension gives the hulls on the way more room to swell.
+        favour, room = 8 if len(rows) < _OUTSIDE_ROWS else 1, 2.0 ** (min(rank, 11) - 9)
         while True:
             lead = next(deepest)
             report(f"{lead.done:.0%} of the input placed")
-            allowance = lead.outlook * min(64 * lead.degeneracy**2, favour)
+            if may_pivot and lead.work > _PIVOTING_WORK:
+                may_pivot = False
+                if cone := _by_pivoting(width, rows, equations):
+                    return cone
+            allowance = lead.outlook(_DEEPEST_GROWTH) * min(64 * lead.degeneracy**2, favour) * room
             while rivals and min(rivals.values()) < allowance:
                 run = min(rivals, key=rivals.__getitem__)
-                rivals[run] = next(run).outlook
+                rivals[run] = next(run).outlook(_SWEEP_GROWTH if run is sweep else _OUTSIDE_GROWTH)
     except StopIteration as stop:
         result: FinishedCone = stop.value
         return result
@@ -98,6 +111,14 @@ def _from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> 
     from geom.hull.outside import from_outside
 
     return (yield from from_outside(width, rows, equations))
+
+
+def _by_pivoting(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> FinishedCone | None:
+    if max(max(map(abs, row)) for row in rows) >= _PIVOTING_ENTRY:
+        return None
+    from geom.hull.pivoting import by_pivoting
+
+    return by_pivoting(width, rows, equations)
 
 
 def _outer_first(points: Sequence[Row]) -> Sequence[Row]:

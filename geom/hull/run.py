@@ -1,7 +1,6 @@
 """What the methods share: each is a generator that reports its progress after every step."""
 
 from collections.abc import Generator, Sequence
-from math import sqrt
 from random import Random
 from typing import NamedTuple, TypeAlias
 
@@ -15,10 +14,9 @@ class Progress(NamedTuple):
     done: float  # a rough share of the whole, above 0
     degeneracy: float = 0  # how often it meets ties, about 0 to 1
 
-    @property
-    def outlook(self) -> float:
-        """The work to expect in all. The root hedges against a poor measure of what is done."""
-        return self.work / sqrt(self.done)
+    def outlook(self, growth: float) -> float:
+        """The work to expect in all, if it grows as this power of what is done."""
+        return float(self.work / self.done**growth)
 
 
 FinishedCone: TypeAlias = Cone | SparseCone

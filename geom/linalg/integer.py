@@ -5,7 +5,8 @@ Short entries are Python ints and long ones are `mpz`: each type is the faster i
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from operator import mul, neg
+from itertools import compress
+from operator import itemgetter, mul, neg
 from typing import TypeAlias
 
 import gmpy2
@@ -50,9 +51,13 @@ def inner(left: Row, right: Row) -> int:
 
 def evaluate(row: Row, points: Iterable[Row]) -> list[int]:
     """The inner product of one row with many points."""
-    if row.count(0) == len(row) - 1:
+    used = len(row) - row.count(0)
+    if used == 1:
         index = row.index(factor := sum(row))
         return [factor * point[index] for point in points]
+    if len(row) > 16 and 0 < 3 * used < len(row):
+        pick = itemgetter(*compress(range(len(row)), row))
+        row, points = pick(row), map(pick, points)
     if len(row) <= unrolled.LONGEST:
         return unrolled.loops(len(row)).evaluate(row, points)
     return [inner(row, point) for point in points]

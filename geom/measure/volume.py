@@ -44,9 +44,8 @@ def projected_volume(shape: Shape) -> mpq:
     with suppress(TooManySimplices):
         if _is_worth_triangulating(body):
             signed = len(body.points) > len(body.rows)
-            return (_lawrence(body) if signed else _total(_simplices(body)[2])) / factorial(
-                body.dim
-            )
+            total = _lawrence(body) if signed else _total(_simplices(body)[2])
+            return total / factorial(body.dim)
     return pyramids.measure(body, with_centroid=False)[0]
 
 

@@ -14,8 +14,11 @@ from hypothesis import given, settings, strategies as st
 
 from geom import Polytope, bitsets
 from geom.hull.cone import Cone
+from geom.hull.crowded import crowded_edges
 from geom.hull.deepest import deepest_first
+from geom.hull.edges import crossing_edges
 from geom.hull.outside import Separator, from_outside
+from geom.hull.pivoting import by_pivoting
 from geom.hull.race import generators
 from geom.hull.run import first_simplex
 from geom.hull.sparse import HiddenEquations
@@ -211,3 +214,30 @@ def test_long_bitsets(seed, count):
     assert {(r, c) for c, bits in enumerate(columns) for r in bitsets.members(bits)} == {
         (r, c) for r, members in enumerate(sets) for c in members
     }
+
+
+@settings(max_examples=settings().max_examples * 3)
+@given(cones())
+def test_pivoting_is_right_whenever_it_answers(cone):
+    if (found := by_pivoting(*cone)) is not None:
+        assert_same_cone(found, plain(*cone))
+
+
+def test_pivoting_answers_for_a_simple_polytope_unless_its_numbers_grow():
+    rows = [(-sum(x) * (sum(x) + 1) // 2, *x) for x in product((0, 1), repeat=5) if 0 < sum(x) < 5]
+    found = by_pivoting(6, rows, [(-15, 1, 1, 1, 1, 1)])
+    assert sorted(found.rays) == [(1, *x) for x in permutations(range(1, 6))]
+    assert_same_cone(found, plain(6, rows, found.equations))
+    random = Random(0)
+    assert not by_pivoting(6, [(999, *random.choices(range(-999, 999), k=5)) for _ in rows], ())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_edges_among_crowded_rays(seed):
+    random = Random(seed)
+    corners = list(product((1,), *[range(2 + seed % 2)] * (7 - 2 * (seed % 2))))
+    cone = plain(len(corners[0]), sorted(random.sample(corners, 20 + 12 * seed)))
+    order = random.sample(range(len(cone.rays)), min(len(cone.rays), 40))
+    above, below = order[::2], order[1::2]  # too few for `crossing_edges` to call the other
+    found = crowded_edges(cone.tight, above, below, cone.rank, len(cone.rows))
+    assert sorted(found) == sorted(crossing_edges(cone.tight, above, below, cone.rank)) != []
