@@ -14,6 +14,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from geom.lp.program import Basis, Program, Range
+from geom.lp.scaling import choose_units
 from geom.support.deadline import checkpoint, seconds_left
 
 Floats = NDArray[np.float64]
@@ -25,6 +26,12 @@ _SETTLED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasi
 
 def approximate(value: mpq) -> float:
     return float(max(-_HUGE, min(_HUGE, value)))
+
+
+def guess_basis(program: Program) -> Basis:
+    guesser = Guesser(program, *choose_units(program))
+    guesser.solve()
+    return guesser.basis()
 
 
 class Guesser:

@@ -14,7 +14,7 @@ from gmpy2 import mpq
 from geom.linalg.integer import Row, integer_row
 from geom.lp.program import Program, Range
 from geom.lp.scaling import choose_units
-from geom.lp.simplex import Status, solve_from
+from geom.lp.simplex import Status, solve_from, solve_from_guess
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO
 
@@ -90,8 +90,10 @@ class Region:
     def confirm(self, row: Row) -> Least:
         """The exact minimum of the row that was last guessed."""
         program = self._program
-        basis = program.slack_basis() if self._guesser is None else self._guesser.basis()
-        outcome = solve_from(program, basis)
+        if self._guesser is None:
+            outcome = solve_from(program, program.slack_basis())
+        else:
+            outcome = solve_from_guess(program, self._guesser.basis())
         if outcome.status == "infeasible":
             return Least("infeasible")
         if outcome.status == "unbounded":

@@ -4,16 +4,21 @@ If the basis is optimal, that is confirmed with one factorisation and no pivot. 
 are shifted until it is dual feasible, dual pivots make it primal feasible, and primal pivots
 finish with the true costs. Values are pairs (a, b) for a + bε, which compare as tuples do.
 Bland's rule takes over during a long run of degenerate pivots, so nothing cycles.
+
+A guess that needs many pivots comes from data that floats cannot tell apart. Written in the
+variables of a basis, such data are mostly harmless, so HiGHS is asked again in that form.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Literal
 
 from gmpy2 import mpq
 
+from geom.linalg.integer import clear_denominators
 from geom.linalg.sparse import Sparse
-from geom.lp.program import Basis, Program
+from geom.lp.program import Basis, Program, Range
 from geom.lp.tableau import Tableau
 from geom.numbers.epsilon import Eps, small_enough
 from geom.numbers.rational import ONE, ZERO, sign
@@ -42,6 +47,17 @@ def solve_from(program: Program, basis: Basis) -> Outcome:
     return _Simplex(program, basis).run()
 
 
+def solve_from_guess(program: Program, basis: Basis) -> Outcome:
+    """Guesses again whenever the pivots have cost about as much as that does."""
+    pivots = 8 + program.width // 4
+    while True:
+        simplex = _Simplex(program, basis, pivots)
+        try:
+            return simplex.run()
+        except _OutOfPivots:
+            basis, pivots = simplex.guess_again(), 2 * pivots
+
+
 def concrete_point(program: Program, outcome: Outcome, tolerance: mpq) -> list[mpq]:
     """The columns of the outcome's point, at an ε that costs at most `tolerance` of its value."""
     placed = zip(program.ranges, outcome.point, strict=True)
@@ -49,9 +65,13 @@ def concrete_point(program: Program, outcome: Outcome, tolerance: mpq) -> list[m
     return [value.at(small) for value in outcome.point[: program.width]]
 
 
+class _OutOfPivots(Exception):
+    pass
+
+
 class _Simplex:
-    def __init__(self, program: Program, basis: Basis) -> None:
-        self.program = program
+    def __init__(self, program: Program, basis: Basis, pivots_left: float = inf) -> None:
+        self.program, self.pivots_left = program, pivots_left
         self.lower = [None if low is None else (low.real, low.eps) for low, _ in program.ranges]
         self.upper = [None if high is None else (high.real, high.eps) for _, high in program.ranges]
         self.tableau = Tableau(program, basis.basic)
@@ -91,6 +111,34 @@ class _Simplex:
         values = [Eps(*pair) for pair in point]
         value = sum((values[j] * cost for j, cost in self.program.cost.items()), Eps())
         return Outcome("optimal", value, values, multipliers)
+
+    def guess_again(self) -> Basis:
+        """HiGHS's basis for the tableau, where each variable counts from its present value."""
+        from geom.lp.guess import guess_basis
+
+        point, basic = self._point(), sorted(self.tableau.basic)
+        resting = [v for v in range(len(point)) if v not in self.tableau.basic]
+        edges = [self.tableau.values({v: ONE}) for v in resting]
+        rows: list[Mapping[int, int]] = []
+        scales = [1] * len(resting)
+        for v in basic:
+            checkpoint()
+            entries, scale = clear_denominators([edge.get(v, ZERO) for edge in edges])
+            rows.append({j: entry for j, entry in enumerate(entries) if entry})
+            scales.append(scale)
+        names, reduced = resting + basic, self._price(self.program.cost)[1]
+        ranges = [
+            Range(
+                *(
+                    Eps((end[0] - point[v][0]) * scale) if end else None
+                    for end in (self.lower[v], self.upper[v])
+                )
+            )
+            for v, scale in zip(names, scales, strict=True)
+        ]
+        cost = {j: reduced[v] for j, v in enumerate(resting) if v in reduced}
+        found = guess_basis(Program(len(resting), rows, cost, ranges))
+        return Basis({names[v] for v in found.basic}, {names[v] for v in found.at_upper})
 
     def _price(self, form: Mapping[int, mpq]) -> tuple[Sparse, Sparse]:
         multipliers = self.tableau.multipliers(form)
@@ -171,6 +219,9 @@ class _Simplex:
         return None
 
     def _exchange(self, entering: int, leaving: int, to_upper: bool) -> None:
+        if not self.pivots_left:
+            raise _OutOfPivots
+        self.pivots_left -= 1
         if entering != leaving:
             self.tableau = Tableau(self.program, self.tableau.basic - {leaving} | {entering})
         if to_upper:

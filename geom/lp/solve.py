@@ -8,10 +8,9 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.linalg.integer import clear_denominators
-from geom.lp.program import Basis, Program, Range
+from geom.lp.program import Program, Range
 from geom.lp.region import WORTH_GUESSING
-from geom.lp.scaling import choose_units
-from geom.lp.simplex import Status, concrete_point, solve_from
+from geom.lp.simplex import Outcome, Status, concrete_point, solve_from, solve_from_guess
 from geom.numbers.arrays import plain_matrix
 from geom.numbers.bounds import Bounds, bound, flat, intervals, is_list
 from geom.numbers.epsilon import Eps
@@ -62,7 +61,7 @@ def solve_lp(
     if tolerance <= 0:
         raise InputError("epsilon must be positive")
     program, scales = _standard_form(vector(objective, "objective"), constraints, bounds)
-    outcome = solve_from(program, _starting_basis(program))
+    outcome = _solve(program)
     multipliers = tuple(outcome.multipliers.get(i, ZERO) * x for i, x in enumerate(scales))
     if outcome.status == "infeasible":
         return LPResult("infeasible", farkas=multipliers)
@@ -73,14 +72,12 @@ def solve_lp(
     return LPResult("optimal", outcome.value.real, not outcome.value.eps, point, multipliers)
 
 
-def _starting_basis(program: Program) -> Basis:
+def _solve(program: Program) -> Outcome:
     if sum(map(len, program.rows)) < WORTH_GUESSING:
-        return program.slack_basis()
-    from geom.lp.guess import Guesser
+        return solve_from(program, program.slack_basis())
+    from geom.lp.guess import guess_basis
 
-    guesser = Guesser(program, *choose_units(program))
-    guesser.solve()
-    return guesser.basis()
+    return solve_from_guess(program, guess_basis(program))
 
 
 def _standard_form(

@@ -6,7 +6,7 @@ from gmpy2 import mpq
 from hypothesis import given, strategies as st
 
 from geom import InputError, rational, solve_lp
-from geom.lp import solve
+from geom.lp import guess, simplex, solve
 from geom.lp.program import Basis
 from geom.numbers.rational import dot, vector
 from tests.geom.oracles import fractions
@@ -66,9 +66,9 @@ def test_every_answer_carries_its_proof(start, program, random):
         return Basis(*({v for v in variables if random.random() < 0.5} for _ in range(2)))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solve, "WORTH_GUESSING", 1 if start == "guess" else 10**9)
+        patch.setattr(solve, "WORTH_GUESSING", 10**9 if start == "slack" else 1)
         if start == "nonsense":
-            patch.setattr(solve, "_starting_basis", nonsense)
+            patch.setattr(guess, "guess_basis", nonsense)
         assert_proved(*program, solve_lp(*program))
 
 
@@ -98,6 +98,20 @@ def test_a_gap_that_floats_cannot_see(gap, status):
     result = solve_lp(*program)
     assert result.status == status
     assert_proved(*program, result)
+
+
+@pytest.mark.parametrize("status", ["optimal", "unbounded", "infeasible"])
+def test_nearly_parallel_rows_take_few_exact_pivots(status, monkeypatch):
+    random, bases, factorise = Random(0), [], simplex.Tableau
+    monkeypatch.setattr(simplex, "Tableau", lambda *given: bases.append(1) or factorise(*given))
+    rows = [[10**20 + random.randint(-999, 999) for _ in range(21)] for _ in range(100)]
+    *total, limit = map(sum, zip(*rows, strict=True))
+    constraints = [(row[:-1], "<=", row[-1]) for row in rows]
+    constraints += [(total, ">", limit)] * (status == "infeasible")
+    program = [-x for x in total] if status == "unbounded" else total, constraints
+    result = solve_lp(*program)
+    assert (result.status, len(bases) < 20) == (status, True)
+    assert_proved(*program, [(None, None)] * 20, result)
 
 
 def test_beales_cycling_example():
