@@ -11,6 +11,7 @@ from geom.support.text_files import FilePath
 from power.network import Network
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
+from search.methods import choose_method
 from search.screening.assess import Assessor, Job
 from search.screening.header import header_of
 from search.screening.journal import Journal, open_journal
@@ -78,6 +79,8 @@ def screen(
     entries = None if outages is None else list(_entries(outages, network))
     if entries and needs_generators(network, entries):
         problem = Problem.checked(network := network.with_generators(), options)
+    if network.reserves or options.trip_cost:
+        choose_method(problem, needs_proof=False)  # one that declines them would fail every search
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)

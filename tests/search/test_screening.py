@@ -14,6 +14,7 @@ import pytest
 
 import power
 import search
+import search.cli
 from geom import InputError, InputWarning
 from search.solver import Solver
 from tests.networks import network_of
@@ -48,6 +49,19 @@ def compact(tmp_path_factory):
 def shape(request, serial, compact):
     """Whether lines are compact, and the file that one undisturbed process writes."""
     return request.param, compact if request.param else serial
+
+
+@pytest.fixture(scope="module")
+def with_reserves(tmp_path_factory):
+    """The command for a labelled list of links, generators and buses, and what it writes."""
+    folder = tmp_path_factory.mktemp("reserves")
+    names = ["g1", "g2", "bus:4", "bus:8", *(link.id for link in NETWORK.links[:7])]
+    lines = (f"Case {k}: {a}, {b}\n" for k, (a, b) in enumerate(combinations(names, 2)))
+    (folder / "list.txt").write_text("".join(lines))
+    command = [*COMMAND, "--outages", str(folder / "list.txt"), "--horizon", "2", "--compact"]
+    command += ["--reserve", "10%", "--trip-cost", "1", "--gap", "0.01"]
+    assert search.cli.main([*command, "--out", str(folder / "out.jsonl")]) == 0
+    return command, folder / "out.jsonl"
 
 
 @pytest.fixture
@@ -132,7 +146,17 @@ def test_an_infeasible_outage_is_reported_as_the_worst(cascade, out, tmp_path):
     assert (tmp_path / "out.csv").read_text().splitlines()[2].startswith("e3,infeasible,1,,,,,,,")
 
 
-@pytest.mark.parametrize("flag", [("--margin", 1), ("--stage-weights", "1,2"), ("--gap", -1)])
+@pytest.mark.parametrize(
+    "flag",
+    [
+        ("--margin", 1),
+        ("--stage-weights", "1,2"),
+        ("--gap", -1),
+        ("--trip-cost", -1),
+        ("--reserve", "10%", "--method", "lattice"),
+        ("--reserve", "10%", "--policy", "proportional"),
+    ],
+)
 def test_bad_options_leave_no_file(cascade, out, flag):
     cascade.refuses(*COMMAND, "--depth", 1, "--out", out, *flag)
     assert not out.exists()
@@ -236,13 +260,9 @@ def test_a_file_system_without_locks(out, monkeypatch):
         assert len(list(search.screen(NETWORK, out, depth=1, sample=2))) == 2
 
 
-@pytest.mark.parametrize(
-    ("shape", "stop", "status"),
-    [(False, signal.SIGKILL, -9), (True, signal.SIGKILL, -9), (True, signal.SIGINT, 130)],
-    indirect=["shape"],
-)
-def test_kill_and_resume(shape, out, cascade, stop, status):
-    arguments = [*COMMAND, *FLAGS, "--out", str(out), "--workers", "2", *["--compact"] * shape[0]]
+def stop_and_resume(cascade, command, out, stop):
+    """Returns the exit status of the run that was stopped."""
+    arguments = [*command, "--out", str(out), "--workers", "2"]
     with subprocess.Popen(
         [sys.executable, "-m", "search", *arguments], preexec_fn=hear_ctrl_c
     ) as process:
@@ -250,12 +270,41 @@ def test_kill_and_resume(shape, out, cascade, stop, status):
             time.sleep(0.005)
         workers = psutil.Process(process.pid).children()
         process.send_signal(stop)
-    assert process.returncode == status
-    assert 0 < out.read_bytes().count(b"\n") < 81
+    assert 0 < len(list(search.read_screening(out))) < search.read_screening(out).planned
     _, alive = psutil.wait_procs(workers, timeout=3)
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
     assert cascade(*arguments)[0] == 0
+    return process.returncode
+
+
+@pytest.mark.parametrize(
+    ("shape", "stop", "status"),
+    [(False, signal.SIGKILL, -9), (True, signal.SIGINT, 130)],
+    indirect=["shape"],
+)
+def test_kill_and_resume(shape, out, cascade, stop, status):
+    command = [*COMMAND, *FLAGS, *["--compact"] * shape[0]]
+    assert stop_and_resume(cascade, command, out, stop) == status
     assert contents(out) == contents(shape[1])
+
+
+def test_kill_and_resume_a_list_with_reserves(with_reserves, out, cascade):
+    assert stop_and_resume(cascade, with_reserves[0], out, signal.SIGKILL) == -9
+    assert contents(out) == contents(with_reserves[1])
+
+
+def test_each_line_with_reserves_is_a_plan_within_the_gap(with_reserves):
+    network, screening = NETWORK.with_generators("10%"), search.read_screening(with_reserves[1])
+    assert contents(screening.path)[0]["version"] == 3
+    assert any(result.raised and not result.harmless for result in screening)
+    for result in list(screening)[::4]:
+        damaged = network.without(result.outage)
+        plan = power.simulate(damaged, [stage["control"] for stage in result.record["stages"]])
+        trips = sum(len(stage.failed) for stage in plan.stages)
+        assert (plan.feasible, plan.raised, trips) == (True, result.raised, result.trips)
+        assert result.uncontrolled_loss == power.simulate(damaged).lost
+        best = search.solve(damaged, 2, trip_cost=1).value
+        assert result.value <= best <= result.value_bound <= result.value + screening.gap
 
 
 def test_a_dead_local_worker_is_replaced(shape, out):
@@ -293,6 +342,12 @@ def test_a_dask_cluster_that_loses_a_worker(shape, out, dask_cluster):
     assert not psutil.pid_exists(victim)
     assert contents(out) == contents(shape[1])
     assert max(in_flight) < 40
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_dask_gives_the_same_lines_for_a_list(with_reserves, cascade, out, dask_cluster):
+    cascade.json(*with_reserves[0], "--out", out, "--scheduler", dask_cluster.scheduler_address)
+    assert contents(out) == contents(with_reserves[1])
 
 
 @pytest.mark.filterwarnings("ignore")
