@@ -106,7 +106,7 @@ class Network:
         """By position, the reserve of each node that has one."""
         return {v: node.reserve for v, node in enumerate(self.nodes) if node.reserve}
 
-    @property
+    @cached_property
     def demand(self) -> mpq:
         return -total(node.p for node in self.nodes if node.p < 0)
 
@@ -114,7 +114,7 @@ class Network:
     def supply(self) -> mpq:
         return total(node.p for node in self.nodes if node.p > 0)
 
-    @property
+    @cached_property
     def whole_demand(self) -> mpq:
         """All that customers draw. `demand` is net: it omits what a bus's own generators meet."""
         return total(self._gross_loads.values())

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from time import monotonic
 from typing import Any, Literal
 
 from gmpy2 import mpq
 
 from geom.errors import warn
 from geom.numbers.text import in_full
-from geom.support.deadline import TimeUp
-from power.dc.cascade import Cascade, Stage, simulate
+from geom.support.deadline import TimeUp, seconds_left
+from power.dc.cascade import Cascade, Stage, uncontrolled
+from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.certificates.summary import summary_of
@@ -72,16 +74,28 @@ class Solution:
         """The links that the plan lets fail."""
         return sum(len(stage.failed) for stage in self.stages)
 
-    @cached_property
+    @property
     def uncontrolled(self) -> Cascade | None:
         """What doing nothing leads to; None if that cascade meets a singular Laplacian."""
+        cascade = self._without_control
+        return cascade if cascade and cascade.feasible else None
+
+    @cached_property
+    def _without_control(self) -> Cascade | None:
+        """As far as there is time for. On a large grid, one stage can take a second."""
+        stages: list[Stage] = []
         try:
-            return simulate(self.network)
+            began = monotonic()
+            for step in uncontrolled(topology_of(self.network)):
+                stages.append(step.stage())
+                if step.failed and seconds_left() < monotonic() - began:
+                    raise TimeUp("another such stage would not fit")
+                began = monotonic()
         except SingularNetworkError:
             return None
         except TimeUp:
-            warn("no time was left to work out the cascade without control")
-            return None
+            warn("the cascade without control was cut short; 'cascade simulate' runs it to its end")
+        return Cascade(self.network, tuple(stages)) if stages else None
 
     @cached_property
     def setpoints(self) -> tuple[Mapping[str, mpq], ...]:

@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from geom.errors import Error, InputError, InputWarning, printable
+from geom.support.memory import rare_collection
 
 CHECK_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -118,7 +119,7 @@ def _handle(parser: Parser, arguments: Sequence[str] | None) -> int:
         options = parser.parse_args(arguments)
     except SystemExit as stop:
         return int(stop.code or 0)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), rare_collection():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = _show_warning
         module, function = options.handler.split(":")

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from itertools import compress
 from pathlib import Path
 
@@ -127,7 +128,8 @@ def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cel
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(header)
-    writer.writerows([_written(cell) for cell in row] for row in rows)
+    written = lru_cache(maxsize=None, typed=True)(_written)  # most cells of a long table repeat
+    writer.writerows(map(written, row) for row in rows)
     text = buffer.getvalue()
     # Excel reads UTF-8 only behind a byte-order mark, and ASCII needs none.
     write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))

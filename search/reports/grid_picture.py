@@ -164,7 +164,8 @@ class GridPicture:
             axes.plot([], [], **_ONWARD, label="to the rest of the grid")
         for name, style in _NODE_STYLES.items():
             if name != "rises now" or self._story.risers:
-                axes.plot([], [], **style, linestyle="", markersize=9, label=name)
+                text = name.replace("sheds", "is cut") if self._story.risers else name
+                axes.plot([], [], **style, linestyle="", markersize=9, label=text)
         if shaded:
             axes.plot([], [], "o", color=_tint(FILLS[3]), markersize=13, label="island")
         figure.legend(loc="lower center", ncols=4, frameon=False, fontsize=9)

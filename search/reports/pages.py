@@ -11,11 +11,12 @@ from geom.support.text_files import FilePath, write_atomically
 from power.dc.cascade import Cascade
 from search.core.problem import Problem
 from search.reports import charts, tables
-from search.reports.markup import facts, page, picture, text
+from search.reports.markup import facts, page, picture, table, text
 from search.reports.screening_page import screening_sections
 from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
 from search.reports.summaries import cascade_facts, customers_shed, solution_facts
+from search.reports.terms import served_to_customers
 from search.screening.results import Screening
 from search.solution import Solution
 from search.solver import Solver
@@ -51,8 +52,11 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
             Story(network, solution.stages, options.margin), tables.plan_table(solution)
         )
         yield text("h2", "What more stages gain")
-        figure = charts.loss_by_horizon(solution, _losses(solution, seconds))
-        yield picture(figure, "Load lost with no control, and by horizon")
+        if network.reserves or options.trip_cost:  # then the load lost is only part of it
+            yield table(_by_horizon(solution, seconds))
+        else:
+            figure = charts.loss_by_horizon(solution, _losses(solution, seconds))
+            yield picture(figure, "Load lost with no control, and by horizon")
     if solution.stages and (solution.directions or len(network.terminals) <= 12):
         yield from _choice(solution)
     yield from (text("p", note) for note in network.notes)
@@ -86,16 +90,34 @@ def _cascade(cascade: Cascade) -> Iterator[str]:
 
 
 def _losses(solution: Solution, seconds: float) -> dict[int, mpq]:
-    """Horizons that the method skipped are solved here, as far as the seconds allow."""
-    network, options = solution.network, solution.options
+    network = solution.network
     residuals = () if network.intakes else solution.by_horizon  # they do not say whose load is cut
-    known = {horizon: network.demand - left / 2 for horizon, left in enumerate(residuals, 1)}
-    proved, end = ("optimal", "within_gap"), monotonic() + seconds
-    for horizon in range(len(known) + 1, min(solution.horizon, _MOST_HORIZONS)):
+    known = {n: network.demand - x / 2 for n, x in enumerate(residuals, 1) if n < _MOST_HORIZONS}
+    solved = _horizons(solution, len(known) + 1, seconds)
+    return known | {each.horizon: customers_shed(each) for each in solved}
+
+
+def _by_horizon(solution: Solution, seconds: float) -> tables.Table:
+    network = solution.network
+    rows: list[tables.Cells] = [
+        [tables.count_of(s.horizon, "stage"), customers_shed(s), s.raised, s.trips, s.value]
+        for s in _horizons(solution, 1, seconds)
+    ]
+    if (alone := solution.uncontrolled) is not None:
+        shed = network.whole_demand - served_to_customers(network, alone.stages[-1].control)
+        trips = sum(len(stage.failed) for stage in alone.stages)
+        rows.insert(0, ["no control", shed, alone.raised, trips, None])
+    header = ["Plan", "Shed", "Raised", "Links lost", "Value"]
+    return tables.Table(header, rows).with_unit(network.unit, "Shed", "Raised")
+
+
+def _horizons(solution: Solution, first: int, seconds: float) -> Iterator[Solution]:
+    """Those of the shorter horizons that can be solved in these seconds, and the solution."""
+    options, proved, end = solution.options, ("optimal", "within_gap"), monotonic() + seconds
+    for horizon in range(first, min(solution.horizon, _MOST_HORIZONS)):
         if solution.status not in proved or options.stage_weights or monotonic() >= end:
             break
         own = replace(options, horizon=horizon, method="auto", time_limit=max(end - monotonic(), 0))
-        if (shorter := Solver(network, own).solve()).status in proved:
-            known[horizon] = customers_shed(shorter)
-    first = {horizon: known[horizon] for horizon in known if horizon < _MOST_HORIZONS}
-    return first | {solution.horizon: customers_shed(solution)}
+        if (shorter := Solver(solution.network, own).solve()).status in proved:
+            yield shorter
+    yield solution

@@ -8,12 +8,12 @@ from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.errors import listing
-from power.network import ROUNDED, Link, Network, has_priorities
+from power.network import ROUNDED, Link, Network, Node
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Progress
 from search.reports.tables import Facts, Show, count_of
-from search.reports.terms import amount_text, links_text, served_to_customers
+from search.reports.terms import amount_text, intake_cut, links_text, served_to_customers
 from search.solution import Solution
 
 _AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
@@ -25,8 +25,8 @@ def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
     network = solution.network
     facts, status = outage_facts(network), ("Status", _status(solution, show))
     facts += _plan_facts(solution, show) if solution.stages else [status]
-    if solution.uncontrolled is not None:
-        facts.append(("No control", _without_control(solution.uncontrolled, show)))
+    if (alone := solution._without_control) is not None:
+        facts.append(("No control", _without_control(alone, show)))
     if solution.stages:
         facts += [*_result(solution, show), status]
     facts.append(("Problem", _problem(solution)))
@@ -57,7 +57,7 @@ def note_facts(notes: Iterable[str]) -> Facts:
 
 
 def customers_shed(solution: Solution) -> mpq:
-    return max(solution.shed - _intake(solution.network, solution.stages[-1]), ZERO)
+    return max(solution.shed - intake_cut(solution.network, solution.stages[-1].control), ZERO)
 
 
 def outage_facts(network: Network) -> Facts:
@@ -94,7 +94,7 @@ def _plan_facts(solution: Solution, show: Show) -> Facts:
         ("Links lost", _links_lost(plan)),
     ]
     if solution.trips or solution.options.trip_cost:
-        facts.append(("  gain", _gain(solution, show)))
+        facts.append(("Their gain", _gain(solution, show)))
     return facts
 
 
@@ -123,12 +123,10 @@ def _gain(solution: Solution, show: Show) -> str:
     """What the lost links are given up for."""
     options, value, single = solution.options, solution.value, solution.one_stage_value
     if not solution.trips:
-        cost = f"{_worth(solution, options.trip_cost, show)} for each link"
-        if solution.status == "time_limit" or solution.horizon == 1:
-            return f"none over one stage; losing links would cost {cost}"
-        return f"none over one stage: losing links would not repay their cost of {cost}"
+        cost = amount_text(solution.network, options.trip_cost, show)
+        return f"none over one stage: at {cost} each, the plan gives up no link"
     if value is None or single is None:
-        return "not known, since no plan of one stage was found"
+        return "not known: one stage has no plan, or was not solved"
     text = f"{_worth(solution, value - single, show)} over the best plan of one stage"
     if paid := Problem(solution.network, options).trip_loss(len(s.failed) for s in solution.stages):
         text += f", after their cost of {_worth(solution, paid, show)}"
@@ -138,9 +136,12 @@ def _gain(solution: Solution, show: Show) -> str:
 def _without_control(cascade: Cascade, show: Show) -> str:
     network = cascade.network
     lost = _share(network, network.whole_demand - _served(cascade), show)
-    text = f"would lose {lost} and {count_of(len(_lost_links(cascade)), 'link')}"
+    least = "" if cascade.feasible else "at least "
+    text = f"would lose {least}{lost} and {count_of(len(_lost_links(cascade)), 'link')}"
     if network.reserves:
         text += f", and raise {amount_text(network, cascade.raised, show)}"
+    if not cascade.feasible:
+        text += f" (followed for only {count_of(len(cascade.stages), 'stage')})"
     return text + "".join(f"; it relies on {lines}" for _, lines in _dc_facts(cascade, show))
 
 
@@ -179,7 +180,7 @@ def _status(solution: Solution, show: Show) -> str:
 def _weighting(network: Network, options: Options) -> str:
     """What makes the value differ from the served load."""
     weights, causes = options.stage_weights, []
-    if has_priorities(network):
+    if any(node.id not in network.generator_nodes for node in _prioritised(network)):
         causes.append("priority")
     if weights is not None:
         causes.append(f"stage ({', '.join(map(decimal, weights))})")
@@ -193,7 +194,14 @@ def _charges(network: Network, options: Options) -> str:
         charges.append(f"{decimal(options.reserve_cost)} for each {network.unit or 'unit'} raised")
     if options.trip_cost:
         charges.append(f"{decimal(options.trip_cost)} for each link lost")
-    return " and ".join(charges)
+    terms = [f"less {' and '.join(charges)}"] if charges else []
+    if any(node.id in network.generator_nodes for node in _prioritised(network)):
+        terms.insert(0, "with generators' intake discounted")
+    return ", ".join(terms)
+
+
+def _prioritised(network: Network) -> Iterator[Node]:
+    return (node for node in network.nodes if node.priority != 1 and node.p < 0)
 
 
 def _worth(solution: Solution, amount: mpq, show: Show) -> str:
@@ -214,7 +222,7 @@ def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
     residual = f"{amount_text(network, solution.residual, show)} ({net}supply + demand left"
     weighting, charges = _weighting(network, options), _charges(network, options)
     if (weighting or charges) and (optimum := solution.value) is not None:
-        terms = f", weighted by {weighting}" * bool(weighting) + f", less {charges}" * bool(charges)
+        terms = f", weighted by {weighting}" * bool(weighting) + f", {charges}" * bool(charges)
         yield "Residual", f"{residual})"
         yield "Value", f"{show(optimum)} ({net}load served{terms}; {reach})"
     else:
@@ -245,14 +253,8 @@ def _served(cascade: Cascade) -> mpq:
     return served_to_customers(cascade.network, cascade.stages[-1].control)
 
 
-def _intake(network: Network, stage: Stage) -> mpq:
-    """The part of the net load that is shed, but was not going to customers."""
-    from_customers = network.whole_demand - served_to_customers(network, stage.control)
-    return network.demand - stage.served - from_customers
-
-
 def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[str, str]]:
-    if not (cut := _intake(network, stage)):
+    if not (cut := intake_cut(network, stage.control)):
         return []
     source = "a generator" if network.generator_nodes else "a slack bus"
     what = f"that {source} or a DC line took in, which is no customer's load"

@@ -171,6 +171,7 @@ def _verb(network: Network, node: str, cut: mpq) -> str:
 
 
 def _role(network: Network, node: str) -> str:
-    if _node(network, node).p < 0:
-        return f"{'load' if network.customer_load(node) else 'intake'} {located(network, node)}"
+    if (p := _node(network, node).p) < 0:
+        is_intake = network.intakes.get(network.node_index[node]) == -p
+        return f"{'intake' if is_intake else 'load'} {located(network, node)}"
     return f"{'' if node in network.generator_nodes else 'supply '}{located(network, node)}"

@@ -46,10 +46,13 @@ def links_text(network: Network, links: Sequence[Link], most: int = 8) -> str:
     return listing([link_text(network, link) for link in links], most)
 
 
+def intake_cut(network: Network, control: Mapping[str, mpq]) -> mpq:
+    """The part of the net load that a control sheds, but that was not going to customers."""
+    nodes = network.nodes
+    return total(min(control[nodes[v].id] - nodes[v].p, x) for v, x in network.intakes.items())
+
+
 def served_to_customers(network: Network, control: Mapping[str, mpq]) -> mpq:
     """The whole demand, less what a control takes from customers."""
-    return network.whole_demand - total(
-        network.customer_load(node.id) - network.customer_load(node.id, control[node.id])
-        for node in network.nodes
-        if node.p < 0 and control[node.id] != node.p
-    )
+    shed = network.demand + total(u for u in control.values() if u < 0)
+    return network.whole_demand - shed + intake_cut(network, control)

@@ -33,7 +33,7 @@ _COLUMNS = Vocabulary(
     },
     labels="kind id generator bus",
     powers="injection shed raised",
-    harmless="flow from to name comment comments note notes",
+    harmless="flow from to name busname comment comments note notes",
 )
 _SAME = 10**6  # numbers that differ by this much less than a node's size are taken to agree
 

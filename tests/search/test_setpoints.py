@@ -26,18 +26,27 @@ PGLIB = ("pglib118", "--dispatch", "proportional", "--outage", "e8")
 def by_the_rule(network, setpoints):
     """Each stage's failures and injections. Nothing here knows of a margin."""
     now = {node.id: node.p for node in network.nodes}
+    left = {node.id: node.reserve for node in network.nodes}
     for listed in setpoints:
+        start = dict(now)
         for node, text in listed.items():
-            if abs(now[node]) > abs(setpoint := mpq(Fraction(text))):
+            setpoint = mpq(Fraction(text))
+            if abs(now[node]) > abs(setpoint):
                 now[node] = setpoint
+            elif left[node]:
+                now[node] = min(setpoint, now[node] + left[node])
         graph = networkx.Graph((link.source, link.target) for link in network.links)
         graph.add_nodes_from(now)
         for island in networkx.connected_components(graph):
+            spare = {v: left[v] - max(now[v] - start[v], 0) for v in island if left[v]}
+            if (short := -sum(now[v] for v in island)) > 0 and (whole := sum(spare.values())):
+                now |= {v: now[v] + spare[v] * min(short / whole, 1) for v in spare}
             supply = sum(now[v] for v in island if now[v] > 0)
             demand = -sum(now[v] for v in island if now[v] < 0)
             for v in island:
                 if now[v]:
                     now[v] *= min(supply, demand) / (supply if now[v] > 0 else demand)
+        left |= {v: left[v] - max(now[v] - start[v], 0) for v in left if left[v]}
         flows = power.flows(network, now)
         failed = [k.id for k in network.links if k.capacity and abs(flows[k.id]) > k.capacity]
         yield failed, dict(now)
@@ -49,9 +58,14 @@ def assert_holds(solution, network=None):
     failed, injections = zip(*by_the_rule(network, document["setpoints"]), strict=True)
     assert list(failed) == [stage["failed"] for stage in document["stages"]]
     assert sum(u for u in injections[-1].values() if u > 0) >= KEPT * solution.served
-    worths = [-sum(n.priority * u[n.id] for n in network.nodes if n.p < 0) for u in injections]
-    weights = solution.options.weights
-    assert sum(a * worth for a, worth in zip(weights, worths, strict=True)) >= KEPT * solution.value
+    options, value, paid = solution.options, 0, 0
+    before = {node.id: node.p for node in network.nodes}
+    for weight, now, lost in zip(options.weights, injections, failed, strict=True):
+        rises = sum(max(now[n.id] - before[n.id], 0) for n in network.nodes if n.reserve)
+        paid, before = paid + options.reserve_cost * rises, now
+        value += weight * (-sum(n.priority * now[n.id] for n in network.nodes if n.p < 0) - paid)
+        paid += options.trip_cost * len(lost)
+    assert value >= solution.value - (1 - KEPT) * abs(solution.value)
 
 
 def misrated(network, random, most):
@@ -81,8 +95,9 @@ def test_setpoints_are_short_and_hold(network, policy, margin, random):
     assert places(solution) <= 8
 
 
-def test_setpoints_under_the_extended_model():
-    for case in json.loads((DATA / "extended.json").read_text()):
+@pytest.mark.parametrize("cases", ["extended.json", "reserves.json"])
+def test_setpoints_under_the_extended_model(cases):
+    for case in json.loads((DATA / cases).read_text()):
         solution = search.solve(Network.from_dict(case["network"]), **case["options"])
         if solution.stages:
             assert_holds(solution)

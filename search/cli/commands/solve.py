@@ -19,7 +19,7 @@ from search.core.tracker import Progress
 from search.reports import records, tables
 from search.reports.summaries import note_facts, progress_text, solution_facts
 from search.solution import Solution
-from search.solver import solve
+from search.solver import Solver, solve
 
 _LARGE_GRID = 250  # nodes
 _TERMS = ("epsilon", "margin", "stage_weights", "reserve_cost", "trip_cost", "gap")
@@ -31,17 +31,25 @@ def run(options: Namespace) -> None:
     checked = Options.checked(options.horizon, **{name: getattr(options, name) for name in _TERMS})
     wall, processor = monotonic(), process_time()
     network = read_network(options)
-    slowdown = (monotonic() - wall) / max(process_time() - processor, 0.1)
-    schedule = Schedule(options.time_limit, len(network.links), bool(options.report), slowdown)
+    reading = monotonic() - wall
+    schedule = Schedule(
+        options.time_limit,
+        len(network.links),
+        files=sum(path is not None for path in (options.certificate, options.save, options.csv)),
+        draws=options.report is not None,
+        slowdown=reading / max(process_time() - processor, 0.1),
+        reading=reading,
+    )
     with gentle_ctrl_c() as was_pressed:
         solution = _solve(network, options, checked, schedule.for_search())
+        schedule.note_answer()
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
-        # Each of these is worked out once, and has an answer for when its time runs out. The
-        # setpoints matter more, so they get some time even if the search has overrun.
-        with time_limit(max(schedule.left(), 1), after_ctrl_c=2):
+        solution = _with_one_stage(solution, schedule.for_another_search())
+        # Each of these is worked out once, and has an answer for when its time runs out.
+        with time_limit(schedule.for_setpoints(), after_ctrl_c=2):
             _ = solution.setpoints
-        with time_limit(max(schedule.left(), 0.1), after_ctrl_c=1):
+        with time_limit(schedule.for_no_control(), after_ctrl_c=1):
             _ = solution.uncontrolled
         output.deliver(
             options,
@@ -51,6 +59,15 @@ def run(options: Namespace) -> None:
             csv=lambda path: output.write_table(records.plan_records(solution), path),
             report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
         )
+
+
+def _with_one_stage(solution: Solution, seconds: float) -> Solution:
+    """The closed forms do not pass through one stage, which shows what lost links gain."""
+    if solution.method not in ("parallel", "tree") or not solution.trips or seconds <= 0:
+        return solution
+    options = replace(solution.options, horizon=1, time_limit=seconds)
+    single = Solver(solution.network, options).solve()
+    return replace(solution, one_stage_value=single.value if single.status == "optimal" else None)
 
 
 def _write_certificate(solution: Solution, path: str) -> None:
