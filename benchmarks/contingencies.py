@@ -23,8 +23,9 @@ def study(with_page):
             out, page = Path(folder) / "n1.jsonl", Path(folder) / "n1.html"
             cascade("screen", *STUDY, "--out", out, *["--report", page] * with_page)
             values = {r.name: r.value for r in search.read_screening(out).summaries()}
-        labels = map(str, range(1, REFERENCE["contingencies"] + 1))
-        return max(_error(label, values.get(label)) for label in labels)
+        if len(values) != REFERENCE["contingencies"]:
+            return inf
+        return max(_error(label, values.get(label)) for label in values | REFERENCE["loss"])
 
     return work
 

@@ -94,3 +94,15 @@ def test_a_stored_screening_of_version_2_opens():
     losses = {result.outage: result.loss for result in search.read_screening(results)}
     assert len(losses) == 3
     assert losses == {lost: search.solve(network.without(lost), 2).shed for lost in losses}
+
+
+@pytest.mark.filterwarnings("ignore::geom.InputWarning")
+def test_a_stored_screening_of_version_3_opens():
+    network = power.load(STORED / "network-1.json", reserve="10%")
+    results = list(search.read_screening(STORED / "screening-3.jsonl"))
+    assert [result.name for result in results] == ["Unit 2", "Storm", "Substation 8"]
+    for result in results:
+        after = network.without(result.outage)
+        plan = power.simulate(after, [stage["control"] for stage in result.record["stages"]])
+        assert (plan.feasible, plan.raised, plan.lost) == (True, result.raised, result.loss)
+    assert any(result.raised for result in results)
