@@ -98,7 +98,7 @@ def test_a_stored_screening_of_version_2_opens():
 
 @pytest.mark.filterwarnings("ignore::geom.InputWarning")
 def test_a_stored_screening_of_version_3_opens():
-    network = power.load(STORED / "network-1.json", reserve="10%")
+    network = power.load(STORED / "network-1.json", rating_scale=2, reserve="10%")
     results = list(search.read_screening(STORED / "screening-3.jsonl"))
     assert [result.name for result in results] == ["Unit 2", "Storm", "Substation 8"]
     for result in results:
