@@ -1,8 +1,9 @@
-"""Checking a certificate beside making it: the 12 grids exactly, and the large ones with a gap."""
+"""Checking a certificate beside making it: the 12 grids exactly, and larger ones with a gap."""
 
 import json
 from copy import copy
 from functools import partial
+from pathlib import Path
 from statistics import geometric_mean
 
 import power
@@ -27,7 +28,7 @@ def checking(load, options):
     network, text = load(), solving(load, options)()
 
     def work():
-        verdict = search.verify(network, parse_json(text))
+        verdict = search.verify(copy(network), parse_json(text))
         assert str(verdict.value_bound) == json.loads(text)["value_bound"]
         return len(text)
 
@@ -40,25 +41,52 @@ def row(name, load, options, **settings):
     return Row(name, prepared, compared=False, **settings)
 
 
+def outage(name, case, **options):
+    keys = case.keys() & {"dispatch", "outage", "reserve"}
+    load = partial(power.load, case["case"], **{key: case[key] for key in keys})
+    return row(name, load, options | {"gap": "0.01"}, seconds=60, quick=False)
+
+
+def listed(name):
+    return json.loads(Path(__file__).with_name(name).read_text())
+
+
+def short_name(case):
+    return f"{case['case'].removeprefix('pglib_opf_')} {case['outage'][0]}"
+
+
 SMALL = [
     row(own.name, partial(power.load, grids.FOLDER / f"{own.name}.json"), {}, seconds=2)
     for own in grids.ROWS
 ]
-LARGE = [
-    row(
-        large.name_of(case),
-        partial(power.load, case["case"], dispatch=case["dispatch"], outage=case["outage"]),
-        {"margin": case["margin"], "gap": "0.01"},
-        seconds=60,
-        quick=False,
-    )
-    for case in large.CASES
+LARGE = [outage(large.name_of(case), case, margin=case["margin"]) for case in large.CASES]
+OPERATIONS = [
+    outage(f"{short_name(case)}, reserves", case, trip_cost=case["trip_cost"])
+    for case in listed("operations.json")
+    if len(case["loss"]) == 3  # the others have no known optimum
 ]
-ROWS = SMALL + LARGE
+HUGE = [
+    outage(f"{short_name(case)}, one stage", case, horizon=1)
+    for case in listed("one-stage.json")
+    if case["case"]
+    in (
+        "pglib_opf_case10000_goc",
+        "case_ACTIVSg25k",
+        "case_ACTIVSg70k",
+        "pglib_opf_case78484_epigrids",
+    )
+]
+ROWS = SMALL + LARGE + OPERATIONS + HUGE
+SETS = [
+    ("the 12 grids", SMALL, 1),
+    ("the 26 large outages", LARGE, 10),
+    (f"the {len(OPERATIONS)} outages with reserves", OPERATIONS, 10),
+    ("one stage on 10,000 to 78,484 buses", HUGE, 10),
+]
 
 
 def summary(results):
-    for name, rows, most in (("the 12 grids", SMALL, 1), ("the 26 large outages", LARGE, 10)):
+    for name, rows, most in SETS:
         timings = [results[own.name] for own in rows]
         size = max(own["check"].answer for own in timings) / 10**6
         yield f"{name}, the largest file", f"{size:.3f} MB", f"under {most}", size < most
@@ -72,3 +100,11 @@ def summary(results):
         mean, above = geometric_mean(ratios), sum(ratio >= 1 for ratio in ratios)
         figure = f"{mean:.2f} in the geometric mean, {max(ratios):.1f} at most, {above} above 1"
         yield f"{name}, checking over solving", figure, "a mean below 1", mean < 1
+        excess = max(own["check"].seconds - own["solve"].seconds for own in timings)
+        if rows is not HUGE:
+            yield (
+                f"{name}, checking less solving",
+                f"{excess:+.2f} s at most",
+                "0.5 s",
+                excess <= 0.5,
+            )

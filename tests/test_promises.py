@@ -89,6 +89,16 @@ def test_a_stored_certificate_of_version_2_verifies():
     assert (verdict.optimal, str(verdict.margin), verdict.horizon) == (True, "1/50", 2)
 
 
+def test_a_stored_certificate_of_version_3_verifies():
+    network = power.load(STORED / "network-3.json", rating_scale="0.08", outage=["g4"])
+    verdict = search.verify(network, json.loads((STORED / "certificate-3.json").read_text()))
+    assert (verdict.optimal, str(verdict.trip_cost), str(verdict.reserve_cost)) == (
+        True,
+        "1",
+        "1/50",
+    )
+
+
 def test_a_stored_screening_of_version_2_opens():
     network, results = power.load(STORED / "network-1.json"), STORED / "screening-2.jsonl"
     losses = {result.outage: result.loss for result in search.read_screening(results)}

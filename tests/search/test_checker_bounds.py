@@ -1,6 +1,7 @@
 """The checker's bounds are true in every arithmetic, and as tight as an LP solver's."""
 
 from dataclasses import replace
+from itertools import pairwise, product
 from random import Random
 
 import numpy as np
@@ -13,6 +14,7 @@ from power import Link, Network, Node
 from search.certificates import circuit, gain
 from search.certificates.arithmetic import ARITHMETICS, EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
+from search.certificates.leaves import Stage, _most, _Share
 from search.certificates.outcomes import _Islands, _Knapsack, _WholeRanges
 from search.certificates.terms import Terms
 from search.certificates.ties import exact_fit
@@ -95,6 +97,40 @@ def test_a_flows_range_is_that_of_the_linear_program(count, trials):
             whole._refine(links, -np.inf)
         compared += 1
     assert compared > trials / 2
+
+
+def best_sequence(node, slopes, rates, reserve_cost):
+    """The most of Σ slope × injection less what it costs, over whole numbers."""
+    results = []
+    for u in product(
+        range(int(min(node.p, 0)), int(max(node.p + node.reserve, 0)) + 1), repeat=len(slopes)
+    ):
+        steps = [new - old for old, new in pairwise((node.p, *u))]
+        rises = np.maximum(steps, 0)
+        if min(steps) >= 0 if node.p < 0 else rises.sum() <= node.reserve:
+            price = node.priority if node.p < 0 else reserve_cost
+            results.append(np.dot(slopes, u) - price * (rates @ rises))
+    return max(results)
+
+
+def test_a_leaf_is_maximised_over_every_sequence_of_rises_and_falls():
+    random, nothing = Random(3), np.zeros(0, np.bool_)
+    nodes = [Node("town", -2, "3/2"), Node("plant", 2, reserve=2), Node("standby", 0, reserve=1)]
+    terms = Terms(Network(nodes), {"horizon": 3, "reserve_cost": "1/3", "stage_weights": [1, 0, 2]})
+    rates = np.array(terms.tails[:3], object)
+    for _ in range(40):
+        levels = [{node.id: mpq(random.randint(-9, 9), 3) for node in nodes} for _ in rates]
+        shares = [
+            _Share(terms, Stage(t, nothing, {}, nothing, nothing), {"levels": own})
+            for t, own in enumerate(levels)
+        ]
+        expected = sum(
+            best_sequence(node, [own[node.id] for own in levels], rates, terms.reserve_cost)
+            for node in nodes
+        )
+        for arithmetic in ARITHMETICS:
+            most, error = map(mpq, _most(terms, shares, rates, mpq(100), arithmetic))
+            assert abs(most - expected) <= error < 1e-10
 
 
 @pytest.mark.parametrize("spread", [1, 10**4, 10**8])
