@@ -62,6 +62,7 @@ def outage_table(
     header, gap, unit = screening.header, screening.gap, screening.header.get("unit")
     losses = [r.customer_losses for r in results]
     gains = [None if lost.single_stage is None else lost.gain for lost in losses]
+    gains = [ZERO if gain and abs(gain) <= gap else gain for gain in gains]
     columns: dict[str, Sequence[Cell]] = {}
 
     def add_if_any(title: str, cells: Sequence[Cell]) -> None:
@@ -75,11 +76,12 @@ def outage_table(
         buses = (dict.fromkeys(buses_of(header, id) for id in r.outage) for r in results)
         columns["Buses"] = [listing(list(filter(None, own)), most_buses) for own in buses]
     columns[f"{unit or 'Load'} lost: no control"] = [lost.uncontrolled for lost in losses]
-    if screening.horizon > 1:
+    compares = screening.horizon > 1 and (not detailed or any(gains))
+    if compares:
         columns["1 stage"] = [lost.single_stage for lost in losses]
     columns[count_of(screening.horizon, "stage")] = [lost.best for lost in losses]
-    if screening.horizon > 1:
-        columns["Gain"] = [ZERO if gain and abs(gain) <= gap else gain for gain in gains]
+    if compares:
+        columns["Gain"] = gains
     add_if_any("Intake cut", [r.intake_cut[-1] for r in results])
     if "reserve" in header:
         columns["Raised"] = [None if r.loss is None else r.raised for r in results]

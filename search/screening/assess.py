@@ -57,7 +57,7 @@ class Assessor:
         if not (overloads := overloads_of(first.flows, self._options.margin)):
             for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
-                    return self._recorder.harmless(task, split, plan)
+                    return self._recorder.harmless(task, split, plan, first.injections)
         try:
             solution = _uninterrupted(self._solver.solve(outage))
             single, last = self._single_stage(outage, solution), _last_injections(first, cascade)

@@ -22,7 +22,7 @@ _NOTES = {
     "dc_lines_cut": "DC line cut",
 }
 _SHAPES: dict[str, type] = dict.fromkeys(_NOTES, list)
-_SHAPES |= dict.fromkeys(("overloads", "cut_off", "relies_on"), dict)
+_SHAPES |= dict.fromkeys(("overloads", "cut_off", "dc_reliance"), dict)
 
 
 class Losses(NamedTuple):
@@ -102,9 +102,9 @@ class OutageResult:
         """What its links and its numbers do not tell."""
         lists = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
         notes = [f"{words}: {', '.join(map(str, names))}" for words, names in lists]
-        for line, amount in self.record.get("relies_on", {}).items():
+        for line, amount in self.record.get("dc_reliance", {}).items():
             notes.append(
-                f"relies on {decimal(rational_at('relies_on', amount))} from {line}, unfed"
+                f"relies on {decimal(rational_at('dc_reliance', amount))} from {line}, unfed"
             )
         return "; ".join(notes)
 

@@ -6,8 +6,9 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
+from power.dc.cascade import Cascade
 from power.dc.link_flows import Flows
-from power.dc_lines import carried, unfed
+from power.dc_lines import unfed
 from power.network import Network
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
@@ -44,28 +45,36 @@ class Recorder:
         self._worth = problem.worth([node.p for node in self._network.nodes])
         self._balancer = Balancer(problem)
 
-    def harmless(self, task: Task, split: Split, plan: Moves) -> Record:
-        """For a plan that balances the islands at once, at least cost, and overloads nothing."""
+    def harmless(
+        self, task: Task, split: Split, plan: Moves, uncontrolled: Sequence[mpq] | None = None
+    ) -> Record:
+        """For a plan that balances the islands at once, at least cost, and overloads nothing.
+
+        The `uncontrolled` injections are needed only where the islands' `shares` do not give them.
+        """
         nodes = self._network.nodes
         loss = total(move for v, move in plan.items() if nodes[v].p < 0)
         value = self._weight * (self._worth - self._balancer.cost(plan))
         residual = str(2 * (self._demand - loss))
-        uncontrolled = total(island.shares[1] * island.demand for island in split.islands)
-        scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).shares[1])
+        if uncontrolled is None:
+            lost = total(island.shares[1] * island.demand for island in split.islands)
+            scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).shares[1])
+        else:
+            lost, scaled = self._loss_and_cut(uncontrolled)
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))
         first = compact_stage((nodes[v].id, nodes[v].p, nodes[v].p + plan[v]) for v in sorted(plan))
         return heading(task) | {
             "status": "optimal",
             "harmless": True,
             **self._effects(split, {}),
-            "uncontrolled_loss": str(uncontrolled),
+            "uncontrolled_loss": str(lost),
             "single_stage_residual": residual,
             "residual": residual,
             "served": str(self._demand - loss),
             "upper_bound": residual,
             **self._values(value, value),
             **_intake_cuts(scaled, planned, planned),
-            **self._reliance(lambda v: nodes[v].p + plan.get(v, ZERO)),
+            **_amounts("dc_reliance", self._reliance(plan)),
             **self._levers(total(move for move in plan.values() if move > 0) - loss, 0),
             "attained": True,
             "stages": [first, *(compact_stage() for _ in range(1, self._options.horizon))],
@@ -84,11 +93,9 @@ class Recorder:
         if the network has no intake.
         """
         residual = solution.residual if solution.stages else None
-        nodes, last = self._network.nodes, solution.stages[-1].control if solution.stages else {}
         uncontrolled_loss, cuts = None, [ZERO, ZERO, self._cut_by(solution)]
         if uncontrolled is not None:
-            uncontrolled_loss = self._demand - total(u for u in uncontrolled if u > 0)
-            cuts[0] = self._intake_cut(lambda v: uncontrolled[v] - self._network.nodes[v].p)
+            uncontrolled_loss, cuts[0] = self._loss_and_cut(uncontrolled)
         if isinstance(single, Solution):
             cuts[1], single = self._cut_by(single), single.residual
         return heading(task) | {
@@ -102,7 +109,7 @@ class Recorder:
             "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),
             **self._values(solution.value, solution.value_bound),
             **_intake_cuts(*cuts),
-            **self._reliance(lambda v: last.get(nodes[v].id, nodes[v].p)),
+            **_amounts("dc_reliance", Cascade(solution.network, solution.stages).dc_reliance),
             **self._levers(solution.raised, solution.trips),
             "attained": solution.attained,
             "stages": compact_stages(self._network, solution.stages),
@@ -129,17 +136,18 @@ class Recorder:
             amounts["load"] += lack - intake
             amounts["generation"] += max(island.supply - island.demand, ZERO)
             amounts["intake"] += intake
-        cut_off = {kind: str(amount) for kind, amount in amounts.items() if amount}
-        return {"overloads": overloads, **({"cut_off": cut_off} if cut_off else {})}
+        return {"overloads": overloads, **_amounts("cut_off", amounts)}
 
-    def _reliance(self, planned: Callable[[int], mpq]) -> Record:
-        """What each DC line delivers under the plan, though its sending end does not get it."""
-        network, index = self._network, self._network.node_index
-        left = carried(
-            network.dc_lines, lambda id: network.nodes[index[id]].p, lambda id: planned(index[id])
-        )
-        lacks = {line.id: str(x) for line in network.dc_lines if (x := unfed(line, left[line.id]))}
-        return {"relies_on": lacks} if lacks else {}
+    def _reliance(self, plan: Moves) -> dict[str, mpq]:
+        """As `Cascade.dc_reliance`, from the lines' ends alone."""
+        lines, index = self._network.dc_lines, self._network.node_index
+        before = {id: self._network.nodes[index[id]].p for k in lines for id, _ in k.injections}
+        after = {id: p + plan.get(index[id], ZERO) for id, p in before.items()}
+        return {line: total(ends.values()) for line, ends in unfed(lines, before, after).items()}
+
+    def _loss_and_cut(self, injections: Sequence[mpq]) -> tuple[mpq, mpq]:
+        cut = self._intake_cut(lambda v: injections[v] - self._network.nodes[v].p)
+        return self._demand - total(u for u in injections if u > 0), cut
 
     def _cut_by(self, solution: Solution) -> mpq:
         if not solution.stages:
@@ -155,6 +163,11 @@ class Recorder:
 
     def _levers(self, raised: mpq, trips: int) -> Record:
         return {**({"raised": str(raised)} if self._network.reserves else {}), "trips": trips}
+
+
+def _amounts(key: str, amounts: dict[str, mpq]) -> Record:
+    present = {name: str(amount) for name, amount in amounts.items() if amount}
+    return {key: present} if present else {}
 
 
 def _intake_cuts(*cuts: mpq) -> Record:

@@ -84,6 +84,8 @@ class _Sieve:
         return self._balanced(task, lodf, split) if is_calm else None
 
     def _balanced(self, task: Task, lodf: Lodf, split: Split) -> Record | None:
+        if self._problem.network.dc_lines and any(island.shares[1] for island in split.islands):
+            return None  # with no control, a line whose sending end is cut delivers less
         plan = next(self._balancer.plans(split), None)
         if plan is None or (plan and not self._holds(lodf, self._after(plan))):
             return None

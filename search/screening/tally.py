@@ -59,7 +59,7 @@ class Tally:
         self.costly += kind == "infeasible" or (best or ZERO) > doubt
         self.costly_uncontrolled += bool(uncontrolled)
         self.not_modelled += "not_modelled" in result.record
-        self.reliant += "relies_on" in result.record
+        self.reliant += "dc_reliance" in result.record
         self.unrecorded += kind not in ("harmless", "error") and "overloads" not in result.record
         if kind == "error" and (not self.first_error or result.index < self.first_error.index):
             self.first_error = result

@@ -301,13 +301,23 @@ def test_a_dc_line_stops_when_it_is_named_or_cut_off(compact):
         assert result.record["stages"][-1]["control"] == {"1": "5", "2": "-5"}
 
 
+def test_no_control_keeps_the_ends_of_a_dc_line_together():
+    """Without e3, bus 1 is short. Its island feeds bus 4's, by way of bus 3."""
+    line = DcLine("tie", (("3", mpq(-4)), ("4", mpq(4))))
+    plain = network_of([5, -4, -4, 4, -4, 3], [(1, 2, 1), (1, 3, 1), (1, 6, 1), (4, 5, 1)])
+    network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
+    (result,) = search.screen(network, "out.jsonl", outages=[["e3"]])
+    assert result.harmless
+    assert result.uncontrolled_loss == power.simulate(network.without(["e3"])).lost > 3
+
+
 def test_a_plan_that_starves_a_dc_line_says_so():
     """Without e2, bus 3 gets 3 of the 4 that it sends on."""
     line = DcLine("tie", (("3", mpq(-4)), ("2", mpq(4))))
     plain = network_of([6, -2, -4], [(1, 2, 1, 5), (1, 3, 1, 9), (1, 3, 9, 3)])
     network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
     (result,) = search.screen(network, "out.jsonl", outages=[["e2"]])
-    assert (result.record["relies_on"], result.note) == (
+    assert (result.record["dc_reliance"], result.note) == (
         {"tie": "1"},
         "relies on 1 from tie, unfed",
     )

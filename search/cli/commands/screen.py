@@ -23,7 +23,7 @@ _AS_IN_THE_LINE = (
     "already_off",
     "not_modelled",
     "dc_lines_cut",
-    "relies_on",
+    "dc_reliance",
 )
 
 
