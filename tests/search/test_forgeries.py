@@ -56,7 +56,7 @@ def false_claims(random, network, options):
 
 
 def false_costs(_, network, options):
-    """Each is the true certificate of a problem with other reserves or costs, and another optimum."""
+    """From problems with other reserves or costs, which have another optimum."""
     true = proof_of(network, options)
     labels = {"reserve_cost": "1/100", "trip_cost": "0"} | true
     labels = {key: labels[key] for key in ("fingerprint", "reserve_cost", "trip_cost")}
