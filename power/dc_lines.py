@@ -6,8 +6,11 @@ from dataclasses import replace
 
 from gmpy2 import mpq
 
+from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, total
+from geom.numbers.text import decimal
 from power.elements import DcLine, Node, Parts
+from power.errors import listing
 from power.joining import groups_of
 
 
@@ -19,22 +22,45 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
     shares = _shares(parts, stopped)
     if all(share == 1 for share in shares.values()):
         return None
-    changes: dict[str, mpq] = defaultdict(mpq)
-    for line in parts["dc_lines"]:
-        for node, power in line.injections:
-            changes[node] += (shares[line.id] - 1) * power
+    changes = _changes(parts["dc_lines"], shares)
 
     def moved(node: Node) -> Node:
         p = node.p + changes[node.id]
         return replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO)
 
+    nodes = tuple(moved(node) if node.id in changes else node for node in parts["nodes"])
+    return _scaled(parts, shares) | {"nodes": nodes}
+
+
+def without_unfed(parts: Parts) -> Parts:
+    """Before the dispatch: without the lines that the file itself has cut off from all supply."""
+    island, lines = groups_of((n.id for n in parts["nodes"]), parts["links"]), parts["dc_lines"]
+    off = _changes(lines, {line.id: ZERO for line in lines})
+    sources = {
+        island[entry.node]
+        for entry in parts["schedule"]
+        if entry.has_generator or entry.fixed + off.get(entry.node, ZERO) > entry.demand
+    }
+    fed = _reached(lines, island, sources, -1)
+    if dead := [f"{line.id} ({decimal(line.delivered)} MW)" for line in lines if line not in fed]:
+        warn(f"stopped, since no supply reaches their sending ends: {listing(dead)}")
+    return _scaled(parts, {line.id: ONE if line in fed else ZERO for line in lines})
+
+
+def _changes(lines: Sequence[DcLine], shares: Mapping[str, mpq]) -> dict[str, mpq]:
+    changes: dict[str, mpq] = defaultdict(mpq)
+    for line in lines:
+        for node, power in line.injections:
+            changes[node] += (shares[line.id] - 1) * power
+    return changes
+
+
+def _scaled(parts: Parts, shares: Mapping[str, mpq]) -> Parts:
+    changes = _changes(parts["dc_lines"], shares)
     return parts | {
-        "nodes": tuple(moved(node) if node.id in changes else node for node in parts["nodes"]),
         "schedule": tuple(
-            replace(entry, fixed=entry.fixed + changes[entry.node])
-            if entry.node in changes
-            else entry
-            for entry in parts["schedule"]
+            replace(e, fixed=e.fixed + changes[e.node]) if e.node in changes else e
+            for e in parts["schedule"]
         ),
         "dc_lines": tuple(
             DcLine(line.id, tuple((node, share * power) for node, power in line.injections))
@@ -46,40 +72,51 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
 
 def _shares(parts: Parts, stopped: Collection[str]) -> dict[str, mpq]:
     island = groups_of((node.id for node in parts["nodes"]), parts["links"])
-    own = {node.id: node.p for node in parts["nodes"]}
-    for node, power in (pair for line in parts["dc_lines"] for pair in line.injections):
-        own[node] -= power
-    supply: dict[str, mpq] = defaultdict(mpq)
-    for bus in parts["nodes"]:
-        if own[bus.id] > 0 or bus.reserve:
-            supply[island[bus.id]] += max(own[bus.id], ZERO) + bus.reserve
+    shares = {line.id: ZERO for line in parts["dc_lines"]}
+    off = _changes(parts["dc_lines"], shares)
+    supply, loads = defaultdict[str, mpq](mpq), set()
+    for node in parts["nodes"]:
+        if (own := node.p + off.get(node.id, ZERO)) < 0:
+            loads.add(island[node.id])
+        elif own or node.reserve:
+            supply[island[node.id]] += own + node.reserve
     lines = [line for line in parts["dc_lines"] if line.id not in stopped]
-
-    def ends(line: DcLine, side: int) -> dict[str, mpq]:
-        found: dict[str, mpq] = defaultdict(mpq)
-        for node, power in line.injections:
-            if side * power > 0:
-                found[island[node]] += side * power
-        return found
-
-    # A line runs only on a chain of lines from some supply to some load.
-    loads = {island[node] for node, p in own.items() if p < 0}
-    for side, reached in ((-1, set(supply)), (1, loads)):
-        for _ in lines:
-            for line in lines:
-                if not reached.isdisjoint(ends(line, side)):
-                    reached |= ends(line, -side).keys()
-        lines = [line for line in lines if not reached.isdisjoint(ends(line, side))]
-    shares = {line.id: ONE if line in lines else ZERO for line in parts["dc_lines"]}
-    for _ in lines:
+    lines = _reached(_reached(lines, island, set(supply), -1), island, loads, 1)
+    shares |= {line.id: ONE for line in lines}
+    for _ in lines:  # a cut passes down a chain of lines, one in each round
+        available = supply.copy()
         for line in lines:
-            drawn = ends(line, -1)
-            fed = total(
-                min(power, supply[at] + total(shares[k.id] * ends(k, 1)[at] for k in lines))
-                for at, power in drawn.items()
-            )
-            shares[line.id] = fed / line.drawn
+            for at, power in _ends(line, island, 1).items():
+                available[at] += shares[line.id] * power
+        now = {
+            line.id: total(min(mw, available[at]) for at, mw in _ends(line, island, -1).items())
+            / line.drawn
+            for line in lines
+        }
+        if now.items() <= shares.items():
+            break
+        shares |= now
     return shares
+
+
+def _ends(line: DcLine, island: Mapping[str, str], side: int) -> dict[str, mpq]:
+    """By island, what the line draws (side −1) or delivers (side 1)."""
+    found: dict[str, mpq] = defaultdict(mpq)
+    for node, power in line.injections:
+        if side * power > 0:
+            found[island[node]] += side * power
+    return found
+
+
+def _reached(
+    lines: Sequence[DcLine], island: Mapping[str, str], reached: set[str], side: int
+) -> list[DcLine]:
+    """Those whose end on this side is in one of these islands, or leads there by other lines."""
+    found: list[DcLine] = []
+    while new := [k for k in lines if not reached.isdisjoint(_ends(k, island, side))]:
+        found, lines = found + new, [line for line in lines if line not in new]
+        reached = reached.union(*(_ends(line, island, -side) for line in new))
+    return found
 
 
 def unfed(

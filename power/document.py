@@ -24,8 +24,8 @@ _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links
 _KEYS |= {"generators": "generators", "dclines": "dc_lines", "labels": "labels"}
 
 
-def to_document(parts: Parts, version: int | None = None) -> dict[str, Any]:
-    version = version or _version(parts)
+def to_document(parts: Parts) -> dict[str, Any]:
+    version = _version(parts)
     document: dict[str, Any] = {"format": FORMAT, "version": version}
     document |= _filled(name=parts["name"], unit=parts["unit"], notes=list(parts["notes"]))
     kv = {k[:2]: {"kv": str(k.kv)} for k in parts["labels"] if k.kv and version >= 3}
@@ -44,7 +44,8 @@ def to_document(parts: Parts, version: int | None = None) -> dict[str, Any]:
 
 def _version(parts: Parts) -> int:
     has_reserves = any(node.reserve for node in parts["nodes"])
-    if has_reserves or parts["dc_lines"] or any(g.is_node for g in parts["generators"]):
+    has_nodes = any(generator.is_node for generator in parts["generators"])
+    if has_reserves or has_nodes or parts["dc_lines"] or parts["keeps_details"]:
         return 3
     has_priorities = any(node.priority != 1 for node in parts["nodes"])
     return 2 if has_priorities or any(entry.fixed for entry in parts["schedule"]) else 1
@@ -73,6 +74,7 @@ def from_document(document: object, splits_generators: bool = False) -> Parts:
     for label in (_label(*record) for record in _records(given, "labels")):
         labels[label[:2]] = label._replace(kv=labels.get(label[:2], label).kv)
     parts["labels"] = tuple(labels.values())
+    parts["keeps_details"] = "generators" in given or "labels" in given
     return parts
 
 

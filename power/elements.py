@@ -215,6 +215,7 @@ class Parts(TypedDict):
     generators: tuple[Generator, ...]
     dc_lines: tuple[DcLine, ...]
     labels: tuple[Label, ...]
+    keeps_details: bool
 
 
 def branch_weight(resistance: mpq, reactance: mpq, tap: mpq) -> mpq:

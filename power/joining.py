@@ -31,9 +31,8 @@ def groups_of(nodes: Iterable[str], links: Iterable[Link]) -> dict[str, str]:
 def joined(parts: Parts, ids: Collection[str]) -> Parts:
     """Without the links of these ids, whose weights mean nothing, and with their ends merged."""
     known = {node.id for node in parts["nodes"]}
-    is_sound = len(known) == len(parts["nodes"]) and all(
-        link.source in known and link.target in known for link in parts["links"]
-    )
+    sound = {link.id for link in parts["links"] if link.source in known and link.target in known}
+    is_sound = (len(known), len(sound)) == (len(parts["nodes"]), len(parts["links"]))
     jumpers = [link for link in parts["links"] if link.id in ids]
     if not jumpers or not is_sound:  # the network will name the fault
         return parts

@@ -10,6 +10,7 @@ from typing import Any
 from geom.errors import InputError
 from geom.numbers.rational import Number
 from geom.support.exact_json import parse_json
+from geom.support.memory import without_collection
 from geom.support.text_files import FilePath, read_text, reading
 from power.cases import case_path, installed_case_path
 from power.dispatch import Dispatch
@@ -71,7 +72,7 @@ def load(
     is_own = os.path.isfile(source) or os.path.isfile(Path(source, "buses.csv"))
     embedded = None if is_own else case_path(str(source))
     path = embedded or (not is_own and installed_case_path(str(source))) or Path(source)
-    with reading(source):
+    with reading(source), without_collection():
         if not os.path.exists(path):
             hint = (
                 "" if path.suffix else ", and no embedded case has this name (see 'cascade cases')"
@@ -79,7 +80,8 @@ def load(
             raise InputError(f"no such file{hint}")
         network, usual_dispatch = _read(path, nodes, snapshot, study)
         if embedded and network.schedule:
-            usual_dispatch = "slack"  # for the same warning as from its .m file
+            # It warns and is saved as its .m file would be.
+            network, usual_dispatch = replace(network, keeps_details=False), "slack"
         if not network.name:
             network = replace(
                 network,

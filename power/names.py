@@ -1,12 +1,12 @@
 """From what a person calls an element to what it is in the network."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import product
 
-from geom.errors import InputError, quote
+from geom.errors import InputError, quote, warn
 from power.elements import Kind, Label, Link, Parts
 from power.errors import listing
 
@@ -27,7 +27,31 @@ class Directory:
     def __init__(self, parts: Parts, outage: Sequence[Link]) -> None:
         self._parts, self._links = parts, (*parts["links"], *outage)
 
-    def named(self, name: str, kind: Kind | None) -> list[Label]:
+    def find(self, name: str, kind: Kind | None, live: Container[str]) -> Label:
+        """The one element that a name means. At a pair of nodes, `live` links come first."""
+        may_be_link = kind in (None, "link")
+        paired = [id for id in self._at_pair(name) if id in live] if may_be_link else []
+        found = self._named(name, kind)
+        if len(paired) == 1:
+            if others := [described(label) for label in found if label.id != paired[0]]:
+                warn(f"{quote(name)} is the link {paired[0]} by its buses, not {listing(others)}")
+            return Label("link", paired[0], (paired[0],))
+        if not found and paired:
+            ids = ", ".join(paired)
+            raise InputError(f"the pair {quote(name)} is ambiguous; name one of its links: {ids}")
+        if not found and kind not in ("bus", "generator"):
+            found = [label for label in self._between(name) if kind in (None, label.kind)]
+        if not found:
+            raise self._unknown(name, kind)
+        if len({(label.kind, label.parts or label.id) for label in found}) > 1:
+            candidates = listing(list(map(described, found)))
+            raise InputError(f"{quote(name)} is ambiguous; name one of {candidates}")
+        return found[0]
+
+    def knows(self, name: str) -> bool:
+        return bool(self._at_pair(name) or self._named(name, None) or self._between(name))
+
+    def _named(self, name: str, kind: Kind | None) -> list[Label]:
         """Those with this id, or else with this name, or else with it in another case."""
         found = [label for label in self._by_name.get(_key(name), ()) if kind in (None, label.kind)]
         if kind is None and name.isdecimal():  # a row of the branch table is as likely as a bus
@@ -38,10 +62,10 @@ class Directory:
         if not found and (meant := _PREFIXES.get(_key(prefix))) and kind in (None, meant):
             # pandapower's gen:3 and line:3 are ids, and must not find what is only named 3.
             is_index = rest.isdecimal() and prefix in self._id_prefixes
-            return [] if is_index else self.named(rest.strip(), meant)
+            return [] if is_index else self._named(rest.strip(), meant)
         return list(dict.fromkeys(found))
 
-    def between(self, name: str) -> list[Label]:
+    def _between(self, name: str) -> list[Label]:
         """The links that FROM-TO or FROM-TO-CIRCUIT means, with a third bus for three windings."""
         for buses_of in (self._bus_with_id, self._buses_named):
             found = [
@@ -54,7 +78,7 @@ class Directory:
                 return list(dict.fromkeys(found))
         return []
 
-    def at_pair(self, name: str) -> list[str]:
+    def _at_pair(self, name: str) -> list[str]:
         """The ids of the links between two nodes, written as 4-5 with the nodes' own ids."""
         pairs = (
             frozenset((name[: cut.start()].strip(), name[cut.end() :].strip()))
@@ -70,12 +94,14 @@ class Directory:
                 found.setdefault(end, []).append(link.id)
         return found
 
-    def unknown(self, name: str, kind: Kind | None) -> InputError:
+    def _unknown(self, name: str, kind: Kind | None) -> InputError:
         prefix, colon, rest = name.partition(":")
         kind = kind or (_PREFIXES.get(_key(prefix)) if colon else None)
         generators = [generator.id for generator in self._parts["generators"]]
         if kind == "generator" or (kind is None and re.fullmatch(r"[gG]\d+", name)):
             known = f"those in service are {listing(generators, 6)}"
+            if all(g.id == f"gen:{g.bus}" for g in self._parts["generators"] if not g.is_fixed):
+                known += ", one for each bus ('cascade convert --generators' keeps a case's own)"
             cause = known if generators else "the network lists none"
             return InputError(f"unknown generator {quote(name)}; {cause}")
         if kind == "bus":
@@ -89,8 +115,8 @@ class Directory:
     def _near(self, name: str, kind: Kind | None) -> list[Label]:
         key = _key(name)
         if key.isdecimal() and kind != "bus":
-            return [*self.named(f"e{key}", "link"), *self.named(key, "bus")]
-        if kind != "bus" and (circuits := self.between(re.sub(r"[-:][^-:]*$", "", name))):
+            return [*self._named(f"e{key}", "link"), *self._named(key, "bus")]
+        if kind != "bus" and (circuits := self._between(re.sub(r"[-:][^-:]*$", "", name))):
             return circuits
         keys = [other for other in self._by_name if key and key in other][:5]
         if not keys and len(key) < 100:
@@ -103,7 +129,7 @@ class Directory:
         return [name] if ("bus", name) in self._labels or name in self._ends else []
 
     def _buses_named(self, name: str) -> list[str]:
-        return [label.id for label in self.named(name, "bus")]
+        return [label.id for label in self._named(name, "bus")]
 
     def _joining(self, buses: tuple[str, ...], circuit: str) -> list[Label]:
         """By the buses as the file has them, or else by the nodes that they have become."""

@@ -57,6 +57,8 @@ class Network:
     generators: tuple[Generator, ...] = field(default=(), compare=False)
     dc_lines: tuple[DcLine, ...] = field(default=(), compare=False)
     labels: tuple[Label, ...] = field(default=(), compare=False)
+    # Whether generators and labels are saved even where an older format gives the same results.
+    keeps_details: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):
@@ -216,40 +218,11 @@ class Network:
         >>> network.resolve("bus:1"), network.resolve("2-1").is_off
         (Element(kind='bus', id='1', links=('e2',), is_off=False), True)
         """
-        name, directory, live = str(name).strip(), self._directory, self.link_index
-        if name in live:
+        if (name := str(name).strip()) in self.link_index:
             own: Kind = "generator" if name in self.generator_nodes else "link"
             if kind in (None, own):
                 return Element(own, name, (name,), False)
-        may_be_link = kind in (None, "link")
-        paired = [id for id in directory.at_pair(name) if id in live] if may_be_link else []
-        found = directory.named(name, kind)
-        if len(paired) == 1:
-            if others := [described(label) for label in found if label.id != paired[0]]:
-                warn(f"{quote(name)} is the link {paired[0]} by its buses, not {listing(others)}")
-            return Element("link", paired[0], (paired[0],), False)
-        if not found and paired:
-            ids = ", ".join(paired)
-            raise InputError(f"the pair {quote(name)} is ambiguous; name one of its links: {ids}")
-        if not found and kind not in ("bus", "generator"):
-            found = [label for label in directory.between(name) if kind in (None, label.kind)]
-        if not found:
-            raise directory.unknown(name, kind)
-        if len({(label.kind, label.parts or label.id) for label in found}) > 1:
-            candidates = listing(list(map(described, found)))
-            raise InputError(f"{quote(name)} is ambiguous; name one of {candidates}")
-        return self._element(found[0])
-
-    def knows(self, name: str) -> bool:
-        """Whether a name stands for anything. It spares the search for near misses."""
-        if (name := name.strip()) in self.link_index:
-            return True
-        directory = self._directory
-        return bool(
-            directory.at_pair(name) or directory.named(name, None) or directory.between(name)
-        )
-
-    def _element(self, label: Label) -> Element:
+        label = self._directory.find(name, kind, self.link_index)
         if label.obstacle:
             raise NotModelledError(f"{described(label)} cannot be taken out: {label.obstacle}")
         kind, parts = label.kind, label.parts
@@ -263,6 +236,10 @@ class Network:
             is_fed = any(parts[0] in dict(line.injections) for line in self.dc_lines)
             return Element(kind, parts[0], links, not (links or is_fed))
         return Element(kind, label.id, links, not links)
+
+    def knows(self, name: str) -> bool:
+        """Whether a name stands for anything. It spares the search for near misses."""
+        return name.strip() in self.link_index or self._directory.knows(name.strip())
 
     @cached_property
     def _directory(self) -> Directory:

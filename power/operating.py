@@ -68,6 +68,7 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         ),
         dc_lines=tuple(carried(before.dc_lines, old, {id: node.p for id, node in nodes.items()})),
         labels=tuple(labels.values()),
+        keeps_details=bool(before.generators),
     )
 
 

@@ -98,6 +98,7 @@ def read_parts(
         generators=tuple(_generators(nodes, node_rows)),
         dc_lines=(),
         labels=tuple(labels),
+        keeps_details=False,
     )
     return joined(parts, jumpers) if jumpers else parts
 

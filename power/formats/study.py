@@ -10,6 +10,7 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, rational_at
 from geom.numbers.text import decimal
 from geom.support.text_files import FilePath
+from power.dc_lines import without_unfed
 from power.dispatch import Dispatch, dispatched
 from power.elements import DcLine
 from power.errors import listing
@@ -88,6 +89,8 @@ class Study:
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
         """The dispatch is set first, then the ratings, and the outage comes last."""
+        if usual_dispatch and network.dc_lines:
+            network = replace(network, **without_unfed(network._parts))
         if rule := self.dispatch or usual_dispatch:
             network = dispatched(network, rule, self.spell("dispatch", "proportional"))
         if self.ignore_phase_shifts:
@@ -108,9 +111,12 @@ class Study:
             network = network.with_priorities(self._read_priorities(network, self.priorities))
         if self.outage:
             names = self.outage.split(",") if isinstance(self.outage, str) else list(self.outage)
-            before, network = network.dc_lines, network.without(names)
-            self._warn_of_dc_lines(before, network.dc_lines)
-            self._warn_of_generators_left_on(network)
+            before, network = network, network.without(names)
+            self._warn_of_dc_lines(before.dc_lines, network.dc_lines)
+            if not network.generator_nodes:
+                self._warn_of_generators_left_on(
+                    before, [n for n in names if n not in before.link_index]
+                )
         idle = [node.id for node in network.nodes if node.p >= 0 and node.priority != 1]
         if idle and self.priorities is not None:
             warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
@@ -129,15 +135,14 @@ class Study:
         if cut:
             warn(f"after the outage, the DC line {listing(cut)} MW")
 
-    def _warn_of_generators_left_on(self, network: Network) -> None:
-        cut = {end for link in network.outage for end in (link.source, link.target)}
+    def _warn_of_generators_left_on(self, network: Network, names: list[str]) -> None:
         running = {g.bus for g in network.generators if g.output > 0 and not g.is_node}
-        if alone := {id for id in cut & running if network._gross_loads[id]}:
-            alone -= {end for link in network.links for end in (link.source, link.target)}
-        if alone:
+        elements = map(network.resolve, names) if running else ()
+        out = [e.id for e in elements if e.kind == "bus" and e.id in running]
+        if alone := [bus for bus in out if network._gross_loads[bus]]:
             warn(
-                f"cut off, but still fed by generators of their own: buses {listing(sorted(alone))}"
-                f"; with {self.spell('generators')}, a bus's outage takes those out too"
+                f"cut off, but still fed by generators of their own: buses {listing(alone)}; "
+                f"with {self.spell('generators')}, a bus's outage takes those out too"
             )
 
     def _read_priorities(self, network: Network, given: Priorities) -> Mapping[str, Number]:

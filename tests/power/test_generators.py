@@ -145,6 +145,14 @@ def test_the_network_after_a_plan_starts_the_next_study(tmp_path):
     assert [again.resolve(name).is_off for name in ("g4", "1-3", "g2")] == [True, True, False]
 
 
+def test_generators_that_are_no_nodes_are_kept_after_a_plan(tmp_path):
+    power.save(network_after(power.simulate(case(outage=["e2", "e3"]))), tmp_path / "after.json")
+    again = power.load(tmp_path / "after.json", outage=["g2"])
+    assert [generator.maximum for generator in again.generators] == [100, 32, 60, 8]
+    assert [table(again)[bus][0] for bus in "123"] == [-10, -25, 0]
+    assert again.supply == again.demand == again.whole_demand == 35
+
+
 def test_short_numbers_never_cost_the_margin():
     links = power.Link("a", 1, 2, 1, mpq(10, 3)), power.Link("b", 3, 2, 1, mpq(20, 3))
     network = power.Network((power.Node(1, 9), power.Node(2, -10), power.Node(3, 9)), links)

@@ -204,6 +204,16 @@ def test_a_dc_line_delivers_what_its_sending_end_can_be_fed():
     assert (uncontrolled.stages[-1].control["town"], uncontrolled.dc_reliance) == (-15, {})
 
 
+def test_a_dc_line_that_the_file_has_cut_off_delivers_nothing():
+    net = pandapower_nets()["hvdc-feed"]
+    net.line.loc[0, "in_service"] = False
+    assert power.from_pandapower(net, dispatch="proportional").supply == 0
+    n = pypsa_networks()["dc-noise"]
+    n.generators.loc["g", "active"] = False
+    with pytest.warns(InputWarning, match="no supply reaches their sending ends: link:in .*out"):
+        assert [generator.output for generator in power.from_pypsa(n).generators] == [50]
+
+
 def test_a_plan_names_the_dc_power_that_it_relies_on(cascade, tmp_path):
     power.save(exporter(capacity=40), tmp_path / "grid.json")
     assert cascade.json("solve", tmp_path / "grid.json")["dc_reliance"] == {"cable": "20"}

@@ -1,7 +1,8 @@
 """From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 from gmpy2 import mpq
 
@@ -20,9 +21,10 @@ from power.elements import (
     shift_from_degrees,
 )
 from power.errors import listing
-from power.formats.foreign import DISPATCHABLE_LOAD, Bus, hold, with_buses_joined
+from power.formats.foreign import Bus, hold, with_buses_joined
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
+from power.formats.matpower.labels import branch_labels, bus_labels, generator_labels
 from power.formats.matpower.values import Value, is_infinite, scalar_of
 from power.formats.study import Study
 from power.network import Network
@@ -80,9 +82,9 @@ def network_from_case(
     found = {
         label[:2]: label
         for label in (
-            *_bus_labels(fields.rows("bus"), types, names),
-            *_branch_labels(fields, links),
-            *_generator_labels(fields, generators, loads),
+            *bus_labels(fields.rows("bus"), types, names),
+            *branch_labels(fields, links),
+            *generator_labels(fields, generators, loads),
         )
     }
     for label in extras.labels:
@@ -100,39 +102,6 @@ def network_from_case(
         labels=tuple(found.values()),
     )
     return with_buses_joined(network, jumpers)
-
-
-def _bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:
-    """One for each row, in order."""
-    for (bus, kind), kv in zip(types.items(), rows.where_readable("BASE_KV"), strict=True):
-        if kind == _ISOLATED:
-            yield Label("bus", bus, (), (names[bus],))
-        else:
-            yield Label("bus", bus, (bus,), kv=kv)
-
-
-def _branch_labels(fields: Fields, links: tuple[Link, ...]) -> Iterator[Label]:
-    """Parallel branches are circuits 1, 2, … in the order of their rows, in service or not."""
-    rows, names, live = fields.rows("branch"), fields.names("branch"), {k.id for k in links}
-    ends = (map(str, rows.where_readable(title)) for title in ("F_BUS", "T_BUS"))
-    ids = fields.ids("branch")
-    pairs: dict[tuple[str, str], list[tuple[int, str, str]]] = {}
-    for row, (a, b) in enumerate(zip(*ends, strict=True)):
-        pairs.setdefault((a, b) if a < b else (b, a), []).append((row, a, b))
-    for parallel in pairs.values():
-        for circuit, (row, a, b) in enumerate(parallel, 1):
-            if (id := ids[row]) not in live or len(parallel) > 1 or names[row]:
-                own = (names[row],) if names[row] else ()
-                yield Label("link", id, (id,) * (id in live), own, (a, b), str(circuit))
-
-
-def _generator_labels(
-    fields: Fields, live: tuple[Generator, ...], loads: set[str]
-) -> Iterator[Label]:
-    running = {generator.id for generator in live}
-    for id, name in zip(fields.ids("gen"), fields.names("gen"), strict=True):
-        if id not in running:
-            yield Label("generator", id, (), (name,), obstacle=DISPATCHABLE_LOAD * (id in loads))
 
 
 def _links(
@@ -169,11 +138,14 @@ def _ratings(rows: Rows, ids: Sequence[str], study: Study) -> list[mpq]:
     limits = rows.numbers(title, [0 if is_infinite(cell) else cell for cell in cells])
     if study.rating is None:
         for rating in ("B", "C"):
-            if rows.cells(other := f"RATE_{rating}") != cells:
-                pairs = zip(limits, rows.where_readable(other), strict=True)
-                if higher := sum(0 < usual < (own or 0) for usual, own in pairs):
-                    study.warn_of_emergency_ratings(higher, other, rating)
-                    break
+            other = f"RATE_{rating}"
+            differs = [a != b for a, b in zip(cells, rows.cells(other), strict=True)]
+            pairs = zip(
+                compress(limits, differs), rows.where(differs).where_readable(other), strict=True
+            )
+            if higher := sum(0 < usual < (own or 0) for usual, own in pairs):
+                study.warn_of_emergency_ratings(higher, other, rating)
+                break
     elif study.rating != "A":
         columns = zip(rows.positions, cells, limits, rows.where_readable("RATE_A"), strict=True)
         blank = [ids[k] for k, cell, own, a in columns if a and not (own or is_infinite(cell))]

@@ -139,7 +139,7 @@ class _Injections:
             elif power:
                 dead.append(f"{id} ({decimal(abs(power))} MW)")
         if dead:
-            warn(f"left out, since their sending buses are out of service: {listing(dead)}")
+            warn(f"left out, since their sending buses are off or cut off: {listing(dead)}")
         converters = [(kind, row) for kind in ("vsc", "vsc_stacked") for row in grid.live(kind)]
         position = {bus: k for k, bus in enumerate(grid.original.bus_dc.index)}
         poles = [

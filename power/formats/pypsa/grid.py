@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from math import inf, isfinite, isnan
 from typing import Any, Unpack
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
+from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
 from power.elements import (
@@ -31,27 +30,11 @@ from power.formats.foreign import (
     transfers,
     with_buses_joined,
 )
+from power.formats.pypsa.components import Component, components_at, real_plants, running_in
 from power.formats.study import Options, Study
 from power.network import Network
 
-_TABLES = {
-    "line": "lines",
-    "transformer": "transformers",
-    "generator": "generators",
-    "load": "loads",
-    "storage_unit": "storage_units",
-    "store": "stores",
-    "shunt_impedance": "shunt_impedances",
-    "link": "links",
-    "process": "processes",
-}
-_PASSIVE = ("buses", "line_types", "transformer_types", "lines", "transformers", "shunt_impedances")
-_SIZES = ("p_nom", "s_nom", "e_nom")
-_BOUNDLESS = 1e6  # the least size that a stand-in for lost load is given, in kW
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
-_LOST_LOAD = re.compile(
-    r"(?<![a-z])(load.?shed|shed(ding)?(?![a-z])|voll(?![a-z])|lost.?load|unserved|not.?served)"
-)
 _KINDS: dict[str, Kind] = {"line": "link", "transformer": "link", "generator": "generator"}
 _KINDS |= {"link": "dc line", "process": "dc line"}
 
@@ -71,9 +54,8 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
         if getattr(source, "has_scenarios", False):
             raise InputError("the network has scenarios; choose one with get_scenario")
         position = _position(source.snapshots, snapshot)
-        prepared = _in_per_unit(source)
         carriers = {str(bus): str(kind) for bus, kind in source.buses.carrier.items()}
-        listed = {kind: list(_elements(source, prepared, kind, position)) for kind in _TABLES}
+        listed = components_at(source, position)
         period = source.snapshots[position][0] if source.snapshots.nlevels > 1 else None
         voltages = {str(bus): rational(kv) for bus, kv in source.buses.v_nom.items() if kv > 1}
     if snapshot is None and len(source.snapshots) > 1:
@@ -82,8 +64,8 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
             f"the option {study.spell('snapshot')} chooses another"
         )
     buses = {id: Bus() for id in carriers}
-    elements = _running(listed, period)
-    elements["generator"], stand_ins = _plants(elements["generator"], buses)
+    elements = running_in(listed, period)
+    elements["generator"], stand_ins = real_plants(elements["generator"], buses)
     links, jumpers = _links(elements["line"], elements["transformer"], carriers, study)
     _add_injections(elements, buses)
     dc_lines = list(_dc_lines([*elements["link"], *elements["process"]], buses))
@@ -108,31 +90,6 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
     return with_buses_joined(network, jumpers)
 
 
-class _Element:
-    """A component, with the values that it has at the snapshot."""
-
-    def __init__(self, kind: str, name: str, values: dict[str, Any]) -> None:
-        self.name, self.id, self.values = name, f"{kind}:{name}", values
-        self.is_optimised = False
-
-    def number(self, title: str, default: mpq | None = None) -> mpq:
-        value = self.values.get(title, float("nan"))
-        if default is not None and isinstance(value, float) and isnan(value):
-            return default
-        return rational_at(f"{self.id}: {title}", value)
-
-    def bus(self, title: str, known: dict[str, Any]) -> str:
-        if (bus := str(self.values[title])) not in known:
-            raise InputError(f"{self.id}: {title}: unknown bus {quote(bus)}")
-        return bus
-
-    def nominal(self, title: str) -> mpq | None:
-        """The size that an optimisation chose, or else the given one. None is unlimited."""
-        if self.values.get(f"{title}_extendable") and self.is_optimised:
-            title = f"{title}_opt"
-        return self.number(title) if isfinite(self.values[title]) else None
-
-
 def _position(snapshots: Any, snapshot: object) -> int:
     if snapshot is None:
         return 0
@@ -155,83 +112,9 @@ def _position(snapshots: Any, snapshot: object) -> int:
     return int(position)
 
 
-def _in_per_unit(source: Any) -> dict[str, Any]:
-    """The passive tables with standard types applied. A solved network cannot simply be copied."""
-    blank = type(source)()
-    for name in _PASSIVE:
-        blank.components[name].static = source.components[name].static.copy()
-    blank.calculate_dependent_values()
-    return {name: blank.components[name].static for name in _PASSIVE}
-
-
-def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iterator[_Element]:
-    if (table := source.components.get(_TABLES[kind])) is None:
-        return iter(())
-    if len(twice := table.static.index[table.static.index.duplicated()]):
-        raise InputError(f"duplicate id: {kind}:{twice[0]} appears more than once")
-    records = prepared.get(_TABLES[kind], table.static).to_dict("index")
-    for title, series in table.dynamic.items():
-        for name, value in series.iloc[at].items() if len(series.columns) else ():
-            if name in records:
-                records[name][title] = value
-            elif title == "p_set":
-                raise InputError(f"{kind}:{name} has a p_set of {value:g} MW, but is not defined")
-    return (_Element(kind, str(name), values) for name, values in records.items())
-
-
-def _running(listed: dict[str, list[_Element]], period: int | None) -> dict[str, list[_Element]]:
-    """Those that are active, exist in this investment period, and were not optimised away."""
-    everything = [element for found in listed.values() for element in found]
-    is_optimised = any(e.values.get(f"{size}_opt", 0) > 0 for e in everything for size in _SIZES)
-    absent: dict[str, list[str]] = {}
-
-    def runs(element: _Element) -> bool:
-        values, element.is_optimised = element.values, is_optimised
-        if not values.get("active", True):
-            return False
-        built = values.get("build_year", 0)
-        if period is not None and not built <= period < built + values.get("lifetime", inf):
-            cause = f"they do not exist in {period}"
-        elif is_optimised and any(
-            values.get(f"{size}_extendable") and values[f"{size}_opt"] <= 0 for size in _SIZES
-        ):
-            cause = "the optimisation sized them at zero"
-        else:
-            return True
-        power = abs(element.number("p_set", ZERO))
-        absent.setdefault(cause, []).append(element.id + f" ({decimal(power)} MW)" * bool(power))
-        return False
-
-    running = {kind: list(filter(runs, found)) for kind, found in listed.items()}
-    for cause, ids in absent.items():
-        warn(f"left out, since {cause}: {listing(ids)}")
-    return running
-
-
-def _plants(generators: list[_Element], buses: dict[str, Bus]) -> tuple[list[_Element], set[str]]:
-    """The real generators, and the names of those that only let an optimisation shed load."""
-    plants, stand_ins, shed = [], [], ZERO
-    for generator in generators:
-        sign, carrier = generator.number("sign"), str(generator.values["carrier"]).casefold()
-        is_named = carrier == "load" or _LOST_LOAD.search(f"{carrier} {generator.name.casefold()}")
-        if sign > 0 and (is_named or (sign < 1 and generator.values["p_nom"] >= _BOUNDLESS)):
-            stand_ins.append(generator.name)
-            output = sign * generator.number("p_set", ZERO)
-            buses[generator.bus("bus", buses)].demand -= output
-            shed += output
-        else:
-            plants.append(generator)
-    if stand_ins:
-        warn(
-            f"stand-ins for lost load are no plants, and are left out: {listing(stand_ins, 4)}"
-            + (f"; the {decimal(shed)} MW that they shed are taken off the load" if shed else "")
-        )
-    return plants, set(stand_ins)
-
-
 def _labels(
-    listed: dict[str, list[_Element]],
-    running: dict[str, list[_Element]],
+    listed: dict[str, list[Component]],
+    running: dict[str, list[Component]],
     stand_ins: set[str],
     links: tuple[Link, ...],
     generators: set[str],
@@ -254,7 +137,7 @@ def _labels(
 
 
 def _links(
-    lines: list[_Element], transformers: list[_Element], carriers: dict[str, str], study: Study
+    lines: list[Component], transformers: list[Component], carriers: dict[str, str], study: Study
 ) -> tuple[tuple[Link, ...], set[str]]:
     """Weights are in MW per radian, on a base of 1 MVA. Also the ids of links without impedance."""
     names_clash = not {line.name for line in lines}.isdisjoint(t.name for t in transformers)
@@ -277,7 +160,7 @@ def _links(
     return tuple(links), jumpers
 
 
-def _per_unit(branch: _Element, title: str) -> mpq:
+def _per_unit(branch: Component, title: str) -> mpq:
     """PyPSA's own value, and in the plain cases the exact quotient that it rounds."""
     theirs = branch.number(f"{title}_pu_eff")
     if "tap_ratio" in branch.values:
@@ -288,7 +171,7 @@ def _per_unit(branch: _Element, title: str) -> mpq:
     return theirs if is_t_model else ours
 
 
-def _add_injections(elements: dict[str, list[_Element]], buses: dict[str, Bus]) -> None:
+def _add_injections(elements: dict[str, list[Component]], buses: dict[str, Bus]) -> None:
     for generator in sorted(elements["generator"], key=lambda g: g.values["control"] != "Slack"):
         sign, size = generator.number("sign"), generator.nominal("p_nom")
         output = sign * generator.number("p_set", ZERO)
@@ -307,7 +190,7 @@ def _add_injections(elements: dict[str, list[_Element]], buses: dict[str, Bus]) 
             bus.fixed += max(power, ZERO)
 
 
-def _dc_lines(elements: list[_Element], buses: dict[str, Bus]) -> Iterator[DcLine]:
+def _dc_lines(elements: list[Component], buses: dict[str, Bus]) -> Iterator[DcLine]:
     for element in elements:
         if power := element.number("p_set", ZERO):
             injections = (
@@ -318,7 +201,7 @@ def _dc_lines(elements: list[_Element], buses: dict[str, Bus]) -> Iterator[DcLin
             yield DcLine(element.id, tuple(injections))
 
 
-def _warn_of_unused_solution(generators: list[_Element]) -> None:
+def _warn_of_unused_solution(generators: list[Component]) -> None:
     unset = [
         g for g in generators if g.values["control"] != "Slack" and not g.number("p_set", ZERO)
     ]
@@ -329,7 +212,7 @@ def _warn_of_unused_solution(generators: list[_Element]) -> None:
         )
 
 
-def _rate(element: _Element, port: str) -> mpq:
+def _rate(element: Component, port: str) -> mpq:
     """What a link or process puts into the bus at this port, for each MW of its `p_set`."""
     if element.id.startswith("process"):
         return element.number(f"rate{port}")
@@ -337,7 +220,7 @@ def _rate(element: _Element, port: str) -> mpq:
 
 
 def _choose_slacks(
-    generators: list[_Element], buses: dict[str, Bus], links: tuple[Link, ...]
+    generators: list[Component], buses: dict[str, Bus], links: tuple[Link, ...]
 ) -> None:
     """An island's first generator that is marked as the slack, or else its first."""
     index = {id: position for position, id in enumerate(buses)}

@@ -1,0 +1,43 @@
+"""What a case's tables say of its elements beyond the network: voltages, circuits, what is off."""
+
+from collections.abc import Iterator, Mapping
+
+from power.elements import Generator, Label, Link
+from power.formats.foreign import DISPATCHABLE_LOAD
+from power.formats.matpower.columns import NUMBER
+from power.formats.matpower.fields import Fields, Rows
+
+
+def bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:
+    """One for each row, in order."""
+    for (bus, kind), kv in zip(types.items(), rows.where_readable("BASE_KV"), strict=True):
+        if kind == NUMBER["NONE"]:
+            yield Label("bus", bus, (), (names[bus],))
+        else:
+            yield Label("bus", bus, (bus,), kv=kv)
+
+
+def branch_labels(fields: Fields, links: tuple[Link, ...]) -> Iterator[Label]:
+    """Parallel branches are circuits 1, 2, … in the order of their rows, in service or not."""
+    ids, names = fields.ids("branch"), fields.names("branch")
+    live = {link.id: (link.source, link.target) for link in links}
+    off = fields.rows("branch").where([id not in live for id in ids])
+    others = zip(*(map(str, off.where_readable(end)) for end in ("F_BUS", "T_BUS")), strict=True)
+    pairs: dict[tuple[str, str], list[tuple[int, str, str]]] = {}
+    for row, id in enumerate(ids):
+        a, b = live.get(id) or next(others)
+        pairs.setdefault((a, b) if a < b else (b, a), []).append((row, a, b))
+    for parallel in pairs.values():
+        for circuit, (row, a, b) in enumerate(parallel, 1):
+            if (id := ids[row]) not in live or len(parallel) > 1 or names[row]:
+                own = (names[row],) if names[row] else ()
+                yield Label("link", id, (id,) * (id in live), own, (a, b), str(circuit))
+
+
+def generator_labels(
+    fields: Fields, live: tuple[Generator, ...], loads: set[str]
+) -> Iterator[Label]:
+    running = {generator.id for generator in live}
+    for id, name in zip(fields.ids("gen"), fields.names("gen"), strict=True):
+        if id not in running:
+            yield Label("generator", id, (), (name,), obstacle=DISPATCHABLE_LOAD * (id in loads))
