@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geom.support.deadline import checkpoint
+from geom.support.threads import one_thread
 
 _BLOCK = 200_000  # pairs of rays
 
 
+@one_thread()
 def crowded_edges(
     tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int, width: int
 ) -> list[tuple[int, int]]:

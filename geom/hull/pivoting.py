@@ -18,6 +18,7 @@ from geom.hull.sparse import SparseCone
 from geom.linalg.integer import Row, evaluate, negate
 from geom.support.deadline import checkpoint
 from geom.support.progress import report
+from geom.support.threads import one_thread
 
 _BLOCK = 100_000  # slacks, which then stay in the cache
 
@@ -26,6 +27,7 @@ class _Unsuited(Exception):
     """A ray is not simple, or its numbers are too long."""
 
 
+@one_thread()
 def by_pivoting(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> SparseCone | None:
     """None as soon as the cone turns out not to suit this method."""
     rows = list(filter(any, rows))

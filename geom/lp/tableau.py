@@ -79,7 +79,8 @@ class Tableau:
         return values | self._products(loose, values)
 
     def _products(self, vectors: Mapping[int, Mapping[int, int]], values: Sparse) -> Sparse:
-        if not self._dense:
+        entries = sum(map(len, vectors.values()))
+        if not self._dense and entries <= 8 * (len(vectors) + len(values)):
             return {
                 key: sum([values[k] * x for k, x in vector.items() if k in values], ZERO)
                 for key, vector in vectors.items()

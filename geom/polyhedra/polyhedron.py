@@ -23,7 +23,6 @@ from geom.representation import affine, cddlib, constructions, minkowski, sweeps
 from geom.representation.description import Description
 from geom.representation.generators import Generators
 from geom.representation.planes import Halfspace, Hyperplane
-from geom.representation.points import lattice_points
 from geom.representation.shape import CHEAP, Shape
 from geom.representation.system import System
 
@@ -258,18 +257,6 @@ class Polyhedron(Queries):
             return InscribedBox((), ZERO)  # only R^0 is bounded and has no rows
         *center, radius = boxes.argmax(unit(width, width - 1)).interior_point()
         return InscribedBox(tuple(center), radius)
-
-    def lattice_points(self) -> list[tuple[int, ...]]:
-        """The points with integer coordinates, in lexicographic order.
-
-        >>> Polytope.from_vertices([(0, 0), ("3/2", 0), (0, "3/2")]).lattice_points()
-        [(0, 0), (0, 1), (1, 0)]
-        """
-        shadows = [self._require_bounded("its lattice points cannot be listed")]
-        for count in reversed(range(1, self.ambient_dim)):
-            shadows.append(shadows[-1].project(range(count)))
-        systems = [shadow._system for shadow in reversed(shadows) if shadow.ambient_dim]
-        return [] if self.is_empty else list(lattice_points(systems))
 
     def __and__(self, other: Polyhedron | Halfspace | Hyperplane) -> Self:
         if isinstance(other, Halfspace | Hyperplane):

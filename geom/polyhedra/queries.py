@@ -109,6 +109,23 @@ class Queries(Shape):
         whole = bitsets.full(len(body.points))
         return sorted(Pulling().solid(whole, body.dim, self._incidence)) if whole else []
 
+    def lattice_points(self) -> list[tuple[int, ...]]:
+        """The points with integer coordinates, in lexicographic order.
+
+        >>> from geom import Polytope
+        >>> Polytope.from_vertices([(0, 0), ("3/2", 0), (0, "3/2")]).lattice_points()
+        [(0, 0), (0, 1), (1, 0)]
+        """
+        from geom.lattice_points.search import in_order
+
+        return in_order(self._require_bounded("its lattice points cannot be listed"))
+
+    def iter_lattice_points(self) -> Iterator[tuple[int, ...]]:
+        """The same points in no particular order, without storing them."""
+        from geom.lattice_points.search import iterate
+
+        return iterate(self._require_bounded("its lattice points cannot be listed"))
+
     def ordered_vertices(self) -> tuple[Vector, ...]:
         """A polygon's vertices in order around it; anticlockwise in the plane."""
         if self._require_bounded("its vertices make no cycle").dim > 2:

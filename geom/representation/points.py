@@ -1,4 +1,4 @@
-"""Points of a polyhedron: the integer ones, which of many lie in it, and a polygon's in order."""
+"""Points of a polyhedron: which of many lie in it, and a polygon's in order."""
 
 from __future__ import annotations
 
@@ -16,31 +16,6 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _WORTH_FLOATS = 500_000  # inner products, which take about as long as importing numpy
-
-
-def lattice_points(shadows: Sequence[System]) -> Iterator[tuple[int, ...]]:
-    """`shadows[k]` is a non-empty polytope's shadow on its first k + 1 coordinates.
-
-    So each start that fits one shadow leaves a whole interval for the next coordinate.
-    """
-    limits = []
-    for shadow in shadows:
-        rows = shadow.halfspaces
-        limits.append(([r for r in rows if r[-1] > 0], [r for r in rows if r[-1] < 0]))
-    waiting: list[Row] = [()]
-    while waiting:
-        start = waiting.pop()
-        if len(start) == len(limits):
-            yield start
-            continue
-        checkpoint()
-        point = (1, *start, 0)
-        below, above = (
-            zip(evaluate(point, rows), rows, strict=True) for rows in limits[len(start)]
-        )
-        low = -min(value // row[-1] for value, row in below)
-        high = min(value // -row[-1] for value, row in above)
-        waiting += [(*start, x) for x in range(high, low - 1, -1)]
 
 
 def satisfy(system: System, points: Sequence[Row]) -> list[bool]:

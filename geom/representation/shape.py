@@ -61,6 +61,14 @@ def conversion_size(given: System | Generators) -> int:
     return most_output(len(given.points), given.ambient_dim)
 
 
+def _may_swell(given: System | Generators) -> bool:
+    """Rows that make a mere simplex can have millions of vertices within their equations."""
+    if isinstance(given, Generators):
+        return False
+    dims = range(max(0, given.ambient_dim - len(given.equations)), given.ambient_dim)
+    return any(most_output(len(given.rows), dim) > HUGE for dim in dims)
+
+
 def _description_of(system: System) -> Description:
     rows, equations = system.rows, system.equations
     # In high dimensions, conversion can take for ever to find that a set is flat or empty.
@@ -92,7 +100,7 @@ class Shape:
             self._known = Description(description.ambient_dim)
         self._given = description
         weight = max(1, description.ambient_dim**2 // 100)  # long rows cost more to handle
-        if max(1, conversion_size(description)) * weight <= CHEAP:
+        if max(1, conversion_size(description)) * weight <= CHEAP and not _may_swell(description):
             self.described()
 
     def described(self) -> Self:

@@ -1,0 +1,1 @@
+"""The integer points of a polytope."""

@@ -1,0 +1,111 @@
+"""The levels for one choice of coordinates, sharpened and priced on a random sample of nodes."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from math import prod
+from random import Random
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from geom.lattice_points.levels import Level, Table, can_bind, extent, loosened, tightened
+from geom.linalg.echelon import last_nonzero
+from geom.linalg.integer import Row, inner
+from geom.linalg.unimodular import Frame
+
+if TYPE_CHECKING:
+    from geom.lattice_points.cuts import Cutter
+
+_FEW_NODES = 20_000  # not worth any planning
+_SAMPLE, _TESTS_PER_ROUND = 500, 8
+_NODES_PER_TEST, _MOST_TESTS = 300, 400  # at one level
+
+
+class Plan:
+    """`waste` estimates the nodes beyond those that the points themselves account for.
+
+    The rows are on x. The frame's origin is the lowest corner of the box.
+    """
+
+    def __init__(self, frame: Frame, widths: Row, rows: Sequence[Row]) -> None:
+        self.frame, self.widths = frame, widths
+        own = dict.fromkeys(map(tightened, frame.express(rows)))
+        self._rows = [row for row in own if can_bind(row, widths)]
+        self._levels = [Level(k, widths, self._first_rows(k)) for k in range(1, frame.dim + 1)]
+        self._is_empty = False
+        self._add([row for row in self._rows if not row[-1]])
+        self.waste = 0
+        if prod(width + 1 for width in widths[1:-1]) > _FEW_NODES:
+            *inner_nodes, points = self._rehearse()
+            self.waste = max(0, sum(inner_nodes) - 4 * frame.dim * points - _FEW_NODES)
+
+    def blocks(self) -> Iterator[Table]:
+        """The points x, as columns."""
+        blocks: Iterable[Table] = [] if self._is_empty else [np.ones((1, 1), dtype=np.int64)]
+        for level in self._levels:
+            blocks = level.following(blocks)
+        columns = list(zip(*self.frame.vectors, strict=True))[1:]
+        largest = max(max(extent(column, self.widths), *map(abs, column)) for column in columns)
+        table = np.array(columns, dtype=np.int64 if largest < 2**62 else object)
+        for block in blocks:
+            yield table @ block.T
+
+    def _first_rows(self, k: int) -> Iterator[Row]:
+        """The polytope's rows, with each later coordinate at its kindest end."""
+        for row in self._rows:
+            if row[k]:
+                start = row if k == self.frame.dim else loosened(row, k, self.widths)
+                if start[k] and can_bind(start, self.widths):
+                    yield start
+
+    def _add(self, rows: Sequence[Row]) -> None:
+        """Each row goes to the level of its last coordinate."""
+        by_level: dict[int, list[Row]] = {}
+        for row in rows:
+            by_level.setdefault(k := last_nonzero(row), []).append(row[: k + 1])
+        self._is_empty |= by_level.pop(0, None) is not None  # a constant that binds is negative
+        for k, own in by_level.items():
+            self._levels[k - 1].add(own)
+
+    def _rehearse(self) -> list[int]:
+        """About how many nodes each level has. Cuts are sought while many of them are barren."""
+        random, nodes, counts = Random(0), np.ones((1, 1), dtype=np.int64), [1]
+        for level in self._levels:
+            tests, fruitful = 0, level is not self._levels[-1]
+            while True:
+                children = level.children(nodes)
+                if not children.count or self._is_empty:
+                    return [*counts, 0]
+                count = counts[-1] * children.count // len(nodes) + 1
+                if not fruitful or tests >= min(count // _NODES_PER_TEST, _MOST_TESTS):
+                    break
+                numbers = [random.randrange(children.count) for _ in range(_TESTS_PER_ROUND)]
+                fruitful = self._cut_off(children.numbered(numbers).tolist()) > 1
+                tests += _TESTS_PER_ROUND
+            counts.append(count)
+            spaced = range(min(_SAMPLE, children.count))
+            nodes = children.numbered(
+                [
+                    (i * children.count + random.randrange(children.count)) // len(spaced)
+                    for i in spaced
+                ]
+            )
+        return counts
+
+    def _cut_off(self, nodes: Sequence[Row]) -> int:
+        """Add rows against those that lie outside the shadow, and count them."""
+        cuts, barren = list[Row](), 0
+        for node in nodes:
+            if any(inner(cut, node) < 0 for cut in cuts):
+                barren += 1
+            elif cut := self._cutter.cut(node):
+                barren += 1
+                cuts.append(cut)
+        self._add(cuts)
+        return barren
+
+    @cached_property
+    def _cutter(self) -> "Cutter":
+        from geom.lattice_points.cuts import Cutter
+
+        return Cutter(self._rows, self.widths)
