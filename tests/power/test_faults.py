@@ -63,6 +63,7 @@ def test_files_that_are_not_read(cascade, tmp_path, name, words):
         ("openpyxl", "xlsx", "a.xlsx", ""),
         ("pandapower", "pandapower", "a.json", '{"_class": "pandapowerNet"}'),
         ("netCDF4", "pypsa", "a.nc", ""),
+        ("powerio", "psse", "a.raw", "0, 100, 33\n\n\nQ"),
     ],
 )
 def test_a_missing_extra_is_named(cascade, tmp_path, monkeypatch, module, extra, name, text):

@@ -69,6 +69,7 @@ def triangle(buses="ABC"):
 def pypsa_networks():
     found = {name: triangle() for name in ("shedding-gens", "retired", "build-year")}
     found["shedding-gens"].add("Generator", "C x", bus="C", p_nom=1e9, sign=1e-3, carrier="load")
+    found["shedding-gens"].add("Generator", "B x", bus="B", p_nom=1e6, marginal_cost=9000)
     found["retired"].add("Generator", "old", bus="C", p_nom=200, p_nom_extendable=True)
     found["retired"].generators["p_nom_opt"] = [200.0, 0.0]
     found["build-year"].investment_periods = [2020, 2030]

@@ -29,7 +29,8 @@ _LOST_LOAD = re.compile(
     r"(?<![a-z])(load.?shed|shed(ding)?(?![a-z])|voll(?![a-z])|lost.?load|unserved|not.?served)"
 )
 _SIZES = ("p_nom", "s_nom", "e_nom")
-_BOUNDLESS = 1e6  # the least size that a stand-in for lost load is given, in kW
+# A stand-in for lost load has a size that no plant has, and is priced in kW or above any plant.
+_BOUNDLESS, _DEAREST = 1e6, 1000
 
 
 class Component:
@@ -126,7 +127,8 @@ def real_plants(
     for generator in generators:
         sign, carrier = generator.number("sign"), str(generator.values["carrier"]).casefold()
         is_named = carrier == "load" or _LOST_LOAD.search(f"{carrier} {generator.name.casefold()}")
-        if sign > 0 and (is_named or (sign < 1 and generator.values["p_nom"] >= _BOUNDLESS)):
+        is_last_resort = sign < 1 or generator.values["marginal_cost"] >= _DEAREST
+        if sign > 0 and (is_named or (is_last_resort and generator.values["p_nom"] >= _BOUNDLESS)):
             stand_ins.append(generator.name)
             output = sign * generator.number("p_set", ZERO)
             buses[generator.bus("bus", buses)].demand -= output
