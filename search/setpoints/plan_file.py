@@ -62,6 +62,8 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
             raise InputError(f"{row.place}: the kind {quote(kind)} is not 'node' or 'failed link'")
         elif id not in id_of:
             raise InputError(f"{row.place}: unknown node {quote(id)}{_advice(network, id)}")
+        elif (bus := row.identifier("bus")) and not _is_at(network, id_of[id], id_of.get(bus)):
+            raise InputError(f"{row.place}: {quote(id)} is not at bus {quote(bus)}")
         elif (first := nodes.setdefault((stage, id_of[id]), row)) is not row:
             raise InputError(f"{row.place}: node {quote(id)} has this stage in {first.place} too")
     # A link that is meant to fail implies a stage after it.
@@ -70,6 +72,11 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
     for stage, id in links:
         failed[stage].add(id)
     return PlanFile(_setpoints(network, nodes, count), failed if "kind" in rows[0].keys else None)
+
+
+def _is_at(network: Network, node: str, bus: str | None) -> bool:
+    generator = network.generator_nodes.get(node)
+    return generator is None or bus in (generator.bus, node)
 
 
 def _advice(network: Network, id: str) -> str:

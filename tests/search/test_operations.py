@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -50,6 +51,15 @@ def test_the_summary_opens_with_what_happens(cascade, town):
     assert {"raise g3 at bus 2 Mill Town 10 10", "lower g1 at bus 1 Dam 40 60"} < set(rows)
 
 
+def test_the_page_of_a_plan_with_generators(cascade, town, tmp_path):
+    pytest.importorskip("matplotlib")
+    cascade("solve", *town, "--reserve", "100%", "--report", tmp_path / "plan.html")
+    page = " ".join(re.sub("<[^>]*>", " ", (tmp_path / "plan.html").read_text()).split())
+    assert "raise g2 at bus 2 Mill Town 30 50" in page
+    assert "Stage 0: 0 MW of load shed so far, 40 MW raised now" in page
+    assert "no control 60 40 1 1 stage 0 40 0 119.6" in page
+
+
 def test_only_a_plan_that_sheds_points_to_reserves(cascade, town):
     hint = "nothing; --reserve 10% would draw on the 40 MW of unused capacity"
     for command in ("solve", "simulate"):
@@ -94,6 +104,10 @@ def test_a_plan_with_generators_comes_back_from_its_csv(cascade, town, tmp_path)
     assert facts_in(out)["Raised"].startswith("40 MW")
     assert "give the --reserve" in cascade.refuses("simulate", *town, "--controls", path)
     _, out, err = cascade("simulate", *town, "--reserve", "50%", "--controls", path)
+    path.write_text("stage,generator,bus,setpoint\n0,g2,1,50\n")
+    assert "line 2: 'g2' is not at bus '1'" in cascade.refuses(
+        "simulate", *grid, "--controls", path
+    )
     assert "stops short of a setpoint beyond its reserve" in err
 
 

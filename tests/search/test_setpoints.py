@@ -95,6 +95,24 @@ def test_setpoints_are_short_and_hold(network, policy, margin, random):
     assert places(solution) <= 8
 
 
+@given(
+    networks(weights=(1, 3, 7, "11/13")),
+    st.sampled_from(["optimal", "optimal", "constant", "one-shot"]),
+    st.sampled_from([{}, {"margin": "1%"}, {"trip_cost": 1}, {"reserve_cost": 3}]),
+    st.randoms(),
+)
+def test_setpoints_with_reserves_are_short_hold_and_can_be_reached(network, policy, terms, random):
+    nodes = [
+        replace(node, reserve=mpq(random.randrange(9), 7)) if node.p >= 0 else node
+        for node in network.nodes
+    ]
+    solution = search.solve(replace(network, nodes=nodes), 3, policy, **terms)
+    assert_holds(solution)
+    assert places(solution) <= 8
+    for listed in solution.setpoints:
+        assert all(listed.get(n.id, 0) <= n.p + n.reserve for n in nodes if n.p >= 0)
+
+
 @pytest.mark.parametrize("cases", ["extended.json", "reserves.json"])
 def test_setpoints_under_the_extended_model(cases):
     for case in json.loads((DATA / cases).read_text()):
@@ -112,6 +130,18 @@ def test_an_optimum_that_plain_rounding_breaks():
     assert_holds(solution)
     assert places(solution) == 4
     assert set(listed) == {n.id for n in solution.network.terminals if stage.control[n.id] != n.p}
+
+
+def test_a_plan_too_large_to_nudge_gets_more_digits(monkeypatch):
+    network = power.load("pglib118", dispatch="proportional", outage=["e8"])
+    monkeypatch.setattr("search.setpoints.rounding._MOST_WORK", 0)
+    exact = search.solve(network, 1)  # it leaves no room, so it is nudged all the same
+    assert_holds(exact)
+    assert places(exact) == 4
+    monkeypatch.setattr("search.setpoints.nudge.Nudge", None)
+    near = search.solve(network, 1, gap="1e-4")
+    assert_holds(near)
+    assert 4 < places(near) <= 10
 
 
 def test_a_node_joins_the_plan_if_its_own_nodes_cannot_make_room():
