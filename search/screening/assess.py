@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from geom.support.deadline import TimeUp, time_limit
 from power.dc.cascade import Step, uncontrolled
 from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
@@ -22,6 +23,8 @@ from search.screening.records import Recorder, Task, failure, heading, overloads
 from search.screening.shapes import Record
 from search.solution import Solution
 from search.solver import Solver
+
+_LEAST_SECONDS = 5  # for the cascade without control, however short the time limit
 
 
 class Job(NamedTuple):
@@ -60,7 +63,8 @@ class Assessor:
                     return self._recorder.harmless(task, split, plan, first.injections)
         try:
             solution = _uninterrupted(self._solver.solve(outage))
-            single, last = self._single_stage(outage, solution), _last_injections(first, cascade)
+            single = self._single_stage(outage, solution)
+            last = _last_injections(first, cascade, self._options.time_limit)
         except Exception as error:
             return _failure(task, error) | {"overloads": overloads}
         return self._recorder.solved(task, split, overloads, solution, last, single)
@@ -112,10 +116,13 @@ def _failure(task: Task, error: Exception) -> Record:
     return failure(task, str(error) or type(error).__name__)
 
 
-def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:
+def _last_injections(
+    first: Step, later: Iterator[Step], seconds: float | None
+) -> Sequence[mpq] | None:
     try:
-        *_, last = first, *later
-    except SingularNetworkError:
+        with time_limit(None if seconds is None else max(seconds, _LEAST_SECONDS)):
+            *_, last = first, *later
+    except (SingularNetworkError, TimeUp):
         return None
     return last.injections
 

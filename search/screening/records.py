@@ -27,11 +27,16 @@ def failure(task: Task, cause: str) -> Record:
 
 def overloads_of(flows: Flows, margin: mpq) -> dict[str, str]:
     """The loading in percent of each link that is over its limit, worst first."""
-    links, loadings = flows.topology.network.links, dict[str, str]()
-    for i in flows.above(1 - margin):
-        percent = 100 / (links[i].capacity or ONE)
-        low, high = (decimal(abs(flow) * percent) for flow in flows.bounds(i))
-        loadings[links[i].id] = low if low == high else decimal(abs(flows[i]) * percent)
+    links, over = flows.topology.network.links, flows.above(1 - margin)
+
+    def loading(link: int, flow: mpq) -> str:
+        return decimal(100 * abs(flow) / (links[link].capacity or ONE))
+
+    texts = {i: {loading(i, flow) for flow in flows.bounds(i)} for i in over}
+    if any(len(own) > 1 for own in texts.values()):  # the bounds do not fix the last digit
+        sharper = flows.rounded()
+        texts = {i: {loading(i, sharper[i])} for i in over}
+    loadings = {links[i].id: own.pop() for i, own in texts.items()}
     return dict(sorted(loadings.items(), key=lambda pair: -rational(pair[1])))
 
 

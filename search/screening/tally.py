@@ -88,7 +88,7 @@ class _Ranking:
 def _gravity(result: OutageResult) -> tuple[object, ...]:
     """Among outages that cost customers the same, that which asks most of the operator is worst."""
     *losses, earliest = result.severity
-    needs_a_look = result.status == "error"
+    needs_a_look = result.status in ("error", "time_limit")
     return *losses, needs_a_look, result.trips, len(result.overloads), result.raised, earliest
 
 

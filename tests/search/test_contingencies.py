@@ -266,6 +266,14 @@ def test_overloads_are_those_of_the_flows_and_are_turned_round(cascade, margin):
     } == {id: (len(found), *max(found)) for id, found in by_link.items()}
 
 
+def test_a_loading_whose_bounds_straddle_its_last_digit():
+    """The chain is long enough for floats, and e1 is left with exactly 100.00005%."""
+    links = [(1, 2, 1, 2_000_000), (1, 2, 1), *((v, v + 1, 3) for v in range(2, 700))]
+    network = network_of([2_000_001, *[0] * 698, -2_000_001], links)
+    (result,) = search.screen(network, "out.jsonl", outages=[["e2"]], horizon=1, gap=1)
+    assert result.record["overloads"] == {"e1": "100"}
+
+
 def test_links_below_a_voltage_are_counted_and_never_overloaded(cascade, tmp_path):
     text = cascade(*listed(tmp_path, "e1\ng2"), "--min-kv", 200)[1]
     assert ("Unmonitored  5 links" in text, "Overloaded links" in text) == (True, False)
