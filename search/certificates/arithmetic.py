@@ -68,4 +68,3 @@ FLOATS = Arithmetic(2.0**-52, _floats)
 # Its unit is overstated, so that it also exceeds what refinement leaves of a residual.
 LONG = Arithmetic(mpfr(2.0**-100), np.frompyfunc(mpfr, 1, 1))
 EXACT = Arithmetic(0, np.asarray)
-ARITHMETICS = FLOATS, LONG, EXACT

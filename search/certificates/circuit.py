@@ -48,11 +48,9 @@ class Wiring:
         self.shifters = np.flatnonzero(self.shift)
         self.push = self.weight[self.shifters] * self.shift[self.shifters]
         # Twice the rounding of a sum over one node's links, and of one over the whole network.
-        steps = 2 * _MOST_ROUNDS
-        self.near = (
-            2 * arithmetic.unit * (int(np.bincount(ends.ravel(), minlength=1).max()) + steps)
-        )
-        self.far = 2 * arithmetic.unit * (2 * count + len(self.weight) + steps)
+        degree = int(np.bincount(ends.ravel(), minlength=1).max())
+        self.near = 2 * arithmetic.unit * (degree + 2 * _MOST_ROUNDS)
+        self.far = self.near + 2 * arithmetic.unit * (2 * count + len(self.weight))
 
     @cached_property
     def hints(self) -> Laplacian:
@@ -75,8 +73,9 @@ class Wiring:
         """From any node, live links with at most this Σ 1/|weight| lead to a root."""
         if self.arithmetic is not FLOATS:
             return (1 / self.strength[live]).sum()
-        graph, links = self._neighbours
-        graph.data = np.where(live, 1 / self.strength, np.inf)[links]
+        links, others, starts = self._neighbours
+        lengths = np.where(live, 1 / self.strength, np.inf)[links]
+        graph = csr_array((lengths, others, starts), (self.count, self.count), copy=True)
         return dijkstra(graph, indices=np.flatnonzero(roots), min_only=True).max()
 
     def batches(self, links: Places) -> list[Places]:
@@ -90,13 +89,12 @@ class Wiring:
         return csr_array((np.repeat([1.0, -1.0], count), places), (self.count, count))
 
     @cached_property
-    def _neighbours(self) -> tuple[csr_array, Places]:
-        """A graph with an entry for each end of each link, and those links."""
+    def _neighbours(self) -> tuple[Places, Numbers, Numbers]:
+        """Each node's links in turn, their other ends, and where each node's begin."""
         order = np.argsort(self.ends.ravel())
         starts = np.searchsorted(self.ends.ravel()[order], np.arange(self.count + 1))
-        parts = self.ends[::-1].ravel()[order].astype(np.int32), starts.astype(np.int32)
-        graph = csr_array((np.ones(len(order)), *parts), (self.count, self.count))
-        return graph, order % max(len(self.weight), 1)
+        links, others = order % max(len(self.weight), 1), self.ends[::-1].ravel()[order]
+        return links, others.astype(np.int32), starts.astype(np.int32)
 
 
 class Fit(NamedTuple):
@@ -156,28 +154,30 @@ class Circuit:
         wiring, fit = self.wiring, self.fit(injections, self.wiring.shift, {})
         return fit.drops * wiring.weight * self.live, self.missed(injections, fit)
 
-    def transfers(self, links: Places, amounts: Numbers) -> tuple[Numbers, Numbers]:
-        """For each link, the angles and ρ of an amount sent between its ends, with no shifts."""
+    def transfers(self, links: Places, amounts: Numbers, quick: bool) -> tuple[Numbers, Numbers]:
+        """For each link, the angles and ρ of an amount sent between its ends, with no shifts.
+
+        The quick way, in floats, takes all links at once and does not refine.
+        """
         wiring, each = self.wiring, np.arange(len(links))
         pairs = wiring.arithmetic.zeros(len(links), wiring.count)
         pairs[each, wiring.source[links]] += amounts
         pairs[each, wiring.target[links]] -= amounts
-        if wiring.arithmetic is not FLOATS:
+        if not quick:
             fits = [self.fit(pair, 0 * wiring.weight, {}) for pair in pairs]
-            return np.array([fit.angles for fit in fits]), np.array(
-                [*map(self.missed, pairs, fits)]
-            )
+            missed = list(map(self.missed, pairs, fits))
+            return np.array([fit.angles for fit in fits]), np.array(missed)
         angles, (laplacian, strengths) = self._solver(self.is_first)(pairs), self._matrix
         pairs -= (laplacian @ angles.T).T
         size = np.abs(angles) @ strengths + 2 * np.abs(amounts)
         return angles, 2 * (np.abs(pairs, out=pairs) @ ~self.is_first + wiring.near * size)
 
-    def rows(self, links: Places) -> tuple[Numbers, Numbers]:
+    def rows(self, links: Places, quick: bool = False) -> tuple[Numbers, Numbers]:
         """For each link, h and a leftover. By symmetry, injections u add h · u to its flow.
 
         That holds up to the leftover, times the largest flow that u causes.
         """
-        angles, missed = self.transfers(links, self.wiring.weight[links])
+        angles, missed = self.transfers(links, self.wiring.weight[links], quick)
         return angles, missed * self.depth if missed.any() else missed
 
     @cached_property
@@ -200,10 +200,10 @@ class Circuit:
         if arithmetic is EXACT:
             links = zip(*wiring.ends[:, live].tolist(), wiring.weight[live], strict=True)
             guess: Solver = Elimination(links, np.flatnonzero(~fixed).tolist()).angles
+        elif arithmetic is LONG:
+            guess = wiring.hints.factorised(live, fixed)
         else:
-            guess = (wiring.hints.updated if arithmetic is FLOATS else wiring.hints.factorised)(
-                live, fixed
-            )
+            guess = wiring.hints.updated(live, fixed)
 
         def solve(injections: Numbers) -> Numbers:
             angles = arithmetic.guessed(guess(injections))

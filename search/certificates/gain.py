@@ -21,7 +21,7 @@ from search.certificates.circuit import Circuit
 _MOST_ROW_ENTRIES = 2**21  # rows give the lower gain, so they are used up to here
 
 
-def gain_of(circuit: Circuit) -> Scalar:
+def gain_of(circuit: Circuit, quick: bool) -> Scalar:
     wiring, negative = circuit.wiring, np.flatnonzero(circuit.live & circuit.wiring.negative)
     local = 1
     if wiring.arithmetic is FLOATS and len(negative) * wiring.count > _MOST_ROW_ENTRIES:
@@ -29,10 +29,10 @@ def gain_of(circuit: Circuit) -> Scalar:
         negative = np.setdiff1d(negative, dominant)
     spread = feedback = 0
     for links in wiring.batches(negative):
-        rows, leftovers = circuit.rows(links)
+        rows, leftovers = circuit.rows(links, quick)
         spread, feedback = spread + np.ptp(rows, 1).sum(), feedback + 2 * local * leftovers.sum()
-    if not 2 * feedback < 1:
-        raise Imprecise
+        if not 2 * feedback < 1:
+            raise Imprecise
     return local * (1 + 2 * spread) * (1 + 2 * feedback) * (1 + wiring.far)
 
 

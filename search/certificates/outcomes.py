@@ -19,9 +19,9 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from search.certificates.arithmetic import (
-    ARITHMETICS,
     EXACT,
     FLOATS,
+    LONG,
     Arithmetic,
     Imprecise,
     Mask,
@@ -53,13 +53,13 @@ class Outcomes:
             return
         with suppress(Imprecise):
             links = self._whole(budget).unshown(live, links, may)
-        for arithmetic in ARITHMETICS:
+        for arithmetic, quick in (FLOATS, True), (FLOATS, False), (LONG, False), (EXACT, False):
             if not len(links):
                 return
             with suppress(Imprecise):
                 knapsack, unshown = _Knapsack(islands, arithmetic), []
                 for part in knapsack.wiring.batches(links):
-                    most, error = knapsack.ranges(part)
+                    most, error = knapsack.ranges(part, quick)
                     unshown.append(part[~_shown(knapsack.wiring, part, may, most + error)])
                     if arithmetic is not FLOATS:  # no finer try would help
                         _refuse(terms, part[~_shown(knapsack.wiring, part, may, most - error)])
@@ -124,10 +124,12 @@ class _Knapsack:
         reach = self._gain * (self._moved * (1 + self.wiring.far) + self._missed)
         return np.asarray(_SIDES * self._flows + reach)
 
-    def ranges(self, links: Places, enough: Scalar = -np.inf) -> tuple[Numbers, Numbers]:
+    def ranges(
+        self, links: Places, quick: bool, enough: Scalar = -np.inf
+    ) -> tuple[Numbers, Numbers]:
         """And their errors. A bound on a flow's move that is `enough` is not improved."""
         circuit, wiring = self._circuit, self.wiring
-        rows, leftovers = circuit.rows(links)
+        rows, leftovers = circuit.rows(links, quick)
         spread = np.ptp(rows, 1)  # which is no less than any |h|, as a first node has 0
         moves = np.array([spread * self._moved] * 2)
         sizes, enough = moves + spread * self._size, np.broadcast_to(enough, moves.shape)
@@ -193,7 +195,7 @@ class _WholeRanges:
         detours, size = np.zeros_like(self.most), np.zeros(len(live))
         for lost in wiring.batches(np.flatnonzero(~live)):
             self._refine(lost, -np.inf)
-            angles, missed = circuit.transfers(lost, np.ones(len(lost)))
+            angles, missed = circuit.transfers(lost, np.ones(len(lost)), True)
             shares, (high, low) = wiring.drops(angles) * wiring.weight, self.most[:, lost] * _SIDES
             ends = shares * high[:, None], shares * low[:, None]
             largest = np.maximum(np.abs(high), np.abs(low))
@@ -205,6 +207,6 @@ class _WholeRanges:
     def _refine(self, links: Places, enough: Scalar) -> None:
         enough = np.broadcast_to(enough, self.most.shape)
         for part in self._knapsack.wiring.batches(links[~self._is_refined[links]]):
-            most, error = self._knapsack.ranges(part, enough[:, part])
+            most, error = self._knapsack.ranges(part, True, enough[:, part])
             self.most[:, part] = np.minimum(self.most[:, part], most + error)
             self._is_refined[part] = True

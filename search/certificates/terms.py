@@ -1,6 +1,7 @@
 """The problem that a document is about: its options, and its network in each arithmetic."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache, cached_property, lru_cache
 from itertools import accumulate
 from typing import Any
@@ -60,11 +61,13 @@ class Terms:
         return self._circuit(live.tobytes(), arithmetic)
 
     def gain(self, live: Mask, arithmetic: Arithmetic) -> Scalar:
-        if (key := live.tobytes()) not in self._gains:
-            try:
-                self._gains[key] = mpq(gain_of(self.circuit(live, FLOATS)))
-            except Imprecise:
-                self._gains[key] = mpq(gain_of(self.circuit(live, LONG)))
+        key = live.tobytes()
+        for own, quick in (FLOATS, True), (FLOATS, False), (LONG, False):
+            if key not in self._gains:
+                with suppress(Imprecise):
+                    self._gains[key] = mpq(gain_of(self.circuit(live, own), quick))
+        if key not in self._gains:
+            raise Imprecise
         return arithmetic.number(self._gains[key])
 
     @cached_property

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import power
 from power import Link, Network, Node
 from search.certificates import circuit, gain
-from search.certificates.arithmetic import ARITHMETICS, EXACT, FLOATS, LONG, LONG_BITS
+from search.certificates.arithmetic import EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
 from search.certificates.leaves import Stage, _most, _Share
 from search.certificates.outcomes import _Islands, _Knapsack, _WholeRanges
@@ -85,10 +85,10 @@ def test_a_flows_range_is_that_of_the_linear_program(count, trials):
         if islands.spare < 0:
             continue
         finest = EXACT if count < 10 else LONG
-        true = _Knapsack(islands, finest).ranges(links)[0]
+        true = _Knapsack(islands, finest).ranges(links, False)[0]
         assert pytest.approx(np.array(expected), abs=1e-6) == true.astype(float).T
-        for arithmetic in ARITHMETICS[: ARITHMETICS.index(finest)]:
-            most, error = _Knapsack(islands, arithmetic).ranges(links)
+        for arithmetic, quick in (FLOATS, True), (FLOATS, False), (LONG, False):
+            most, error = _Knapsack(islands, arithmetic).ranges(links, quick)
             assert (np.abs(most - true) <= error).all()
             assert error.max() < (1e-5 if arithmetic is FLOATS else 1e-18)
         whole = _WholeRanges(terms, budget)
@@ -128,7 +128,7 @@ def test_a_leaf_is_maximised_over_every_sequence_of_rises_and_falls():
             best_sequence(node, [own[node.id] for own in levels], rates, terms.reserve_cost)
             for node in nodes
         )
-        for arithmetic in ARITHMETICS:
+        for arithmetic in FLOATS, LONG, EXACT:
             most, error = map(mpq, _most(terms, shares, rates, mpq(100), arithmetic))
             assert abs(most - expected) <= error < 1e-10
 
