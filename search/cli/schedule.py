@@ -37,7 +37,8 @@ class Schedule:
             return min(max(slowdown, 1), _MOST_SLOWDOWN) * (task[0] + links * task[1])
 
         self._limit, self._finishing, self._start = limit, estimate(_FINISHING), monotonic()
-        self._side = float(_AMPLE_SECONDS if links <= _MOST_LINKS_FOR_AMPLE else _SCANT_SECONDS)
+        self._is_large = links > _MOST_LINKS_FOR_AMPLE
+        self._side = float(_SCANT_SECONDS if self._is_large else _AMPLE_SECONDS)
         whole = inf
         if limit is not None:
             whole = (1 + _OVERRUN_SHARE) * limit + _OVERRUN_SECONDS - min(reading, limit / 3)
@@ -63,6 +64,9 @@ class Schedule:
         return min(2 * self._side, max(self._left(), 1))
 
     def for_no_control(self) -> float:
+        """A stage cannot be cut short, so on a large grid none may start at the last moment."""
+        if self._is_large:
+            return min(self._side, max(self._left() - self._finishing / 2, 0))
         return min(self._side, max(self._left(), 0.2))
 
     def for_another_search(self) -> float:

@@ -72,15 +72,16 @@ def progress_text(network: Network, options: Options, now: Progress) -> str:
     '2 stages: plan sheds 10, at least 5 must go'
     """
     value, bound = now.incumbent / 2, now.upper_bound / 2
+    has_plan = value > Problem(network, options).least_value
     if _weighting(network, options) or _charges(network, options):
         name = "value" if _charges(network, options) else "weighted load"
         best, limit = f"{name} {decimal(value, 2)}", f"at most {decimal(bound, 2)}"
-        limit = limit if value else f"{name} {limit}"
+        limit = limit if has_plan else f"{name} {limit}"
     else:
         verb = "cuts" if network.intakes else "sheds"  # the search cannot tell intake from load
         best = f"plan {verb} {decimal(network.demand - value, 2)} {network.unit}".rstrip()
         limit = f"at least {decimal(network.demand - bound, 2)} must go"
-    return f"{count_of(now.horizon, 'stage')}: {best if value else 'no plan yet'}, {limit}"
+    return f"{count_of(now.horizon, 'stage')}: {best if has_plan else 'no plan yet'}, {limit}"
 
 
 def _plan_facts(solution: Solution, show: Show) -> Facts:

@@ -120,3 +120,6 @@ def test_progress_speaks_of_load_or_of_value():
     weighted = Options.checked(stage_weights=[1, 1, 2])
     assert "weighted load 20.5" in progress_text(plain, weighted, now)
     assert "no plan yet" in progress_text(plain, Options(), now._replace(incumbent=mpq(0)))
+    costly = Options.checked(trip_cost=1)  # no plan is worth less than -4
+    assert "value -1," in progress_text(plain, costly, now._replace(incumbent=mpq(-2)))
+    assert "no plan yet" in progress_text(plain, costly, now._replace(incumbent=mpq(-8)))
