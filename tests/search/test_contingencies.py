@@ -142,6 +142,19 @@ def test_reserves_pick_up_a_lost_generator(cascade, tmp_path):
     assert "reserve cost 1/2, not 1/4" in cascade.refuses(*command, "--reserve-cost", "1/4")
 
 
+def test_the_reference_values_with_reserves_and_trip_costs():
+    """Each network gets one more link, whose outage leaves the reference case."""
+    cases, values = json.loads((DATA / "reserves.json").read_text()), []
+    for k, case in enumerate(cases):
+        plain = power.Network.from_dict(case["network"])
+        spare = power.Link("spare", plain.nodes[0].id, plain.nodes[-1].id, 1)
+        network = power.Network(plain.nodes, (*plain.links, spare))
+        (result,) = search.screen(network, f"{k}.jsonl", outages=["spare"], **case["options"])
+        values.append(None if result.status == "infeasible" else str(result.value))
+    assert values == [case["value"] for case in cases]
+    assert any(value and value.startswith("-") for value in values)
+
+
 def test_depth_counts_generators_when_they_are_nodes():
     for generators, extra in ((False, []), (True, ["g1", "g2"])):
         network = power.load("ring.m", generators=generators)
