@@ -184,7 +184,7 @@ class Tree:
     def _prune(self, node: Node, solved: Solved, choice: Choice | bytes | None) -> list[Node]:
         """The LP offers nothing better. Prove that, by the cheapest means that will do."""
         model, case, primal_bound = self._model, node.case, self._tighten()
-        lowest = min(self.cutoff, primal_bound) - 3 * self._incumbents.tie_width
+        lowest = min(self.cutoff, primal_bound) - 2 * self._incumbents.tie_width
         for refined in (False, True):
             own = dual_bound(solved, refined)
             bound = own + solved.trip_cost

@@ -85,6 +85,7 @@ class Search:
             trees = self._deepen()
             if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
                 incumbents.round_candidate()
+            self._claim(trees)
             self._resolve(trees)
             self._claim(trees)
             if self._is_within_gap() or all(map(self._is_settled, trees)):
