@@ -64,7 +64,7 @@ class ExactProgram:
         self._tight: dict[Row, int] = {}  # with 1 at the lower bound, and −1 at the upper
 
     def start_from(self, solution: LpSolution, names: Sequence[Row]) -> None:
-        key, rows, sides, levers, options = solution.basis
+        key, rows, sides, levers, options, _ = solution.basis
         count, doubtful = len(self._model.levers), self._case.links_in_doubt(self._case.last)
         self._rows |= dict.fromkeys(names[row] for row in solution.rows)
         self._tight = {names[row]: side for row, side in zip(rows, sides, strict=True)}

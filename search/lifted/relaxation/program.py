@@ -26,6 +26,7 @@ from search.lifted.relaxation.simplex import TOLERANCE, Basis, LpSolution, Progr
 _STRICT = 20 * TOLERANCE  # how far beyond its limit the LP puts a failing link
 _NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
 _ROWS_AT_ONCE = 6
+_FIRST_BOX = 16
 
 
 class IllConditioned(Exception):
@@ -88,7 +89,7 @@ class Relaxation:
     def root(cls, model: Model, case: Case, cutoff: float) -> tuple[Relaxation, Basis]:
         relaxation = cls(model, case, cutoff)
         relaxation._add_laws(case.last)
-        return relaxation, Basis.idle(relaxation._cost)
+        return relaxation, relaxation.idle_basis()
 
     def entering(self, case: Case, basis: Basis, cutoff: float) -> tuple[Relaxation, Basis]:
         """For a case that has just entered a stage, with the rows that are still worth having."""
@@ -105,7 +106,13 @@ class Relaxation:
         child._add_laws(case.last)
         child._add_links_in_doubt(stage)
         key = np.append(basis.key, np.full(slips.shape[1], len(self._cost) - 1))
-        return child, basis._replace(key=key, rows=[kept.index(row) for row in basis.rows])
+        rows = [kept.index(row) for row in basis.rows]
+        return child, basis._replace(key=key, rows=rows, box=child.idle_basis().box)
+
+    def idle_basis(self) -> Basis:
+        """A slip's size is proved but loose, so its box starts at a few times the capacity."""
+        boxes = _FIRST_BOX * self.model.grid.holds[self.slips.links] + 1000 * TOLERANCE
+        return Basis.idle(self._cost, np.concatenate([self.model.levers.size, boxes, boxes]))
 
     def allow_only(self, budget: float) -> None:
         """Limit the price of what has moved by the newest stage. The bounds then prove nothing."""
@@ -150,9 +157,8 @@ class Relaxation:
         )  # infinite where a window is not open to a lever
         self.closed[windows.lasting : -1] = inf
         self.closed[:, levers.first_reserve : len(levers)] = 0
-        # A slip is nudged as if it were no larger than its link's capacity.
-        capacity = model.grid.holds[self.slips.links]
-        shares = capacity / np.maximum(sizes, capacity + TOLERANCE)
+        # A slip is nudged so that all of its size costs no more than a unit of a lever.
+        shares = 1 / np.maximum(sizes, 1)
         scatter = np.arange(len(self._size)) * 0.6180339887 % 1
         lateness = np.linspace(2, 1, windows.lasting)[windows.firsts, None] * (1 + scatter)
         lateness[windows.lasting :] *= 1.1
@@ -198,7 +204,7 @@ class Relaxation:
             if not len(links := (excess > TOLERANCE).nonzero()[0]):
                 return False
             worst = links[np.argsort(-excess[links] / grid.holds[links].clip(TOLERANCE))]
-            self._add_flows(case.last, worst[:_ROWS_AT_ONCE].tolist())
+            self._add_flows(case.last, worst[: _ROWS_AT_ONCE + len(solution.rows) // 3].tolist())
             return True
         capacities = np.where(model.possible(case, case.last), grid.holds, 0)
         self._add_regions(overloaded_regions(grid, flows * self._lodf.live, capacities))

@@ -3,15 +3,19 @@
 Whatever else fails, the last stage needs some flow within the capacities. To look for one, clip a
 given flow to them, and send what was cut off from each link's tail to its head, along paths that
 have room. Both ends search at once, so the work stays near the link. If one of them runs out of
-nodes, those that it reached are such a region.
+nodes, those that it reached are such a region. Where the work spreads all the same, one maximum
+flow finishes it.
 """
 
 import numpy as np
 
+from geom.support.deadline import checkpoint
 from power.dc.sensitivities.floats import Floats, Mask
 from search.lifted.ranges.grid import Grid
 
 _NOTHING = 1e-9
+_LOCAL_VISITS = 4000
+_WHOLE_EXCESS = 2**29  # scipy's maximum flow takes 32-bit integers
 
 _Trail = dict[int, tuple[int, int, int]]  # for a node: the one before, the link, and which way
 
@@ -35,10 +39,42 @@ def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Ma
         )
         if tail is None or head is None:
             return regions
+        if router.visits > _LOCAL_VISITS + len(capacities):
+            return regions + _minimum_cuts(grid, np.array(router.flows), capacities, excess)
         if reached := router.send(tail, head):
             stuck.update(reached)
             regions.append(np.zeros(len(grid.network.nodes), np.bool_))
             regions[-1][reached] = True
+
+
+def _minimum_cuts(
+    grid: Grid, flows: Floats, capacities: Floats, excess: dict[int, float]
+) -> list[Mask]:
+    """The connected parts of what the excess can reach in the end, and of what can reach a lack."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
+
+    checkpoint()
+    count, nodes, amounts = grid.ptdf.count, np.array(list(excess)), np.array([*excess.values()])
+    source, sink, whole = count, count + 1, np.abs(amounts).sum()
+    tails = np.concatenate([grid.source, grid.target, np.where(amounts > 0, source, nodes)])
+    heads = np.concatenate([grid.target, grid.source, np.where(amounts > 0, nodes, sink)])
+    rooms = np.concatenate([capacities - flows, capacities + flows, np.abs(amounts)])
+    graph = csr_array((rooms.clip(0, whole), (tails, heads)), (count + 2, count + 2))
+    graph.data = (graph.data.clip(0, whole) * (_WHOLE_EXCESS / whole)).astype(np.int32)
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    residual = (graph - maximum_flow(graph, source, sink).flow) > 0
+    regions = []
+    for start, arcs in ((source, residual), (sink, residual.T)):
+        inside = np.zeros(count + 2, np.bool_)
+        inside[breadth_first_order(arcs, start, return_predecessors=False)] = True
+        within = inside[grid.source] & inside[grid.target] & (capacities > 0)
+        joins = csr_array(
+            (within[within], (grid.source[within], grid.target[within])), (count,) * 2
+        )
+        part = connected_components(joins, directed=False)[1]
+        regions += [part == number for number in np.unique(part[inside[:count]])]
+    return regions
 
 
 class _Router:
@@ -48,6 +84,7 @@ class _Router:
         self.flows: list[float] = flows.tolist()
         self._capacities: list[float] = capacities.tolist()
         self.excess: dict[int, float] = {}
+        self.visits = 0
 
     def send(self, tail: int, head: int) -> list[int]:
         """Along one path, from the tail or to the head. If there is none, who is stuck."""
@@ -57,6 +94,7 @@ class _Router:
         while True:
             side = int(len(trails[1]) < len(trails[0]))
             own, facing, way, front = trails[side], trails[1 - side], 1 - 2 * side, []
+            self.visits += len(fronts[side])
             for node in fronts[side]:
                 for link, other in self._incident[node]:
                     if other in own:

@@ -4,21 +4,35 @@ Each lever splits its size between *options*, which are the windows in which it 
 all put everything on one option, their key. So the basis is only the tight rows, and as many
 further options in use, and the rule that shedding never reverses needs no row at all. One step may
 move many levers from key to key, which is how a general solver's many pivots are saved.
+
+A lever whose size is only a loose bound would wreck the numbers if it were moved whole. So each
+moves within a *box*, which is widened when a solution leans on it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 from math import inf
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from geom.support.deadline import checkpoint
 from power.dc.sensitivities.floats import Floats, Indices
+from search.lifted.relaxation.factors import Inverse, Stack
 
 TOLERANCE = 1e-10
 _LEAST_PIVOT = 1e-10
+_GOOD_PIVOT = 1e-6  # beside the largest that a step has passed
+_DUAL_TOLERANCE = 1e-13
+_MOST_UPDATES = 60
+_DRIFT = TOLERANCE / 4
+_MOST_CANDIDATES = 16  # of the violated rows, whose steepness is measured
+_WIDENING = 8
 _FIRST_FEW = 16
+
+_Status = Literal["optimal", "cut off", "infeasible", "lost"]
 
 
 class Program(NamedTuple):
@@ -38,16 +52,17 @@ class Basis(NamedTuple):
     sides: list[int]  # 1 for a row at its lower bound, and −1 at its upper
     levers: list[int]
     options: list[int]
+    box: Floats  # by lever
 
     @classmethod
-    def idle(cls, cost: Floats) -> Basis:
-        return cls(np.full(cost.shape[1], len(cost) - 1), [], [], [], [])
+    def idle(cls, cost: Floats, box: Floats) -> Basis:
+        return cls(np.full(cost.shape[1], len(cost) - 1), [], [], [], [], box)
 
 
 class LpSolution(NamedTuple):
     """If infeasible, `multipliers` are a ray along which the dual grows without end."""
 
-    status: Literal["optimal", "cut off", "infeasible", "lost"]
+    status: _Status
     basis: Basis
     cost: float
     rows: list[int]
@@ -57,9 +72,9 @@ class LpSolution(NamedTuple):
 
     def shed(self, program: Program) -> Floats:
         """By option and lever."""
-        key, _, _, levers, options = self.basis
+        key, _, _, levers, options, box = self.basis
         shed = np.zeros_like(program.cost)
-        shed[key, np.arange(len(key))] = program.size
+        shed[key, np.arange(len(key))] = np.minimum(program.size, box)
         for lever, option, amount in zip(levers, options, self.amounts.tolist(), strict=True):
             shed[option, lever] += amount
             shed[key[lever], lever] -= amount
@@ -72,155 +87,238 @@ def solve(program: Program, start: Basis, cutoff: float) -> LpSolution:
         return _Simplex(program, start).run(cutoff)
     except np.linalg.LinAlgError:
         nothing = np.zeros(0)
-        return LpSolution("lost", Basis.idle(program.cost), 0.0, [], nothing, nothing, nothing)
+        return LpSolution(
+            "lost", Basis.idle(program.cost, start.box), 0.0, [], nothing, nothing, nothing
+        )
+
+
+class _Leaving(NamedTuple):
+    """A row or else a place in the basis that is out of bounds, by how much, and the dual's way."""
+
+    row: int
+    side: int  # of the row; 0 for a place
+    place: int
+    excess: float
+    step: Floats
 
 
 class _Simplex:
     def __init__(self, program: Program, start: Basis) -> None:
-        self.program = program
-        self.key = start.key.copy()
-        self.rows, self.sides, self.levers, self.options = (list(part) for part in start[1:])
-        self.each = np.arange(len(self.key))
-        self.threshold = np.where((program.size > 0) & (program.cost < inf), _LEAST_PIVOT, inf)
+        self.program, self.key, self.box = program, start.key.copy(), start.box
+        self.rows, self.sides, self.levers, self.options = (list(part) for part in start[1:5])
+        self._rest()
+        effects, counts = program.effects, program.counts
+        changes = counts.take(self.options, 1) - counts.take(self.key[self.levers], 1)
+        self.columns = Stack((effects.take(self.levers, 1) * changes).T.copy())
+        self.inverse = Inverse(self.columns.matrix.take(self.rows, 1).T)
+        self.reduced: Floats | None = None
 
     def run(self, cutoff: float) -> LpSolution:
-        effects, counts, lower, upper, cost, size = self.program
-        key, never = self.key, len(cost) - 1
-        keys_moved, reduced = True, None
-        for _ in range(200 + 20 * len(lower)):
-            if keys_moved:
-                moved = (key != never).nonzero()[0]
-                keys, sizes = key[moved], size[moved]
-                resting = (effects.take(moved, 1) * counts.take(keys, 1)) @ sizes
-                resting_cost = cost[keys, moved] @ sizes
+        _, _, lower, upper, cost, _ = self.program
+        for count in range(200 + 20 * len(lower)):
             rows, sides = np.array(self.rows, np.intp), np.array(self.sides)
-            levers, options = np.array(self.levers, np.intp), np.array(self.options, np.intp)
-            keys = key[levers]
-            columns = effects.take(levers, 1) * (counts.take(options, 1) - counts.take(keys, 1))
-            inverse = np.linalg.inv(columns.take(rows, 0))
-            amounts = inverse @ (np.where(sides > 0, lower[rows], upper[rows]) - resting[rows])
-            costs = cost[options, levers] - cost[keys, levers]
-            multipliers, values = costs @ inverse, resting + columns @ amounts
-            total = float(resting_cost + costs @ amounts)
-            if total > cutoff:
+            levers = np.array(self.levers, np.intp)
+            ends, inverse = np.where(sides > 0, lower[rows], upper[rows]), self.inverse
+            amounts = inverse.matrix @ (ends - self.resting[rows])
+            values = self.resting + amounts @ self.columns.matrix
+            costs = cost[self.options, levers] - cost[self.key[levers], levers]
+            multipliers: Floats = costs @ inverse.matrix
+            total = float(self.resting_cost + costs @ amounts)
+            has_drifted = inverse.updates and np.abs(values[rows] - ends).max(initial=0) > _DRIFT
+            if has_drifted or inverse.updates > _MOST_UPDATES:
+                self.inverse, self.reduced = Inverse(self.columns.matrix.take(rows, 1).T), None
+                continue
+            status: _Status = "cut off" if total > cutoff else "optimal"
+            if total <= cutoff and (leaving := self._leaving(rows, levers, amounts, values)):
+                if count % 16 == 15:
+                    checkpoint()
+                if self._step(leaving, rows, sides, multipliers, amounts):
+                    continue
+                status, total, multipliers = "infeasible", inf, leaving.step
+            if self._widen_boxes():
+                continue
+            basis = Basis(self.key, self.rows, self.sides, self.levers, self.options, self.box)
+            if status == "infeasible" and leaving is not None and leaving.side:
+                ray = np.append(multipliers, leaving.side)
                 return LpSolution(
-                    "cut off", self._basis(), total, self.rows, multipliers, amounts, values
+                    status, basis, inf, [*self.rows, leaving.row], ray, amounts, values
                 )
-            excess = np.maximum(lower - values, values - upper)
-            excess[rows] = 0
-            row, place, slope, step = self._leaving(excess, levers, amounts, columns, inverse)
-            if step is None:
-                return LpSolution(
-                    "optimal", self._basis(), total, self.rows, multipliers, amounts, values
-                )
-            tight, when = effects.take(rows, 0), counts.take(rows, 0).T
-            if reduced is None:
-                reduced = cost - (when * multipliers) @ tight
-            keys_moved = place >= 0 and amounts[place] > 0
-            if keys_moved:  # it is the key that ran out, so the two change places
-                lever = self.levers[place]
-                key[lever], self.options[place] = self.options[place], int(key[lever])
-            side = 0 if row < 0 else 1 if values[row] < lower[row] else -1
-            step = step * side if side else step
-            rates = (when * step) @ tight
-            if side:
-                rates += (side * counts[row])[:, None] * effects[row]
-            else:
-                del self.levers[place], self.options[place]
-            blocking, distance = self._blocking_row(multipliers, step)
-            rates -= rates[key, self.each]
-            reduced -= reduced[key, self.each]
-            rates[self.options, self.levers] = 0
-            entering, distance, flipped = self._long_step(reduced, rates, slope, distance)
-            if distance == inf:
-                ray = np.append(step, side) if side else step
-                ray_rows = [*self.rows, row] if side else self.rows
-                return LpSolution("infeasible", self._basis(), inf, ray_rows, ray, amounts, values)
-            reduced -= distance * rates
-            keys_moved |= flipped
-            if entering is None:
-                del self.rows[blocking], self.sides[blocking]
-            else:
-                self.options.append(entering[0])
-                self.levers.append(entering[1])
-            if side:
-                self.rows.append(row)
-                self.sides.append(side)
+            if status != "infeasible" and inverse.updates:
+                missed = costs - self.columns.matrix.take(rows, 1) @ multipliers
+                multipliers += missed @ inverse.matrix
+            return LpSolution(status, basis, total, self.rows, multipliers, amounts, values)
         raise np.linalg.LinAlgError("the method is going round in circles")
 
-    def _basis(self) -> Basis:
-        return Basis(self.key, self.rows, self.sides, self.levers, self.options)
+    def _rest(self) -> None:
+        """The rows' values and the cost, with every lever wholly on its key."""
+        effects, counts, _, _, cost, size = self.program
+        self.size = np.minimum(size, self.box)
+        moved = (self.key != len(cost) - 1).nonzero()[0]
+        keys, sizes = self.key[moved], self.size[moved]
+        self.resting = (effects.take(moved, 1) * counts.take(keys, 1)) @ sizes
+        self.resting_cost = cost[keys, moved] @ sizes
+
+    def _widen_boxes(self) -> bool:
+        is_pressed = (self.key != len(self.program.cost) - 1) & (self.box < self.program.size)
+        if not is_pressed.any():
+            return False
+        self.box = np.where(is_pressed, _WIDENING * self.box, self.box)
+        self._rest()
+        return True
 
     def _leaving(
-        self, excess: Floats, levers: Indices, amounts: Floats, columns: Floats, inverse: Floats
-    ) -> tuple[int, int, float, Floats | None]:
-        """A row or a place in the basis that is out of bounds, by how much, and the dual's way.
-
-        Of several, it takes the steepest. For a row, the way is that for its lower bound.
-        """
-        best: tuple[int, int, float, Floats | None] = -1, -1, 0.0, None
-        steepest = 0.0
+        self, rows: Indices, levers: Indices, amounts: Floats, values: Floats
+    ) -> _Leaving | None:
+        """Of several, it takes the steepest."""
+        lower, inverse = self.program.lower, self.inverse.matrix
+        excess = np.maximum(lower - values, values - self.program.upper)
+        excess[rows] = 0
+        best, steepest = None, 0.0
         if len(violated := (excess > TOLERANCE).nonzero()[0]):
-            ways, sizes = columns.take(violated, 0) @ inverse, excess[violated]
+            if len(violated) * len(rows) > 50 * _MOST_CANDIDATES:
+                violated = violated[excess[violated].argsort()[-_MOST_CANDIDATES:]]
+            ways, sizes = self.columns.matrix.take(violated, 1).T @ inverse, excess[violated]
             scores = sizes * sizes / (1 + (ways * ways).sum(1))
-            at = scores.argmax()
-            best, steepest = (int(violated[at]), -1, sizes[at], -ways[at]), scores[at]
-        is_same = levers[:, None] == levers
-        overdrawn = is_same @ amounts - self.program.size[levers]  # what each one's key lacks
-        for place in (np.maximum(-amounts, overdrawn) > TOLERANCE).nonzero()[0].tolist():
-            if amounts[place] < -TOLERANCE:
-                size, way = -amounts[place], -inverse[place]
-            elif amounts[place] > 0:
-                size, way = overdrawn[place], is_same[place] @ inverse
-            else:
-                continue
-            if (score := size * size / (way @ way)) > steepest:
-                best, steepest = (-1, place, size, way), score
+            row = int(violated[at := scores.argmax()])
+            side = 1 if values[row] < lower[row] else -1
+            best, steepest = _Leaving(row, side, -1, sizes[at], -side * ways[at]), scores[at]
+        overdrawn = np.bincount(levers, amounts)[levers] - self.size[levers]  # what its key lacks
+        sizes = np.where(amounts > 0, overdrawn, -amounts)
+        if len(places := (sizes > TOLERANCE).nonzero()[0]):
+            scores = sizes[places] ** 2 / (inverse.take(places, 0) ** 2).sum(1)
+            if scores[at := scores.argmax()] > steepest:
+                place = int(places[at])
+                way = (levers == levers[place]) @ inverse if amounts[place] > 0 else -inverse[place]
+                best = _Leaving(-1, 0, place, sizes[place], way)
         return best
 
-    def _blocking_row(self, multipliers: Floats, step: Floats) -> tuple[int, float]:
-        """The first tight row whose multiplier comes down to 0, and at what distance."""
-        lower, upper = self.program.lower, self.program.upper
-        first, least = -1, inf
-        moves = zip(self.rows, self.sides, multipliers.tolist(), step.tolist(), strict=True)
-        for place, (row, side, multiplier, rate) in enumerate(moves):
-            if side * rate < -_LEAST_PIVOT:
-                distance = max(-multiplier / rate, 0)
-                if distance < least and lower[row] < upper[row]:
-                    first, least = place, distance
-        return first, least
+    def _step(
+        self, leaving: _Leaving, rows: Indices, sides: Indices, multipliers: Floats, amounts: Floats
+    ) -> bool:
+        """Returns False if the dual rises without end."""
+        effects, counts, lower, upper, cost, size = self.program
+        row, side, place, slope, step = leaving
+        when, key = counts.take(rows, 0).T, self.key
+        if self.reduced is None:
+            self.tight, self.each = Stack(effects.take(rows, 0)), np.arange(len(key))
+            self.threshold = np.where((size > 0) & (cost < inf), _LEAST_PIVOT, inf)
+            self.reduced = cost - (when * multipliers) @ self.tight.matrix
+        if not side and amounts[place] > 0:
+            self._exchange_key(place)
+        rates = (when * step) @ self.tight.matrix
+        if side:
+            rates += (side * counts[row])[:, None] * effects[row]
+        rates -= rates[key, self.each]
+        self.reduced -= self.reduced[key, self.each]
+        levers, options = self.levers, self.options
+        if not side:
+            levers, options = (own[:place] + own[place + 1 :] for own in (levers, options))
+        rates[options, levers] = 0
+        # The first tight row whose multiplier comes down to 0 ends the step.
+        falling = ((sides * step < -_LEAST_PIVOT) & (lower[rows] < upper[rows])).nonzero()[0]
+        blocking, limit = -1, inf
+        if len(falling):
+            room = np.maximum(sides * multipliers, 0)[falling] + _DUAL_TOLERANCE
+            blocking = int(falling[(room / np.abs(step[falling])).argmin()])
+            limit = max(-multipliers[blocking] / step[blocking], 0)
+        entering, distance, flips = self._long_step(self.reduced, rates, levers, slope, limit)
+        if distance == inf:
+            return False
+        self.reduced -= distance * rates
+        if flips:
+            self._flip(np.array(list(flips)), np.array(list(flips.values())))
+        self._pivot(leaving, rows, entering, blocking)
+        return True
 
     def _long_step(
-        self, reduced: Floats, rates: Floats, slope: float, limit: float
-    ) -> tuple[tuple[int, int] | None, float, bool]:
+        self, reduced: Floats, rates: Floats, basic: list[int], slope: float, limit: float
+    ) -> tuple[tuple[int, int] | None, float, dict[int, int]]:
         """Move levers to new keys for as long as the dual still rises.
 
-        Returns the option and lever that enter, the distance, and whether any key moved.
+        Returns the option and lever that enter, the distance, and the new keys. The tolerance puts
+        a small pivot behind the large ones that it ties with.
         """
         options, levers = (rates > self.threshold).nonzero()
-        own = rates[options, levers]
-        distances = np.maximum(reduced[options, levers], 0) / own
+        own, costs = rates[options, levers], np.maximum(reduced[options, levers], 0)
+        distances = (costs + _DUAL_TOLERANCE) / own
         entering: tuple[int, int] | None = None
-        size, flipped = self.program.size, set[int]()
+        flips: dict[int, int] = {}
+        largest, passed = 0.0, (0, 0)  # the latest good pivot, and how many flips came before it
         for at in _ascending(distances):
-            if (distance := distances[at]) >= limit:
+            if distances[at] >= limit:
                 break
-            option, lever = int(options[at]), int(levers[at])
-            if lever in flipped:
+            option, lever, pivot = int(options[at]), int(levers[at]), own[at]
+            if lever in flips:
                 continue
-            slope -= own[at] * size[lever]
-            if slope <= TOLERANCE or lever in self.levers:
-                return (option, lever), distance, bool(flipped)
-            self.key[lever] = option
-            flipped.add(lever)
-            # A lever moves once in a step, so its next change of mind ends the step.
-            costs, speeds = reduced[:, lever].tolist(), rates[:, lever].tolist()
-            for other, speed in enumerate(speeds):
-                if (faster := speed - speeds[option]) > _LEAST_PIVOT:
-                    later = max((costs[other] - costs[option]) / faster, distance)
-                    if later < limit:
-                        entering, limit = (other, lever), later
-        return entering, limit, bool(flipped)
+            if pivot > _GOOD_PIVOT * largest:
+                largest, passed = max(largest, pivot), (at, len(flips))
+            slope -= pivot * self.size[lever]
+            if slope <= TOLERANCE or lever in basic:
+                at, count = passed
+                flips = dict(islice(flips.items(), count))
+                return (int(options[at]), int(levers[at])), costs[at] / own[at], flips
+            flips[lever] = option
+            if len(rates) > 2:  # a lever moves once in a step, so its next change of mind ends it
+                prices, speeds = reduced[:, lever].tolist(), rates[:, lever].tolist()
+                for other, speed in enumerate(speeds):
+                    if (faster := speed - speeds[option]) > max(_LEAST_PIVOT, pivot * _GOOD_PIVOT):
+                        later = max((prices[other] - prices[option]) / faster, costs[at] / pivot)
+                        if later < limit:
+                            entering, limit = (other, lever), later
+        return entering, limit, flips
+
+    def _flip(self, levers: Indices, keys: Indices) -> None:
+        effects, counts, _, _, cost, _ = self.program
+        before, sizes = self.key[levers], self.size[levers]
+        changes = counts.take(keys, 1) - counts.take(before, 1)
+        self.resting = self.resting + (effects.take(levers, 1) * changes) @ sizes
+        self.resting_cost += (cost[keys, levers] - cost[before, levers]) @ sizes
+        self.key[levers] = keys
+
+    def _exchange_key(self, place: int) -> None:
+        """It is the lever's key that ran out, so that and this option change places."""
+        lever, option, columns = self.levers[place], self.options[place], self.columns.matrix
+        group, column = np.array(self.levers) == lever, columns[place].copy()
+        self.options[place] = int(self.key[lever])
+        self._flip(np.array([lever]), np.array([option]))
+        columns[group] -= column
+        columns[place] = -column
+        self.inverse.reflect(place, group)
+
+    def _pivot(
+        self, leaving: _Leaving, rows: Indices, entering: tuple[int, int] | None, blocking: int
+    ) -> None:
+        """A variable enters, or else the blocking row is let go."""
+        effects, counts = self.program.effects, self.program.counts
+        row, side, place, _, _ = leaving
+        if entering is not None:
+            option, lever = entering
+            column = effects[:, lever] * (counts[:, option] - counts[:, self.key[lever]])
+            if side:
+                self.inverse.add(self.columns.matrix[:, row], column[rows], column[row])
+                self.columns.append(column)
+                self.tight.append(effects[row])
+                self.rows, self.sides = [*self.rows, row], [*self.sides, side]
+                self.levers, self.options = [*self.levers, lever], [*self.options, option]
+            else:
+                self.inverse.replace_column(place, column[rows])
+                self.columns.matrix[place] = column
+                self.levers[place], self.options[place] = lever, option
+        elif side:
+            self.inverse.replace_row(blocking, self.columns.matrix[:, row])
+            self.tight.matrix[blocking] = effects[row]
+            self.rows[blocking], self.sides[blocking] = row, side
+        else:
+            self.inverse.remove(blocking, place)
+            self.tight.remove(blocking)
+            self.columns.remove(place)
+            for own, at in zip(
+                (self.rows, self.sides, self.levers, self.options),
+                (blocking, blocking, place, place),
+                strict=True,
+            ):
+                own[at] = own[-1]
+                own.pop()
 
 
 def _ascending(values: Floats) -> Iterator[int]:
