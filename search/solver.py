@@ -11,6 +11,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, Number
 from geom.support import deadline
+from geom.support.memory import rare_collection
 from power.dc.cascade import Stage, replay
 from power.dc.flow import own_injections
 from power.dc.topology import topology_of
@@ -21,7 +22,7 @@ from search.core.deepening import deepen
 from search.core.options import Method, Options, Policy
 from search.core.problem import Problem
 from search.core.tracker import Progress, Tracker
-from search.core.warm_start import balance_bound, scaled_plan
+from search.core.warm_start import balance_bound, last_resort, scaled_plan
 from search.methods import choose_method
 from search.solution import Solution, Status
 
@@ -79,8 +80,9 @@ def solve(
         trip_cost=trip_cost,
     )
     started = monotonic()
-    solution = Solver(network, options).solve(certificate=certificate, progress=progress)
-    return replace(solution, margin_cost=_margin_cost(solution, monotonic() - started))
+    with rare_collection():
+        solution = Solver(network, options).solve(certificate=certificate, progress=progress)
+        return replace(solution, margin_cost=_margin_cost(solution, monotonic() - started))
 
 
 class Solver:
@@ -97,7 +99,7 @@ class Solver:
         progress: Callable[[Progress], None] | None = None,
         most_nodes: float = inf,
     ) -> Solution:
-        problem = self._intact
+        problem, limit, started = self._intact, self._intact.options.time_limit, monotonic()
         if lost := list(outage):
             problem = Problem(problem.network.without(lost), problem.options)
         method = choose_method(problem, certificate)
@@ -107,7 +109,7 @@ class Solver:
         tracker = Tracker(ceiling, progress, most_nodes, problem.least_value)
         search, finished, interrupted = None, False, False
         try:
-            with deadline.time_limit(problem.options.time_limit):
+            with deadline.time_limit(limit and started + limit - monotonic()):
                 if method == "lifted":
                     (search := self._search(problem, tracker, certificate)).run()
                 else:
@@ -123,8 +125,10 @@ class Solver:
             pass
         except KeyboardInterrupt:
             interrupted = True
-        if tracker.best is None and not finished and (first := scaled_plan(problem)) is not None:
-            tracker.offer(first)
+        if tracker.best is None and not finished:
+            is_quick = not topology_of(problem.network).is_large
+            if (plan := last_resort(problem, inf if is_quick else _SPARE_SECONDS / 2)) is not None:
+                tracker.offer(plan)
         solution = _replayed(problem, tracker, method, finished or tracker.settled, interrupted)
         if not certificate:
             return solution
@@ -134,6 +138,7 @@ class Solver:
     def _search(self, problem: Problem, tracker: Tracker, keeps_proof: bool) -> "Search":
         from search.lifted.tree.rounds import Search
 
+        deadline.checkpoint()
         model = self._model
         if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:
             model = type(model)(problem)  # the outage may have removed the cause

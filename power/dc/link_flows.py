@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from power.dc.sensitivities.refinement import Estimate
 
 _DIGITS = 30  # that `rounded` keeps, counted from the largest flow
+_FEW_LINKS = 50  # whose rows take less time than refining all flows
 
 
 class Flows(Mapping[int, mpq]):
@@ -34,7 +35,11 @@ class Flows(Mapping[int, mpq]):
         self.topology, self.injections = topology, injections
         self._exact: dict[int, tuple[mpq, int]] = {}  # a numerator, and the scale to divide it by
         self._is_sharpest = False
-        if not topology.has_float_filter:
+        links = topology.network.links
+        # A large grid with nothing on it needs no factors, which take a second there.
+        self._is_idle = topology.is_large and not any(injections)
+        self._is_idle = self._is_idle and not any(links[i].shift for i in topology.live)
+        if not (self._is_idle or topology.has_float_filter):
             self._solve(dict(enumerate(injections)), topology.live)
 
     def __len__(self) -> int:
@@ -108,10 +113,17 @@ class Flows(Mapping[int, mpq]):
 
     def _filtered(self, share: mpq) -> tuple[list[int], Sequence[int]]:
         """The links that floats show to be above a share, and those that they cannot place."""
+        if self._is_idle:
+            return [], []
         if self._in_floats is None:
             return [], self.topology.live
         (flows, error), branches = self._in_floats, self.topology.branches
-        above, unsure = branches.compare(abs(flows) + error, abs(flows) - error, share)
+        most, least = abs(flows) + error, abs(flows) - error
+        above, unsure = branches.compare(most, least, share)
+        if self.topology.ptdf.gain > 2 and 0 < len(few := unsure.nonzero()[0]) <= _FEW_LINKS:
+            own = self.topology.ptdf.own_errors(few, self._in_floats)
+            most[few], least[few] = abs(flows[few]) + own, abs(flows[few]) - own
+            above, unsure = branches.compare(most, least, share)
         return above.nonzero()[0].tolist(), unsure.nonzero()[0].tolist()
 
     @cached_property

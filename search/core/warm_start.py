@@ -6,6 +6,7 @@ from math import ceil
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
+from geom.support.deadline import TimeUp, time_limit
 from power.dc.flow import balanced, own_injections
 from power.dc.link_flows import Flows
 from power.dc.topology import topology_of
@@ -29,6 +30,15 @@ def balance_bound(problem: Problem) -> mpq:
             supply, reserve = supply - served, reserve - raised
             worth += priority * served + (priority - cost) * raised
     return total(problem.options.weights) * worth
+
+
+def last_resort(problem: Problem, seconds: float) -> Plan | None:
+    """For a search that was stopped with no plan: a scaled one, or else to shed everything."""
+    try:
+        with time_limit(seconds, after_ctrl_c=seconds):
+            return scaled_plan(problem)
+    except TimeUp:
+        return Plan(ZERO, True, [[ZERO] * len(problem.network.nodes)])
 
 
 def scaled_plan(problem: Problem) -> Plan | None:

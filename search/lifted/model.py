@@ -14,6 +14,7 @@ from gmpy2 import mpq
 from geom.lp.program import Range
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
+from geom.support.deadline import checkpoint
 from power.dc.sensitivities.floats import Floats, Mask, floats
 from power.dc.topology import topology_of
 from search.core.problem import Problem
@@ -30,6 +31,7 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.levers = Levers(problem, topology_of(problem.network).branches.unit)
+        checkpoint()
         self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_base)
         self.tails = problem.tails
         self.full = self.tails[0] * self.levers.worth

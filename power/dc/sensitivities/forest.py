@@ -12,6 +12,7 @@ from math import inf
 
 import numpy as np
 
+from geom.support.deadline import checkpoint
 from power.dc.graph import links_at
 from power.dc.sensitivities.branches import Branches
 from power.dc.sensitivities.floats import HUGE, ROUNDING, Indices, Mask
@@ -26,22 +27,22 @@ class Forest:
         self._branches, live = branches, np.flatnonzero(branches.live)
         ends = zip(branches.source[live].tolist(), branches.target[live].tolist(), strict=True)
         self.incident = links_at(count, zip(live.tolist(), ends, strict=True))
+        checkpoint()
         lengths = (1 / np.abs(branches.weight).clip(1 / HUGE)).tolist()
-        distance, island = [inf] * count, [-1] * count
+        distance, is_reached = [inf] * count, [False] * count
         self._tree: list[tuple[int, int, int]] = []  # link, parent, child; parents come first
-        for number, root in enumerate(roots):
+        for root in roots:
             waiting = [(0.0, root, -1, -1)]
             while waiting:
                 far, node, link, parent = heappop(waiting)
-                if island[node] >= 0:
+                if is_reached[node]:
                     continue
-                island[node], distance[node] = number, far
+                is_reached[node], distance[node] = True, far
                 self._tree += [(link, parent, node)] * (link >= 0)
                 for onward, other in self.incident[node]:
-                    if island[other] < 0 and (further := far + lengths[onward]) < distance[other]:
+                    if (further := far + lengths[onward]) < distance[other]:
                         distance[other] = further
                         heappush(waiting, (further, other, onward, node))
-        self.island: Indices = np.array(island)
         self.depth = max(distance) * (1 + count * ROUNDING)
         self._roots, self._child = roots, {link: child for link, _, child in self._tree}
         self._signatures: dict[int, int] = {}
@@ -64,7 +65,7 @@ class Forest:
 
     def side(self, cut: Iterable[int]) -> Mask:
         """The nodes that a cut parts from their root."""
-        beyond, (first, count) = np.zeros(len(self.island), np.bool_), self._subtrees
+        beyond, (first, count) = np.zeros(len(self.incident), np.bool_), self._subtrees
         for link in cut:
             if (child := self._child.get(link)) is not None:
                 beyond[first[child] : first[child] + count[child]] ^= True
@@ -86,7 +87,7 @@ class Forest:
     @cached_property
     def _subtrees(self) -> tuple[Indices, list[int]]:
         """Places for the nodes, such that each subtree fills a run of them; and its length."""
-        count = [1] * len(self.island)
+        count = [1] * len(self.incident)
         for _, parent, child in reversed(self._tree):
             count[parent] += count[child]
         first, taken, start = [0] * len(count), [1] * len(count), 0

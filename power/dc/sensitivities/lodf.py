@@ -46,7 +46,7 @@ class Lodf:
 
     def __init__(self, ptdf: Ptdf, base: ProvedFlows, dead: Sequence[int]) -> None:
         self.ptdf, self.base, self.dead = ptdf, base, tuple(dead)
-        self.opened, self.cuts = ptdf.forest.split(dead)
+        self.opened, self.cuts = ptdf.forest.split(dead) if dead else ([], [])
         self._rounding = (len(self.opened) + 9) * ROUNDING
 
     @cached_property
@@ -63,7 +63,7 @@ class Lodf:
     @cached_property
     def island(self) -> Indices:
         """A number for each node's island."""
-        island = self.ptdf.forest.island
+        island = self.ptdf.island
         for cut in self.cuts:
             halves = 2 * island + self.ptdf.forest.side(cut)
             island = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]

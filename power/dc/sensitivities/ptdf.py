@@ -46,6 +46,9 @@ class Ptdf:
     def __init__(self, branches: Branches, islands: Sequence[Sequence[int]]) -> None:
         self.branches, self.count = branches, sum(map(len, islands))
         self._roots = [island[0] for island in islands]
+        self.island = np.zeros(self.count, np.intp)  # a number for each node's
+        for number, island in enumerate(islands[1:], 1):
+            self.island[list(island)] = number
         self._free = np.ones(self.count, np.bool_)
         self._free[self._roots] = False
         degrees = np.bincount(np.append(branches.source, branches.target), minlength=1)
@@ -64,6 +67,20 @@ class Ptdf:
     @cached_property
     def forest(self) -> Forest:
         return Forest(self.branches, self.count, self._roots)
+
+    @cached_property
+    def depth(self) -> float:
+        """No node is further from its ground, at lengths 1/|w|."""
+        if self._is_dense:
+            return self.forest.depth
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import dijkstra
+
+        branches, live = self.branches, self.branches.live
+        # The lengths of parallel links add up here, which only overstates a distance.
+        ends = branches.source[live].astype(np.int32), branches.target[live].astype(np.int32)
+        lengths = csr_array((1 / np.abs(branches.weight[live]), ends), (self.count, self.count))
+        return float(dijkstra(lengths, False, self._roots, min_only=True).max()) * UPWARD
 
     def angles(self, injections: Floats) -> Floats:
         """For each column, with no promise."""
@@ -88,6 +105,12 @@ class Ptdf:
         rounded = self._rounding * (np.abs(injections).sum() + 2 * np.abs(push).sum())
         return ProvedFlows(flows[:, 0] - push, self.gain * float(missed[0] + rounded))
 
+    def own_errors(self, links: Indices, proved: ProvedFlows) -> Floats:
+        """For a few links, closer bounds than the gain gives: their rows say what ρ can do."""
+        rows, errors = self.rows(links.tolist())
+        factors: Floats = (1 + np.ptp(rows, axis=1) + errors) * UPWARD / self.gain
+        return proved.error * np.minimum(factors, 1)
+
     def potentials(self, multipliers: Floats) -> Floats:
         """The rows of all links, added up with these multipliers, and with no promise."""
         if self._is_dense:
@@ -97,13 +120,13 @@ class Ptdf:
     def rows(self, links: Sequence[int]) -> tuple[Floats, Floats]:
         """Each link's row, and its error for each unit moved."""
         angles, _, missed = self._remembered(links)
-        return angles.T, missed * (self.forest.depth * self.gain)
+        return angles.T, missed * (self.depth * self.gain)
 
     def batches(self, links: Indices) -> Iterator[tuple[Indices, Floats, Floats]]:
         """Some links at a time with their `rows`, which are not kept."""
         for part in self._parts(links):
             angles, _, missed = self._remembered(part) if self._is_dense else self._across(part)
-            yield part, angles.T, missed * (self.forest.depth * self.gain)
+            yield part, angles.T, missed * (self.depth * self.gain)
 
     def transfers(self, links: Sequence[int]) -> tuple[Floats, Floats]:
         """For a unit sent across each link, a column of flows, and how far they may be off."""
@@ -121,12 +144,13 @@ class Ptdf:
         except (RuntimeError, np.linalg.LinAlgError):
             return inf
         self._incidence_t = self._incidence.T
+        checkpoint()
         if not (self.branches.weight < 0).any():
             return UPWARD
         return proved_gain(
             self.branches,
             self.count,
-            self.forest.depth,
+            self.depth,
             lambda links: (self._across(part)[::2] for part in self._parts(links)),
         )
 
@@ -149,6 +173,7 @@ class Ptdf:
         from scipy.sparse import csr_array, diags_array
         from scipy.sparse.linalg import splu
 
+        checkpoint()
         branches, count = self.branches, len(self.branches.weight)
         places = np.tile(np.arange(count), 2), np.append(branches.source, branches.target)
         incidence = csr_array((np.repeat([1.0, -1.0], count), places), (count, self.count))

@@ -54,7 +54,7 @@ class Refiner:
             unit = float(1 / estimate.scale)
             angles = np.array(estimate.angles, np.float64) * unit
             rounding = ROUNDING * float(np.abs(angles).max()) + TINY
-            error = 2 * estimate.radius * unit * ptdf.forest.depth
+            error = 2 * estimate.radius * unit * ptdf.depth
             if error <= rounding or not estimate.refine():
                 return angles, error + rounding
 

@@ -21,7 +21,7 @@ class Grid:
 
     def __init__(self, network: Network, margin: mpq, injections: Iterable[mpq]) -> None:
         self.network, self.ptdf = network, topology_of(network).ptdf
-        branches = self.ptdf.branches
+        self.is_large, branches = topology_of(network).is_large, self.ptdf.branches
         self.unit, self.limited = branches.unit, branches.limited
         self.source, self.target = branches.source, branches.target
         self.holds, self.fails = branches.limits(margin)

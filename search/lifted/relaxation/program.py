@@ -27,10 +27,15 @@ _STRICT = 20 * TOLERANCE  # how far beyond its limit the LP puts a failing link
 _NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
 _ROWS_AT_ONCE = 6
 _FIRST_BOX = 16
+_MOST_ENTRIES = 2**24
 
 
 class IllConditioned(Exception):
     """Floats can prove nothing about this stage."""
+
+
+class TooLarge(Exception):
+    """So many links are in doubt that their rows would not fit in memory."""
 
 
 class _Rows(NamedTuple):
@@ -70,6 +75,8 @@ class Relaxation:
         self._moved += model.levers.surplus
         if not self._lodf.is_proved:
             raise IllConditioned
+        if len(self._links) * (len(model.levers.base) + 2 * len(self._links)) > _MOST_ENTRIES:
+            raise TooLarge
         self.slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:
             if (slips := self._lodf.slips(self._links, model.grid.holds, self._moved)) is None:
@@ -121,11 +128,19 @@ class Relaxation:
         self._add([row], np.zeros((1, len(levers.base))), -inf, budget)
         self.rows.effects[-1, : len(levers)] = levers.price
 
-    def solve(self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0) -> Solved:
-        """With `safety`, each flow keeps that far from its limit."""
+    def solve(
+        self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0, strict: bool = True
+    ) -> Solved:
+        """With `safety`, each flow keeps that far from its limit.
+
+        Unless it is `strict`, a link may fail with its flow exactly at the limit.
+        """
         trip_cost = self.model.trip_cost(case)
         while True:
             program = self._program(case.roles, safety)
+            if not strict:
+                program.lower[:] -= self.rows.strictness
+                program.upper[:] += self.rows.strictness
             solution = simplex.solve(program, basis, cutoff - trip_cost)
             if solution.status != "optimal" or not self._separate(case, program, solution, safety):
                 solution = solution._replace(cost=solution.cost + trip_cost)

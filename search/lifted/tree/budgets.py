@@ -37,6 +37,11 @@ class BudgetSchedule:
         is_hurried = self._is_gamble or seconds_left() < inf
         return self._patience + _WORTH_JUMPING * self._nodes if is_hurried else inf
 
+    @property
+    def can_step_back(self) -> bool:
+        """Whether a smaller budget would still prove much that is new."""
+        return self._patience <= 2 * _PATIENCE
+
     def step_back(self) -> None:
         self.budget = self._first if self._is_gamble else (2 * self._done + self.budget) / 3
         self._is_gamble = False

@@ -5,7 +5,6 @@ from time import monotonic
 
 from geom.numbers.epsilon import Eps
 from power.dc.sensitivities.floats import ROUNDING
-from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Plan, Tracker
 from search.lifted.exact.rows import ExactRows
@@ -39,7 +38,7 @@ class Incumbents:
         self.gap_share = -self.tie_width if self.is_exact else allowed / 2
         self._allowance = 100 * noise if self.is_exact else allowed / 5
         plain = gap is None and problem.options.stage_weights is None
-        self.by_horizon = plain and not topology_of(problem.network).is_large
+        self.by_horizon = plain and not model.grid.is_large
         self._plans: dict[int, tuple[Plan, float]] = {}
         self._primal_bounds: dict[int, float] = {}
         self._candidate: Candidate | None = None

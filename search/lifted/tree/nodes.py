@@ -21,11 +21,13 @@ from search.lifted.exact.program import ExactProgram
 from search.lifted.proof import Step
 from search.lifted.ranges.knapsack import Knapsack
 from search.lifted.relaxation.dual_bound import dual_bound, float_leaf
-from search.lifted.relaxation.program import IllConditioned, Relaxation, Solved
+from search.lifted.relaxation.program import IllConditioned, Relaxation, Solved, TooLarge
 from search.lifted.relaxation.rounding import Candidate
 from search.lifted.relaxation.simplex import Basis
 from search.lifted.tree.branching import Choice
 from search.lifted.tree.incumbents import Incumbents
+
+_FEW_ROWS = 30  # up to here, an exact LP on a small grid is quick
 
 
 class _Start(NamedTuple):
@@ -40,6 +42,7 @@ class Node:
     solved: Solved | None = None
     step: Step = field(default_factory=Step)
     failure: tuple[int, float] | None = None  # the link whose failure made it, and the cost before
+    is_restarted: bool = False
 
 
 class Deferred(NamedTuple):
@@ -62,6 +65,7 @@ class Tree:
         self.deferred: list[Deferred] = []
         self.or_more = False  # whether it assumes nothing about when the last stage comes
         self.met_horizon = False  # whether it ever relied on its number of stages
+        self.is_too_large = False
         self.nodes = 0
 
     @property
@@ -78,7 +82,11 @@ class Tree:
         """Returns whether it is complete."""
         self._tighten()
         stack = [self._root(case) for case in cases][::-1]
-        self._search(stack, most_nodes)
+        try:
+            self._search(stack, most_nodes)
+        except TooLarge:
+            self.is_too_large = True
+            return False
         self.deferred = [deferred for deferred in self.deferred if deferred.bound <= self.cutoff]
         return not stack
 
@@ -183,24 +191,47 @@ class Tree:
 
     def _prune(self, node: Node, solved: Solved, choice: Choice | bytes | None) -> list[Node]:
         """The LP offers nothing better. Prove that, by the cheapest means that will do."""
-        model, case, primal_bound = self._model, node.case, self._tighten()
-        lowest = min(self.cutoff, primal_bound) - 2 * self._incumbents.tie_width
+        is_candidate = node.case.is_adjacent and isinstance(choice, bytes)
+        if self._closes(node, solved, is_candidate):
+            return []
+        relaxation, is_large = solved.relaxation, self._model.grid.is_large
+        if choice is None and (is_large or len(relaxation.names) > _FEW_ROWS):
+            if not node.is_restarted:  # the simplex method may have lost its way
+                node.start, node.solved = _Start(relaxation, relaxation.idle_basis()), None
+                node.is_restarted = True
+                return [node]
+            # Or only the strictness of a failure is in the way.
+            solved = relaxation.solve(node.case, relaxation.idle_basis(), self.cutoff, strict=False)
+            if self._closes(node, solved, False):
+                return []
+        if is_large and self._uses_candidates and not self._incumbents.is_exact:
+            self._closes(node, solved, is_candidate, lowest=-inf)  # go on without its last digits
+            return []
+        return self._settle(node, choice)
+
+    def _closes(
+        self, node: Node, solved: Solved, is_candidate: bool, lowest: float | None = None
+    ) -> bool:
+        """By its dual bound, or by integers. One that is only above `lowest` defers it."""
+        if lowest is None:
+            lowest = min(self.cutoff, self._tighten()) - 2 * self._incumbents.tie_width
         for refined in (False, True):
             own = dual_bound(solved, refined)
             bound = own + solved.trip_cost
             if bound > self.cutoff or (self._uses_candidates and bound > lowest):
                 if bound <= self.cutoff:
-                    is_candidate = case.is_adjacent and isinstance(choice, bytes)
                     self.deferred.append(Deferred(bound, is_candidate, node))
                 is_kept = own and self._writer is not None
-                return self._close(node, float_leaf(solved, case, refined) if is_kept else None)
-            if not refined and (
-                leaf := integral_leaf(model, float_leaf(solved, case), self._target())
-            ):
-                return self._close(node, leaf)
-            if solved.solution.cost < lowest or not self._uses_candidates:
+                self._close(node, float_leaf(solved, node.case, refined) if is_kept else None)
+                return True
+            if not refined:
+                in_floats = float_leaf(solved, node.case)
+                if (leaf := integral_leaf(self._model, in_floats, self._target())) is not None:
+                    self._close(node, leaf)
+                    return True
+            if solved.solution.cost < (lowest if self._uses_candidates else self.cutoff):
                 break
-        return self._settle(node, choice)
+        return False
 
     def _target(self) -> Eps:
         return max(self._incumbents.rank(self.stages), Eps(self._model.value(self.cutoff)))

@@ -16,11 +16,11 @@ from typing import Any
 
 from gmpy2 import mpq
 
+from geom.errors import warn
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import power_of_ten_below
 from geom.support import deadline
 from geom.support.threads import one_thread
-from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.core.tracker import Tracker
 from search.lifted.cases import Case
@@ -83,7 +83,7 @@ class Search:
         incumbents = self.incumbents
         while True:
             trees = self._deepen()
-            if self._problem.options.gap is not None or topology_of(self._problem.network).is_large:
+            if self._problem.options.gap is not None or self._model.grid.is_large:
                 incumbents.round_candidate()
             self._claim(trees)
             self._resolve(trees)
@@ -140,6 +140,8 @@ class Search:
                     is_complete = tree.grow(self._cases(stages), schedule.most_nodes - nodes)
                     nodes += tree.nodes
                     if not is_complete:
+                        if tree.is_too_large and not schedule.can_step_back:
+                            self._give_up()
                         schedule.step_back()
                         break
                     trees[stages] = tree
@@ -151,6 +153,14 @@ class Search:
                 schedule.step_on(nodes, incumbents.primal_bound(len(listed)))
             if nodes > _WORTH_PROBING and incumbents.uses_candidates:
                 self._probe(len(listed) + 1, schedule.budget - floor, nodes // 6)
+
+    def _give_up(self) -> None:
+        self._probe(self._longest, 0, _WORTH_PROBING)
+        warn(
+            "the search stopped with its best plan so far, as thousands of links could fail at "
+            "once; start from a secure dispatch (see --save), or use --horizon 1"
+        )
+        raise deadline.TimeUp("too many links are in doubt")
 
     def _record_optimum(self, tree: Tree) -> None:
         """Of a shorter horizon, as soon as it is known, so that a time limit does not lose it."""
@@ -164,7 +174,7 @@ class Search:
         """Wait and then redispatch; or shed a little first; or anything, but in two stages."""
         lengths = range(2, min(longest, self._longest) + 1)
         probes = [(stages, own) for stages in lengths for own in (0, allowance / 4)]
-        for stages, own in [*probes, (2, inf)]:
+        for stages, own in dict.fromkeys([*probes, (2, inf if allowance else 0)]):
             Tree(self.incumbents, stages, self._everything, own).grow(self._cases(stages), nodes)
 
     def _cases(self, stages: int) -> list[Case]:
