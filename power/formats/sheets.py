@@ -35,6 +35,7 @@ _GROUPED = re.compile(  # such as 1 234 and 1.234,5
 )
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 30
+_FAR_CELL, _FAR_COLUMN = re.compile(rb'<c r="[A-Z]{3}(\d+)"'), 703  # from column AAA on
 _VALUES_IN_A_ROW = 10  # what one costs, even if it is empty
 
 
@@ -126,12 +127,13 @@ def _check_archive(data: bytes) -> None:
     with ZipFile(io.BytesIO(data)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.check_unpacked(size, len(data))
-        elements = 0
+        elements = wide_rows = 0
         for member in archive.infolist() if size > limits.MAX_VALUES else ():
             with archive.open(member) as stream:
                 while block := stream.read(2**20):
                     elements += block.count(b"<") - block.count(b"</")
-                    limits.check_values(elements)
+                    wide_rows += len(set(_FAR_CELL.findall(block)))
+                    limits.check_values(max(elements, wide_rows * _FAR_COLUMN))
 
 
 def number_reader(marks: set[str]) -> NumberReader:

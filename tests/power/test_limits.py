@@ -126,6 +126,8 @@ def test_the_blanks_before_a_far_cell_count(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_VALUES", 50_000)
     rows = [[*row, *[None] * 16_000, "x"] for row in LINKS * 2]
     refuses(write_workbook(tmp_path / "far.xlsx", {"links": rows}), "'links', row 4: .*50,000")
+    monkeypatch.setattr(limits, "MAX_VALUES", 2000)  # so large a sheet is not even opened
+    refuses(tmp_path / "far.xlsx", "it holds more than the limit of 2,000 values")
 
 
 @pytest.mark.parametrize(
