@@ -24,7 +24,17 @@ from .lp.solve import LPResult as LPResult, solve_lp as solve_lp
 from .numbers.epsilon import Eps as Eps
 from .numbers.rational import rational as rational
 from .plot.pictures import draw as draw, draw_sweep as draw_sweep
-from .polyhedra.polyhedron import Polyhedron as Polyhedron, Polytope as Polytope
+from .polyhedra.incidence import (
+    Incidence as Incidence,
+    edges as edges,
+    point_incidence as point_incidence,
+    row_incidence as row_incidence,
+)
+from .polyhedra.polyhedron import (
+    Polyhedron as Polyhedron,
+    Polytope as Polytope,
+    convex_hull as convex_hull,
+)
 from .polyhedra.redundancy import redundancy as redundancy
 from .representation.planes import Halfspace as Halfspace, Hyperplane as Hyperplane
 from .representation.redundancy import Redundancy as Redundancy

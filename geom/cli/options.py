@@ -1,13 +1,18 @@
 """The commands and options of `geom`."""
 
+from collections.abc import Callable
+from functools import partial
+
 from geom.support.frame import Parser, new_program
+
+Adder = Callable[[str, str, str], Parser]
 
 
 def build_parser() -> Parser:
     parser, add_command = new_program("geom", "Exact polyhedra in cdd and lrs files (.ine, .ext).")
 
-    def command(name: str, about: str, example: str) -> Parser:
-        added = add_command(name, f"geom.cli.commands:{name}", about, example)
+    def command(module: str, name: str, about: str, example: str) -> Parser:
+        added = add_command(name, f"geom.cli.{module}:{name}", about, example)
         added.add_argument(
             "file",
             metavar="FILE",
@@ -28,15 +33,35 @@ def build_parser() -> Parser:
         )
         return added
 
+    _add_constructions(partial(command, "commands"))
+    _add_questions(partial(command, "questions"))
+    return parser
+
+
+def _add_constructions(command: Adder) -> None:
     convert = command("convert", "From inequalities to vertices, or back.", "cube.ine -o cube.ext")
     sweep = command("sweep", "Sweep a polytope down to x_K = 0.", "prism.ext -k 2")
     proj = command("proj", "Project onto x_K = 0, or onto some coordinates.", "prism.ext -k 2")
     cube = command("cube", "All points between 0 and a polytope.", "prism.ext -o below.ine")
     project = command("project", "The shadow on some coordinates.", "big.ine --onto 0,1 --to ext")
+    preimage = command(
+        "preimage", "All x for which M x + t is in a set.", "square.ine --matrix '1,1;0,2'"
+    )
+    preimage.add_argument("--matrix", required=True, metavar="A,B;C,D", help="M, row by row")
+    preimage.add_argument("--shift", metavar="A,B,...", help="t (default: 0)")
+    hull = command("hull", "The closed convex hull of several polyhedra.", "one.ine two.ext")
+    hull.add_argument("others", metavar="MORE", nargs="*", default=[], help="the other files")
+    difference = command(
+        "difference", "What lies outside another set, in pieces.", "big.ine hole.ine -o part.ine"
+    )
+    difference.add_argument("other", metavar="OTHER", help="the set to take away")
+    difference.add_argument(
+        "-o", "--out", metavar="FILE", help="write each piece here, with -1, -2, ... in the name"
+    )
     redund = command("redund", "Name the redundant rows, and drop them.", "big.ine -o lean.ine")
-    for each in (convert, sweep, proj, cube, project, redund):
+    for each in (convert, sweep, proj, cube, project, preimage, hull, redund):
         each.add_argument("-o", "--out", metavar="FILE", help="write here, not to the screen")
-    for each in (convert, sweep, proj, cube, project):
+    for each in (convert, sweep, proj, cube, project, preimage, hull, difference):
         each.add_argument(
             "--to",
             choices=["ine", "ext"],
@@ -52,7 +77,25 @@ def build_parser() -> Parser:
         "--onto", required=True, metavar="I,J,...", help="the coordinates to keep, counted from 0"
     )
 
+
+def _add_questions(command: Adder) -> None:
     command("volume", "The exact volume of a polytope.", "cube.ine")
+    points = command("points", "List a polytope's integer points.", "cube.ine --count")
+    points.add_argument("--count", action="store_true", help="only count them, storing none")
+    nearest = command("nearest", "The nearest point of a polyhedron.", "cube.ine --point 3,-1,1/2")
+    nearest.add_argument("--point", required=True, metavar="A,B,...", help="where to measure from")
+    ball = command("ball", "The largest ball inside: the Chebyshev centre.", "cube.ine")
+    ball.add_argument(
+        "--tolerance",
+        default="1e-9",
+        metavar="T",
+        help="how far the radius may fall short of the best (default: 1e-9)",
+    )
+    ball.add_argument(
+        "--within-hull", action="store_true", help="for a flat set, a ball of its own dimension"
+    )
+    command("incidence", "The file's rows, from 1, at each vertex or on each facet.", "cube.ine")
+    command("edges", "The pairs of a file's points, from 1, that are edges.", "cloud.ext")
     faces = command("faces", "Count or list a polyhedron's faces.", "cube.ine --list 1")
     faces.add_argument("--list", type=int, metavar="DIM", help="list the faces of this dimension")
 
@@ -87,4 +130,3 @@ def build_parser() -> Parser:
         help="the coefficients (default: the file's maximize or minimize line)",
     )
     maximize.add_argument("--minimize", action="store_true", help="find the least value instead")
-    return parser

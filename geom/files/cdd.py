@@ -107,10 +107,7 @@ def file_of(polyhedron: Polyhedron, representation: Representation) -> CddFile:
 
 def polyhedron_of(file: CddFile, backend: Backend = "native") -> Polyhedron:
     given = _given(file)
-    if isinstance(given, Generators):
-        points, lines = (list(filter(any, rows)) for rows in (given.points, given.lines))
-        given = Generators(given.ambient_dim, points, lines)
-    return Polyhedron._built(given, backend)
+    return Polyhedron._built(given.completed() if isinstance(given, Generators) else given, backend)
 
 
 def hyperplanes_of(file: CddFile) -> list[Hyperplane]:

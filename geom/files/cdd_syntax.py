@@ -101,7 +101,16 @@ def _read_body(parsed: CddFile, words: list[_Word], last_line: int, snap: mpq | 
             for entry, (_, word) in zip(entries, words[3:], strict=True)
         )
     whole, spare = divmod(len(entries), size)
-    if spare or (count.isdigit() and int(count) != whole):
+    announced = int(count) if count.isdigit() else whole
+    # Rows that share a line point to a wrong width, not to a wrong count.
+    starts = range(3, len(words), size)
+    if announced < whole and not spare and all(words[i - 1][0] < words[i][0] for i in starts):
+        parsed.doubts.append(
+            f"line {line}: the row count is {count}, but the body has {whole} rows; "
+            f"as in lrs, those from line {words[starts[announced]][0]} on were left out"
+        )
+        entries = entries[: announced * size]
+    elif spare or announced != whole:
         extra = f" and {spare} more numbers" if spare else ""
         raise InputError(
             f"line {line}: the row count is {count}, but the body has {whole} rows "

@@ -58,22 +58,20 @@ def read_generators(
     lines: Rows | None = None,
     ambient_dim: int | None = None,
     snap: Snap = None,
+    keep_all: bool = False,
 ) -> Generators:
-    """Directions without any vertex make a cone at the origin, as they do in cdd."""
+    """With `keep_all`, there is one row for each that is given, and no other."""
     width, tolerance = _stated_width(ambient_dim, vertices, rays, lines), tolerance_of(snap)
     cloud = plain_matrix(snapped(vertices, tolerance))
-    points = point_rows(without_interior(cloud), width)
+    points = point_rows(cloud if keep_all else without_interior(cloud), width)
     width = len(points[0]) - 1 if points else width
     directions: list[list[Row]] = []
-    for noun, given in (("ray", rays), ("line", lines)):
-        found = [] if given is None else matrix(snapped(given, tolerance), noun, width)
+    for noun, rows in (("ray", rays), ("line", lines)):
+        found = [] if rows is None else matrix(snapped(rows, tolerance), noun, width)
         width = len(found[0]) if found else width
         directions.append(list(map(row_of_direction, found)))
-    width = width or 0
-    if any(directions) and not points:
-        points = [unit(width + 1, 0)]
-    ray_rows, line_rows = (list(filter(any, rows)) for rows in directions)
-    return Generators(width, points + ray_rows if ray_rows else points, line_rows)
+    given = Generators(width or 0, points + directions[0], directions[1])
+    return given if keep_all or not any(directions) else given.completed()
 
 
 def box_rows(sides: Sequence[Interval]) -> list[Row]:

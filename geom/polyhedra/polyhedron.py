@@ -13,16 +13,17 @@ from typing import Literal, NamedTuple, Self, TypeVar, overload
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.linalg.integer import evaluate, integer_row, negate, primitive, unit
+from geom.linalg.integer import evaluate, integer_row, negate, unit
+from geom.numbers.arrays import column_count
 from geom.numbers.bounds import Bounds, one_sided
 from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, vector
 from geom.numbers.snap import Snap
 from geom.polyhedra.inputs import Numbers, Rows, box_rows, dimension, read_generators, read_system
 from geom.polyhedra.queries import Queries
-from geom.representation import affine, cddlib, constructions, minkowski, sweeps
+from geom.representation import affine, cddlib, constructions, inscribed, minkowski, sweeps
 from geom.representation.description import Description
 from geom.representation.generators import Generators
-from geom.representation.planes import Halfspace, Hyperplane
+from geom.representation.planes import Halfspace, Hyperplane, point_of
 from geom.representation.shape import CHEAP, Shape
 from geom.representation.system import System
 
@@ -33,6 +34,11 @@ _MOST_DIMENSIONS_TO_CUT = 12  # beyond this, two small polytopes can meet in a h
 
 
 class InscribedBox(NamedTuple):
+    center: Vector
+    radius: mpq
+
+
+class InscribedBall(NamedTuple):
     center: Vector
     radius: mpq
 
@@ -166,6 +172,24 @@ class Polyhedron(Queries):
         theirs = other._system
         return type(self)(self._system.plus(theirs.rows, theirs.equations))
 
+    def difference(self, other: Polyhedron) -> list[Self]:
+        """The closure of what lies outside `other`, in pieces of this set's dimension.
+
+        Their relative interiors are disjoint. (`p - q` is the Pontryagin difference.)
+
+        >>> [piece.vertices for piece in Polytope.box([0], [5]).difference(Polytope.box([1], [2]))]
+        [((mpq(0,1),), (mpq(1,1),)), ((mpq(2,1),), (mpq(5,1),))]
+        """
+        common = self.intersection(other)
+        if common.dim < self.dim:
+            return [self]
+        pieces, rest, facets = [], self, common.facets
+        for facet, least in zip(facets, self._least([f._row for f in facets]), strict=True):
+            if least.status == "unbounded" or least.value < 0:
+                rest, beyond = rest.split(Hyperplane._from_row(facet._row))
+                pieces.append(beyond)
+        return pieces
+
     def minkowski_sum(self, other: Other) -> Self | Other:
         self._require_same_space(other)
         kind = self._wider_kind(other)
@@ -209,6 +233,26 @@ class Polyhedron(Queries):
             self._try_converting()
         return type(self)(affine.image(self._source, rows, offsets))
 
+    def preimage(self, M: Rows, shift: Numbers | None = None) -> Polyhedron:
+        """All x for which M x + shift lies in the set. `p @ M` is the same.
+
+        >>> Polytope.box([0], [1]).preimage([[1, 1]], [-3])
+        <Polyhedron of dimension 2 in R^2: 2 vertices, 1 line, 2 facets>
+        """
+        rows = matrix(M, "row", column_count(M))
+        if len(rows) != self.ambient_dim:
+            raise InputError(
+                f"the matrix has {len(rows)} rows, but the set has {self.ambient_dim} coordinates"
+            )
+        offsets = (ZERO,) * len(rows) if shift is None else vector(shift, "shift", len(rows))
+        width, source = len(rows[0]) if rows else column_count(M) or 0, self._source
+        lifted = None
+        if isinstance(source, Generators) or (
+            isinstance(source, Description) and width == len(rows)
+        ):
+            lifted = affine.lift(source, rows, offsets, width)
+        return Polyhedron(lifted or affine.preimage(self._system, rows, offsets, width))
+
     def project(self, coordinates: Iterable[int]) -> Self:
         """The shadow in the space of the given coordinates, in their given order."""
         return self.affine_image([unit(self.ambient_dim, self._coordinate(k)) for k in coordinates])
@@ -241,7 +285,7 @@ class Polyhedron(Queries):
     def inscribed_box(self) -> InscribedBox:
         """The centre and half-width of the largest axis-parallel cube inside.
 
-        This is the Chebyshev centre in the maximum norm; the Euclidean one is irrational.
+        This is the Chebyshev centre in the maximum norm.
 
         >>> Polytope.from_vertices([(0, 0), (4, 0), (0, 4)]).inscribed_box()
         InscribedBox(center=(mpq(1,1), mpq(1,1)), radius=mpq(1,1))
@@ -249,14 +293,32 @@ class Polyhedron(Queries):
         self._require_points("a box inside")
         if self.equations:
             return InscribedBox(self.interior_point(), ZERO)
-        rows = [primitive((*row, -sum(map(abs, row[1:])))) for row in self._system.rows]
-        width = self.ambient_dim + 1
-        boxes = Polyhedron(System(width, [*rows, unit(width + 1, width)]))
-        if next(boxes._least([negate(unit(width + 1, width))])).status == "unbounded":
-            self._require_bounded("it holds boxes of every size")
-            return InscribedBox((), ZERO)  # only R^0 is bounded and has no rows
-        *center, radius = boxes.argmax(unit(width, width - 1)).interior_point()
-        return InscribedBox(tuple(center), radius)
+        norms = [mpq(sum(map(abs, row[1:]))) for row in self._system.rows]
+        return InscribedBox(*self._roomiest(norms, "it holds boxes of every size"))
+
+    def inscribed_ball(
+        self, tolerance: Number = "1e-9", *, within_hull: bool = False
+    ) -> InscribedBall:
+        """The Euclidean Chebyshev centre, and the radius of a ball around it that is inside.
+
+        The best radius is mostly irrational. This one falls short of it by at most `tolerance`,
+        and by at most that share. A flat set has radius 0, unless the ball is `within_hull`.
+
+        >>> Polytope.from_vertices([(0, 0), (4, 0), (0, 3)]).inscribed_ball()
+        InscribedBall(center=(mpq(1,1), mpq(1,1)), radius=mpq(1,1))
+        """
+        if (share := (allowed := rational_at("tolerance", tolerance)) / 2) <= 0:
+            raise InputError("the tolerance must be positive")
+        self._require_points("a ball inside")
+        if self.equations and not within_hull:
+            return InscribedBall(self.interior_point(), ZERO)
+        squares = inscribed.squared_norms(self._system.rows, self._equation_rows)
+        while True:
+            norms = [inscribed.root_above(square, share) for square in squares]
+            center, radius = self._roomiest(norms, "it holds balls of every size")
+            if radius * share <= allowed:
+                return InscribedBall(center, radius)
+            share = allowed / (2 * radius)
 
     def __and__(self, other: Polyhedron | Halfspace | Hyperplane) -> Self:
         if isinstance(other, Halfspace | Hyperplane):
@@ -295,6 +357,9 @@ class Polyhedron(Queries):
     def __neg__(self) -> Self:
         return self * -1
 
+    def __matmul__(self, M: Rows) -> Polyhedron:
+        return self.preimage(M)
+
     def __rmatmul__(self, M: Rows) -> Self:
         return self.affine_image(M)
 
@@ -303,6 +368,19 @@ class Polyhedron(Queries):
         if backend not in ("native", "cdd"):
             raise InputError(f"unknown backend {quote(backend)}; choose 'native' or 'cdd'")
         return cls(cddlib.convert(given) if backend == "cdd" else given)
+
+    def _roomiest(self, norms: list[mpq], hence: str) -> tuple[Vector, mpq]:
+        """The middle of the best centres, and their radius."""
+        pairs = inscribed.with_room(self._system, norms)
+        best = pairs.region().least(negate(unit(pairs.ambient_dim + 1, pairs.ambient_dim)))
+        if best.status == "unbounded":
+            return self._require_bounded(hence).interior_point(), ZERO  # a single point
+        if len(best.binding) == pairs.ambient_dim:  # they are independent, so there is no other
+            middle = point_of(best.generator)
+        else:
+            level = integer_row((best.value, *[ZERO] * self.ambient_dim, ONE))
+            middle = Polyhedron(pairs.plus((), [level])).interior_point()
+        return middle[:-1], middle[-1]
 
     def _narrowed(self) -> Polyhedron:
         """As a `Polytope`, if it is one."""
@@ -338,3 +416,26 @@ class Polytope(Polyhedron):
         polytope = cls.__new__(cls)
         vars(polytope).update(vars(Polyhedron._built(given, backend)._require_bounded()))
         return polytope
+
+
+@overload
+def convex_hull(*sets: Polytope) -> Polytope: ...
+@overload
+def convex_hull(*sets: Polyhedron) -> Polyhedron: ...
+def convex_hull(*sets: Polyhedron) -> Polyhedron:
+    """The smallest closed convex set that contains them all: a `Polytope`, if they all are.
+
+    >>> convex_hull(Polytope.box([0, 0], [1, 1]), Polytope.from_vertices([(2, 2)])).volume()
+    mpq(2,1)
+    """
+    if not sets or not isinstance(sets[0], Polyhedron):
+        found = quote(sets[0]) if sets else "nothing"
+        raise InputError(f"expected one polyhedron after another, found {found}")
+    for other in sets:
+        sets[0]._require_same_space(other)
+    kind = Polytope if all(isinstance(p, Polytope) for p in sets) else Polyhedron
+    if len(parts := [p for p in sets if not p.is_empty]) == 1:
+        return kind(parts[0]._source)
+    points = dict.fromkeys(point for p in parts for point in p._generators.points)
+    lines = [line for p in parts for line in p._generators.lines]
+    return kind(Generators(sets[0].ambient_dim, list(points), lines))

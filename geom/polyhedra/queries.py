@@ -16,12 +16,14 @@ from geom.lp.region import Least
 from geom.measure import volume
 from geom.measure.triangulation import Pulling
 from geom.numbers.arrays import plain_matrix
-from geom.numbers.rational import ZERO, Vector, vector
+from geom.numbers.rational import ZERO, Vector, dot, vector
 from geom.polyhedra.inputs import Numbers, Rows
 from geom.polyhedra.sketch import sketch
 from geom.representation import points
+from geom.representation.description import Description
 from geom.representation.generators import Generators
 from geom.representation.listing import direction_of
+from geom.representation.nearest import step_to_nearest
 from geom.representation.planes import inner_point, point_of, point_row, point_rows
 from geom.representation.shape import HUGE, Shape, conversion_size
 from geom.representation.system import System
@@ -33,6 +35,11 @@ if TYPE_CHECKING:
 class Optimum(NamedTuple):
     value: mpq
     point: Vector
+
+
+class Nearest(NamedTuple):
+    point: Vector
+    squared_distance: mpq
 
 
 class Queries(Shape):
@@ -50,6 +57,21 @@ class Queries(Shape):
         """The value of `maximize` alone."""
         row, scale = self._cost_row(direction, -1)
         return self._settled(next(self._least([row])), "maximum").value / scale
+
+    def nearest(self, point: Numbers) -> Nearest:
+        """The point of the set at the least Euclidean distance, and the square of that distance.
+
+        >>> from geom import Polytope
+        >>> Polytope.from_vertices([(0, 0), (1, 0), (0, 1)]).nearest([1, 1])
+        Nearest(point=(mpq(1,2), mpq(1,2)), squared_distance=mpq(1,2))
+        """
+        start, source = vector(point, "point", self.ambient_dim), self._source
+        self._require_points("a nearest point")
+        by_rows = isinstance(source, System) or (
+            isinstance(source, Description) and len(source.rows) < len(source.points)
+        )
+        step = step_to_nearest(self._system if by_rows else self._generators, start)
+        return Nearest(tuple(x + y for x, y in zip(start, step, strict=True)), dot(step, step))
 
     def interior_point(self) -> Vector:
         """A point of the relative interior: the mean of the vertices, plus the rays.

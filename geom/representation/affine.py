@@ -16,8 +16,7 @@ from geom.representation.system import System
 
 def image(source: Source, matrix: Sequence[Vector], shift: Vector) -> Source:
     """The image under x ↦ matrix · x + shift."""
-    top = (ONE, *[ZERO] * source.ambient_dim)
-    forward = _scaled([top, *((t, *row) for t, row in zip(shift, matrix, strict=True))])
+    forward = _homogeneous(matrix, shift, source.ambient_dim)
     if isinstance(source, Generators):
         return _moved(source, forward)
     backward = _inverse_transposed(forward) if len(matrix) == source.ambient_dim else None
@@ -32,9 +31,35 @@ def image(source: Source, matrix: Sequence[Vector], shift: Vector) -> Source:
     return Description(source.ambient_dim, points, source.tight, rows, equations, lines)
 
 
+def preimage(system: System, matrix: Sequence[Vector], shift: Vector, width: int) -> System:
+    """All x in R^width whose image lies in the set."""
+    columns = list(zip(*_homogeneous(matrix, shift, width), strict=True))
+    return System(width, _apply(columns, system.rows), _apply(columns, system.equations))
+
+
+def lift(
+    source: Description | Generators, matrix: Sequence[Vector], shift: Vector, width: int
+) -> Source | None:
+    """The preimage from the generators, if the map reaches every point."""
+    forward = _homogeneous(matrix, shift, width)
+    if (backward := _inverse_transposed(forward)) is None:
+        return None
+    inverse = list(zip(*backward, strict=True))
+    points, lines = _apply(inverse, source.points), _apply(inverse, source.lines)
+    if isinstance(source, Description) and width == source.ambient_dim:
+        given = preimage(System(width, source.rows, source.equations), matrix, shift, width)
+        return Description(width, points, source.tight, given.rows, given.equations, lines)
+    return Generators(width, points, [*lines, *Echelon(forward).kernel(width + 1)])
+
+
 def diagonal(entries: Sequence[mpq]) -> list[Vector]:
     size = len(entries)
     return [(*[ZERO] * j, entry, *[ZERO] * (size - j - 1)) for j, entry in enumerate(entries)]
+
+
+def _homogeneous(matrix: Sequence[Vector], shift: Vector, width: int) -> list[Row]:
+    rows = ((t, *row) for t, row in zip(shift, matrix, strict=True))
+    return _scaled([(ONE, *[ZERO] * width), *rows])
 
 
 def _moved(source: Description | Generators, forward: Sequence[Row]) -> Generators:
@@ -71,9 +96,15 @@ def _scaled(matrix: Sequence[Sequence[mpq]]) -> list[Row]:
 
 
 def _inverse_transposed(matrix: Sequence[Row]) -> list[Row] | None:
+    """Of a right inverse, if the matrix is wide. None if its rows are dependent."""
     size = len(matrix)
     pivots = Echelon(unit(size, i) + row for i, row in enumerate(matrix)).pivots
     if min(pivots) < size:
         return None
-    columns = range(size, 2 * size)
-    return _scaled([[mpq(pivots[c][i], pivots[c][c]) for c in columns] for i in range(size)])
+    columns = range(size, size + len(matrix[0]))
+    return _scaled(
+        [
+            [mpq(pivots[c][i], pivots[c][c]) if c in pivots else ZERO for c in columns]
+            for i in range(size)
+        ]
+    )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from geom import bitsets
-from geom.linalg.integer import Row
+from geom.linalg.integer import Row, unit
 from geom.representation import conversion
 from geom.representation.description import Description
 from geom.representation.system import System, span
@@ -37,6 +37,13 @@ class Generators:
     @cached_property
     def dual(self) -> System:
         return System(self.ambient_dim + 1, _lifted(self.points), _lifted(self.lines))
+
+    def completed(self) -> "Generators":
+        """Without zero rows. Directions without any point make a cone at the origin, as in cdd."""
+        points, lines = (list(filter(any, rows)) for rows in (self.points, self.lines))
+        if (self.points or self.lines) and not any(point[0] for point in points):
+            points.insert(0, unit(self.ambient_dim + 1, 0))
+        return Generators(self.ambient_dim, points, lines)
 
     def extreme(self) -> "Generators":
         """Without the redundant ones, by linear programs."""

@@ -142,3 +142,41 @@ def test_long_work_shows_its_state_on_a_terminal(monkeypatch):
     monkeypatch.setattr(status, "_PATIENCE", 0)
     status.with_status(work)(None)
     assert sys.stderr.getvalue().endswith(" \r")
+
+
+def test_hull_difference_and_preimage(geom_command, tmp_path):
+    square, hole = geom.read_polytope("square.ine"), Polytope.box([1, 1], [3, 3])
+    geom.write_polytope(hole, "hole.ext")
+    geom_command("hull", "square.ine", "hole.ext", "-o", "hull.ine")
+    assert geom.read_polytope("hull.ine").volume() == 8
+    geom_command("difference", "square.ine", "hole.ext", "-o", "part.ext")
+    pieces = [geom.read_polytope(path) for path in sorted(tmp_path.glob("part*"))]
+    assert pieces == square.difference(hole)
+    assert len(geom_command.json("difference", "square.ine", "hole.ext")["pieces"]) == 2
+    assert geom_command("difference", "hole.ext", "hull.ine")[1] == "* nothing is left\n"
+    status, _, error = geom_command("difference", "hull.ine", "part-1.ext", "-o", "part.ext")
+    assert (status, geom.read_polytope("part-1.ext")) == (2, pieces[0])
+    status, _, error = geom_command("hull", "square.ine", "prism.ext")
+    assert (status, "prism.ext: the sets lie in different spaces" in error) == (2, True)
+    found = geom_command.json("preimage", "square.ine", "--matrix", "-1;2", "--shift", "1,0")
+    assert found["vertices"] == [["0"], ["1"]]
+
+
+def test_points_nearest_ball_incidence_and_edges(geom_command):
+    assert geom_command("points", "square.ine")[1].splitlines()[:2] == ["0 0", "0 1"]
+    assert geom_command.json("points", "prism.ext", "--count") == {"count": 8}
+    near = geom_command.json("nearest", "square.ine", "--point", "-1,1/2")
+    assert near == {"point": ["0", "1/2"], "squared_distance": "1"}
+    assert geom_command("ball", "square.ine")[1] == "centre (1, 1)\nradius 1\n"
+    with open("wedge.ext", "w") as stream:
+        stream.write("V-representation\nbegin\n4 3 integer\n0 0 1\n1 1 0\n1 2 0\n1 0 0\nend\n")
+    assert geom_command("edges", "wedge.ext")[1] == "1 3\n1 4\n3 4\n"
+    lines = ["-x1 <= 0: rows 2 3 4", "-x0 <= 0: rows 1 4", "x0 <= 2: rows 1 3"]
+    assert geom_command("incidence", "wedge.ext")[1].splitlines() == lines
+    assert geom_command.json("incidence", "square.ine")["incidence"] == [
+        [1, 2],
+        [2, 4],
+        [1, 3],
+        [3, 4],
+    ]
+    assert geom_command("edges", "square.ine")[0] == 2

@@ -153,3 +153,11 @@ def test_lrs_may_break_a_line_anywhere(tmp_path):
         )
     nothing = f"{BANNER}linearity 1 1\n{HEAD}end\n\nNo feasible solution\n"
     assert read(tmp_path, nothing) == Polytope.empty(3)
+
+
+def test_rows_beyond_the_count_are_left_out_as_in_lrs(tmp_path):
+    with pytest.warns(geom.InputWarning, match="count is 2.* has 3 rows.* from line 5 on"):
+        found = read(tmp_path, "begin\n2 2 integer\n0 1\n2 -1\n1 -1\nend\n")
+    assert found.vertices == ((0,), (2,))
+    with pytest.raises(geom.InputError, match="row count is 2"):  # here the width is wrong
+        read(tmp_path, "begin\n2 2 integer\n0 1 0 0\n2 -1 0 0\nend\n")

@@ -1,0 +1,131 @@
+"""Incidence and edges by the user's own numbers of rows or points, redundant ones included."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from geom import bitsets
+from geom.linalg.echelon import Echelon
+from geom.linalg.integer import Row, evaluate, primitive
+from geom.numbers.snap import Snap
+from geom.polyhedra.inputs import Numbers, Rows, read_generators, read_system
+from geom.polyhedra.polyhedron import Polyhedron
+from geom.representation.generators import Generators
+from geom.representation.listing import row_of_direction
+from geom.representation.planes import point_row
+from geom.representation.system import System
+from geom.support.deadline import checkpoint
+from geom.support.progress import report
+
+Positions = tuple[int, ...]
+
+
+class Incidence(NamedTuple):
+    """The input is the given rows, or points, in their order. The output is the `polyhedron`'s
+    other form: its `vertices` and then its `rays`, or its `facets`.
+    """
+
+    polyhedron: Polyhedron
+    of_output: tuple[Positions, ...]  # for each, its positions in the input
+    of_input: tuple[Positions, ...]  # for each, its positions in the output
+
+
+def row_incidence(
+    A: Rows, b: Numbers, A_eq: Rows | None = None, b_eq: Numbers | None = None, *, snap: Snap = None
+) -> Incidence:
+    """Which rows of A x ≤ b, and then of A_eq x = b_eq, are tight at each vertex and ray.
+
+    >>> row_incidence([[-1, 0], [0, -1], [1, 1], [1, 0]], [0, 0, 1, 1]).of_output
+    ((0, 1), (0, 2), (1, 2, 3))
+    """
+    system = read_system(A, b, A_eq, b_eq, snap=snap)
+    return incidence(Polyhedron(system), [*system.rows, *system.equations], are_points=False)
+
+
+def point_incidence(
+    points: Rows, rays: Rows | None = None, lines: Rows | None = None, *, snap: Snap = None
+) -> Incidence:
+    """Which of the points, and then of the rays and lines, lie on each facet of their hull.
+
+    >>> point_incidence([(0, 0), (2, 0), (1, 1), (0, 2)]).of_input
+    ((0, 1), (0, 2), (2,), (1, 2))
+    """
+    return incidence(*_numbered(points, rays, lines, snap), are_points=True)
+
+
+def edges(
+    points: Rows, rays: Rows | None = None, lines: Rows | None = None, *, snap: Snap = None
+) -> list[tuple[int, int]]:
+    """The edges of the hull, as pairs of positions among the points and then the rays.
+
+    Of equal points, the first is named. A large hull is not computed: linear programs decide.
+
+    >>> edges([(0, 0), (1, 1), (2, 0), (0, 2), (2, 2)])
+    [(0, 2), (0, 3), (2, 4), (3, 4)]
+    """
+    return edges_among(*_numbered(points, rays, lines, snap))
+
+
+def incidence(polyhedron: Polyhedron, given: Sequence[Row], are_points: bool) -> Incidence:
+    corners, facets = _corners(polyhedron.described()), [f._row for f in polyhedron.facets]
+    if are_points:
+        inputs, outputs, known = corners, facets, polyhedron._facets_at
+        space = _lineality(polyhedron)
+    else:
+        inputs, outputs, known = facets, corners, polyhedron._incidence
+        space = Echelon(polyhedron._equation_rows)
+    settled, listed = dict(zip(inputs, known, strict=False)), bitsets.full(len(outputs))
+    sets = []
+    for row in given:
+        if (bits := settled.get(primitive(space.reduce(row)))) is None:
+            checkpoint()
+            bits = bitsets.from_flags([not value for value in evaluate(row, outputs)])
+        is_no_limit = not are_points and row[0] and not any(row[1:])
+        sets.append(0 if is_no_limit else bits & listed)
+    of_output, of_input = (
+        tuple(tuple(bitsets.members(bits)) for bits in table)
+        for table in (bitsets.transpose(sets, len(outputs)), sets)
+    )
+    return Incidence(polyhedron, of_output, of_input)
+
+
+def edges_among(polyhedron: Polyhedron, given: Sequence[Row]) -> list[tuple[int, int]]:
+    corners, lines = _corners(polyhedron), _lineality(polyhedron)
+    first = {primitive(lines.reduce(row)): i for i, row in reversed(list(enumerate(given)))}
+    if polyhedron._known is None:
+        pairs = _edges_by_programs(Generators(polyhedron.ambient_dim, corners, lines.rows))
+    else:
+        pairs = [bitsets.members(face._bits) for face in polyhedron.iter_faces(lines.rank + 1)]
+    # The apex of a cone need not have been given.
+    ends = ([first[corners[k]] for k in pair if corners[k] in first] for pair in pairs)
+    return sorted((min(pair), max(pair)) for pair in ends if len(pair) == 2)
+
+
+def _edges_by_programs(extreme: Generators) -> list[list[int]]:
+    """The edges at a vertex are the facets of the cone of rows that are zero on it."""
+    dual, pairs = extreme.dual, []
+    for i, vertex in enumerate(dual.rows):
+        if vertex[1]:
+            report(f"{i:,} of {len(dual.rows):,} points done")
+            cone = System(dual.ambient_dim, dual.rows, [*dual.equations, vertex])
+            facets, flat = set(cone.facets), Echelon(cone.equations)
+            pairs += [
+                [i, j]
+                for j, row in enumerate(dual.rows)
+                if j > i and primitive(flat.reduce(row)) in facets
+            ]
+    return pairs
+
+
+def _numbered(
+    points: Rows, rays: Rows | None, lines: Rows | None, snap: Snap
+) -> tuple[Polyhedron, list[Row]]:
+    given = read_generators(points, rays, lines, snap=snap, keep_all=True)
+    return Polyhedron(given.completed()), [*given.points, *given.lines]
+
+
+def _corners(polyhedron: Polyhedron) -> list[Row]:
+    return [*map(point_row, polyhedron.vertices), *map(row_of_direction, polyhedron.rays)]
+
+
+def _lineality(polyhedron: Polyhedron) -> Echelon:
+    return Echelon(map(row_of_direction, polyhedron.lines))
