@@ -23,6 +23,7 @@ GROUPS = [
     "analytic",
     "geometry",
     "geometry_large",
+    "geometry_hard",
     "growth",
 ]
 TURNS = 3

@@ -9,14 +9,14 @@ from benchmarks.harness import Row
 from geom import bitsets
 
 
+def arrays(rows):
+    return [[-x for x in row[1:]] for row in rows], [row[0] for row in rows]
+
+
 def builder(data, from_points):
     if from_points:
         return partial(geom.Polytope.from_vertices, data)
-    return partial(
-        geom.Polytope.from_inequalities,
-        [[-x for x in row[1:]] for row in data],
-        [row[0] for row in data],
-    )
+    return partial(geom.Polytope.from_inequalities, *arrays(data))
 
 
 def conversion(data, from_points):

@@ -11,8 +11,7 @@ from geom.files.cdd import read_cdd
 
 
 def polyhedron(rows):
-    A, b = [[-x for x in row[1:]] for row in rows], [row[0] for row in rows]
-    return partial(geom.Polyhedron.from_inequalities, A, b)
+    return partial(geom.Polyhedron.from_inequalities, *geometry.arrays(rows))
 
 
 def vertices(rows):

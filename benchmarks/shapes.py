@@ -1,7 +1,7 @@
 """Seeded inputs for the geometry benchmarks. A row (b, −a) means a·x ≤ b."""
 
 from fractions import Fraction
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from math import hypot
 from random import Random
 
@@ -102,6 +102,11 @@ def birkhoff_points(size):
     ]
 
 
+def cut_points(nodes):
+    sides = [(0, *side) for side in product((0, 1), repeat=nodes - 1)]
+    return [tuple(a ^ b for a, b in combinations(side, 2)) for side in sides]
+
+
 def orthant_rows(dim):
     return [(0, *(int(i == j) for j in range(dim))) for i in range(dim)]
 
@@ -132,7 +137,7 @@ def knapsack(dim, largest=1000):
     return orthant_rows(dim) + below_one, [(-sum(weights[: dim // 2]), *weights)]
 
 
-def skewed(system, steps=60):
+def skewed(system, steps=200):
     """The same lattice points in other coordinates: each step adds one column to another."""
     random, (rows, equations) = Random(0), system
     table = [list(row) for row in (*rows, *equations)]
