@@ -1,6 +1,7 @@
 """`solve`: check the problem, run a method, and replay its control before returning it."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from math import inf
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from search.lifted.model import Model
     from search.lifted.tree.rounds import Search
 
+_CHEAP_NODES = 1000
 _SPARE_SECONDS = 1  # for a side figure, on top of what the answer took
 
 
@@ -138,10 +140,12 @@ class Solver:
     def _search(self, problem: Problem, tracker: Tracker, keeps_proof: bool) -> "Search":
         from search.lifted.tree.rounds import Search
 
-        deadline.checkpoint()
-        model = self._model
-        if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:
-            model = type(model)(problem)  # the outage may have removed the cause
+        # On a small grid this takes no time, and even a search that is stopped at once needs it.
+        with nullcontext() if topology_of(problem.network).is_large else deadline.time_limit(None):
+            deadline.checkpoint()
+            model = self._model
+            if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:
+                model = type(model)(problem)  # the outage may have removed the cause
         return Search(model, problem, tracker, keeps_proof)
 
     @cached_property
@@ -163,7 +167,7 @@ def _margin_cost(solution: Solution, seconds_used: float) -> mpq | None:
         return None
     solver = Solver(network, replace(options, margin=ZERO, time_limit=limit))
     try:
-        plain = solver.solve()
+        plain = solver.solve(most_nodes=_CHEAP_NODES)
     except SingularNetworkError:
         return None
     if plain.value is None or plain.status == "time_limit":

@@ -8,6 +8,7 @@ worth, since a lower cutoff only makes the tree claim less.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf
@@ -90,7 +91,7 @@ class Tree:
         self.deferred = [deferred for deferred in self.deferred if deferred.bound <= self.cutoff]
         return not stack
 
-    def bound_roots(self, cases: list[Case]) -> None:
+    def bound_roots(self, cases: Iterable[Case]) -> None:
         """Claim only what the relaxations of these cases prove as they stand."""
         self.or_more = True
         self._tighten()

@@ -66,6 +66,8 @@ class Search:
             seconds = _SECONDS_FOR_A_LAST_PLAN
             with suppress(deadline.TimeUp), deadline.time_limit(seconds, after_ctrl_c=seconds):
                 self.incumbents.round_candidate()
+                if not self._proof and not self._model.grid.is_large:
+                    self._claim([self._floor(1)])
             raise
 
     def trees(self) -> list[dict[str, Any]]:
@@ -108,10 +110,13 @@ class Search:
             self._record_optimum(tree)
         return tree
 
-    def _floor(self) -> Tree:
-        """One bound for all controls with more stages: some flow must fit the capacities."""
-        tree, starts = Tree(self.incumbents, 2, self._everything), enumerate(self._starts)
-        tree.bound_roots([Case(own, self._waiting[:t], int(not t), (), True) for t, own in starts])
+    def _floor(self, stages: int) -> Tree:
+        """One bound for this many stages or more: some flow must fit the capacities."""
+        tree = Tree(self.incumbents, stages, self._everything)
+        tree.bound_roots(
+            Case(own, self._waiting[:t], max(stages - 1 - t, 0), or_more=True)
+            for t, own in enumerate(self._starts)
+        )
         return tree
 
     def _deepen(self) -> list[Tree]:
@@ -120,7 +125,7 @@ class Search:
         trees = {1: self._one_stage()}
         if self._longest == 1:
             return [trees[1]]
-        first = [trees[1], self._floor()]
+        first = [trees[1], self._floor(2)]
         self._claim(first)
         if self._is_within_gap() or self._is_settled(first[1]):
             return first
