@@ -38,10 +38,10 @@ class Inverse:
         self.updates = 0
 
     def add(self, row: Floats, column: Floats, corner: float) -> None:
-        count, solved, way = len(row), self.matrix @ column, row @ self.matrix
-        down = np.append(solved, -1) / self._pivot(corner - float(row @ solved))
-        grown = down[:, None] * np.append(way, -1)
-        grown[:count, :count] += self.matrix
+        down, across = np.full((2, len(row) + 1), -1.0)
+        down[:-1], across[:-1] = self.matrix @ column, row @ self.matrix
+        grown = (down / self._pivot(corner - float(row @ down[:-1])))[:, None] * across
+        grown[:-1, :-1] += self.matrix
         self.matrix = grown
 
     def replace_row(self, place: int, row: Floats) -> None:

@@ -30,7 +30,7 @@ _MOST_UPDATES = 60
 _DRIFT = TOLERANCE / 4
 _MOST_CANDIDATES = 16  # of the violated rows, whose steepness is measured
 _WIDENING = 8
-_FIRST_FEW = 16
+_FIRST_FEW = 8
 
 _Status = Literal["optimal", "cut off", "infeasible", "lost"]
 
@@ -121,7 +121,7 @@ class _Simplex:
             ends, inverse = np.where(sides > 0, lower[rows], upper[rows]), self.inverse
             amounts = inverse.matrix @ (ends - self.resting[rows])
             values = self.resting + amounts @ self.columns.matrix
-            costs = cost[self.options, levers] - cost[self.key[levers], levers]
+            costs = cost[np.array(self.options, np.intp), levers] - cost[self.key[levers], levers]
             multipliers: Floats = costs @ inverse.matrix
             total = float(self.resting_cost + costs @ amounts)
             has_drifted = inverse.updates and np.abs(values[rows] - ends).max(initial=0) > _DRIFT
@@ -175,14 +175,14 @@ class _Simplex:
         excess[rows] = 0
         best, steepest = None, 0.0
         if len(violated := (excess > TOLERANCE).nonzero()[0]):
-            if len(violated) * len(rows) > 50 * _MOST_CANDIDATES:
+            if len(violated) * len(rows) > 100 * _MOST_CANDIDATES:
                 violated = violated[excess[violated].argsort()[-_MOST_CANDIDATES:]]
             ways, sizes = self.columns.matrix.take(violated, 1).T @ inverse, excess[violated]
             scores = sizes * sizes / (1 + (ways * ways).sum(1))
             row = int(violated[at := scores.argmax()])
             side = 1 if values[row] < lower[row] else -1
             best, steepest = _Leaving(row, side, -1, sizes[at], -side * ways[at]), scores[at]
-        overdrawn = np.bincount(levers, amounts)[levers] - self.size[levers]  # what its key lacks
+        overdrawn = np.bincount(levers, amounts).take(levers) - self.size.take(levers)  # its key
         sizes = np.where(amounts > 0, overdrawn, -amounts)
         if len(places := (sizes > TOLERANCE).nonzero()[0]):
             scores = sizes[places] ** 2 / (inverse.take(places, 0) ** 2).sum(1)
@@ -201,6 +201,7 @@ class _Simplex:
         when, key = counts.take(rows, 0).T, self.key
         if self.reduced is None:
             self.tight, self.each = Stack(effects.take(rows, 0)), np.arange(len(key))
+            self.keyed: Indices | None = None  # each lever's key, as a place in a flat table
             self.threshold = np.where((size > 0) & (cost < inf), _LEAST_PIVOT, inf)
             self.reduced = cost - (when * multipliers) @ self.tight.matrix
         if not side and amounts[place] > 0:
@@ -208,19 +209,21 @@ class _Simplex:
         rates = (when * step) @ self.tight.matrix
         if side:
             rates += (side * counts[row])[:, None] * effects[row]
-        rates -= rates[key, self.each]
-        self.reduced -= self.reduced[key, self.each]
+        if self.keyed is None:
+            self.keyed = key * len(key) + self.each
+            self.reduced -= self.reduced.take(self.keyed)
+        rates -= rates.take(self.keyed)
         levers, options = self.levers, self.options
         if not side:
             levers, options = (own[:place] + own[place + 1 :] for own in (levers, options))
         rates[options, levers] = 0
         # The first tight row whose multiplier comes down to 0 ends the step.
-        falling = ((sides * step < -_LEAST_PIVOT) & (lower[rows] < upper[rows])).nonzero()[0]
-        blocking, limit = -1, inf
-        if len(falling):
-            room = np.maximum(sides * multipliers, 0)[falling] + _DUAL_TOLERANCE
-            blocking = int(falling[(room / np.abs(step[falling])).argmin()])
-            limit = max(-multipliers[blocking] / step[blocking], 0)
+        blocking, limit, least = -1, inf, inf
+        for at in (sides * step < -_LEAST_PIVOT).nonzero()[0].tolist():
+            rate, own = float(step[at]), self.rows[at]
+            distance = max(-float(multipliers[at]) / rate, 0)
+            if distance + _DUAL_TOLERANCE / abs(rate) < least and lower[own] < upper[own]:
+                blocking, limit, least = at, distance, distance + _DUAL_TOLERANCE / abs(rate)
         entering, distance, flips = self._long_step(self.reduced, rates, levers, slope, limit)
         if distance == inf:
             return False
@@ -238,16 +241,17 @@ class _Simplex:
         Returns the option and lever that enter, the distance, and the new keys. The tolerance puts
         a small pivot behind the large ones that it ties with.
         """
-        options, levers = (rates > self.threshold).nonzero()
-        own, costs = rates[options, levers], np.maximum(reduced[options, levers], 0)
+        places = (rates > self.threshold).ravel().nonzero()[0]
+        own, costs = rates.take(places), np.maximum(reduced.take(places), 0)
         distances = (costs + _DUAL_TOLERANCE) / own
         entering: tuple[int, int] | None = None
         flips: dict[int, int] = {}
-        largest, passed = 0.0, (0, 0)  # the latest good pivot, and how many flips came before it
+        width, largest = len(self.key), 0.0
+        passed = 0, 0  # the latest good pivot, and how many flips came before it
         for at in _ascending(distances):
             if distances[at] >= limit:
                 break
-            option, lever, pivot = int(options[at]), int(levers[at]), own[at]
+            (option, lever), pivot = divmod(int(places[at]), width), float(own[at])
             if lever in flips:
                 continue
             if pivot > _GOOD_PIVOT * largest:
@@ -256,7 +260,7 @@ class _Simplex:
             if slope <= TOLERANCE or lever in basic:
                 at, count = passed
                 flips = dict(islice(flips.items(), count))
-                return (int(options[at]), int(levers[at])), costs[at] / own[at], flips
+                return divmod(int(places[at]), width), costs[at] / own[at], flips
             flips[lever] = option
             if len(rates) > 2:  # a lever moves once in a step, so its next change of mind ends it
                 prices, speeds = reduced[:, lever].tolist(), rates[:, lever].tolist()
@@ -273,14 +277,16 @@ class _Simplex:
         changes = counts.take(keys, 1) - counts.take(before, 1)
         self.resting = self.resting + (effects.take(levers, 1) * changes) @ sizes
         self.resting_cost += (cost[keys, levers] - cost[before, levers]) @ sizes
-        self.key[levers] = keys
+        self.key[levers], self.keyed = keys, None
 
     def _exchange_key(self, place: int) -> None:
         """It is the lever's key that ran out, so that and this option change places."""
         lever, option, columns = self.levers[place], self.options[place], self.columns.matrix
         group, column = np.array(self.levers) == lever, columns[place].copy()
-        self.options[place] = int(self.key[lever])
-        self._flip(np.array([lever]), np.array([option]))
+        before, cost, size = int(self.key[lever]), self.program.cost[:, lever], self.size[lever]
+        self.resting = self.resting + size * column
+        self.resting_cost += size * (cost[option] - cost[before])
+        self.key[lever], self.options[place], self.keyed = option, before, None
         columns[group] -= column
         columns[place] = -column
         self.inverse.reflect(place, group)
@@ -323,9 +329,8 @@ class _Simplex:
 
 def _ascending(values: Floats) -> Iterator[int]:
     """Their places. Most steps need only the first few, so the rest are sorted on demand."""
-    if len(values) <= 8 * _FIRST_FEW:
-        yield from values.argsort().tolist()
-        return
-    parted = values.argpartition(_FIRST_FEW)
-    for part in (parted[:_FIRST_FEW], parted[_FIRST_FEW:]):
-        yield from part[values[part].argsort()].tolist()
+    values = values.copy()
+    for _ in range(min(len(values), _FIRST_FEW)):
+        yield (at := int(values.argmin()))
+        values[at] = inf
+    yield from values.argsort()[:-_FIRST_FEW].tolist()

@@ -67,6 +67,7 @@ class Tree:
         self.or_more = False  # whether it assumes nothing about when the last stage comes
         self.met_horizon = False  # whether it ever relied on its number of stages
         self.is_too_large = False
+        self._stack: list[Node] = []
         self.nodes = 0
 
     @property
@@ -80,11 +81,11 @@ class Tree:
         return self.cutoff if self._writer is None else inf
 
     def grow(self, cases: list[Case], most_nodes: float = inf) -> bool:
-        """Returns whether it is complete."""
-        self._tighten()
-        stack = [self._root(case) for case in cases][::-1]
+        """Returns whether it is complete. If not, a second call goes on where this one stopped."""
+        self.tighten()
+        self._stack = stack = self._stack or [self._root(case) for case in cases][::-1]
         try:
-            self._search(stack, most_nodes)
+            self._search(stack, self.nodes + most_nodes)
         except TooLarge:
             self.is_too_large = True
             return False
@@ -94,7 +95,7 @@ class Tree:
     def bound_roots(self, cases: Iterable[Case]) -> None:
         """Claim only what the relaxations of these cases prove as they stand."""
         self.or_more = True
-        self._tighten()
+        self.tighten()
         for case in cases:
             node, bound = self._root(case), 0.0
             if node.start is not None:
@@ -122,7 +123,7 @@ class Tree:
         old.record, old.children = node.step.record, node.step.children
         self.deferred = [other for other in self.deferred if other is not deferred]
 
-    def _tighten(self) -> float:
+    def tighten(self) -> float:
         """Bring the cutoff up to date, and return the cost to beat."""
         incumbents = self._incumbents
         primal_bound = (
@@ -150,7 +151,7 @@ class Tree:
     def _visit(self, node: Node) -> list[Node]:
         """Its children, the most promising last."""
         case, incumbents = node.case, self._incumbents
-        primal_bound, tie_width = self._tighten(), incumbents.tie_width
+        primal_bound, tie_width = self.tighten(), incumbents.tie_width
         if case.is_quiet:
             return []
         trip_cost = self._model.trip_cost(case)
@@ -184,7 +185,7 @@ class Tree:
         decided = case.deciding(roles)
         unpaid = self._model.trip_cost(decided) - solved.trip_cost
         cost = solved.solution.cost + unpaid
-        to_beat = min(self.cutoff + incumbents.tie_width / 2, self._tighten())
+        to_beat = min(self.cutoff + incumbents.tie_width / 2, self.tighten())
         if self._uses_candidates and cost < to_beat - incumbents.tie_width:
             incumbents.propose(Candidate(decided, solved, cost), self.stages)
         # A solution that loses more links than it has paid for may hide a better one.
@@ -215,7 +216,7 @@ class Tree:
     ) -> bool:
         """By its dual bound, or by integers. One that is only above `lowest` defers it."""
         if lowest is None:
-            lowest = min(self.cutoff, self._tighten()) - 2 * self._incumbents.tie_width
+            lowest = min(self.cutoff, self.tighten()) - 2 * self._incumbents.tie_width
         for refined in (False, True):
             own = dual_bound(solved, refined)
             bound = own + solved.trip_cost

@@ -43,6 +43,7 @@ class Search:
         self.incumbents = Incumbents(model, problem, tracker, keeps_proof)
         self.bound = model.full  # on the value
         self._proof: list[Tree] = []
+        self._unfinished: dict[int, Tree] = {}
         self._step = power_of_ten_below(mpq(_RESOLUTION) * model.loss_unit)
         self._everything = model.cost(problem.least_value) * (1 + 1e-6) + 1  # more than can be lost
         self._longest = min(problem.horizon, int(model.grid.limited.sum()) + 1)
@@ -95,6 +96,7 @@ class Search:
             if not incumbents.uses_candidates:
                 raise AssertionError("the search ended without closing its gap")
             incumbents.discard_candidates()
+            self._unfinished.clear()
         if incumbents.by_horizon:
             optima = [incumbents.plan(tree.stages) for tree in trees]
             self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
@@ -140,13 +142,16 @@ class Search:
                 if incumbents.by_horizon and len(self._tracker.by_horizon) == len(listed) - 1:
                     self._record_optimum(listed[-1])
                 self._tracker.horizon = stages = len(listed) + 1
-                if stages not in trees or not self._is_final(trees[stages]):
-                    tree = Tree(incumbents, stages, min(schedule.budget, self._everything))
+                known = trees.get(stages)
+                if known is None or not (self._is_final(known) or known.cutoff >= schedule.budget):
+                    tree = self._tree_within(stages, schedule.budget)
                     is_complete = tree.grow(self._cases(stages), schedule.most_nodes - nodes)
                     nodes += tree.nodes
                     if not is_complete:
                         if tree.is_too_large and not schedule.can_step_back:
                             self._give_up()
+                        if not tree.is_too_large:
+                            self._unfinished[stages] = tree
                         schedule.step_back()
                         break
                     trees[stages] = tree
@@ -158,6 +163,14 @@ class Search:
                 schedule.step_on(nodes, incumbents.primal_bound(len(listed)))
             if nodes > _WORTH_PROBING and incumbents.uses_candidates:
                 self._probe(len(listed) + 1, schedule.budget - floor, nodes // 6)
+
+    def _tree_within(self, stages: int, budget: float) -> Tree:
+        """One that was given up for its size is taken up again, once the budget has come to it."""
+        if (tree := self._unfinished.get(stages)) is not None:
+            tree.tighten()
+            if tree.cutoff <= budget:
+                return self._unfinished.pop(stages)
+        return Tree(self.incumbents, stages, min(budget, self._everything))
 
     def _give_up(self) -> None:
         self._probe(self._longest, 0, _WORTH_PROBING)
