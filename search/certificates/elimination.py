@@ -34,7 +34,7 @@ class Elimination:
                     _add(rows[v], w, entry)
         users = {node: set(row) for node, row in rows.items()}  # the rows that may hold an angle
         shortest = sorted((len(row), node) for node, row in rows.items())
-        # Each step: an equation, the angle it gives, its pivot, its rest, and its multiples.
+        # Each step: an equation, the angle it gives, 1/pivot, its rest, and its multiples.
         self._steps: list[tuple[int, int, mpq, dict[int, mpq], dict[int, mpq]]] = []
         while rows:
             length, equation = heappop(shortest)
@@ -43,15 +43,15 @@ class Elimination:
             if not (rest := rows.pop(equation)):
                 raise VerificationError("the Laplacian is singular, so flows are not determined")
             angle = equation if equation in rest else min(rest)
-            pivot = rest.pop(angle)
+            inverse = 1 / rest.pop(angle)
             others = [v for v in users[angle] if angle in rows.get(v, ())]
-            multiples = {v: rows[v].pop(angle) / pivot for v in others}
+            multiples = {v: rows[v].pop(angle) * inverse for v in others}
             for other, multiple in multiples.items():
                 for node, entry in rest.items():
                     _add(rows[other], node, -multiple * entry)
                     users[node].add(other)
                 heappush(shortest, (len(rows[other]), other))
-            self._steps.append((equation, angle, pivot, rest, multiples))
+            self._steps.append((equation, angle, inverse, rest, multiples))
 
     def solve(self, injections: Mapping[int, mpq]) -> dict[int, mpq]:
         right, angles = dict(injections), dict[int, mpq]()
@@ -59,9 +59,9 @@ class Elimination:
             if value := right.get(equation):
                 for other, multiple in multiples.items():
                     _add(right, other, -multiple * value)
-        for equation, angle, pivot, rest, _ in reversed(self._steps):
+        for equation, angle, inverse, rest, _ in reversed(self._steps):
             known = total(entry * angles[node] for node, entry in rest.items())
-            angles[angle] = (right.get(equation, ZERO) - known) / pivot
+            angles[angle] = (right.get(equation, ZERO) - known) * inverse
         return angles
 
     def angles(self, injections: Numbers) -> Numbers:

@@ -109,7 +109,7 @@ class Standing(NamedTuple):
             with suppress(Imprecise):
                 wiring = terms.wiring(arithmetic)
                 if arithmetic is EXACT:
-                    flows, error = exact_flows(terms, live, control, open)[open], -1
+                    flows, error = exact_flows(terms, live, control, open), -1
                 else:
                     flows, missed = terms.circuit(live, arithmetic).flows(arithmetic.array(control))
                     flows, error = flows[open], terms.gain(live, arithmetic) * missed

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import lcm, mpq
 
 from geom.numbers.rational import ZERO, total
 from search.certificates.arithmetic import (
@@ -65,7 +65,7 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
     budget = terms.budget(claim.value, stages[-1].number)
     for arithmetic in (FLOATS, EXACT) if leaf.get("exact") else (FLOATS, LONG, EXACT):
         with suppress(Imprecise):
-            most, error = map(mpq, _most(terms, shares, rates, budget, arithmetic))
+            most, error = _most(terms, shares, rates, budget, arithmetic)
             if most + error < room or (most + error == room and may_tie):
                 return
             if arithmetic is LONG and most - error > room:
@@ -75,15 +75,19 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
 
 def _most(
     terms: Terms, shares: list["_Share"], rates: Numbers, budget: mpq, arithmetic: Arithmetic
-) -> tuple[Scalar, Scalar]:
+) -> tuple[mpq, mpq]:
     """The most of Σ (φ · u − the rest of `least`) − weight × prices paid; and a bound on its error.
 
     At its best a lever is pulled all the way, from some stage on, and pays at that stage's rate.
     Only a reserve can be let go again. A stage that is not entered costs no less than the last.
     """
     levers, far = terms.levers(arithmetic), terms.wiring(arithmetic).far
-    rates = arithmetic.array(rates)
-    parts = [share.evaluate(arithmetic) for share in shares]
+    parts, scale = [share.evaluate(arithmetic) for share in shares], 1
+    if arithmetic is EXACT:  # over one denominator, since long fractions are slow to add
+        scale = lcm(*(share.denominator for share in shares))
+        factors = (scale // share.denominator for share in shares)
+        parts = [_Part(*(x * k for x in part)) for part, k in zip(parts, factors, strict=True)]
+    rates = arithmetic.array(rates * scale)
     slopes = [part.potentials for part in parts]
     most = sum(slopes) @ levers.top - sum(part.least for part in parts)
     if terms.holds_still:
@@ -100,7 +104,7 @@ def _most(
     if far:  # a price counts only where the effects outweigh it, so it needs no size of its own
         size = sum(part.sizes[levers.nodes] @ np.abs(levers.change) for part in parts)
         error += (far + 8 * len(parts) * arithmetic.unit) * 2 * size
-    return most + np.maximum(best, 0).sum(), error
+    return mpq(most + np.maximum(best, 0).sum()) / scale, mpq(error) / scale
 
 
 class _Part(NamedTuple):
@@ -121,6 +125,8 @@ class _Share:
         levels = numbers(record.get("levels", {}), network.node_index, "levels")
         self._links = {network.link_index[id]: y for id, y in links.items() if y}
         self._levels = {network.node_index[id]: level for id, level in levels.items()}
+        self._given = np.array([*self._links.values(), *self._levels.values()], object)
+        self.denominator = lcm(1, *(x.denominator for x in self._given))
         self._span = terms.by_node(record["span"], "span") if "span" in record else None
         if self._span is not None:  # it adds nothing to φ · u, for any u along the directions
             is_normal = terms.directions and not any(self._span @ own for own in terms.directions)
@@ -138,12 +144,14 @@ class _Share:
                 raise VerificationError("a multiplier leans on a limit that is not there")
 
     def evaluate(self, arithmetic: Arithmetic) -> _Part:
+        """In rationals, everything is times `denominator`."""
+        scale = self.denominator if arithmetic is EXACT else 1
         terms, stage, wiring = self._terms, self._stage, self._terms.wiring(arithmetic)
         nothing, y = arithmetic.zeros(wiring.count), arithmetic.zeros(len(wiring.weight))
-        span = nothing if self._span is None else arithmetic.array(self._span)
-        if not self._links and not any(self._levels.values()):
+        span = nothing if self._span is None else arithmetic.array(self._span * scale)
+        if not self._given.any():
             return _Part(span, np.abs(span), 0, 0)
-        given = arithmetic.array(np.array([*self._links.values(), *self._levels.values()], object))
+        given = arithmetic.array(self._given * scale)
         y[list(self._links)] = given[: len(self._links)]
         levels = dict(zip(self._levels, given[len(self._links) :], strict=True))
         if arithmetic is EXACT:

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import power
 from power import Link, Network, Node
-from search.certificates import circuit, gain
+from search.certificates import circuit, gain, ties
 from search.certificates.arithmetic import EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
 from search.certificates.leaves import Stage, _most, _Share
@@ -129,7 +129,7 @@ def test_a_leaf_is_maximised_over_every_sequence_of_rises_and_falls():
             for node in nodes
         )
         for arithmetic in FLOATS, LONG, EXACT:
-            most, error = map(mpq, _most(terms, shares, rates, mpq(100), arithmetic))
+            most, error = _most(terms, shares, rates, mpq(100), arithmetic)
             assert abs(most - expected) <= error < 1e-10
 
 
@@ -191,3 +191,28 @@ def test_a_local_tie_needs_no_large_elimination(monkeypatch):
     offsets[-3] = mpq(1)
     assert exact_fit(terms, live, offsets, {}).angles[-3:].tolist() == [0, mpq(1, 3), 0]
     assert 0 < max(sizes) <= 2
+
+
+@pytest.mark.parametrize("nudge", [0, 1, -1])
+@pytest.mark.parametrize("is_guessed", [True, False])
+def test_a_tie_in_a_mesh_is_settled_with_long_floats(monkeypatch, nudge, is_guessed):
+    """A transfer is scaled to put a link at its capacity, or a hair off it."""
+    grid = power.load("pglib118", dispatch="proportional")
+    ends = {"10": 1, "80": -1}
+    unit = Network([Node(node.id, ends.get(node.id, 0)) for node in grid.nodes], grid.links)
+    link = grid.links[60]
+    amount = link.capacity / abs(power.flows(unit)[link.id]) * (1 + mpq(nudge, 10**90))
+    terms, kinds, elimination = Terms(unit, {"horizon": 1}), set(), circuit.Elimination
+
+    def recorded(links, free):
+        links = list(links)
+        kinds.update([type(links[0][2])] if free else [])
+        return elimination(links, free)
+
+    monkeypatch.setattr(circuit, "Elimination", recorded)
+    monkeypatch.setattr(ties, "_SHORT_BITS", 128)  # this grid is small
+    if not is_guessed:
+        monkeypatch.setattr(ties, "_long_angles", lambda *_: [mpq(1)] * len(unit.nodes))
+    standing = Standing.of(terms, np.ones(len(grid.links), np.bool_), terms.p * amount)
+    assert standing.over_fails[60] == nudge
+    assert (mpq in kinds) != is_guessed
