@@ -22,6 +22,7 @@ def crowded_edges(
     flags, words = _tables(tight, below, width)
     is_above = np.zeros(len(tight), dtype=bool)
     is_above[above] = True
+    is_simple = np.array(list(map(int.bit_count, tight))) < rank
     edges: list[tuple[int, int]] = []
     step, missing = _BLOCK // len(tight) + 1, ~words
     for start in range(0, len(below), step):
@@ -29,24 +30,27 @@ def crowded_edges(
         block = np.array(below[start : start + step])
         counts = flags[block] @ flags.T
         counts[np.arange(len(block)), block] = -1
-        owner, close = np.divmod(np.flatnonzero(counts >= rank - 2), len(tight))
+        enough = np.flatnonzero(counts >= rank - 2)
+        owner, close = np.divmod(enough, len(tight))
         # Each owner's close rays, by falling count.
-        keys = owner * (width + 1) - counts[owner, close].astype(int)
+        keys = owner * (width + 1) - counts.take(enough).astype(int)
         order = keys.argsort()
         keys, close = keys[order], close[order]
         pairs = np.flatnonzero(is_above[close])
         first = np.searchsorted(owner, owner[pairs])
         rivals = np.searchsorted(keys, keys[pairs], side="right") - first
-        shared = words[close[pairs]] & words[block[owner[pairs]]]
-        alive, tried = np.ones(len(pairs), dtype=bool), 0
+        rivals[is_simple[close[pairs]]] = 0
+        shared = words.take(close[pairs], axis=1) & words.take(block[owner[pairs]], axis=1)
+        alive, tried, lacking = np.ones(len(pairs), dtype=bool), 0, missing[0].take(close)
         while len(waiting := np.flatnonzero(alive & (rivals > tried))):
-            batch = np.arange(tried, 3 * tried + 2)
-            places = first[waiting, None] + np.minimum(batch, rivals[waiting, None] - 1)
-            hidden = missing[:, 0][close[places]] & shared[waiting, :1] == 0
-            which, rival = np.nonzero(hidden & (places != pairs[waiting, None]))
-            suspects = waiting[which]
-            escapes = (missing[close[places[which, rival]]] & shared[suspects]).any(axis=1)
-            alive[suspects[~escapes]] = False
+            batch = np.arange(tried, 3 * tried + 2)[:, None]
+            places = np.minimum(batch + first[waiting], (first + rivals - 1)[waiting])
+            hits = np.flatnonzero(lacking.take(places) & shared[0].take(waiting) == 0)
+            suspects, places = waiting.take(hits % len(waiting)), places.take(hits)
+            others, escapes = close.take(places), (places == pairs.take(suspects)).astype(np.uint64)
+            for lack, share in zip(missing[1:], shared[1:], strict=True):
+                escapes |= lack.take(others) & share.take(suspects)
+            alive[suspects[escapes == 0]] = False
             tried += len(batch)
         pairs = pairs[alive]
         edges += zip(close[pairs].tolist(), block[owner[pairs]].tolist(), strict=True)
@@ -56,7 +60,7 @@ def crowded_edges(
 def _tables(
     tight: Sequence[int], below: Sequence[int], width: int
 ) -> tuple[NDArray[np.float32], NDArray[np.uint64]]:
-    """The constraints that matter, as floats (whose sums stay exact) and as words.
+    """The constraints that matter, as floats (whose sums stay exact) and as rows of words.
 
     Each word is a sample from all over, so the first one alone dismisses most rivals.
     """
@@ -64,6 +68,7 @@ def _tables(
     flags = np.unpackbits(np.frombuffer(packed, np.uint8)).reshape(len(tight), -1)
     used = np.flatnonzero(flags[below].any(axis=0))
     count = len(used) // 64 + 1
-    dealt = np.zeros((len(tight), 64 * count), dtype=np.uint8)
-    dealt[:, : len(used)] = flags[:, used[(np.arange(len(used)) % count).argsort(kind="stable")]]
-    return dealt.astype(np.float32), np.packbits(dealt, axis=1).view(np.uint64)
+    kept = flags.take(used[(np.arange(len(used)) % count).argsort(kind="stable")], axis=1)
+    words = np.zeros((len(tight), 8 * count), dtype=np.uint8)
+    words[:, : (len(used) + 7) // 8] = np.packbits(kept, axis=1)
+    return kept.astype(np.float32), words.view(np.uint64).T.copy()

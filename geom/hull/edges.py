@@ -12,7 +12,7 @@ from geom import bitsets
 from geom.support.deadline import checkpoint
 
 _CROWDED = 1.2  # tight constraints for each dimension
-_WORTH_NUMPY, _MOST_ENTRIES = 2_000, 2**24
+_WORTH_NUMPY, _MOST_ENTRIES = 32, 2**24  # rays on the smaller side; bits of the table
 
 
 def crossing_edges(
@@ -24,7 +24,8 @@ def crossing_edges(
     if len(above) * len(below) > 400:
         width = max(tight).bit_length()
         if (
-            len(above) * len(below) > _WORTH_NUMPY
+            len(below) >= _WORTH_NUMPY
+            and len(tight) >= 5 * _WORTH_NUMPY
             and len(tight) * width < _MOST_ENTRIES
             and sum([tight[b].bit_count() for b in below]) > _CROWDED * rank * len(below)
         ):

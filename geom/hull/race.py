@@ -70,7 +70,9 @@ def _race(
             cheap = len(rows) <= _CHEAP_ROWS
             rivals[sweep] = next(sweep).outlook(_SWEEP_GROWTH) if cheap else reading / 4
             if len(rows) >= _OUTSIDE_ROWS:
-                rivals[_from_outside(width, rows, equations)] = max(_OUTSIDE_WORK, reading / 4)
+                first_simplex = 4 * rank**4  # a facet for each dimension, each by as many pivots
+                outlook = max(_OUTSIDE_WORK, reading / 4, first_simplex)
+                rivals[_from_outside(width, rows, equations)] = outlook
         # The rivals wait while ties are rare. With ties and few rows, the sweep nearly always wins.
         # And each dimension gives the hulls on the way more room to swell.
         favour, room = 8 if len(rows) < _OUTSIDE_ROWS else 1, 2.0 ** (min(rank, 11) - 9)

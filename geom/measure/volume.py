@@ -27,6 +27,7 @@ from geom.representation.planes import point_of
 from geom.representation.shape import Shape
 from geom.representation.system import System
 from geom.support.deadline import checkpoint
+from geom.support.memory import without_collection
 from geom.support.progress import report
 
 _WORTH_NUMPY = 3_000  # steps of `pyramids`, roughly
@@ -34,6 +35,7 @@ _MOST_SIMPLICES_PER_FACE = 30
 _BATCH = 5_000
 
 
+@without_collection()
 def projected_volume(shape: Shape) -> mpq:
     """The volume in the first coordinates that parametrise a polytope's affine hull."""
     if shape.is_empty:
