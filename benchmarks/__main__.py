@@ -3,6 +3,7 @@
 Each group prints a table for the manual, and then its targets, spreads and memory.
 """
 
+import os
 import sys
 from importlib import import_module
 from math import isclose
@@ -12,6 +13,9 @@ from benchmarks.harness import import_everything, measure
 GROUPS = [
     "grids",
     "large",
+    "operations",
+    "one_stage",
+    "overloaded",
     "unsolved",
     "certificates",
     "screening",
@@ -26,7 +30,7 @@ GROUPS = [
     "geometry_hard",
     "growth",
 ]
-TURNS = 3
+TURNS = int(os.environ.get("TURNS", 3))
 
 
 def shown(timing):

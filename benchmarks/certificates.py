@@ -3,13 +3,12 @@
 import json
 from copy import copy
 from functools import partial
-from pathlib import Path
 from statistics import geometric_mean
 
 import power
 import search
-from benchmarks import grids, large
-from benchmarks.harness import Row
+from benchmarks import grids, large, operations
+from benchmarks.harness import Row, listed, short_name
 from geom.support.exact_json import format_json, parse_json
 
 
@@ -47,14 +46,6 @@ def outage(name, case, **options):
     return row(name, load, options | {"gap": "0.01"}, seconds=60, quick=False)
 
 
-def listed(name):
-    return json.loads(Path(__file__).with_name(name).read_text())
-
-
-def short_name(case):
-    return f"{case['case'].removeprefix('pglib_opf_')} {case['outage'][0]}"
-
-
 SMALL = [
     row(own.name, partial(power.load, grids.FOLDER / f"{own.name}.json"), {}, seconds=2)
     for own in grids.ROWS
@@ -62,8 +53,7 @@ SMALL = [
 LARGE = [outage(large.name_of(case), case, margin=case["margin"]) for case in large.CASES]
 OPERATIONS = [
     outage(f"{short_name(case)}, reserves", case, trip_cost=case["trip_cost"])
-    for case in listed("operations.json")
-    if len(case["loss"]) == 3  # the others have no known optimum
+    for case in operations.FINISHED
 ]
 HUGE = [
     outage(f"{short_name(case)}, one stage", case, horizon=1)

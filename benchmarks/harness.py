@@ -15,6 +15,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
+from pathlib import Path
 from statistics import median, quantiles
 from time import perf_counter
 
@@ -89,6 +90,15 @@ def measure(rows, turns):
                 timing.times += turn.times
                 timing.megabytes = max(timing.megabytes, turn.megabytes)
     return results
+
+
+def listed(name):
+    """The reference cases in a JSON file of this folder."""
+    return json.loads(Path(__file__).with_name(name).read_text())
+
+
+def short_name(case):
+    return f"{case['case'].removeprefix('pglib_opf_')} {case['outage'][0]}"
 
 
 def cascade(*arguments):

@@ -1,22 +1,20 @@
 """26 outages on public grids of 300 to 2,869 buses, as whole commands at horizon 3."""
 
-import json
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 from statistics import median
 
-from benchmarks.harness import Row, cascade
+from benchmarks.harness import Row, cascade, listed, short_name
 from geom import rational
 
-CASES = json.loads(Path(__file__).with_name("large.json").read_text())
+CASES = listed("large.json")
 GAP, EXACT, PEER = "`--gap 0.01`", "exact", "one stage, in floats"
 
 
 def name_of(case):
     margin = "" if case["margin"] == "0" else f", margin {rational(case['margin']) * 100}%"
-    return f"{case['case'].removeprefix('pglib_opf_')} {case['outage'][0]}{margin}"
+    return short_name(case) + margin
 
 
 def ours(case, statuses, *flags):
@@ -30,14 +28,14 @@ def ours(case, statuses, *flags):
     return work
 
 
-def one_stage(case):
-    arguments = case["case"], case["dispatch"], *case["outage"], float(rational(case["margin"]))
+def one_stage(case, expected, margin, *reserve):
+    arguments = case["case"], case["dispatch"], *case["outage"], float(rational(margin)), *reserve
     line = [sys.executable, "-m", "benchmarks.redispatch", *map(str, arguments)]
 
     def work():
-        error = abs(float(subprocess.run(line, capture_output=True).stdout) - case["shed"][0])
-        assert error < 0.02
-        return error
+        loss = float(subprocess.run(line, capture_output=True).stdout)
+        assert expected is None or abs(loss - expected) < 0.02
+        return loss
 
     return work
 
@@ -48,7 +46,7 @@ ROWS = [
         {
             GAP: partial(ours, case, ("optimal", "within_gap"), "--gap", "0.01"),
             EXACT: partial(ours, case, ("optimal",)),
-            PEER: partial(one_stage, case),
+            PEER: partial(one_stage, case, case["shed"][0], case["margin"]),
         },
         seconds=20,
         compared=False,
