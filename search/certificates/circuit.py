@@ -30,6 +30,7 @@ from search.certificates.hints.angles import Laplacian, Solver
 
 _MOST_ROUNDS = 12
 _BATCH_ENTRIES = 2**17
+_WORTH_SHORTEST_PATHS = 400  # nodes; below this, the sum over all links is small enough
 
 
 class Wiring:
@@ -71,7 +72,7 @@ class Wiring:
 
     def depth(self, live: Mask, roots: Mask) -> Scalar:
         """From any node, live links with at most this Σ 1/|weight| lead to a root."""
-        if self.arithmetic is not FLOATS:
+        if self.arithmetic is not FLOATS or self.count < _WORTH_SHORTEST_PATHS:
             return (1 / self.strength[live]).sum()
         links, others, starts = self._neighbours
         lengths = np.where(live, 1 / self.strength, np.inf)[links]
