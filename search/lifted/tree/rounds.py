@@ -43,6 +43,7 @@ class Search:
         self.incumbents = Incumbents(model, problem, tracker, keeps_proof)
         self.bound = model.full  # on the value
         self._proof: list[Tree] = []
+        self._complete: dict[int, Tree] = {}  # the latest, by their number of stages
         self._unfinished: dict[int, Tree] = {}
         self._step = power_of_ten_below(mpq(_RESOLUTION) * model.loss_unit)
         self._everything = model.cost(problem.least_value) * (1 + 1e-6) + 1  # more than can be lost
@@ -96,7 +97,6 @@ class Search:
             if not incumbents.uses_candidates:
                 raise AssertionError("the search ended without closing its gap")
             incumbents.discard_candidates()
-            self._unfinished.clear()
         if incumbents.by_horizon:
             optima = [incumbents.plan(tree.stages) for tree in trees]
             self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
@@ -123,57 +123,77 @@ class Search:
 
     def _deepen(self) -> list[Tree]:
         """Rounds, until each tree's budget is above the best that it has to beat."""
-        incumbents = self.incumbents
-        trees = {1: self._one_stage()}
+        incumbents, first = self.incumbents, self._one_stage()
         if self._longest == 1:
-            return [trees[1]]
-        first = [trees[1], self._floor(2)]
-        self._claim(first)
-        if self._is_within_gap() or self._is_settled(first[1]):
-            return first
-        floor = first[1].cutoff
-        primal_bound = min(incumbents.primal_bound(1), self._everything)
-        schedule = BudgetSchedule(
-            floor, primal_bound, incumbents.tie_width, len(self._problem.network.links)
-        )
+            return [first]
+        self._complete, self._unfinished, floor = {1: first}, {}, self._floor(2)
+        self._claim([first, floor])
+        if self._is_within_gap() or self._is_settled(floor):
+            return [first, floor]
+        highest = min(incumbents.primal_bound(1), self._everything)
+        links = len(self._problem.network.links)
+        schedule = BudgetSchedule(floor.cutoff, highest, incumbents.tie_width, links)
         while True:
-            listed, nodes = [trees[1]], 0
-            while len(listed) < self._longest and not self._covers_more(listed[-1]):
-                if incumbents.by_horizon and len(self._tracker.by_horizon) == len(listed) - 1:
-                    self._record_optimum(listed[-1])
-                self._tracker.horizon = stages = len(listed) + 1
-                known = trees.get(stages)
-                if known is None or not (self._is_final(known) or known.cutoff >= schedule.budget):
-                    tree = self._tree_within(stages, schedule.budget)
-                    is_complete = tree.grow(self._cases(stages), schedule.most_nodes - nodes)
-                    nodes += tree.nodes
-                    if not is_complete:
-                        if tree.is_too_large and not schedule.can_step_back:
-                            self._give_up()
-                        if not tree.is_too_large:
-                            self._unfinished[stages] = tree
-                        schedule.step_back()
-                        break
-                    trees[stages] = tree
-                listed.append(trees[stages])
+            trees, nodes = self._round(schedule)
+            if trees is None:
+                schedule.step_back()
             else:
-                self._claim(listed)
-                if all(map(self._is_final, listed)) or self._is_within_gap():
-                    return listed
-                schedule.step_on(nodes, incumbents.primal_bound(len(listed)))
+                self._claim(trees)
+                if all(map(self._is_final, trees)) or self._is_within_gap():
+                    return trees
+                schedule.step_on(nodes, incumbents.primal_bound(len(trees)))
             if nodes > _WORTH_PROBING and incumbents.uses_candidates:
-                self._probe(len(listed) + 1, schedule.budget - floor, nodes // 6)
+                self._probe((schedule.budget - floor.cutoff) / 4, nodes // 8)
+                self._run_ahead(nodes // (2 if self._longest > 2 else 6))
+
+    def _round(self, schedule: BudgetSchedule) -> tuple[list[Tree] | None, int]:
+        """A complete tree for each number of stages, unless it is given up; and the nodes used."""
+        trees, nodes = [self._complete[1]], 0
+        while len(trees) < self._longest and not self._covers_more(trees[-1]):
+            if self.incumbents.by_horizon and len(self._tracker.by_horizon) == len(trees) - 1:
+                self._record_optimum(trees[-1])
+            self._tracker.horizon = stages = len(trees) + 1
+            tree = self._complete.get(stages)
+            if tree is None or not (self._is_final(tree) or tree.cutoff >= schedule.budget):
+                tree = self._tree_within(stages, schedule.budget)
+                is_complete = self._grow(tree, schedule.most_nodes - nodes)
+                nodes += tree.nodes
+                if tree.is_too_large and not schedule.can_step_back:
+                    self._give_up()
+                if not is_complete:
+                    return None, nodes
+            trees.append(tree)
+        return trees, nodes
 
     def _tree_within(self, stages: int, budget: float) -> Tree:
-        """One that was given up for its size is taken up again, once the budget has come to it."""
+        """One that was left unfinished is taken up again, once the budget has come to it."""
         if (tree := self._unfinished.get(stages)) is not None:
             tree.tighten()
             if tree.cutoff <= budget:
                 return self._unfinished.pop(stages)
         return Tree(self.incumbents, stages, min(budget, self._everything))
 
+    def _grow(self, tree: Tree, most_nodes: float) -> bool:
+        if is_complete := tree.grow(self._cases(tree.stages), most_nodes):
+            self._complete[tree.stages] = tree
+        elif not tree.is_too_large:
+            self._unfinished.setdefault(tree.stages, tree)
+        return is_complete
+
+    def _run_ahead(self, nodes: int) -> None:
+        """Two stages are far easier than three, and their best plan is a good one to beat."""
+        if 2 not in self._complete or not self._is_final(self._complete[2]):
+            self._grow(self._tree_within(2, inf), nodes)
+
+    def _probe(self, allowance: float, nodes: int) -> None:
+        """Wait and then redispatch, or move only a little first."""
+        for stages in range(2, min(self._tracker.horizon + 1, self._longest) + 1):
+            for own in sorted({0, allowance}):
+                tree = Tree(self.incumbents, stages, self._everything, own)
+                tree.grow(self._cases(stages), nodes)
+
     def _give_up(self) -> None:
-        self._probe(self._longest, 0, _WORTH_PROBING)
+        self._probe(0, _WORTH_PROBING)
         warn(
             "the search stopped with its best plan so far, as thousands of links could fail at "
             "once; start from a secure dispatch (see --save), or use --horizon 1"
@@ -187,13 +207,6 @@ class Search:
                 tree.resolve(deferred, stands_for_more=False)
             if self._is_settled(tree):
                 self._tracker.by_horizon.append(self.incumbents.plan(tree.stages))
-
-    def _probe(self, longest: int, allowance: float, nodes: int) -> None:
-        """Wait and then redispatch; or shed a little first; or anything, but in two stages."""
-        lengths = range(2, min(longest, self._longest) + 1)
-        probes = [(stages, own) for stages in lengths for own in (0, allowance / 4)]
-        for stages, own in dict.fromkeys([*probes, (2, inf if allowance else 0)]):
-            Tree(self.incumbents, stages, self._everything, own).grow(self._cases(stages), nodes)
 
     def _cases(self, stages: int) -> list[Case]:
         return [
