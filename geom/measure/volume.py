@@ -30,6 +30,7 @@ from geom.support.deadline import checkpoint
 from geom.support.memory import without_collection
 from geom.support.progress import report
 
+_FEW_DIMENSIONS = 3  # too few to look for factors
 _WORTH_NUMPY = 3_000  # steps of `pyramids`, roughly
 _MOST_SIMPLICES_PER_FACE = 30
 _BATCH = 5_000
@@ -40,7 +41,7 @@ def projected_volume(shape: Shape) -> mpq:
     """The volume in the first coordinates that parametrise a polytope's affine hull."""
     if shape.is_empty:
         return ZERO
-    if len(factors := _factors(shape._system)) > 1:
+    if shape.ambient_dim > _FEW_DIMENSIONS and len(factors := _factors(shape._system)) > 1:
         return prod([projected_volume(Shape(factor)) for factor in factors], start=ONE)
     body = shape._body.compact()
     with suppress(TooManySimplices):
