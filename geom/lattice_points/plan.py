@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from geom.lattice_points.cuts import Cutter
 
 _FEW_NODES = 20_000  # not worth any planning
+_MOST_FIRST_ROWS = 300
 _SAMPLE, _TESTS_PER_ROUND = 500, 8
 _NODES_PER_TEST, _MOST_TESTS = 300, 400  # at one level
 
@@ -50,13 +51,15 @@ class Plan:
         for block in blocks:
             yield table @ block.T
 
-    def _first_rows(self, k: int) -> Iterator[Row]:
-        """The polytope's rows, with each later coordinate at its kindest end."""
-        for row in self._rows:
-            if row[k]:
-                start = row if k == self.frame.dim else loosened(row, k, self.widths)
-                if start[k] and can_bind(start, self.widths):
-                    yield start
+    def _first_rows(self, k: int) -> list[Row]:
+        """The polytope's rows, or some of them with each later coordinate at its kindest end."""
+        rows = [row for row in self._rows if row[k]]
+        if k == self.frame.dim:
+            return rows
+        starts = (
+            loosened(row, k, self.widths) for row in rows[:: len(rows) // _MOST_FIRST_ROWS + 1]
+        )
+        return [start for start in starts if start[k] and can_bind(start, self.widths)]
 
     def _add(self, rows: Sequence[Row]) -> None:
         """Each row goes to the level of its last coordinate."""

@@ -20,7 +20,7 @@ class TooManySimplices(Exception):
 
 
 class Pulling:
-    """Gives up on a face that has more than `most_per_face` simplices for each face seen."""
+    """Gives up once it has more than `most_per_face` simplices for each face seen."""
 
     def __init__(self, most_per_face: float = inf) -> None:
         self._known: dict[int, list[Simplex]] = {}
@@ -33,14 +33,12 @@ class Pulling:
         apex, found = (first.bit_length() - 1,), []
         for simplices in self.boundary(dim, facets, first):
             found += [apex + simplex for simplex in simplices]
-            if len(found) > self._most_per_face * len(self._known):
-                raise TooManySimplices
         return found
 
     def boundary(self, dim: int, facets: Sequence[int], avoid: int = 0) -> Iterator[list[Simplex]]:
         """The simplices of each facet that has no vertex in `avoid`."""
         checkpoint()
-        known, facets_at = self._known, list[int]()
+        known, facets_at, count = self._known, list[int](), 0
         for facet in facets:
             if facet & avoid:
                 continue
@@ -56,6 +54,9 @@ class Pulling:
                         near = map(facets.__getitem__, bitsets.members(chosen))
                     simplices = self.solid(facet, dim - 1, _ridges(facet, dim - 1, near))
                 known[facet] = simplices
+            count += len(simplices)
+            if count > self._most_per_face * len(known):
+                raise TooManySimplices
             yield simplices
 
 

@@ -32,7 +32,7 @@ from geom.support.progress import report
 
 _FEW_DIMENSIONS = 3  # too few to look for factors
 _WORTH_NUMPY = 3_000  # steps of `pyramids`, roughly
-_MOST_SIMPLICES_PER_FACE = 30
+_MOST_SIMPLICES_PER_FACE = 2.5
 _BATCH = 5_000
 
 
@@ -89,7 +89,7 @@ def _factors(system: System) -> list[System]:
 
 
 def _is_worth_triangulating(body: Description) -> bool:
-    return body.dim > 2 and (len(body.points) + len(body.rows)) << body.dim > _WORTH_NUMPY
+    return body.dim > 1 and (len(body.points) + len(body.rows)) << body.dim > _WORTH_NUMPY
 
 
 def _simplices(body: Description) -> tuple[list[int], list[Simplex], list[mpq]]:

@@ -47,6 +47,7 @@ def test_the_points_of_brute_force_in_any_coordinates(way, system, scale, size, 
         if way == "cuts":
             for name, value in (("_FEW_NODES", 0), ("_NODES_PER_TEST", mpq(1, 9))):
                 patch.setattr(plan, name, value)
+            patch.setattr(plan, "_MOST_FIRST_ROWS", 2)
             patch.setattr(levels, "_BLOCK", 5)
             patch.setattr(levels, "_PRECISION", 1)
         if way == "slices":

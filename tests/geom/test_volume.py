@@ -60,3 +60,9 @@ def test_a_product_is_measured_without_its_vertices():
     triangle = Polytope.from_vertices([(0, 0), (3, 0), (0, 1)])
     p = Polytope.box([0] * 60, [2] * 59 + [0]).product(triangle)
     assert (p.volume(), p.relative_volume(), p._known) == (0, 3 * 2**58, None)
+
+
+def test_a_large_polygon():
+    assert (
+        Polytope.from_vertices([(x, x * x) for x in range(1001)]).volume() == (1000**3 - 1000) // 6
+    )
