@@ -1,4 +1,4 @@
-"""What a program can rely on, as plain data. `data/released.json` is this for the release."""
+"""What a program can rely on, as plain data. `data/released-*.json` is this for each release."""
 
 import argparse
 import dataclasses
@@ -51,7 +51,8 @@ def _names():
 def _members(kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     methods = (name for name in dir(kind) if inspect.isfunction(getattr(kind, name, None)))
-    operators = [name for name in methods if name.endswith("__") and "init" not in name]
+    hooks = ("init", "reduce")  # how an object is made or pickled; stored pickles test the latter
+    operators = [n for n in methods if n.endswith("__") and not any(own in n for own in hooks)]
     return sorted({*operators, *(name for name in (*dir(kind), *fields) if name[0] != "_")})
 
 

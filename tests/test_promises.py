@@ -9,7 +9,6 @@ import search
 from tests.interface import describe
 from tests.support import DATA
 
-RELEASED = json.loads((DATA / "released.json").read_text())
 STORED = DATA / "formats"
 
 
@@ -18,6 +17,11 @@ def today(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("interface"))
         return json.loads(json.dumps(describe()))
+
+
+@pytest.fixture(params=["e796114", "9d2d6dd"])
+def released(request):
+    return json.loads((DATA / f"released-{request.param}.json").read_text())
 
 
 def accepts(new, old):
@@ -35,26 +39,26 @@ def accepts(new, old):
     return sum(not own[2] for own in new) <= sum(not own[2] for own in old)
 
 
-def test_every_name_and_parameter_is_still_accepted(today):
-    assert RELEASED["names"].keys() - today["names"].keys() == set()
+def test_every_name_and_parameter_is_still_accepted(today, released):
+    assert released["names"].keys() - today["names"].keys() == set()
     changed = [
         name
-        for name, old in RELEASED["names"].items()
+        for name, old in released["names"].items()
         if old is not None and not accepts(today["names"][name] or [], old)
     ]
     assert changed == []
 
 
-def test_every_flag_is_still_accepted(today):
+def test_every_flag_is_still_accepted(today, released):
     assert {
         flag: (own[0], own[1] <= required, set(own[2]) >= set(choices))
-        for flag, (_, required, choices) in RELEASED["flags"].items()
+        for flag, (_, required, choices) in released["flags"].items()
         if (own := today["flags"].get(flag))
-    } == {flag: (count, True, True) for flag, (count, _, _) in RELEASED["flags"].items()}
+    } == {flag: (count, True, True) for flag, (count, _, _) in released["flags"].items()}
 
 
-def test_every_json_key_is_still_printed(today):
-    for line, keys in RELEASED["keys"].items():
+def test_every_json_key_is_still_printed(today, released):
+    for line, keys in released["keys"].items():
         assert set(keys) - set(today["keys"][line]) == set(), line
 
 
