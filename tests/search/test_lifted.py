@@ -158,6 +158,18 @@ def test_a_kept_solver_agrees_with_fresh_ones():
         assert search.verify(kept.network, kept.certificate).optimal
 
 
+def test_a_probe_takes_levers_of_several_nodes(monkeypatch):
+    monkeypatch.setattr("search.lifted.tree.rounds._WORTH_PROBING", 0)
+    monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
+    links = [(1, 2, 3, 1), (1, 3, 1, 5), (1, 3, 1, 3), (2, 3, 3, 1), (1, 2, 3, 2)]
+    network, directions = network_of([5, -4, -6], links), [{"1": 1}, {"2": 1, "3": 1}]
+    lifted, lattice = (
+        search.solve(network, method=method, directions=directions)
+        for method in ("lifted", "lattice")
+    )
+    assert (lifted.value, lifted.attained) == (lattice.value, lattice.attained)
+
+
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []

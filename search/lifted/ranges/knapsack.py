@@ -40,8 +40,8 @@ class Knapsack:
 
     @property
     def least_price(self) -> float:
-        """What it takes to balance every island."""
-        return float(self._forced.sum())
+        """At most what it takes to balance every island. Under directions, nothing is known."""
+        return float(self._forced.sum()) if self._levers.are_terminals else 0.0
 
     def lines(self, rows: Floats, sources: Indices, budget: float, enough: Floats) -> Lines:
         """No work is spent on a bound that is already below its entry in `enough`."""
