@@ -170,6 +170,15 @@ def test_a_probe_takes_levers_of_several_nodes(monkeypatch):
     assert (lifted.value, lifted.attained) == (lattice.value, lattice.attained)
 
 
+def test_loads_that_are_next_to_free_can_still_move_a_flow():
+    links = [(1, 2, 1, 3), (2, 3, 2, 4), (1, 3, 1, 1), (1, 3, 3, 3), (2, 3, 3, 1)]
+    plain = network_of([13, -4, -9], links)
+    network = network_of([13, -4, -9, *["-1e-200"] * 3], links)
+    network = network.with_priorities({"2": "1e-150", "3": "1e-150"})
+    value = search.solve(network, 2, method="lifted").value
+    assert value * 10**150 == search.solve(plain, 2, method="lattice").value == mpq(11, 2)
+
+
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []

@@ -29,8 +29,11 @@ class FlowRanges:
         self._grid, self._levers = grid, levers
         self._intact = Knapsack(levers, grid.without(()).island)
         # At any budget, what is raised and what is lowered each stay below a line of their own.
-        cheapest = levers.price[levers.price > 0].min(initial=HUGE)
-        self._moved = Lines(levers.surplus + levers.most_lift(0), (1 + 1e-9) / max(cheapest, 1e-99))
+        # A lever that is too cheap to divide by counts as free.
+        is_free = levers.price < 1 / HUGE
+        free, cheapest = levers.lift @ (levers.size * is_free), levers.price[~is_free]
+        slope = (1 + 1e-9) / cheapest.min(initial=HUGE)
+        self._moved = Lines(levers.surplus + free * (1 + 1e-9), slope)
         flows, gain = np.array([grid.base.flows, -grid.base.flows]), min(grid.ptdf.gain, HUGE)
         height = flows + grid.base.error + gain * self._moved.height
         self._lines = Lines(height, np.full(flows.shape, gain * self._moved.slope))
