@@ -143,10 +143,19 @@ class Solver:
         # On a small grid this takes no time, and even a search that is stopped at once needs it.
         with nullcontext() if topology_of(problem.network).is_large else deadline.time_limit(None):
             deadline.checkpoint()
-            model = self._model
-            if not model.grid.ptdf.is_proved and problem.network is not model.problem.network:
-                model = type(model)(problem)  # the outage may have removed the cause
+            model = self._model_for(problem)
         return Search(model, problem, tracker, keeps_proof)
+
+    def _model_for(self, problem: Problem) -> "Model":
+        """The kept one serves an outage of links alone. A DC line's, for one, changes the nodes."""
+        from search.lifted.model import Model
+
+        network, intact = problem.network, self._intact.network
+        # Where floats prove nothing, the outage may have removed the cause.
+        is_shared = network is intact or (
+            network.nodes == intact.nodes and self._model.grid.ptdf.is_proved
+        )
+        return self._model if is_shared else Model(problem)
 
     @cached_property
     def _model(self) -> "Model":

@@ -179,6 +179,13 @@ def test_loads_that_are_next_to_free_can_still_move_a_flow():
     assert value * 10**150 == search.solve(plain, 2, method="lattice").value == mpq(11, 2)
 
 
+def test_a_kept_solver_takes_an_outage_that_changes_the_nodes():
+    network = power.load("pglib30", rating_scale="0.6")
+    outage = [network.generators[0].id]
+    kept = Solver(network, Options(horizon=1, method="lifted")).solve(outage)
+    assert kept.value == search.solve(network.without(outage), 1).value == 151
+
+
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []
