@@ -54,7 +54,8 @@ class Solution:
     value: mpq | None = None
     value_bound: mpq | None = None
     margin_cost: mpq | None = None  # the value that the margin gave up, when that is cheap to know
-    one_stage_value: mpq | None = None  # of the best plan that loses no link, within any gap
+    # Of the best plan that loses no link, within any gap. On a large grid it is a rounded plan's.
+    one_stage_value: mpq | None = None
 
     @property
     def served(self) -> mpq:

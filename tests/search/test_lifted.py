@@ -186,6 +186,18 @@ def test_a_kept_solver_takes_an_outage_that_changes_the_nodes():
     assert kept.value == search.solve(network.without(outage), 1).value == 151
 
 
+@given(problems(4, 5), st.sampled_from([None, "1/100", "1e-12"]))
+def test_the_value_of_one_stage_is_exact_or_within_the_gap(problem, gap):
+    network, options = problem
+    found = search.solve(network, method="lifted", gap=gap, **options).one_stage_value
+    weights = [sum(options["stage_weights"] or [1])]
+    expected, _ = best_value(network, **options | {"horizon": 1, "stage_weights": weights})
+    if found is None:
+        assert expected is None or gap == "1/100"  # where its candidate could not be rounded
+    else:
+        assert 0 <= expected - found <= rational(gap or 0)
+
+
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []

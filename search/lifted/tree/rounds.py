@@ -22,7 +22,7 @@ from geom.numbers.rational import power_of_ten_below
 from geom.support import deadline
 from geom.support.threads import one_thread
 from search.core.problem import Problem
-from search.core.tracker import Tracker
+from search.core.tracker import Plan, Tracker
 from search.lifted.cases import Case
 from search.lifted.model import Model
 from search.lifted.proof import in_preorder
@@ -107,10 +107,21 @@ class Search:
         tree.grow(self._cases(1))
         if not self.incumbents.by_horizon:
             self.incumbents.round_candidate()
-            self._tracker.one_stage = self._tracker.one_stage or self.incumbents.plan(1)
+            self._tracker.one_stage = self._tracker.one_stage or self._best_of_one_stage(tree)
         elif not self._tracker.by_horizon:
             self._record_optimum(tree)
         return tree
+
+    def _best_of_one_stage(self, tree: Tree) -> Plan | None:
+        """If it is proved to within the gap. On a large grid, the rounded candidate will do."""
+        incumbents, is_large = self.incumbents, self._model.grid.is_large
+        if incumbents.is_exact and not is_large:
+            for _, deferred in self._in_turn([tree]):
+                tree.resolve(deferred, stands_for_more=False)
+        if (plan := incumbents.plan(1)) is None or len(plan.controls) > 1:
+            return None
+        short = self._model.value(max(tree.proved, 0.0)) - plan.value
+        return plan if is_large or short <= (self._problem.options.gap or 0) else None
 
     def _floor(self, stages: int) -> Tree:
         """One bound for this many stages or more: some flow must fit the capacities."""
