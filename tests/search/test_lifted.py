@@ -8,13 +8,14 @@ from hypothesis import given, settings, strategies as st
 
 import power
 import search
-from geom import rational, solve_lp
+from geom import InputWarning, rational, solve_lp
 from power.dc.topology import topology_of
 from search.core.options import Options
 from search.core.problem import Problem
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS
 from search.lifted.model import Model
 from search.lifted.relaxation import simplex
+from search.lifted.relaxation.program import TooLarge
 from search.lifted.tree import budgets, incumbents
 from search.solver import Solver
 from tests.enumeration import best_value
@@ -196,6 +197,19 @@ def test_the_value_of_one_stage_is_exact_or_within_the_gap(problem, gap):
         assert expected is None or gap == "1/100"  # where its candidate could not be rounded
     else:
         assert 0 <= expected - found <= rational(gap or 0)
+
+
+def test_a_tie_that_grows_too_large_ends_with_the_best_plan(monkeypatch):
+    def too_large(*_, **__):
+        raise TooLarge
+
+    network = power.load("triangle")
+    optimum = search.solve(network).value
+    monkeypatch.setattr("search.lifted.tree.nodes.Tree.resolve", too_large)
+    with pytest.warns(InputWarning, match="thousands of links"):
+        solution = search.solve(network, method="lifted")
+    assert solution.status == "time_limit"
+    assert solution.value <= optimum <= solution.value_bound
 
 
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):

@@ -26,6 +26,7 @@ from search.core.tracker import Plan, Tracker
 from search.lifted.cases import Case
 from search.lifted.model import Model
 from search.lifted.proof import in_preorder
+from search.lifted.relaxation.program import TooLarge
 from search.lifted.tree.budgets import BudgetSchedule
 from search.lifted.tree.incumbents import Incumbents
 from search.lifted.tree.nodes import Deferred, Tree
@@ -63,7 +64,10 @@ class Search:
     def run(self) -> None:
         try:
             with one_thread():
-                self._run()
+                try:
+                    self._run()
+                except TooLarge:
+                    self._give_up()
         except (deadline.TimeUp, KeyboardInterrupt):
             seconds = _SECONDS_FOR_A_LAST_PLAN
             with suppress(deadline.TimeUp), deadline.time_limit(seconds, after_ctrl_c=seconds):
@@ -170,7 +174,7 @@ class Search:
                 is_complete = self._grow(tree, schedule.most_nodes - nodes)
                 nodes += tree.nodes
                 if tree.is_too_large and not schedule.can_step_back:
-                    self._give_up()
+                    raise TooLarge
                 if not is_complete:
                     return None, nodes
             trees.append(tree)
