@@ -1,6 +1,6 @@
 """The one result that every method returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from time import monotonic
@@ -56,6 +56,7 @@ class Solution:
     margin_cost: mpq | None = None  # the value that the margin gave up, when that is cheap to know
     # Of the best plan that loses no link, within any gap. On a large grid it is a rounded plan's.
     one_stage_value: mpq | None = None
+    one_stage_control: Sequence[mpq] | None = field(default=None, repr=False, compare=False)
 
     @property
     def served(self) -> mpq:

@@ -100,8 +100,11 @@ class Solver:
         certificate: bool = False,
         progress: Callable[[Progress], None] | None = None,
         most_nodes: float = inf,
+        started: float | None = None,
     ) -> Solution:
-        problem, limit, started = self._intact, self._intact.options.time_limit, monotonic()
+        """The time limit counts from when the work `started`, by default from now."""
+        problem, limit = self._intact, self._intact.options.time_limit
+        started = monotonic() if started is None else started
         if lost := list(outage):
             problem = Problem(problem.network.without(lost), problem.options)
         method = choose_method(problem, certificate)
@@ -259,4 +262,5 @@ def _replayed(
         value=None if plan is None else plan.value,
         value_bound=bound,
         one_stage_value=one_stage and one_stage.value,
+        one_stage_control=one_stage and one_stage.controls[-1],
     )

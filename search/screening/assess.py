@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import inf
+from time import monotonic
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from geom.numbers.rational import ZERO
 from geom.support.deadline import TimeUp, time_limit
 from power.dc.cascade import Step, uncontrolled
 from power.dc.flow import own_injections
@@ -24,7 +27,8 @@ from search.screening.shapes import Record
 from search.solution import Solution
 from search.solver import Solver
 
-_LEAST_SECONDS = 5  # for the cascade without control, however short the time limit
+# How far past the time limit the cascade without control may take.
+_SPARE_SHARE, _SPARE_SECONDS = 0.05, 1.5
 
 
 class Job(NamedTuple):
@@ -45,14 +49,15 @@ class Assessor:
 
     def assess(self, task: Task) -> Record:
         """One line of the results. A failure is recorded, so that the other outages go on."""
+        started = monotonic()
         try:
             if cut := dc_lines_cut(self._network, task[1]):
-                return self._with_less_on_dc_lines(task, cut)
-            return self._record(task)
+                return self._with_less_on_dc_lines(task, cut, started)
+            return self._record(task, started)
         except Exception as error:
             return _failure(task, error)
 
-    def _record(self, task: Task) -> Record:
+    def _record(self, task: Task, started: float) -> Record:
         outage = task[1]
         links = [self._network.link_index[id] for id in outage]
         cascade = uncontrolled(self._intact.without(links))
@@ -62,19 +67,21 @@ class Assessor:
                 if not plan or self._holds(first.topology, plan):
                     return self._recorder.harmless(task, split, plan, first.injections)
         try:
-            solution = _uninterrupted(self._solver.solve(outage))
-            single = self._single_stage(outage, solution)
-            last = _last_injections(first, cascade, self._options.time_limit)
+            solution = _uninterrupted(self._solver.solve(outage, started=started))
+            limit = inf if self._options.time_limit is None else self._options.time_limit
+            with time_limit(started + (1 + _SPARE_SHARE) * limit + _SPARE_SECONDS - monotonic()):
+                last = _last_injections(first, cascade)
+            single = self._single_stage(outage, solution, started)
         except Exception as error:
             return _failure(task, error) | {"overloads": overloads}
         return self._recorder.solved(task, split, overloads, solution, last, single)
 
-    def _with_less_on_dc_lines(self, task: Task, cut: list[str]) -> Record:
+    def _with_less_on_dc_lines(self, task: Task, cut: list[str], started: float) -> Record:
         """Their ends have other injections then, so this is a study of another network."""
         intact = self._network
         network = replace(intact.without(task[1]), links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)
-        record = Assessor(Job(network, self._options))._record((task[0], links))
+        record = Assessor(Job(network, self._options))._record((task[0], links), started)
         if "error" in record:
             return record | heading(task)
         return self._recorder.restated(task, cut, network, record)
@@ -85,17 +92,22 @@ class Assessor:
             injections[node] += move
         return not Flows(topology, injections).above(1 - self._options.margin)
 
-    def _single_stage(self, outage: Outage, solution: Solution) -> Solution | mpq | None:
-        """The best single stage, or its residual where that is known and tells all."""
-        if solution.by_horizon and not self._network.intakes:
-            return solution.by_horizon[0]
-        if solution.status not in ("optimal", "within_gap") and not solution.by_horizon:
+    def _single_stage(
+        self, outage: Outage, solution: Solution, started: float
+    ) -> Sequence[mpq] | None:
+        """The control of the best single stage. Most searches have found it on their way."""
+        is_proved = solution.status in ("optimal", "within_gap")
+        if self._options.stage_weights is None:
+            # If only the end counts and nothing fails on the way, the last control will do alone.
+            if is_proved and not solution.trips:
+                return _last_control(solution)
+            # On a large grid that plan is rounded, which only a gap allows.
+            if solution.one_stage_control and (solution.by_horizon or self._options.gap):
+                return solution.one_stage_control
+        if not is_proved:
             return None
-        # If only the end counts and nothing fails on the way, the last control will do alone.
-        fails = any(stage.failed for stage in solution.stages)
-        if fails or self._options.stage_weights or solution.status == "time_limit":
-            solution = _uninterrupted(self._single_solver.solve(outage))
-        return solution if solution.status in ("optimal", "within_gap") else None
+        single = _uninterrupted(self._single_solver.solve(outage, started=started))
+        return _last_control(single) if single.status in ("optimal", "within_gap") else None
 
     @cached_property
     def _solver(self) -> Solver:
@@ -116,12 +128,14 @@ def _failure(task: Task, error: Exception) -> Record:
     return failure(task, str(error) or type(error).__name__)
 
 
-def _last_injections(
-    first: Step, later: Iterator[Step], seconds: float | None
-) -> Sequence[mpq] | None:
+def _last_control(solution: Solution) -> list[mpq]:
+    control = solution.stages[-1].control
+    return [control.get(node.id, ZERO) for node in solution.network.nodes]
+
+
+def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:
     try:
-        with time_limit(None if seconds is None else max(seconds, _LEAST_SECONDS)):
-            *_, last = first, *later
+        *_, last = first, *later
     except (SingularNetworkError, TimeUp):
         return None
     return last.injections

@@ -92,23 +92,21 @@ class Recorder:
         overloads: dict[str, str],
         solution: Solution,
         uncontrolled: Sequence[mpq] | None,
-        single: Solution | mpq | None,
+        single: Sequence[mpq] | None,
     ) -> Record:
-        """`uncontrolled` has the last injections. Of the best `single` stage, the residual will do
-        if the network has no intake.
-        """
+        """`uncontrolled` has the last injections, and `single` those of the best single stage."""
         residual = solution.residual if solution.stages else None
         uncontrolled_loss, cuts = None, [ZERO, ZERO, self._cut_by(solution)]
         if uncontrolled is not None:
             uncontrolled_loss, cuts[0] = self._loss_and_cut(uncontrolled)
-        if isinstance(single, Solution):
-            cuts[1], single = self._cut_by(single), single.residual
+        if single is not None:
+            cuts[1] = self._loss_and_cut(single)[1]
         return heading(task) | {
             "status": solution.status,
             "harmless": False,
             **self._effects(split, overloads),
             "uncontrolled_loss": _text(uncontrolled_loss),
-            "single_stage_residual": _text(single),
+            "single_stage_residual": _text(None if single is None else total(map(abs, single))),
             "residual": _text(residual),
             "served": _text(None if residual is None else solution.served),
             "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),

@@ -102,6 +102,24 @@ def test_the_time_limit_is_for_each_outage(out):
     assert counts["harmless"] + counts["time_limit"] == len(NETWORK.links)
 
 
+def test_all_the_work_for_an_outage_shares_one_time_limit(out, monkeypatch):
+    """The clock says that the first flows took all the time, so no search has any left."""
+    monkeypatch.setattr("search.screening.assess.monotonic", lambda: time.monotonic() - 100)
+    counts = search.screen(NETWORK, out, depth=1, time_limit=99).counts()
+    assert counts["optimal"] == 0 < counts["time_limit"]
+
+
+@pytest.mark.parametrize("gap", [None, "0.01"])
+def test_the_single_stage_takes_no_search_of_its_own(out, monkeypatch, gap):
+    triangle = power.load("triangle")
+    spur = replace(triangle.links[0], id="spare")
+    monkeypatch.delattr("search.screening.assess.Assessor._single_solver")
+    network = replace(triangle, links=(*triangle.links, spur))
+    (result,) = search.screen(network, out, outages=[["spare"]], gap=gap)
+    assert result.trips
+    assert 0 <= result.single_stage_loss - search.solve(triangle, 1).shed <= 0.01
+
+
 @pytest.mark.parametrize(
     ("options", "dear"),
     [
