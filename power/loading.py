@@ -107,7 +107,7 @@ def _read(
         name, values = content
         return network_from_case(name, values, study), "slack"
     if kind == "psse":
-        from power.formats.psse import network_from_raw
+        from power.formats.psse.case import network_from_raw
 
         return network_from_raw(content, study), "slack"
     if kind == "pandapower":

@@ -63,6 +63,49 @@ def test_dc_lines_are_held_and_can_be_taken_out(read):
     assert read(text, outage=["Cable", "Light"]).nodes == power.load(SAMPLE).nodes
 
 
+CONVERTER = "{},2,22,18,0,10,230,0.45,1,1.1,0.9,0.01,{},1,0.1,1\n"
+LAST_SECTIONS = "0\n0\n{machines}0\n{substations}0\nQ\n"
+
+
+def with_records(section, records):
+    return TEXT.replace(f"BEGIN {section} DATA\n", f"BEGIN {section} DATA\n{records}")
+
+
+def ending_with(machines="", substations=""):
+    start = TEXT[: TEXT.index("0 / END OF SWITCHED SHUNT")]
+    return start + LAST_SECTIONS.format(machines=machines, substations=substations)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            with_records(
+                "MULTI-TERMINAL DC",
+                "'Ring',3,1,1,1,1,0,0\n"
+                + "".join(CONVERTER.format(*own) for own in ((1, 500), (2, -30), (3, 20)))
+                + "1,1,1,1,'A',0,0,1\n1,2,'1',1,29,0\n'Off',0,0,0,0,1\n",
+            ),
+            r"left out: Ring \(set to -30 MW at bus 2 and 20 MW at bus 3\)$",
+        ),
+        (
+            with_records("FACTS DEVICE", "'Off',1,2,0,9\n'Flow',1,2,1,35,4\n"),
+            r"left out: Flow \(the branch 1-2, set to 35 MW\)$",
+        ),
+        (ending_with("3,'M',1,1,2,1,1,1,1,1,10,115,2,7.5,1\n"), r"3-M \(set to 7.5 MW\)"),
+        (ending_with("", "1,'Yard',0,0,0.1\n1,'A',3,1,1,0\n0\n0\n0\n"), r"not read \(2 lines"),
+        (
+            with_records("VSC DC LINE", "'Light',1,0.5\n2,1,1,150,1\n5,2,1,15,1\n"),
+            r"isolated: dcline:Light \(15 MW\)",
+        ),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_what_is_left_out_is_named_with_its_power(read, text, words):
+    with pytest.warns(InputWarning, match=words):
+        assert read(text) == power.load(SAMPLE)
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -71,6 +114,7 @@ def test_dc_lines_are_held_and_can_be_taken_out(read):
         ("1" + TEXT[1:], "holds changes"),
         (TEXT[: TEXT.index("2,1,'1 '")], "ends inside its BRANCH data"),
         (TEXT.replace("2,1,'1 '", "2,9,'1 '"), "unknown bus 9"),
+        (with_records("VSC DC LINE", "'V',1,0.5\n2,2,1,15,1\n4,2,1,15,1\n"), "TYPE 1 and 2"),
     ],
     ids=lambda value: value[-20:],
 )

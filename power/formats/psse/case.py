@@ -1,13 +1,11 @@
 """PSS/E RAW files, read by powerio and then taken as a MATPOWER case.
 
-powerio finds a file's sections by the comments that end them, which the format does not require,
-and takes a file that was cut short for a whole one. So we mark and check the sections first. Its
-own MATPOWER tables leave out three-winding transformers, so we build the tables from its records.
+powerio's own MATPOWER tables leave out three-winding transformers, so we build the tables from its
+records.
 """
 
 import io
 import json
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +14,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, rational, rational_at
+from geom.numbers.text import decimal
 from geom.support.extras import require_extra
 from geom.support.limits import check_nodes, check_words
 from power.elements import DcLine, Label
@@ -23,18 +22,11 @@ from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import Extras, network_from_case
 from power.formats.matpower.values import Cell, Names, Scalar, Table
+from power.formats.psse.left_out import warn_of_left_out
+from power.formats.psse.sections import fields_of, framed
 from power.formats.study import Study
 from power.network import Network
 
-_SWITCHES = "SYSTEM SWITCHING DEVICE"  # from version 34 on
-_SECTIONS = (
-    f"SYSTEM-WIDE,BUS,LOAD,FIXED SHUNT,GENERATOR,BRANCH,{_SWITCHES},TRANSFORMER,AREA,"
-    "TWO-TERMINAL DC,VSC DC LINE,IMPEDANCE CORRECTION,MULTI-TERMINAL DC,MULTI-SECTION LINE,ZONE,"
-    "INTER-AREA TRANSFER,OWNER,FACTS DEVICE,SWITCHED SHUNT,GNE DEVICE,INDUCTION MACHINE,SUBSTATION"
-).split(",")
-_LEFT_OUT = ("MULTI-TERMINAL DC", "FACTS DEVICE", "GNE DEVICE", "INDUCTION MACHINE")
-_END = re.compile(r"\s*0[\s,]*(?:/.*|END\b.*)?", re.IGNORECASE)
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*,?""")
 _BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
 
 Record = dict[str, Any]
@@ -42,7 +34,7 @@ Record = dict[str, Any]
 
 def network_from_raw(text: str, study: Study) -> Network:
     check_words(text)
-    marked, sections = _framed(text)
+    marked, sections = framed(text)
     check_nodes(len(sections["BUS"]))
     powerio = require_extra("powerio", "psse")
     with calling("powerio cannot read the case"):
@@ -55,8 +47,7 @@ def network_from_raw(text: str, study: Study) -> Network:
     for finding in module.diagnostics:
         if finding.severity in ("warning", "error") and "SECTION_UNSUPPORTED" not in finding.code:
             warn(f"powerio: {finding.message}")
-    for name in filter(sections.get, _LEFT_OUT):
-        warn(f"the {name} data are left out, with any power that they carry")
+    warn_of_left_out(sections)
     if case.corrected:
         warn(f"impedance correction tables are not applied to {listing(case.corrected)}")
     return network_from_case("", values, study, case.extras)
@@ -65,51 +56,6 @@ def network_from_raw(text: str, study: Study) -> Network:
 def _tidied(numeral: str) -> mpq:
     """Without the noise that powerio's changes of base leave in the last digits."""
     return rational(f"{float(numeral):.15g}")
-
-
-def _fields(line: str) -> list[str]:
-    fields, position = [], 0
-    while position < len(line) and (match := _FIELD.match(line, position)) and match[0]:
-        fields.append((match[1] or match[2] or match[3] or "").strip())
-        position = match.end()
-    return fields
-
-
-def _framed(text: str) -> tuple[str, dict[str, list[str]]]:
-    """The text with every section named where it begins, and each section's lines."""
-    lines = [line for line in re.split(r"\r\n?|\n", text.lstrip()) if not line.startswith("@!")]
-    order = [name for name in _SECTIONS if name != _SWITCHES or _version(lines[0]) >= 34]
-    sections: dict[str, list[str]] = {name: [] for name in _SECTIONS}
-    marked, at, is_open = lines[:3], 0, True
-    for line in filter(str.strip, lines[3:]):
-        if re.fullmatch(r"\s*[Qq][\s,]*(/.*)?", line):
-            break
-        if is_open := not _END.fullmatch(line):
-            at = at or int(line.lstrip()[0].isdigit())  # only some files have system-wide data
-            sections[order[at]].append(line)
-        else:
-            begun = re.search(r"BEGIN\s+(.+?)\s+DATA", line.upper())
-            named = order.index(begun[1]) if begun and begun[1] in order[at:] else at + 1
-            if order[named] == "SUBSTATION":  # its nodes only refine the buses
-                break
-            line, at = f"0 / END OF {order[at]} DATA, BEGIN {order[named]} DATA", named
-        marked.append(line)
-    else:
-        if is_open or at <= order.index("TRANSFORMER"):
-            raise InputError(f"the file ends inside its {order[at]} data, so it is not whole")
-    return "\n".join([*marked, "Q\n"]), sections
-
-
-def _version(header: str) -> int:
-    change, _, version, *_ = [*_fields(header), "", "", ""]
-    if version not in ("32", "33", "34", "35"):
-        found = f"is of version {version}" if version.isdecimal() else "gives no version in line 1"
-        raise InputError(
-            f"PSS/E RAW is read in versions 32 to 35, and this file {found}; save it as version 33"
-        )
-    if change not in ("0", ""):
-        raise InputError(f"line 1: IC is {quote(change)}, so the file holds changes, and no case")
-    return int(version)
 
 
 class _Case:
@@ -153,28 +99,37 @@ class _Case:
     def add_two_terminal_lines(self, lines: list[str]) -> None:
         for first, line in zip(lines[::3], self.data["hvdc"], strict=True):
             ends = (line["from"], -rational(line["pf"])), (line["to"], rational(line["pt"]))
-            self._add_dc_line(_fields(first)[0], ends, line["in_service"])
+            self._add_dc_line(fields_of(first)[0], ends, line["in_service"])
 
     def add_vsc_lines(self, lines: list[str]) -> None:
         """powerio leaves them out. One end sets the power, and losses are not counted."""
-        for first, *converters in (map(_fields, lines[k : k + 3]) for k in range(0, len(lines), 3)):
+        for first, *converters in (
+            map(fields_of, lines[k : k + 3]) for k in range(0, len(lines), 3)
+        ):
             name, is_on, *_ = [*first, "1"]
             rows = sorted((row for row in converters if len(row) > 3), key=lambda row: row[1])
             if len(rows) != 2 or any(row[0] not in map(str, self.buses) for row in rows):
                 raise InputError(f"VSC line {quote(name)}: expected two converters at known buses")
             power = rational_at(f"VSC line {quote(name)}: DCSET", rows[1][3])
             ends = (int(rows[0][0]), -power), (int(rows[1][0]), power)
-            self._add_dc_line(name, ends, is_on != "0" and [row[1] for row in rows] == ["1", "2"])
+            controls = [row[1] for row in rows]  # 0 is off, 1 sets the voltage and 2 the power
+            if (is_live := is_on != "0" and "0" not in controls) and controls != ["1", "2"]:
+                raise InputError(f"VSC line {quote(name)}: expected converters of TYPE 1 and 2")
+            self._add_dc_line(name, ends, is_live)
 
     def _add_dc_line(self, name: str, ends: tuple[tuple[int, mpq], ...], is_on: bool) -> None:
         id, buses = self._unique(f"dcline:{name}"), tuple(str(bus) for bus, _ in ends)
         self.extras.labels.append(Label("dc line", id, (id,), (name,), buses))
-        if is_on and all(power and self.buses[bus]["kind"] != "ISOLATED" for bus, power in ends):
+        if not (is_on and all(power for _, power in ends)):
+            return
+        if any(self.buses[bus]["kind"] == "ISOLATED" for bus, _ in ends):
+            warn(f"left out, since a bus of it is isolated: {id} ({decimal(abs(ends[0][1]))} MW)")
+        else:
             self.extras.dc_lines.append(DcLine(id, tuple((str(bus), mw) for bus, mw in ends)))
 
     def _generators(self, lines: list[str]) -> Iterator[list[Cell]]:
         for row, (record, line) in enumerate(zip(self.data["generators"], lines, strict=True), 1):
-            name = f"{record['bus']}-{[*_fields(line), ''][1] or 1}"
+            name = f"{record['bus']}-{[*fields_of(line), ''][1] or 1}"
             self.extras.ids["gen"].append(id := self._unique(f"gen:{name}"))
             self.extras.labels.append(Label("generator", id, (id,), (name, f"g{row}")))
             status = int(record["in_service"])
