@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 import power
 import search
-from geom import InputWarning
+from geom import InputError, InputWarning
 from power import Link, Network, Node
 from power.elements import DcLine
 from tests.support import DATA
@@ -219,3 +219,34 @@ def test_a_plan_names_the_dc_power_that_it_relies_on(cascade, tmp_path):
     power.save(exporter(capacity=40), tmp_path / "grid.json")
     assert cascade.json("solve", tmp_path / "grid.json")["dc_reliance"] == {"cable": "20"}
     assert "20 from cable, which the sending" in cascade("solve", tmp_path / "grid.json")[1]
+
+
+def pandapower_with_storage():
+    net = pp.create_empty_network()
+    north, town = pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, north, max_p_mw=100)
+    pp.create_line_from_parameters(net, north, town, 1, 0.1, 0.4, 0, 1)
+    pp.create_load(net, town, 50)
+    for name, drawn in (("dam", -30), ("pump", 4), ("idle", 0)):
+        pp.create_storage(net, town, drawn, 100, name=name, max_p_mw=40)
+    return power.from_pandapower(net, reserve="10%")
+
+
+def pypsa_with_storage():
+    network = pypsa.Network()
+    network.add("Bus", ["north", "town"])
+    network.add("Generator", "gas", bus="north", p_nom=100, p_set=24)
+    network.add("Line", "line", bus0="north", bus1="town", x=1)
+    network.add("Load", "town", bus="town", p_set=50)
+    network.add("StorageUnit", ["dam", "pump", "idle"], bus="town", p_nom=40, p_set=[30, -4, 0])
+    return power.from_pypsa(network, reserve="10%")
+
+
+@pytest.mark.parametrize("build", [pandapower_with_storage, pypsa_with_storage])
+def test_storage_that_discharges_is_a_generator_without_reserve(build):
+    network = build()
+    assert (network.demand, sum(network.reserves.values())) == (54, 10)
+    assert power.simulate(network.without(["dam"])).lost == 20
+    assert network.resolve("idle").is_off
+    with pytest.raises(InputError, match="stays with its bus's load"):
+        network.without(["pump"])

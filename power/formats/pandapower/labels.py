@@ -37,10 +37,11 @@ def labels_of(
                 yield Label(
                     "link", id, (branch,) * bool(row.closed and branch in links), _names(row)
                 )
-    for kind in ("ext_grid", "gen", "sgen"):
+    for kind in ("ext_grid", "gen", "sgen", "storage"):
         for row in net[kind].itertuples():
             if (id := f"{kind}:{row.Index}") not in generators:
-                draws = bool(row.in_service and row.bus in grid.at)
+                is_idle = kind == "storage" and not row.p_mw
+                draws = bool(row.in_service and row.bus in grid.at and not is_idle)
                 yield Label("generator", id, (), _names(row), obstacle=DISPATCHABLE_LOAD * draws)
 
 

@@ -101,9 +101,10 @@ class _Injections:
                 gross = tidied(float(bus.demand) + power)
                 bus.demand, bus.fixed = gross, gross - bus.demand
         static: dict[int, list[Generator]] = {}
-        for kind in ("sgen", "asymmetric_sgen"):
+        for kind in ("sgen", "asymmetric_sgen", "storage"):
             for row in self.grid.live(kind):
-                if (output := tidied(injection(kind, row))) >= 0:
+                output = tidied(injection(kind, row))
+                if output > 0 or not (output or kind == "storage"):
                     generator = replace(self._generator(kind, row, output), is_fixed=True)
                     static.setdefault(self.grid.at[row.bus], []).append(generator)
         for v, (first, *others) in static.items():
@@ -116,7 +117,9 @@ class _Injections:
             ]
 
     def _generator(self, kind: str, row: Any, output: mpq) -> Generator:
-        limit, bus = getattr(row, "max_p_mw", None), self.grid.node(row.bus)
+        # Storage has no reserve, as its energy may run out. Its max_p_mw is for charging.
+        limit = None if kind == "storage" else getattr(row, "max_p_mw", None)
+        bus = self.grid.node(row.bus)
         maximum = rational(limit) if limit is not None and isfinite(limit) else None
         return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row))
 

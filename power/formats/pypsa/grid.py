@@ -73,8 +73,10 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
     _warn_of_unused_solution(elements["generator"])
     _choose_slacks(elements["generator"], buses, links)
     _leave_out_other_carriers(buses, carriers, links)
+    stores = list(_add_storage(listed, elements, buses))
     generators = tuple(generator for bus in buses.values() for generator in bus.generators)
     labels = [Label("bus", bus, (bus,), kv=kv) for bus, kv in voltages.items() if bus in buses]
+    labels += stores
     labels += _labels(listed, elements, stand_ins, links, {g.id for g in generators})
     network = Network(
         tuple(map(Node, buses)),
@@ -188,6 +190,22 @@ def _add_injections(elements: dict[str, list[Component]], buses: dict[str, Bus])
             bus = buses[element.bus("bus", buses)]
             bus.demand += max(-power, ZERO)
             bus.fixed += max(power, ZERO)
+
+
+def _add_storage(
+    listed: dict[str, list[Component]], running: dict[str, list[Component]], buses: dict[str, Bus]
+) -> Iterator[Label]:
+    """What discharges is a generator without reserve, as its energy may run out."""
+    for kind in ("storage_unit", "store"):
+        kept = (own for own in running[kind] if str(own.values["bus"]) in buses)
+        powers = {own.id: own.number("sign") * own.number("p_set", ZERO) for own in kept}
+        for element in listed[kind]:
+            id, power = element.id, powers.get(element.id, ZERO)
+            if power > 0:
+                own = Generator(id, element.bus("bus", buses), power, is_fixed=True)
+                buses[own.bus].generators.append(own)
+            obstacle = DISPATCHABLE_LOAD * (power < 0)
+            yield Label("generator", id, (id,) * (power > 0), (element.name,), obstacle=obstacle)
 
 
 def _dc_lines(elements: list[Component], buses: dict[str, Bus]) -> Iterator[DcLine]:
