@@ -59,6 +59,7 @@ class Network:
     labels: tuple[Label, ...] = field(default=(), compare=False)
     # Whether generators and labels are saved even where an older format gives the same results.
     keeps_details: bool = field(default=False, compare=False)
+    dc_outage: tuple[str, ...] = field(default=(), compare=False)  # DC lines that `without` stopped
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):
@@ -284,7 +285,8 @@ class Network:
         buses = {element.id for element in elements if element.kind == "bus"}
         stopped |= {k.id for k in self.dc_lines if not buses.isdisjoint(dict(k.injections))}
         if self.dc_lines and elements and (parts := after_outage(after._parts, stopped)):
-            after = replace(after, **parts)
+            out = (line.id for line in self.dc_lines if line.id in stopped)
+            after = replace(after, **parts, dc_outage=(*self.dc_outage, *out))
             vars(after)["_directory"] = self._directory
         return after
 

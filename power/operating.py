@@ -63,6 +63,7 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         links=links,
         schedule=tuple(entry for id, entry in schedule.items() if id not in gone),
         outage=(),
+        dc_outage=(),
         generators=tuple(
             replace(g, output=outputs[g.id]) for g in before.generators if g.id not in gone
         ),

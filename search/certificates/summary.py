@@ -35,7 +35,7 @@ def summary_of(network: Network) -> dict[str, Any]:
         "buses": len(buses),
         "links": len(links),
         "rated": len(ratings),
-        "outage": sorted(link.id for link in network.outage),
+        "outage": sorted([*(link.id for link in network.outage), *network.dc_outage]),
         "generators": len(generators),
         "reserves": _checksum(network.reserves.values()),
         "injections": _checksum(injections.values()),
@@ -53,6 +53,8 @@ def difference(network: Network, document: Mapping[str, Any]) -> str:
         record = field(document, "network_summary", dict)
         theirs: dict[str, Any] = {key: number(record, key) for key in ours.keys() - {"outage"}}
         theirs["outage"] = list(map(str, field(record, "outage", list)))
+        if theirs["outage"] != ours["outage"] and (network.dc_lines or network.dc_outage):
+            theirs["injections"] = ours["injections"]  # an outage moves the ends of DC lines
         if found := _differences(theirs, ours):
             return "; ".join(found)
     return "give the file and the network options that 'solve' had, such as --outage"

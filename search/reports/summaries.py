@@ -13,7 +13,13 @@ from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Progress
 from search.reports.tables import Facts, Show, count_of
-from search.reports.terms import amount_text, intake_cut, links_text, served_to_customers
+from search.reports.terms import (
+    amount_text,
+    intake_cut,
+    links_text,
+    outage_text,
+    served_to_customers,
+)
 from search.solution import Solution
 
 _AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
@@ -61,7 +67,7 @@ def customers_shed(solution: Solution) -> mpq:
 
 
 def outage_facts(network: Network) -> Facts:
-    return [("Outage", links_text(network, network.outage))] if network.outage else []
+    return [("Outage", text)] if (text := outage_text(network)) else []
 
 
 def progress_text(network: Network, options: Options, now: Progress) -> str:

@@ -17,7 +17,7 @@ def amount_text(network: Network, amount: mpq, show: Callable[[mpq], str] = deci
 def node_text(network: Network, node: str) -> str:
     """A node's id, followed by its name if it has one."""
     name = network.nodes[network.node_index[node]].name
-    return f"{node} {name}" if name and name != node else node
+    return f"{node} {name}" if name and name != node.removeprefix("generator:") else node
 
 
 def located(network: Network, node: str) -> str:
@@ -36,7 +36,7 @@ def link_text(network: Network, link: Link) -> str:
     'e1 (1-2)'
     """
     if link.id in network.generator_nodes:
-        return f"generator {located(network, link.id)}"
+        return "generator " * (not link.id.startswith("generator:")) + located(network, link.id)
     ends = [node_text(network, end) for end in (link.source, link.target)]
     dash = "-" if all(end.isalnum() for end in ends) else " - "
     return f"{link.id} ({dash.join(ends)})"
@@ -44,6 +44,12 @@ def link_text(network: Network, link: Link) -> str:
 
 def links_text(network: Network, links: Sequence[Link], most: int = 8) -> str:
     return listing([link_text(network, link) for link in links], most)
+
+
+def outage_text(network: Network) -> str:
+    """What was taken out, or "" if nothing was."""
+    links = [link_text(network, link) for link in network.outage]
+    return listing([*links, *(f"DC line {id}" for id in network.dc_outage)])
 
 
 def intake_cut(network: Network, control: Mapping[str, mpq]) -> mpq:

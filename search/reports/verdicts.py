@@ -11,7 +11,7 @@ from power.errors import listing
 from power.network import Network, has_priorities
 from search.certificates.verification import Verdict
 from search.reports.tables import count_of
-from search.reports.terms import amount_text, links_text
+from search.reports.terms import amount_text, outage_text
 
 _CONTROLS = {
     "optimal": "any control",
@@ -105,8 +105,8 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         options.append(f"a trip cost of {in_full(verdict.trip_cost)}")
     if any(link.shift for link in network.links):
         options.append("with phase shifts")
-    if network.outage:
-        options.append(f"after the outage of {links_text(network, network.outage)}")
+    if outage := outage_text(network):
+        options.append(f"after the outage of {outage}")
     return options
 
 

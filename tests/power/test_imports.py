@@ -250,3 +250,12 @@ def test_storage_that_discharges_is_a_generator_without_reserve(build):
     assert network.resolve("idle").is_off
     with pytest.raises(InputError, match="stays with its bus's load"):
         network.without(["pump"])
+
+
+def test_a_dc_line_that_is_out_is_named_with_the_outage(cascade, tmp_path):
+    grid, proof = tmp_path / "grid.json", tmp_path / "proof.json"
+    power.save(exporter(), grid)
+    summary = cascade("solve", grid, "--outage", "cable", "--certificate", proof)[1]
+    assert "Outage DC line cable" in " ".join(summary.split())
+    assert "outage of DC line cable" in cascade("verify", grid, proof, "--outage", "cable")[1]
+    assert cascade("verify", grid, proof)[2].endswith("and this one nothing (--outage)\n")
