@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import total
 from power.dc.cascade import uncontrolled
 from power.dc.topology import topology_of
-from power.errors import SingularNetworkError
+from power.errors import SingularNetworkError, listing
 from power.network import Network
 from search.core.options import Options
 from search.screening.outages import Selection
@@ -67,12 +67,23 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
 def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
     """What sets two studies apart, if anything does."""
     if found.get("fingerprint") != wanted["fingerprint"]:
-        return "another network, or other ratings, dispatch or priorities"
+        return f"another network, or other {_network_options(found, wanted)}"
     for option in wanted["options"] | found["options"]:
         theirs, ours = found["options"].get(option), wanted["options"].get(option)
         if theirs != ours:
             return f"other options ({option.replace('_', ' ')} {_text(theirs)}, not {_text(ours)})"
     return None if found.get("selection") == wanted["selection"] else "other outages"
+
+
+def _network_options(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
+    """Those that differ, as far as a header tells. The first releases recorded less."""
+    if found.get("reserve") != wanted.get("reserve"):
+        return "reserves (--reserve)"
+    if found.get("already_out", wanted["already_out"]) != wanted["already_out"]:
+        return f"links out of service (--outage: {listing(found['already_out']) or 'none'})"
+    if "unmonitored" in found and found["unmonitored"] != wanted.get("unmonitored"):
+        return "unmonitored links (--min-kv)"
+    return "ratings, dispatch or priorities, or another choice of --generators or --min-kv"
 
 
 def _text(value: object) -> str:

@@ -427,3 +427,14 @@ def test_the_command_with_a_list_and_csv(cascade, out, tmp_path):
     assert "line 2" in cascade.refuses(*COMMAND, "--outages", listed, "--out", out)
     assert "--depth" in cascade.refuses(*COMMAND, "--out", out)
     assert "--out" in cascade.refuses(*COMMAND, "--depth", 1)
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [({"reserve": "10%"}, "--reserve"), ({"outage": ["e3"]}, "--outage: e3"), ({}, "ratings")],
+)
+def test_a_refusal_to_resume_names_the_network_option(out, option, words):
+    first = power.load("pglib14", dispatch="proportional", **option)
+    search.screen(first, out, outages=[["e19"]], horizon=1)
+    with pytest.raises(InputError, match=f"another network, or other .*{words}"):
+        search.screen(NETWORK, out, outages=[["e19"]], horizon=1)
