@@ -42,6 +42,13 @@ def to_document(parts: Parts) -> dict[str, Any]:
     return document
 
 
+def drops_details(parts: Parts) -> bool:
+    """Whether its document lacks something that only version 3 holds."""
+    is_named = any(label.names or label.kv for label in parts["labels"])
+    is_listed = any(own.id != f"gen:{own.bus}" for own in parts["generators"] if not own.is_fixed)
+    return _version(parts) < 3 and bool(parts["generators"]) and (is_named or is_listed)
+
+
 def _version(parts: Parts) -> int:
     has_reserves = any(node.reserve for node in parts["nodes"])
     has_nodes = any(generator.is_node for generator in parts["generators"])

@@ -167,3 +167,11 @@ def test_a_stored_network_of_version_3_opens():
     assert network == case(reserve="10%")
     assert network.generators == case(reserve="10%").generators
     assert network.resolve("g3").is_off
+
+
+def test_convert_says_when_it_sums_generators(cascade, tmp_path):
+    def printed(*arguments):
+        return cascade("convert", *arguments, tmp_path / "out.json")[1]
+
+    assert "--generators keeps them" in printed("pglib14")
+    assert "keeps" not in printed("pglib14", "--generators") + printed("triangle")

@@ -1,6 +1,7 @@
 from argparse import Namespace
 
 from geom.errors import printable
+from power.document import drops_details
 from power.formats.native import save
 from search.cli.inputs import check_network_name, read_network
 from search.cli.output import print_json
@@ -15,3 +16,8 @@ def run(options: Namespace) -> None:
         print_json({"written": options.out, "nodes": nodes, "links": links})
     else:
         print(printable(f"wrote {options.out}: {nodes:,} nodes, {links:,} links"))
+        if drops_details(network._parts):
+            print(
+                "Generators are summed by bus, and links' names and voltages left out, so that "
+                "earlier releases read it; --generators keeps them."
+            )
