@@ -38,6 +38,7 @@ class ProofWriter:
     def __init__(self, model: Model, exact_rows: ExactRows) -> None:
         self._model, self._exact_rows = model, exact_rows
         self._nodes, self._links = model.problem.network.nodes, model.problem.network.links
+        self._has_negative_weights = any(link.weight < 0 for link in self._links)
 
     def enter(self, stage: Stage) -> Record:
         listed = zip(stage.links, stage.outcomes, strict=True)
@@ -57,6 +58,14 @@ class ProofWriter:
         exact = {"exact": True} if leaf.kind in ("integral", "exact") else {}
         return {"leaf": {"weight": str(leaf.weight), "stages": stages} | exact}
 
+    def needs_rationals(self, case: Case) -> bool:
+        """Whether the last stage may be singular, so that a checker could fit no potentials."""
+        grid = self._model.grid
+        if not self._has_negative_weights:
+            return False
+        lodf = grid.without((*case.lodf(case.last).dead, *_gone(case, case.last)))
+        return not (lodf.is_proved or grid.topology(lodf).ptdf.is_proved)
+
     def _stage(self, leaf: Leaf, stage: int) -> Record:
         model, case = self._model, leaf.case
         text = str if leaf.kind in ("integral", "exact") else _float_text
@@ -74,7 +83,7 @@ class ProofWriter:
             else:
                 for node, entry in model.levers.ties[row.which].items():
                     span[node] += mpq(text(y)) * entry
-        gone = [*case.failed, *case.open_links * case.is_adjacent] if stage == case.last else []
+        gone = _gone(case, stage)
         links_kept = {link: y for link, y in links.items() if y and link not in gone}
         levels = self._levels(leaf, stage, own, gone, list(links_kept))
         record = {
@@ -114,6 +123,11 @@ class ProofWriter:
         ]
         scaled = [(form.potentials, y / form.scale) for form, y in exact_rows]
         return [total(y * potentials[v] for potentials, y in scaled) for v in nodes]
+
+
+def _gone(case: Case, stage: int) -> list[int]:
+    """The links that a stage's rows include, but on which a checker fits no potentials."""
+    return [*case.failed, *case.open_links * case.is_adjacent] if stage == case.last else []
 
 
 def _float_text(value: mpq) -> str:

@@ -212,6 +212,13 @@ def test_a_tie_that_grows_too_large_ends_with_the_best_plan(monkeypatch):
     assert solution.value <= optimum <= solution.value_bound
 
 
+def test_a_leaf_is_certified_where_its_last_stage_may_be_singular():
+    links = [(1, 2, -1, 2), (2, 1, 1, 1, "-1/2"), (2, 1, 1, 3, 1), (1, 2, 1, 1)]
+    network = network_of([-6, 6], links)
+    solution = search.solve(network, 2, margin="1%", gap=3, certificate=True)
+    assert search.verify(network, solution.certificate).value_bound == solution.value_bound
+
+
 def test_a_stopped_search_certifies_a_bound_that_rises(monkeypatch):
     monkeypatch.setattr(budgets, "_FEW_LINKS", 0)
     network, bounds = power.load(DATA / "grids" / "case118-out8-51-rated100.json"), []

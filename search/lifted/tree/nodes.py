@@ -193,6 +193,8 @@ class Tree:
 
     def _prune(self, node: Node, solved: Solved, choice: Choice | bytes | None) -> list[Node]:
         """The LP offers nothing better. Prove that, by the cheapest means that will do."""
+        if self._writer is not None and self._writer.needs_rationals(node.case):
+            return self._settle(node, choice)
         is_candidate = node.case.is_adjacent and isinstance(choice, bytes)
         if self._closes(node, solved, is_candidate):
             return []
