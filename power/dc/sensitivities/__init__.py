@@ -7,7 +7,9 @@ that miss the wanted ones by a residual, and ρ bounds its sum over the other no
     no flow is off by more than `gain` × ρ, and no angle by more than `depth` × `gain` × ρ,
 
 where `depth` is the longest of the shortest paths to ground, at lengths 1/|w|. With positive
-weights the gain is 1, since the flows that a residual causes have no cycle.
+weights the gain is 1, since the flows that a residual causes have no cycle. The gain also bounds
+the flows of a unit sent between any two nodes, so by symmetry a difference of two angles is off by
+no more than one angle is. That is a row's error for each unit moved.
 
 | `gain` proves the gain under negative weights.
 | `ptdf` measures ρ in floats, for flows and for power transfer distribution factors.

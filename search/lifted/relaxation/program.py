@@ -1,4 +1,4 @@
-"""The small linear program of a stage's cases, in floats, and the bound that its multipliers prove.
+"""The small linear program of a stage's cases, in floats, with a proved error for each row.
 
 Its rows are the islands' balances, the links in doubt at each entered stage, and whatever the last
 stage turns out to violate. While stages lie in between, that is a region which asks too much of

@@ -81,7 +81,10 @@ class Tree:
         return self.cutoff if self._writer is None else inf
 
     def grow(self, cases: list[Case], most_nodes: float = inf) -> bool:
-        """Returns whether it is complete. If not, a second call goes on where this one stopped."""
+        """Returns whether it is complete. After `most_nodes`, a second call goes on from there.
+
+        One that was too large, or was interrupted, has lost a node and must not be used again.
+        """
         self.tighten()
         self._stack = stack = self._stack or [self._root(case) for case in cases][::-1]
         try:

@@ -37,7 +37,7 @@ _SECONDS_FOR_A_LAST_PLAN = 1.0
 
 
 class Search:
-    """`model` is for the network before any outage that `problem` has."""
+    """`model` may be for a network with more links than `problem` has, but with the same nodes."""
 
     def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
         self._model, self._problem, self._tracker = model, problem, tracker
