@@ -1,7 +1,7 @@
 """From what a person calls an element to what it is in the network."""
 
 import re
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import product
@@ -200,6 +200,15 @@ class Directory:
     @cached_property
     def _id_prefixes(self) -> set[str]:
         return {id.partition(":")[0] for _, id in self._labels if ":" in id}
+
+
+def with_links_off(labels: Iterable[Label], lost: Iterable[Link]) -> tuple[Label, ...]:
+    """So that a saved network still knows them by their ids, names and buses."""
+    found = {label[:2]: label for label in labels}
+    for link in lost:
+        label = found.get(("link", link.id), Label("link", link.id, ()))
+        found[label[:2]] = label._replace(parts=(), ends=label.ends or (link.source, link.target))
+    return tuple(found.values())
 
 
 def described(label: Label) -> str:

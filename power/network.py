@@ -30,7 +30,7 @@ from power.elements import (
 )
 from power.errors import NotModelledError, listing
 from power.generators import as_nodes, by_node, with_reserves
-from power.names import Directory, described
+from power.names import Directory, described, with_links_off
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
@@ -94,7 +94,8 @@ class Network:
         return cls(**from_document(document))
 
     def to_dict(self) -> dict[str, Any]:
-        return to_document(self._parts)
+        lost = (link for link in self.outage if link.id not in self.generator_nodes)
+        return to_document(self._parts | {"labels": with_links_off(self.labels, lost)})
 
     @property
     def _parts(self) -> Parts:

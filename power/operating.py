@@ -12,6 +12,7 @@ from power.dc.topology import topology_of
 from power.dc_lines import carried
 from power.elements import Label, Node, Schedule
 from power.generators import by_node
+from power.names import with_links_off
 from power.network import Network
 
 _PLACES = (6, 9, 12)
@@ -52,10 +53,10 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         now = was if old[at] < 0 <= was else now  # there it was the load that fell
         outputs |= {g.id: g.output * now / was if was else now / len(members) for g in members}
     lost = [*before.outage, *(before.links[i] for i in sorted(failed))]
-    labels = {(label.kind, label.id): label for label in before.labels}
-    for label in (Label("link", k.id, (), ends=(k.source, k.target)) for k in lost):
-        if label.id in gone:
-            label = Label("generator", label.id, (), (before.generator_nodes[label.id].name,))
+    off = with_links_off(before.labels, (link for link in lost if link.id not in gone))
+    labels = {label[:2]: label for label in off}
+    for id in (link.id for link in lost if link.id in gone):
+        label = Label("generator", id, (), (before.generator_nodes[id].name,))
         labels[label[:2]] = labels.get(label[:2], label)._replace(parts=())
     return replace(
         before,

@@ -175,3 +175,9 @@ def test_convert_says_when_it_sums_generators(cascade, tmp_path):
 
     assert "--generators keeps them" in printed("pglib14")
     assert "keeps" not in printed("pglib14", "--generators") + printed("triangle")
+
+
+def test_a_converted_network_knows_the_links_that_were_out():
+    network = power.load("pglib14", dispatch="proportional", outage=["g2", "e3"])
+    again = power.Network.from_dict(network.to_dict())
+    assert all(again.resolve(name).is_off for name in ("e3", "2-3", "g2"))
