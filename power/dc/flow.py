@@ -40,7 +40,8 @@ def lazy_flows(
     given = own_injections(network) if injections is None else by_position(network, injections)
     used = balanced(topology, given, network.reserves if balance else None)
     for island in topology.islands:
-        if surplus := total(given[v] for v in island):
+        is_unit_out = len(island) == 1 and network.nodes[island[0]].id in network.generator_nodes
+        if not is_unit_out and (surplus := total(given[v] for v in island)):
             ids = listing([network.nodes[v].id for v in island], 4)
             excess = "supply exceeds demand" if surplus > 0 else "demand exceeds supply"
             cause = f"on the island of {ids}, {excess} by {decimal(abs(surplus))}"

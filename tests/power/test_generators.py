@@ -181,3 +181,8 @@ def test_a_converted_network_knows_the_links_that_were_out():
     network = power.load("pglib14", dispatch="proportional", outage=["g2", "e3"])
     again = power.Network.from_dict(network.to_dict())
     assert all(again.resolve(name).is_off for name in ("e3", "2-3", "g2"))
+
+
+def test_a_generator_that_is_out_is_no_island_to_warn_of(cascade):
+    warned = cascade("flow", "pglib14", "--dispatch", "proportional", "--outage", "g2")[2]
+    assert (warned.count("island"), "demand exceeds supply" in warned) == (1, True)
