@@ -122,7 +122,11 @@ def _setpoints(
     if beyond and network.reserves:
         warn(f"a node stops short of a setpoint beyond its reserve: {listing(beyond)}")
     elif beyond:
-        warn(f"a setpoint beyond the node's own injection changes nothing: {listing(beyond)}")
+        hint = "; the plan raises generators, so give it its --reserve"
+        warn(
+            f"a setpoint beyond the node's own injection changes nothing: {listing(beyond)}"
+            + hint * any(row.number("raised") for row in rows.values())
+        )
     return setpoints
 
 

@@ -171,3 +171,9 @@ def test_a_plan_of_an_earlier_release_is_still_carried_out(cascade):
     plan, stored = DATA / "formats" / "plan-1.csv", DATA / "formats" / "network-1.json"
     status, out, err = cascade("simulate", stored, "--controls", plan)
     assert (status, err, facts_in(out)["Plan"][:5]) == (0, "", "holds")
+
+
+def test_a_plan_carried_out_without_its_reserves_says_so(cascade, tmp_path):
+    grid = ["pglib14", "--dispatch", "proportional", "--outage", "g2"]
+    cascade("solve", *grid, "--reserve", "10%", "--csv", tmp_path / "plan.csv")
+    assert "its --reserve" in cascade("simulate", *grid, "--controls", tmp_path / "plan.csv")[2]
