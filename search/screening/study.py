@@ -134,7 +134,8 @@ def _entries(outages: Outages, network: Network) -> Iterator[Entry]:
         if isinstance(names, Entry):
             yield names
         else:
-            yield Entry(str(label), tuple(map(Name, [names] if isinstance(names, str) else names)))
+            listed = [names] if isinstance(names, str) else names
+            yield Entry(str(label), tuple(Name(str(name)) for name in listed))
 
 
 def _missing(

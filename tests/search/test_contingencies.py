@@ -356,3 +356,18 @@ def test_a_released_file_resumes_and_reports(cascade, tmp_path, version):
     assert json.loads(lines[-1])["residual"] == json.loads(stored[-1])["residual"]
     failures = [sum(len(x["failed"]) for x in json.loads(line)["stages"]) for line in lines[1:]]
     assert [int(row["trips"]) for row in rows("out.csv")] == failures != [0, 0, 0]
+
+
+def test_a_line_may_end_in_a_comment(tmp_path):
+    (tmp_path / "own.txt").write_text("e1  # see: e2\nLine # 2: e2, e3 # both\nUnit # 1: g1\n")
+    entries = read_outages("own.txt", power.load("ring.m"))
+    assert [(own.label, len(own.names)) for own in entries] == [
+        ("", 1),
+        ("Line # 2", 2),
+        ("Unit # 1", 1),
+    ]
+
+
+@pytest.mark.parametrize("text", ["Storm,e1,e2", "Storm:e1"])
+def test_a_label_without_its_colon_and_space_gets_a_hint(cascade, tmp_path, text):
+    assert "a label ends with a colon and a space" in cascade.refuses(*listed(tmp_path, text))

@@ -13,6 +13,7 @@ _WORD = re.compile(r'[^\s,;"]+')
 # A spreadsheet puts its quotes around the colon too.
 _QUOTED_LABEL = re.compile(rf'{_QUOTED}(?:\s*:|(?<=:"))')
 _END_OF_LABEL = re.compile(r":(?![^\s,;])")
+_COMMENT = re.compile(r"\s#\s")  # not the # of "Unit #2"
 _MOST_WORDS = 9  # in one name of several that share a cell
 _MOST_COLONS = 9  # in a label without quotes
 
@@ -23,12 +24,22 @@ def read_lines(text: str, network: Network) -> list[Entry]:
         if line.lstrip().startswith("#") or (number == 1 and line.startswith("sep=")):
             continue
         with reading(f"line {number}"):
-            label, rest = _labelled(network, line)
+            label, rest = _labelled(network, _without_comment(network, line))
             if names := _names_in(network, rest):
-                entries.append(Entry(label, tuple(known(network, Name(name)) for name in names)))
+                entries.append(Entry(label, _known(network, names, may_be_label=not label)))
             elif label:
                 raise InputError("nothing follows the label")
     return entries
+
+
+def _without_comment(network: Network, line: str) -> str:
+    """A # between spaces starts one, unless it is part of a name or of the label."""
+    for mark in list(_COMMENT.finditer(line))[:_MOST_COLONS]:
+        names = _labelled(network, line[: mark.start()])[1]
+        if names.strip() and _is_readable(network, names):
+            is_name = _is_readable(network, names + line[mark.start() :])
+            return line if is_name else line[: mark.start()]
+    return line
 
 
 def _labelled(network: Network, line: str) -> tuple[str, str]:
@@ -39,8 +50,22 @@ def _labelled(network: Network, line: str) -> tuple[str, str]:
         return label.strip(), line[quoted.end() :]
     colons = list(_END_OF_LABEL.finditer(line))[:_MOST_COLONS]
     *others, last = [("", line), *((line[: x.start()].strip(), line[x.end() :]) for x in colons)]
-    readable = (own for own in others if all(map(network.knows, _names_in(network, own[1]))))
-    return next(readable, last)
+    return next((own for own in others if _is_readable(network, own[1])), last)
+
+
+def _is_readable(network: Network, text: str) -> bool:
+    return all(map(network.knows, _names_in(network, text)))
+
+
+def _known(network: Network, names: list[str], may_be_label: bool) -> tuple[Name, ...]:
+    """A label is never guessed, since a misspelt name would then be lost."""
+    try:
+        return tuple(known(network, Name(name)) for name in names)
+    except InputError as error:
+        first = names[0]
+        if may_be_label and not network.knows(first) and (names[1:] or ":" in first):
+            raise InputError(f"{error} (a label ends with a colon and a space)") from None
+        raise
 
 
 def _names_in(network: Network, text: str) -> list[str]:
