@@ -5,11 +5,14 @@ labels. A network is written in the lowest version that gives the same results, 
 releases as possible read it. Below version 3, generators that are not nodes are summed by bus.
 """
 
+import re
 from collections.abc import Mapping
 from typing import Any, cast, get_args
 
+from gmpy2 import mpq
+
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import Number, rational_at
+from geom.numbers.rational import Number, rational, rational_at
 from geom.support.exact_json import check_format
 from geom.support.limits import check_nodes
 from power.columns import Record, identifier, plain, read_rows
@@ -22,6 +25,7 @@ FORMAT, VERSION = "cascade-network", 3
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
 _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
 _KEYS |= {"generators": "generators", "dclines": "dc_lines", "labels": "labels"}
+_AS_WRITTEN = re.compile(r"-?(?:0|[1-9][0-9]*)(?:/[1-9][0-9]*)?").fullmatch
 
 
 def to_document(parts: Parts) -> dict[str, Any]:
@@ -62,7 +66,8 @@ def from_document(document: object, splits_generators: bool = False) -> Parts:
     given = _sections(document)
     check_nodes(len(given["nodes"]) if isinstance(given["nodes"], list | tuple) else 0)
     nodes, links = (_records(given, name) for name in ("nodes", "links"))
-    parts = read_parts(read_rows(nodes, NODE), read_rows(links, LINK), splits_generators)
+    rows = read_rows(nodes, NODE, _number), read_rows(links, LINK, _number)
+    parts = read_parts(*rows, splits_generators)
     notes = given.get("notes", [])
     parts["name"] = identifier(given.get("name", ""), "name")
     parts["unit"] = identifier(given.get("unit", parts["unit"]), "unit")
@@ -83,6 +88,18 @@ def from_document(document: object, splits_generators: bool = False) -> Parts:
     parts["labels"] = tuple(labels.values())
     parts["keeps_details"] = "generators" in given or "labels" in given
     return parts
+
+
+def _number(given: object) -> mpq:
+    """GMP reads a fraction as we write it several times faster than `rational` does."""
+    return mpq(given) if type(given) is str and _AS_WRITTEN(given) else rational(given)
+
+
+def _number_at(place: str, key: str, given: object) -> mpq:
+    try:
+        return _number(given)
+    except InputError as error:
+        raise InputError(f"{place}: {key}: {error}") from None
 
 
 def _sections(document: object) -> dict[str, Any]:
@@ -195,11 +212,11 @@ def _schedule(place: str, given: object) -> Schedule:
     limit = record["max_supply"]
     return Schedule(
         identifier(record["node"], place),
-        rational_at(f"{place}: demand", record["demand"]),
-        rational_at(f"{place}: supply", record["supply"]),
-        None if limit is None else rational_at(f"{place}: max_supply", limit),
+        _number_at(place, "demand", record["demand"]),
+        _number_at(place, "supply", record["supply"]),
+        None if limit is None else _number_at(place, "max_supply", limit),
         _truth(f"{place}: reference", record["reference"]),
-        rational_at(f"{place}: fixed", record.get("fixed", 0)),
+        _number_at(place, "fixed", record.get("fixed", 0)),
     )
 
 
@@ -215,8 +232,8 @@ def _generator(place: str, given: object, injections: Mapping[str, Number]) -> G
     return Generator(
         id,
         identifier(record["bus"], place),
-        rational_at(f"{place}: output", record.get("output", injections.get(id, 0))),
-        None if limit is None else rational_at(f"{place}: maximum", limit),
+        _number_at(place, "output", record.get("output", injections.get(id, 0))),
+        None if limit is None else _number_at(place, "maximum", limit),
         identifier(record.get("name", ""), place),
         is_node="output" not in record,
         is_fixed=_truth(f"{place}: fixed", record.get("fixed", False)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from math import inf
 
 from gmpy2 import mpq
@@ -104,10 +105,13 @@ def read_parts(
 
 
 def _voltage(row: Row) -> mpq | None:
-    if "kv" in row.values:
-        with suppress(InputError):
-            text = str(row.values["kv"]).casefold().removesuffix("kv")
-            return max(rational(text.replace(",", ".")), ZERO)
+    return _kilovolts(str(row.values["kv"])) if "kv" in row.values else None
+
+
+@lru_cache(maxsize=256)
+def _kilovolts(text: str) -> mpq | None:
+    with suppress(InputError):
+        return max(rational(text.casefold().removesuffix("kv").replace(",", ".")), ZERO)
     return None
 
 
@@ -206,8 +210,8 @@ def _links(rows: Sequence[Row]) -> tuple[list[Link], list[Label], set[str]]:
             raise InputError(f"{row.place}: status {error}") from None
         id = row.identifier("id") or row.identifier("name") or f"e{position}"
         source, target = row.identifier("from"), row.identifier("to")
-        label = _label(row, id, is_on)
-        if label != Label("link", id, (id,)):
+        is_plain = is_on and row.values.keys().isdisjoint(("name", "circuit", "kv"))
+        if not is_plain and (label := _label(row, id, is_on)) != Label("link", id, (id,)):
             labels.append(
                 label._replace(ends=(str(source), str(target)))
                 if label.circuit or not is_on

@@ -197,3 +197,9 @@ def test_an_installed_case_goes_by_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     power.save(power.load("triangle"), "case30")
     assert len(power.load("case30").nodes) == 3  # the user's own file comes first
+
+
+@pytest.mark.parametrize("text", ["010", "-0", "-7/21", "1/010", "1.5/3", "1" * 50])
+def test_a_document_reads_numbers_as_everything_else_does(text):
+    network = power.Network.from_dict({"nodes": [{"id": "a", "p": text}]})
+    assert network.nodes == (power.Node("a", text),)
