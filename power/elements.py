@@ -12,6 +12,7 @@ DIGITS = 30  # significant digits kept of an irrational
 PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
 NOISE = mpq(1, 10**6)  # an imbalance below this share is taken for a source's rounding, and said so
 ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
+UNFED = "The plan that left this network relies on"  # and one about power from a DC line
 
 
 @dataclass(frozen=True, init=False)

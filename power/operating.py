@@ -6,11 +6,12 @@ from dataclasses import replace
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, Number, rational, total
+from geom.numbers.text import decimal
 from power.dc.cascade import Cascade
 from power.dc.link_flows import Flows
 from power.dc.topology import topology_of
 from power.dc_lines import carried
-from power.elements import Label, Node, Schedule
+from power.elements import UNFED, Label, Node, Schedule
 from power.generators import by_node
 from power.names import with_links_off
 from power.network import Network
@@ -62,6 +63,7 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         before,
         nodes=tuple(node for id, node in nodes.items() if id not in gone),
         links=links,
+        notes=(*before.notes, *_reliance_notes(cascade)),
         schedule=tuple(entry for id, entry in schedule.items() if id not in gone),
         outage=(),
         dc_outage=(),
@@ -72,6 +74,15 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         labels=tuple(labels.values()),
         keeps_details=bool(before.generators),
     )
+
+
+def _reliance_notes(cascade: Cascade) -> list[str]:
+    """A later study takes the lines as they are now, and could not tell."""
+    return [
+        f"{UNFED} {decimal(power)} {cascade.network.unit}".rstrip()
+        + f" from {line}, which the sending end does not get."
+        for line, power in cascade.dc_reliance.items()
+    ]
 
 
 def _shortened(

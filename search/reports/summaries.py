@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
+from power.elements import UNFED
 from power.errors import listing
 from power.network import ROUNDED, Link, Network, Node
 from search.core.options import Options
@@ -59,7 +60,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
 
 def note_facts(notes: Iterable[str]) -> Facts:
     """Those of a network's notes that bear on a result."""
-    return [("Note", note) for note in notes if note.startswith(ROUNDED)]
+    return [("Note", note) for note in notes if note.startswith((ROUNDED, UNFED))]
 
 
 def customers_shed(solution: Solution) -> mpq:

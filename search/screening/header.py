@@ -48,7 +48,7 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         "shuffled": selection.shuffled,
         "unit": network.unit,
         "whole_demand": str(network.whole_demand),
-        "already_out": [link.id for link in network.outage],
+        "already_out": [*(link.id for link in network.outage), *network.dc_outage],
         "overloaded": _overloads(network, options.margin),
         "links": {
             link.id: [link.source, link.target][link.id in network.generator_nodes :]

@@ -259,3 +259,14 @@ def test_a_dc_line_that_is_out_is_named_with_the_outage(cascade, tmp_path):
     assert "Outage DC line cable" in " ".join(summary.split())
     assert "outage of DC line cable" in cascade("verify", grid, proof, "--outage", "cable")[1]
     assert cascade("verify", grid, proof)[2].endswith("and this one nothing (--outage)\n")
+
+
+def test_a_saved_network_still_names_the_dc_power_that_its_plan_relied_on(cascade, tmp_path):
+    power.save(exporter(capacity=40), tmp_path / "grid.json")
+    cascade("solve", tmp_path / "grid.json", "--save", tmp_path / "after.json")
+    assert "relies on 20 from cable" in cascade("solve", tmp_path / "after.json")[1]
+
+
+def test_a_screening_names_a_dc_line_that_was_already_out(tmp_path):
+    screening = search.screen(exporter().without(["cable"]), tmp_path / "out.jsonl", depth=1)
+    assert screening.header["already_out"] == ["cable"]
