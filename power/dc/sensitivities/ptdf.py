@@ -86,8 +86,10 @@ class Ptdf:
         """For each column, with no promise."""
         angles = np.zeros_like(injections)
         with one_thread():
-            angles[self._free] = self._solve(injections[self._free])
-        angles[~(np.abs(angles) < HUGE**2)] = 0  # any angles will do, if they are finite
+            solved = self._solve(injections.compress(self._free, axis=0))
+        if not np.abs(solved).max(initial=0) < HUGE**2:  # any angles will do, if they are finite
+            solved[~(np.abs(solved) < HUGE**2)] = 0
+        angles[self._free] = solved
         return angles
 
     def flows(self, injections: Floats) -> Floats:
@@ -126,7 +128,7 @@ class Ptdf:
         """Some links at a time with their `rows`, which are not kept."""
         for part in self._parts(links):
             angles, _, missed = self._remembered(part) if self._is_dense else self._across(part)
-            yield part, angles.T, missed * (self.depth * self.gain)
+            yield part, np.ascontiguousarray(angles.T), missed * (self.depth * self.gain)
 
     def transfers(self, links: Sequence[int]) -> tuple[Floats, Floats]:
         """For a unit sent across each link, a column of flows, and how far they may be off."""
@@ -188,9 +190,13 @@ class Ptdf:
 
     def _measure(self, angles: Floats, injections: Floats) -> tuple[Floats, Floats]:
         """For each column, the flows and ρ, which takes in all rounding of those flows."""
-        flows = self.branches.weight[:, None] * (self._incidence @ angles)
-        missed = self._free @ np.abs(injections - self._incidence_t @ flows)
-        sizes = 2 * np.abs(flows).sum(axis=0) + np.abs(injections).sum(axis=0)
+        flows = self._incidence @ angles
+        flows *= self.branches.weight[:, None]
+        residuals = self._incidence_t @ flows
+        residuals -= injections
+        # Products add up a narrow matrix's columns many times faster than `sum` does.
+        missed = self._free.astype(float) @ np.abs(residuals, out=residuals)
+        sizes = np.full(len(flows), 2.0) @ np.abs(flows) + np.ones(self.count) @ np.abs(injections)
         return flows, (missed + self._rounding * sizes) * UPWARD + TINY
 
     def _across(self, links: Indices) -> _Transfers:

@@ -30,6 +30,7 @@ _MOST_UPDATES = 60
 _DRIFT = TOLERANCE / 4
 _MOST_CANDIDATES = 16  # of the violated rows, whose steepness is measured
 _WIDENING = 8
+_SPARSE = 8  # gathering columns pays if fewer than one lever in so many has moved
 _FIRST_FEW = 8
 
 _Status = Literal["optimal", "cut off", "infeasible", "lost"]
@@ -155,7 +156,12 @@ class _Simplex:
         self.size = np.minimum(size, self.box)
         moved = (self.key != len(cost) - 1).nonzero()[0]
         keys, sizes = self.key[moved], self.size[moved]
-        self.resting = (effects.take(moved, 1) * counts.take(keys, 1)) @ sizes
+        if len(moved) * _SPARSE < len(size):
+            self.resting = (effects.take(moved, 1) * counts.take(keys, 1)) @ sizes
+        else:
+            amounts = np.zeros((len(cost) - 1, len(size)))
+            amounts[keys, moved] = sizes
+            self.resting = (amounts @ effects.T * counts.T[:-1]).sum(axis=0)
         self.resting_cost = cost[keys, moved] @ sizes
 
     def _widen_boxes(self) -> bool:
