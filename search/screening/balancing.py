@@ -29,6 +29,11 @@ class Balancer:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._nodes = problem, problem.network.nodes
         self._reserve_cost = problem.options.reserve_cost
+        network = problem.network
+        ends = (end for line in network.dc_lines for end in line.injections)
+        # Cutting a DC line's sending end would leave its other end delivering power from nowhere.
+        self._senders = {network.node_index[node] for node, power in ends if power < 0}
+        self._intakes = {v: size for v, size in network.intakes.items() if v not in self._senders}
         self._reserve_is_cheapest = all(
             node.priority >= self._reserve_cost for node in self._nodes if node.p < 0
         )
@@ -42,7 +47,7 @@ class Balancer:
         if split.is_balanced:
             yield {}
         elif self._problem.directions is None:
-            if intakes := self._problem.network.intakes:
+            if intakes := self._intakes:
                 yield (first := self._nearby(split, intakes))
             if (nearby := self._nearby(split, {})) and not (intakes and nearby == first):
                 yield nearby
@@ -87,9 +92,11 @@ class Balancer:
 
     def _loads(self, split: Split, island: Island, first: Mapping[int, mpq]) -> Iterator[_Lever]:
         nodes = self._nodes
+        others = (v for v in split.members(island) if v not in self._senders)
+        senders = (v for v in sorted(self._senders) if split.island_of(v) is island)
         sizes = chain(
             ((v, size) for v, size in first.items() if split.island_of(v) is island),
-            ((v, -nodes[v].p) for v in split.members(island) if nodes[v].p < 0),
+            ((v, -nodes[v].p) for v in chain(others, senders) if nodes[v].p < 0),
         )
         levers = (_Lever(v, size, nodes[v].priority) for v, size in sizes)
         by_priority = self._problem.has_priorities

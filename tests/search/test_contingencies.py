@@ -332,6 +332,15 @@ def test_no_control_keeps_the_ends_of_a_dc_line_together():
     assert result.uncontrolled_loss == power.simulate(network.without(["e3"])).lost > 3
 
 
+def test_a_short_island_sheds_its_own_load_before_it_starves_a_dc_line():
+    line = DcLine("tie", (("3", mpq(-4)), ("4", mpq(4))))
+    plain = network_of([5, -4, -4, 4, -4, 3], [(1, 2, 1), (1, 3, 1), (3, 6, 1), (4, 5, 1)])
+    network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
+    (result,) = search.screen(network, "out.jsonl", outages=[["e3"]])
+    assert "dc_reliance" not in result.record
+    assert result.record["stages"][-1]["control"]["2"] == "-1"
+
+
 def test_a_plan_that_starves_a_dc_line_says_so():
     """Without e2, bus 3 gets 3 of the 4 that it sends on."""
     line = DcLine("tie", (("3", mpq(-4)), ("2", mpq(4))))
