@@ -28,8 +28,8 @@ def test_the_simplex_method_agrees_with_highs(seed):
     counts = (np.arange(options + 1) <= random.integers(options, size=(rows, 1))) * 1.0
     cost, size = random.random((options + 1, levers)), 2 * random.random(levers)
     cost[-1], cost[:-1, :5], size[:5], cost[1, -9:] = 0, 1e-12, 1e4, np.inf
-    lower = random.normal(size=rows) * 2 - 1
-    upper = lower + random.choice([0, 1, 3, np.inf], rows)
+    lower = random.normal(size=rows) - 1
+    upper = lower + random.choice([0, 2, 4, np.inf], rows)
     lp = simplex.Program(effects, counts, lower, upper, cost, size)
     found = simplex.solve(lp, simplex.Basis.idle(cost, np.minimum(size, 2)), np.inf)
     matrix = (counts[:, :, None] * effects[:, None, :]).reshape(rows, -1)

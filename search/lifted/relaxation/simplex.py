@@ -26,7 +26,10 @@ TOLERANCE = 1e-10
 _LEAST_PIVOT = 1e-10
 _GOOD_PIVOT = 1e-6  # beside the largest that a step has passed
 _DUAL_TOLERANCE = 1e-13
-_MOST_UPDATES = 60
+_FEW_UPDATES, _MOST_UPDATES = (
+    3,
+    60,
+)  # of the inverse: before it is checked, and before it is renewed
 _DRIFT = TOLERANCE / 4
 _MOST_CANDIDATES = 16  # of the violated rows, whose steepness is measured
 _WIDENING = 8
@@ -125,7 +128,8 @@ class _Simplex:
             costs = cost[np.array(self.options, np.intp), levers] - cost[self.key[levers], levers]
             multipliers: Floats = costs @ inverse.matrix
             total = float(self.resting_cost + costs @ amounts)
-            has_drifted = inverse.updates and np.abs(values[rows] - ends).max(initial=0) > _DRIFT
+            is_worn = inverse.updates > _FEW_UPDATES
+            has_drifted = is_worn and np.abs(values[rows] - ends).max(initial=0) > _DRIFT
             if has_drifted or inverse.updates > _MOST_UPDATES:
                 self.inverse, self.reduced = Inverse(self.columns.matrix.take(rows, 1).T), None
                 continue
@@ -144,7 +148,7 @@ class _Simplex:
                 return LpSolution(
                     status, basis, inf, [*self.rows, leaving.row], ray, amounts, values
                 )
-            if status != "infeasible" and inverse.updates:
+            if status != "infeasible" and is_worn:
                 missed = costs - self.columns.matrix.take(rows, 1) @ multipliers
                 multipliers += missed @ inverse.matrix
             return LpSolution(status, basis, total, self.rows, multipliers, amounts, values)
@@ -166,7 +170,7 @@ class _Simplex:
 
     def _widen_boxes(self) -> bool:
         is_pressed = (self.key != len(self.program.cost) - 1) & (self.box < self.program.size)
-        if not is_pressed.any():
+        if not np.count_nonzero(is_pressed):
             return False
         self.box = np.where(is_pressed, _WIDENING * self.box, self.box)
         self._rest()
@@ -184,19 +188,20 @@ class _Simplex:
             if len(violated) * len(rows) > 100 * _MOST_CANDIDATES:
                 violated = violated[excess[violated].argsort()[-_MOST_CANDIDATES:]]
             ways, sizes = self.columns.matrix.take(violated, 1).T @ inverse, excess[violated]
-            scores = sizes * sizes / (1 + (ways * ways).sum(1))
+            scores = sizes * sizes / (1 + np.einsum("ij,ij->i", ways, ways))
             row = int(violated[at := scores.argmax()])
             side = 1 if values[row] < lower[row] else -1
             best, steepest = _Leaving(row, side, -1, sizes[at], -side * ways[at]), scores[at]
         overdrawn = np.bincount(levers, amounts).take(levers) - self.size.take(levers)  # its key
-        sizes = np.where(amounts > 0, overdrawn, -amounts)
-        if len(places := (sizes > TOLERANCE).nonzero()[0]):
-            scores = sizes[places] ** 2 / (inverse.take(places, 0) ** 2).sum(1)
-            if scores[at := scores.argmax()] > steepest:
-                place = int(places[at])
-                way = (levers == levers[place]) @ inverse if amounts[place] > 0 else -inverse[place]
-                best = _Leaving(-1, 0, place, sizes[place], way)
-        return best
+        sizes, chosen = np.where(amounts > 0, overdrawn, -amounts), -1
+        for place in (sizes > TOLERANCE).nonzero()[0].tolist():
+            size, way = float(sizes[place]), inverse[place]
+            if (length := float(way.dot(way))) and size * size > steepest * length:
+                chosen, steepest = place, size * size / length
+        if chosen < 0:
+            return best
+        way = (levers == levers[chosen]) @ inverse if amounts[chosen] > 0 else -inverse[chosen]
+        return _Leaving(-1, 0, chosen, sizes[chosen], way)
 
     def _step(
         self, leaving: _Leaving, rows: Indices, sides: Indices, multipliers: Floats, amounts: Floats
