@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geom.support.deadline import seconds_left
 from power.dc.sensitivities.floats import ROUNDING, Floats, Mask, floats
 from power.dc.sensitivities.lodf import Slips
 from search.lifted.cases import BACKWARD, FORWARD, HOLDS, Case, Row
@@ -27,7 +28,7 @@ _STRICT = 20 * TOLERANCE  # how far beyond its limit the LP puts a failing link
 _NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
 _ROWS_AT_ONCE = 6
 _FIRST_BOX = 16
-_MOST_ENTRIES = 2**24
+_MOST_ENTRIES = 2**24  # for a time limit to hold between checkpoints; without one, memory decides
 
 
 class IllConditioned(Exception):
@@ -75,7 +76,8 @@ class Relaxation:
         self._moved += model.levers.surplus
         if not self._lodf.is_proved:
             raise IllConditioned
-        if len(self._links) * (len(model.levers.base) + 2 * len(self._links)) > _MOST_ENTRIES:
+        most = _MOST_ENTRIES * (1 if seconds_left() < inf else 4)
+        if len(self._links) * (len(model.levers.base) + 2 * len(self._links)) > most:
             raise TooLarge
         self.slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:

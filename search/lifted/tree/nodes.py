@@ -53,7 +53,7 @@ class Deferred(NamedTuple):
 
 
 class Tree:
-    """With an `allowance`, it is a probe: its early stages shed no more, and it proves nothing."""
+    """With an `allowance`, it is a probe: its early stages move no more, and it proves nothing."""
 
     def __init__(
         self, incumbents: Incumbents, stages: int, budget: float, allowance: float | None = None

@@ -210,7 +210,7 @@ class Search:
     def _give_up(self) -> None:
         self._probe(0, _WORTH_PROBING)
         warn(
-            "the search stopped with its best plan so far, as thousands of links could fail at "
+            "the search stopped with its best plan so far, as too many links could fail at "
             "once; start from a secure dispatch (see --save), or use --horizon 1"
         )
         raise deadline.TimeUp("too many links are in doubt")
