@@ -39,7 +39,9 @@ class Flows(Mapping[int, mpq]):
         # A large grid with nothing on it needs no factors, which take a second there.
         self._is_idle = topology.is_large and not any(injections)
         self._is_idle = self._is_idle and not any(links[i].shift for i in topology.live)
-        if not (self._is_idle or topology.has_float_filter):
+        # A singular Laplacian, which takes a negative weight, must be an error from the start.
+        may_be_singular = not self._is_idle and any(links[i].weight < 0 for i in topology.live)
+        if may_be_singular and not topology.has_float_filter:
             self._solve(dict(enumerate(injections)), topology.live)
 
     def __len__(self) -> int:
@@ -151,6 +153,9 @@ class Flows(Mapping[int, mpq]):
         if link not in self._exact:
             if link not in self:
                 raise KeyError(link)
+            if not self._is_idle and self.topology.refiner is None:
+                self._solve(dict(enumerate(self.injections)), self.topology.live)
+                return self._exact[link]
             block, carried = self._block_of[link], self._carried
             injections = {v: carried[v] for v in block.others}
             injections[block.top] = -total(injections.values())
