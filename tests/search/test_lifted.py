@@ -206,7 +206,7 @@ def test_a_tie_that_grows_too_large_ends_with_the_best_plan(monkeypatch):
     network = power.load("triangle")
     optimum = search.solve(network).value
     monkeypatch.setattr("search.lifted.tree.nodes.Tree.resolve", too_large)
-    with pytest.warns(InputWarning, match="thousands of links"):
+    with pytest.warns(InputWarning, match="too many links"):
         solution = search.solve(network, method="lifted")
     assert solution.status == "time_limit"
     assert solution.value <= optimum <= solution.value_bound
