@@ -17,7 +17,6 @@ def certificate_for(
     """`bound` is what the trees prove. It is above the solution's if they were cut short."""
     network, options = solution.network, solution.options
     proved = bound if bound >= Problem(network, options).least_value else None
-    costs = {"reserve_cost": str(options.reserve_cost), "trip_cost": str(options.trip_cost)}
     has_costs = network.reserves or options.trip_cost  # which a reader of version 2 would miss
     document: dict[str, Any] = {
         "format": FORMAT,
@@ -25,14 +24,7 @@ def certificate_for(
         "network": network.name,
         "fingerprint": network.fingerprint,
         "network_summary": summary_of(network),
-        "horizon": options.horizon,
-        "policy": options.policy,
-        "directions": [{v: str(x) for v, x in own.items()} for own in options.directions],
-        "margin": str(options.margin),
-        "stage_weights": options.stage_weights and list(map(str, options.stage_weights)),
-        **(costs if has_costs else {}),
-        "epsilon": str(options.epsilon),
-        "gap": options.gap and str(options.gap),
+        **options.terms(),
         "status": solution.status if proved == solution.value_bound else "time_limit",
         "value": None if solution.value is None else str(solution.value),
         "value_bound": None if proved is None else str(proved),

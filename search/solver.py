@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from math import inf
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gmpy2 import mpq
 
@@ -20,7 +20,7 @@ from power.errors import SingularNetworkError
 from power.network import Network
 from search.certifying import certificate_for
 from search.core.deepening import deepen
-from search.core.options import Method, Options, Policy
+from search.core.options import Method, Options, Policy, takes_options
 from search.core.problem import Problem
 from search.core.tracker import Progress, Tracker
 from search.core.warm_start import balance_bound, last_resort, scaled_plan
@@ -35,28 +35,23 @@ _CHEAP_NODES = 1000
 _SPARE_SECONDS = 1  # for a side figure, on top of what the answer took
 
 
+@takes_options()
 def solve(
     network: Network,
-    horizon: int = 3,
+    horizon: int | None = None,
     policy: Policy = "optimal",
     method: Method = "auto",
     directions: Iterable[Mapping[str, Number]] | None = None,
     *,
-    epsilon: Number = "1e-6",
-    margin: Number = 0,
-    stage_weights: Iterable[Number] | None = None,
-    reserve_cost: Number = "1/100",
-    trip_cost: Number = 0,
-    gap: Number | None = None,
-    time_limit: float | None = None,
     certificate: bool = False,
     progress: Callable[[Progress], None] | None = None,
+    **options: Any,
 ) -> Solution:
     """The control that leaves the most load served once the cascade stops, within `horizon` stages.
 
-    With a `margin`, no flow comes within that share of its capacity. `stage_weights` say what the
-    load at each stage counts for. Each unit that a node rises into its reserve counts as
-    `reserve_cost` of load lost, and each link that fails as `trip_cost`.
+    The horizon is 3 by default. With a `margin`, no flow comes within that share of its capacity.
+    `stage_weights` say what the load at each stage counts for. Each unit that a node rises into
+    its reserve counts as `reserve_cost` of load lost, and each link that fails as `trip_cost`.
 
     With a `gap`, the search stops once its plan is proved that near the best. On the time limit or
     Ctrl-C it returns the best control so far, with a bound.
@@ -68,23 +63,14 @@ def solve(
     >>> solution.residual, solution.attained, solution.stages[0].failed
     (mpq(42,1), True, ('e1', 'e4'))
     """
-    options = Options.checked(
-        horizon,
-        policy,
-        method,
-        directions,
-        epsilon=epsilon,
-        margin=margin,
-        stage_weights=stage_weights,
-        gap=gap,
-        time_limit=time_limit,
-        reserve_cost=reserve_cost,
-        trip_cost=trip_cost,
+    checked = Options.checked(
+        horizon, policy=policy, method=method, directions=directions, **options
     )
     started = monotonic()
     with rare_collection():
-        solution = Solver(network, options).solve(certificate=certificate, progress=progress)
-        return replace(solution, margin_cost=_margin_cost(solution, monotonic() - started))
+        solution = Solver(network, checked).solve(certificate=certificate, progress=progress)
+        solution = _with_one_stage(solution, started)
+        return replace(solution, margin_cost=_margin_cost(solution, started))
 
 
 class Solver:
@@ -167,24 +153,42 @@ class Solver:
         return Model(self._intact)
 
 
-def _margin_cost(solution: Solution, seconds_used: float) -> mpq | None:
-    """By solving again without the margin, unless that would take much longer."""
+def _with_one_stage(solution: Solution, started: float) -> Solution:
+    """Add the best value of one stage, which shows what the lost links gain.
+
+    The searches find it on their way, but the closed forms do not.
+    """
+    if solution.method not in ("parallel", "tree") or not solution.trips:
+        return solution
+    single = _side_solve(solution, started, horizon=1)
+    return replace(solution, one_stage_value=None if single is None else single.value)
+
+
+def _margin_cost(solution: Solution, started: float) -> mpq | None:
+    """The value that the margin gives up, found by solving again without it."""
     options, network = solution.options, solution.network
     if not options.margin or solution.value is None or solution.status == "time_limit":
         return None
     if options.gap is None and topology_of(network).is_large:
         return None
+    plain = _side_solve(solution, started, margin=ZERO)
+    if plain is None or plain.value is None:
+        return None
+    return max(plain.value - solution.value, ZERO)
+
+
+def _side_solve(solution: Solution, started: float, **changes: Any) -> Solution | None:
+    """Solve again with other options, unless that takes much longer than the answer did."""
+    options, seconds_used = solution.options, monotonic() - started
     left = inf if options.time_limit is None else options.time_limit - seconds_used
     if (limit := min(left, seconds_used + _SPARE_SECONDS)) <= 0:
         return None
-    solver = Solver(network, replace(options, margin=ZERO, time_limit=limit))
+    solver = Solver(solution.network, replace(options, time_limit=limit, **changes))
     try:
-        plain = solver.solve(most_nodes=_CHEAP_NODES)
+        other = solver.solve(most_nodes=_CHEAP_NODES)
     except SingularNetworkError:
         return None
-    if plain.value is None or plain.status == "time_limit":
-        return None
-    return max(plain.value - solution.value, ZERO)
+    return None if other.status == "time_limit" else other
 
 
 def _run(method: Method, problem: Problem, tracker: Tracker) -> None:

@@ -11,6 +11,7 @@ from geom.support.extras import require_extra
 from geom.support.text_files import check_output, read_text
 from power.loading import load
 from power.network import Network
+from search.core.options import DECLARATIONS
 
 _INPUTS = ("network", "nodes", "controls", "outages", "priorities")
 _OUTPUTS = ("out", "certificate", "save", "csv", "report")
@@ -53,6 +54,11 @@ def _loaded(options: Namespace) -> Network:
         reserve=options.reserve,
         min_kv=options.min_kv,
     )
+
+
+def problem_keywords(options: Namespace) -> dict[str, Any]:
+    """The flags that state the problem, as keywords of `solve` and `screen`."""
+    return {name: getattr(options, name) for name, own in DECLARATIONS.items() if own.flag}
 
 
 def check_network_name(path: str, writer: str) -> None:

@@ -1,6 +1,7 @@
 """The commands and options of `cascade`."""
 
 from geom.support.frame import Parser, new_program
+from search.core.options import DECLARATIONS
 
 
 def build_parser() -> Parser:
@@ -15,7 +16,7 @@ def build_parser() -> Parser:
         return added
 
     solve = command("solve", "Find the control that serves the most load.", "ieee39 --horizon 3")
-    _problem_options(solve, "once the network is read")
+    _problem_options(solve)
     solve.add_argument(
         "--direction",
         action="append",
@@ -68,7 +69,7 @@ def build_parser() -> Parser:
     screen.add_argument(
         "--top", type=int, default=10, metavar="N", help="rows in each ranking (default: 10)"
     )
-    _problem_options(screen, "for each outage")
+    _problem_options(screen)
     _output_options(screen)
 
     convert = command("convert", "Write a network in our JSON format.", "case39.m case39.json")
@@ -130,64 +131,10 @@ def _network_options(command: Parser) -> None:
     add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
 
 
-def _problem_options(command: Parser, limited: str) -> None:
-    add = command.add_argument
-    add("--horizon", type=int, default=3, metavar="N", help="number of stages (default: 3)")
-    add(
-        "--policy",
-        choices=["optimal", "one-shot", "constant", "proportional"],
-        default="optimal",
-        help="the plans allowed: any (optimal, the default); shedding at one stage (one-shot), or "
-        "at the first (constant); or cutting every node by the same share (proportional)",
-    )
-    add(
-        "--method",
-        choices=["auto", "lattice", "lifted", "parallel", "tree"],
-        default="auto",
-        help="how to search; auto, the default, picks one that can take the problem",
-    )
-    add(
-        "--margin",
-        default="0",
-        metavar="M",
-        help="keep every flow this far from its rating, such as 2%% or 0.02, so that the plan "
-        "holds if the ratings are off by as much",
-    )
-    add(
-        "--stage-weights",
-        metavar="A,B,...",
-        help="what the load at each stage counts for, such as 1,1,2 (default: only the last)",
-    )
-    add(
-        "--reserve-cost",
-        default="1/100",
-        metavar="COST",
-        help="the load that each MW raised counts as (default: 0.01)",
-    )
-    add(
-        "--trip-cost",
-        default="0",
-        metavar="MW",
-        help="the load that each link lost counts as; 1 keeps a plan from losing links for a "
-        "trifle (default: 0)",
-    )
-    add(
-        "--gap",
-        metavar="MW",
-        help="stop once the plan's value is proved this near the best; use 0.01 on a large grid",
-    )
-    add(
-        "--epsilon",
-        default="1e-6",
-        metavar="E",
-        help="how near to come to an optimum that cannot be attained (default: 1e-6)",
-    )
-    add(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help=f"{limited}; then settle for the best plan found",
-    )
+def _problem_options(command: Parser) -> None:
+    for name, declaration in DECLARATIONS.items():
+        if declaration.flag is not None:
+            command.add_argument(f"--{name.replace('_', '-')}", default=None, **declaration.flag)
 
 
 def _output_options(command: Parser, report: bool = True) -> None:

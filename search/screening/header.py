@@ -18,29 +18,12 @@ from search.screening.shapes import COMPACT, FULL, WITH_RISES, Record, injection
 
 
 def header_of(network: Network, options: Options, selection: Selection, compact: bool) -> Record:
-    """An option that the first release lacked is left out at its default, as it was then."""
-    weights = options.stage_weights
-    extensions = {
-        "margin": options.margin and str(options.margin),
-        "stage_weights": weights and [str(weight) for weight in weights],
-        "gap": options.gap and str(options.gap),
-        "reserve_cost": network.reserves and str(options.reserve_cost),
-        "trip_cost": options.trip_cost and str(options.trip_cost),
-    }
     header = {
         "format": FORMAT,
         "version": (WITH_RISES if network.reserves else COMPACT) if compact else FULL,
         "network": network.name,
         "fingerprint": network.fingerprint,
-        "options": {
-            **selection.options,
-            "horizon": options.horizon,
-            "policy": options.policy,
-            "method": options.method,
-            "epsilon": str(options.epsilon),
-            "time_limit": None if options.time_limit is None else str(float(options.time_limit)),
-            **{name: value for name, value in extensions.items() if value},
-        },
+        "options": selection.options | _recorded(network, options),
         "outages": selection.size,
         "selection": selection.digest,
         "demand": str(network.demand),
@@ -62,6 +45,16 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
     if network.reserves:
         header["reserve"] = str(total(network.reserves.values()))
     return header | {"injections": injections_of(network)} if compact else header
+
+
+def _recorded(network: Network, options: Options) -> Record:
+    """Most options are left out at their defaults, so that files from before them resume."""
+    kept = {"horizon", "policy", "epsilon", *options.changed} - {"reserve_cost"}
+    kept |= {"reserve_cost"} if network.reserves else set()
+    return {name: value for name, value in options.terms().items() if name in kept} | {
+        "method": options.method,
+        "time_limit": None if options.time_limit is None else str(float(options.time_limit)),
+    }
 
 
 def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:

@@ -4,12 +4,12 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
+from typing import Any
 
 from geom.errors import InputError, warn
-from geom.numbers.rational import Number
 from geom.support.text_files import FilePath
 from power.network import Network
-from search.core.options import Method, Options, Policy
+from search.core.options import Options, takes_options
 from search.core.problem import Problem
 from search.methods import choose_method
 from search.screening.assess import Assessor, Job
@@ -29,6 +29,7 @@ Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entr
 _LARGE_FILE = 10**7  # bytes
 
 
+@takes_options("directions")
 def screen(
     network: Network,
     out: FilePath,
@@ -37,20 +38,11 @@ def screen(
     outages: Outages | None = None,
     sample: int | None = None,
     seed: int = 0,
-    horizon: int = 3,
-    policy: Policy = "optimal",
-    method: Method = "auto",
-    epsilon: Number = "1e-6",
-    margin: Number = 0,
-    stage_weights: Iterable[Number] | None = None,
-    reserve_cost: Number = "1/100",
-    trip_cost: Number = 0,
-    gap: Number | None = None,
-    time_limit: float | None = None,
     compact: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    **given: Any,
 ) -> Screening:
     """Solve every outage of `depth` links, or the listed `outages`, or a seeded `sample` of either.
 
@@ -63,18 +55,7 @@ def screen(
     """
     from search.screening.sieve import sift  # it loads numpy
 
-    options = Options.checked(
-        horizon,
-        policy,
-        method,
-        epsilon=epsilon,
-        margin=margin,
-        stage_weights=stage_weights,
-        reserve_cost=reserve_cost,
-        trip_cost=trip_cost,
-        gap=gap,
-        time_limit=time_limit,
-    )
+    options = Options.checked(directions=None, **given)
     problem = Problem.checked(network, options)
     entries = None if outages is None else list(_entries(outages, network))
     if entries and needs_generators(network, entries):

@@ -6,7 +6,7 @@ from geom.errors import printable
 from geom.numbers.text import decimal
 from geom.support.frame import INTERRUPTED
 from search.cli import output
-from search.cli.inputs import read_network
+from search.cli.inputs import problem_keywords, read_network
 from search.reports.outage_tables import link_table, outage_table, screening_facts
 from search.screening.exports import write_overloads_beside
 from search.screening.lists.entries import needs_generators
@@ -53,20 +53,11 @@ def run(options: Namespace) -> int:
                 outages=listed,
                 sample=options.sample,
                 seed=options.seed,
-                horizon=options.horizon,
-                policy=options.policy,
-                method=options.method,
-                epsilon=options.epsilon,
-                margin=options.margin,
-                stage_weights=options.stage_weights,
-                reserve_cost=options.reserve_cost,
-                trip_cost=options.trip_cost,
-                gap=options.gap,
-                time_limit=options.time_limit,
                 compact=options.compact,
                 workers=options.workers,
                 scheduler=options.scheduler,
                 progress=report,
+                **problem_keywords(options),
             )
     except KeyboardInterrupt:
         print(

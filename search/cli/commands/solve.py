@@ -12,23 +12,22 @@ from power.formats.native import save
 from power.network import Network
 from power.operating import network_after
 from search.cli import output
-from search.cli.inputs import check_network_name, parse_direction, read_network
+from search.cli.inputs import check_network_name, parse_direction, problem_keywords, read_network
 from search.cli.schedule import Schedule
 from search.core.options import Options
 from search.core.tracker import Progress
 from search.reports import records, tables
 from search.reports.summaries import note_facts, progress_text, solution_facts
 from search.solution import Solution
-from search.solver import Solver, solve
+from search.solver import solve
 
 _LARGE_GRID = 250  # nodes
-_TERMS = ("epsilon", "margin", "stage_weights", "reserve_cost", "trip_cost", "gap")
 
 
 def run(options: Namespace) -> None:
     if options.save is not None:
         check_network_name(options.save, "--save")
-    checked = Options.checked(options.horizon, **{name: getattr(options, name) for name in _TERMS})
+    checked = Options.checked(**problem_keywords(options))
     wall, processor = monotonic(), process_time()
     network = read_network(options)
     reading = monotonic() - wall
@@ -45,7 +44,6 @@ def run(options: Namespace) -> None:
         schedule.note_answer()
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
-        solution = _with_one_stage(solution, schedule.for_another_search())
         # Each of these is worked out once, and has an answer for when its time runs out.
         with time_limit(schedule.for_setpoints(), after_ctrl_c=2):
             _ = solution.setpoints
@@ -59,15 +57,6 @@ def run(options: Namespace) -> None:
             csv=lambda path: output.write_table(records.plan_records(solution), path),
             report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
         )
-
-
-def _with_one_stage(solution: Solution, seconds: float) -> Solution:
-    """The closed forms do not pass through one stage, which shows what lost links gain."""
-    if solution.method not in ("parallel", "tree") or not solution.trips or seconds <= 0:
-        return solution
-    options = replace(solution.options, horizon=1, time_limit=seconds)
-    single = Solver(solution.network, options).solve()
-    return replace(solution, one_stage_value=single.value if single.status == "optimal" else None)
 
 
 def _write_certificate(solution: Solution, path: str) -> None:
@@ -85,6 +74,8 @@ def _save(solution: Solution, path: str) -> None:
 def _solve(
     network: Network, options: Namespace, checked: Options, seconds: float | None
 ) -> Solution:
+    keywords = problem_keywords(options)
+    keywords["time_limit"] = seconds
     suggests_gap = options.gap is None and len(network.nodes) > _LARGE_GRID
     hint = "; try --gap 0.01" if suggests_gap else ""
     with output.progress_display(with_bar=False) as display:
@@ -98,12 +89,8 @@ def _solve(
 
         return solve(
             network,
-            options.horizon,
-            options.policy,
-            options.method,
-            [parse_direction(text) for text in options.direction],
-            **{name: getattr(options, name) for name in _TERMS},
-            time_limit=seconds,
+            directions=[parse_direction(text) for text in options.direction],
+            **keywords,
             certificate=options.certificate is not None,
             progress=report,
         )
