@@ -26,7 +26,8 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
 
     def moved(node: Node) -> Node:
         p = node.p + changes[node.id]
-        return replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO)
+        floor = min(node.floor, max(p, ZERO))
+        return replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO, floor=floor)
 
     nodes = tuple(moved(node) if node.id in changes else node for node in parts["nodes"])
     return _scaled(parts, shares) | {"nodes": nodes}

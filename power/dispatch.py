@@ -95,7 +95,10 @@ def _at(node: Node, p: mpq, generator: Generator | None) -> Node:
         priority = INTAKE_PRIORITY if p < 0 else ONE
         if generator.maximum is not None:
             reserve = min(reserve, max(generator.maximum - p, ZERO))
-    return Node(node.id, p, priority, node.name, reserve)
+    floor = min(node.floor, max(p, ZERO))
+    if floor < node.floor:
+        warn(f"the dispatch takes {node.id} below its floor, which falls to {decimal(floor)}")
+    return Node(node.id, p, priority, node.name, reserve, floor)
 
 
 def _sharing(generators: list[Generator], change: mpq, is_slack: bool) -> Iterator[Generator]:

@@ -1,8 +1,9 @@
 """A network's parts to and from the plain dict of our format, "cascade-network".
 
-Version 2 adds priorities and fixed injections, and version 3 reserves, generators, DC lines and
-labels. A network is written in the lowest version that gives the same results, so that as many
-releases as possible read it. Below version 3, generators that are not nodes are summed by bus.
+Version 2 adds priorities and fixed injections; version 3 reserves, generators, DC lines and labels;
+and version 4 floors and the generators' minima. A network is written in the lowest version that
+gives the same results, so that as many releases as possible read it. Below version 3, generators
+that are not nodes are summed by bus.
 """
 
 import re
@@ -20,7 +21,7 @@ from power.elements import DcLine, Generator, Kind, Label, Link, Node, Parts, Sc
 from power.generators import from_schedule
 from power.records import LINK, NODE, read_parts
 
-FORMAT, VERSION = "cascade-network", 3
+FORMAT, VERSION = "cascade-network", 4
 
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
 _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
@@ -54,6 +55,9 @@ def drops_details(parts: Parts) -> bool:
 
 
 def _version(parts: Parts) -> int:
+    has_minima = any(generator.minimum > 0 for generator in parts["generators"])
+    if has_minima or any(node.floor for node in parts["nodes"]):
+        return 4
     has_reserves = any(node.reserve for node in parts["nodes"])
     has_nodes = any(generator.is_node for generator in parts["generators"])
     if has_reserves or has_nodes or parts["dc_lines"] or parts["keeps_details"]:
@@ -138,6 +142,8 @@ def _node_record(node: Node) -> dict[str, str]:
         record["priority"] = str(node.priority)
     if node.reserve:
         record["reserve"] = str(node.reserve)
+    if node.floor:
+        record["floor"] = str(node.floor)
     if node.name:
         record["name"] = node.name
     return record
@@ -169,6 +175,7 @@ def _generator_record(generator: Generator) -> dict[str, Any]:
     return {"id": generator.id, "bus": generator.bus} | _filled(
         output="" if generator.is_node else str(generator.output),
         maximum="" if generator.maximum is None else str(generator.maximum),
+        minimum=str(generator.minimum) if generator.minimum > 0 else "",
         name=generator.name,
         fixed=generator.is_fixed,
     )
@@ -227,7 +234,7 @@ def _truth(place: str, given: object) -> bool:
 
 
 def _generator(place: str, given: object, injections: Mapping[str, Number]) -> Generator:
-    record = _fields(place, given, "id bus", "output maximum name fixed")
+    record = _fields(place, given, "id bus", "output maximum minimum name fixed")
     id, limit = identifier(record["id"], place), record.get("maximum")
     return Generator(
         id,
@@ -237,6 +244,7 @@ def _generator(place: str, given: object, injections: Mapping[str, Number]) -> G
         identifier(record.get("name", ""), place),
         is_node="output" not in record,
         is_fixed=_truth(f"{place}: fixed", record.get("fixed", False)),
+        minimum=_number_at(place, "minimum", record.get("minimum") or 0),
     )
 
 

@@ -20,7 +20,8 @@ class Node:
     """A bus. A positive `p` supplies, and a negative one consumes.
 
     `priority` is what a unit of its load is worth. `name` is only a label. A node that is no load
-    may have a `reserve`: the most that all rises of its injection may add up to.
+    may have a `reserve`: the most that all rises of its injection may add up to. A supply with a
+    `floor` either stays at or above it, or is shut down.
     """
 
     id: str
@@ -28,6 +29,7 @@ class Node:
     priority: mpq
     name: str = field(compare=False)
     reserve: mpq = ZERO
+    floor: mpq = ZERO
 
     def __init__(
         self,
@@ -36,6 +38,7 @@ class Node:
         priority: Number = ONE,
         name: str = "",
         reserve: Number = ZERO,
+        floor: Number = ZERO,
     ) -> None:
         vars(self).update(
             id=str(id),
@@ -43,6 +46,7 @@ class Node:
             priority=_number("node", id, "priority", priority),
             name=str(name),
             reserve=_number("node", id, "reserve", reserve),
+            floor=_number("node", id, "floor", floor),
         )
         if self.priority < 0:
             raise InputError(
@@ -56,6 +60,17 @@ class Node:
             raise InputError(
                 f"node {quote(id)} is a load (p = {self.p}), and a load cannot have a reserve"
             )
+        if self.floor:
+            self._check_floor()
+
+    def _check_floor(self) -> None:
+        node = f"node {quote(self.id)}"
+        if self.floor < 0:
+            raise InputError(f"{node}: the floor must not be negative, but it is {self.floor}")
+        if self.p < 0:
+            raise InputError(f"{node} is a load (p = {self.p}), and a load cannot have a floor")
+        if self.floor > self.p:
+            raise InputError(f"{node}: the floor, {self.floor}, is above its output, {self.p}")
 
     @property
     def is_terminal(self) -> bool:
@@ -149,6 +164,8 @@ class Generator:
     is_node: bool = False
     is_fixed: bool = False  # taken as it comes, and never dispatched
     reserve: mpq = ZERO  # what a node table gives it, until its node takes that over
+    minimum: mpq = ZERO  # the least that it can give while it runs
+    floor: mpq = ZERO  # from a node table, like the reserve
 
     @property
     def dispatch_share(self) -> mpq:

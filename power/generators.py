@@ -1,4 +1,4 @@
-"""Generators as nodes of their own, and their reserves.
+"""Generators as nodes of their own, with their reserves and floors.
 
 Each is joined to its bus by an unlimited link, which is a bridge, so no other flow changes. The
 node and the link both have the generator's id. The bus keeps its whole load.
@@ -66,13 +66,16 @@ def as_nodes(parts: Parts, outage: Sequence[Link]) -> Parts:
         id, output = generator.id, generator.output
         priority = INTAKE_PRIORITY if output < 0 else ONE
         reserve = generator.reserve if output >= 0 else ZERO
-        nodes[id] = Node(id, output, priority, generator.name, reserve)
+        floor = min(generator.floor, max(output, ZERO))  # a dispatch may have lowered the output
+        nodes[id] = Node(id, output, priority, generator.name, reserve, floor)
         links.append(Link(id, id, generator.bus, weight))
     for bus, members in by_node(waiting).items():
         node, entry = nodes[bus], schedule.get(bus) or Schedule.implied_by(nodes[bus])
         p = node.p - total(generator.output for generator in members)
         if node.reserve and not any(generator.reserve for generator in members):
             nodes[members[0].id] = replace(nodes[members[0].id], reserve=node.reserve)
+        if node.floor and not any(generator.floor for generator in members):
+            nodes |= _sharing_floor(node.floor, [nodes[generator.id] for generator in members])
         nodes[bus] = Node(bus, p, node.priority, node.name)
         demand = entry.demand if parts["schedule"] else -p
         schedule[bus] = Schedule(bus, demand, ZERO, ZERO, fixed=p + demand)
@@ -82,17 +85,20 @@ def as_nodes(parts: Parts, outage: Sequence[Link]) -> Parts:
         "nodes": tuple(nodes.values()),
         "links": tuple(links),
         "schedule": tuple(e for e in schedule.values() if e.demand or e.fixed or e.has_generator),
-        "generators": tuple(replace(g, is_node=True, reserve=ZERO) for g in generators),
+        "generators": tuple(replace(g, is_node=True, reserve=ZERO, floor=ZERO) for g in generators),
     }
+
+
+def _sharing_floor(floor: mpq, units: Sequence[Node]) -> dict[str, Node]:
+    """The floor of a bus passes to its running generators, in proportion to their output."""
+    running = [unit for unit in units if unit.p > 0]
+    output = total(unit.p for unit in running)
+    return {unit.id: replace(unit, floor=unit.p * min(floor / output, ONE)) for unit in running}
 
 
 def with_reserves(parts: Parts, share: Number, option: str) -> Parts:
     """Each generator, a node by now, may rise by this share of its maximum, and not above it."""
-    if not 0 <= (fraction := share_at(option, share)) <= 1:
-        raise InputError(
-            f"{option} is a share of each generator's maximum, from 0 to 100%, such as 10% or "
-            f"0.1, not {quote(share)}"
-        )
+    fraction = _share_of_maximum(option, share)
     maxima = {g.id: g.maximum for g in parts["generators"] if g.maximum is not None}
     if not maxima:
         raise InputError(
@@ -104,10 +110,34 @@ def with_reserves(parts: Parts, share: Number, option: str) -> Parts:
 
     def reserved(node: Node, most: mpq) -> Node:
         reserve = max(min(most - node.p, fraction * most), ZERO) if node.p >= 0 else ZERO
-        return Node(node.id, node.p, node.priority, node.name, reserve)
+        return Node(node.id, node.p, node.priority, node.name, reserve, node.floor)
 
     nodes = (reserved(n, maxima[n.id]) if n.id in maxima else n for n in parts["nodes"])
     return parts | {"nodes": tuple(nodes)}
+
+
+def with_floors(parts: Parts, share: Number, option: str) -> Parts:
+    """Each generator, a node by now, may fall by this share of its maximum, and not below its
+    minimum, unless it is shut down. Without a maximum, only the minimum stops it.
+    """
+    fraction = _share_of_maximum(option, share)
+    generators = {generator.id: generator for generator in parts["generators"]}
+
+    def floored(node: Node, own: Generator) -> Node:
+        ramped = node.floor if own.maximum is None else node.p - fraction * own.maximum
+        return replace(node, floor=max(min(node.p, max(own.minimum, ramped)), ZERO))
+
+    nodes = (floored(n, generators[n.id]) if n.id in generators else n for n in parts["nodes"])
+    return parts | {"nodes": tuple(nodes)}
+
+
+def _share_of_maximum(option: str, share: Number) -> mpq:
+    if not 0 <= (fraction := share_at(option, share)) <= 1:
+        raise InputError(
+            f"{option} is a share of each generator's maximum, from 0 to 100%, such as 10% or "
+            f"0.1, not {quote(share)}"
+        )
+    return fraction
 
 
 def _entry(generator: Generator, is_reference: bool) -> Schedule:

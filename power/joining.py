@@ -79,7 +79,13 @@ def _merged(nodes: list[Node]) -> Node:
     if len(priorities) > 1:
         warn(f"the joined buses {listing([n.id for n in nodes])} take their highest priority")
     p, reserve = total(node.p for node in nodes), total(node.reserve for node in nodes)
-    return Node(nodes[0].id, p, max(priorities), nodes[0].name, reserve)
+    floor = total(node.floor for node in nodes)
+    if floor and sum(bool(node.p) for node in nodes) > 1:
+        raise InputError(
+            f"zero reactance joins {listing([node.id for node in nodes])} into one node, which "
+            "cannot keep the floor of one of them; give the link between them a small reactance"
+        )
+    return Node(nodes[0].id, p, max(priorities), nodes[0].name, reserve, floor)
 
 
 def _summed(node: str, entries: list[Schedule]) -> Schedule:

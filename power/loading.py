@@ -44,12 +44,14 @@ def load(
     generators: bool = False,
     reserve: Number | None = None,
     min_kv: Number | None = None,
+    ramp: Number | None = None,
 ) -> Network:
     """Read a named case, our JSON, tables, or a file of MATPOWER, PSS/E, pandapower or PyPSA.
 
     The dispatch is set first, then the ratings, and the outage comes last. `nodes` is the table
     that goes with a link table, `priorities` a table or a mapping, and `snapshot` PyPSA's.
     `generators` makes each one a node, and `reserve` lets it rise by that share of its maximum.
+    `ramp` does both, and also limits its fall to that share and to its minimum output.
 
     >>> load("ieee39", outage=["e3", "4-5"])
     <Network 'ieee39': 39 nodes, 44 links>
@@ -67,6 +69,7 @@ def load(
         generators=generators,
         reserve=reserve,
         min_kv=min_kv,
+        ramp=ramp,
         as_flags=True,
     )
     is_own = os.path.isfile(source) or os.path.isfile(Path(source, "buses.csv"))

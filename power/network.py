@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, cast
@@ -29,13 +29,21 @@ from power.elements import (
     Schedule,
 )
 from power.errors import NotModelledError, listing
-from power.generators import as_nodes, by_node, with_reserves
+from power.generators import as_nodes, by_node, with_floors, with_reserves
 from power.names import Directory, described, with_links_off
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
 # What an outage of links leaves as it is.
-_SHARED = ("node_index", "reserves", "intakes", "generator_nodes", "_gross_loads", "_directory")
+_SHARED = (
+    "node_index",
+    "reserves",
+    "floors",
+    "intakes",
+    "generator_nodes",
+    "_gross_loads",
+    "_directory",
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +95,18 @@ class Network:
         for line in self.dc_lines:
             if strange := [id for id, _ in line.injections if id not in known]:
                 raise InputError(f"DC line {quote(line.id)}: unknown node {quote(strange[0])}")
+        for id in {id for line in self.dc_lines for id, _ in line.injections}:
+            self._check_own_floor(self.nodes[known[id]])
+
+    def _check_own_floor(self, node: Node) -> None:
+        """A floor holds for what a node gives by itself, beside the DC lines that end there."""
+        ends = (end for line in self.dc_lines for end in line.injections)
+        own = node.p - total(power for id, power in ends if id == node.id)
+        if node.floor and node.floor > own:
+            raise InputError(
+                f"node {quote(node.id)}: the floor, {node.floor}, is above its output without "
+                f"the DC lines, {own}"
+            )
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Network:
@@ -109,6 +129,11 @@ class Network:
     def reserves(self) -> Mapping[int, mpq]:
         """By position, the reserve of each node that has one."""
         return {v: node.reserve for v, node in enumerate(self.nodes) if node.reserve}
+
+    @cached_property
+    def floors(self) -> Mapping[int, mpq]:
+        """By position, the floor of each node that has one."""
+        return {v: node.floor for v, node in enumerate(self.nodes) if node.floor}
 
     @cached_property
     def demand(self) -> mpq:
@@ -178,24 +203,34 @@ class Network:
             and (not generator.is_node or generator.id in self.link_index)
         )
 
-    def with_generators(self, reserve: Number | None = None) -> Network:
+    def with_generators(self, reserve: Number | None = None, ramp: Number | None = None) -> Network:
         """With each generator as a node, which may rise by the share `reserve` of its maximum.
+
+        It may fall by the share `ramp`, down to its minimum, or else be shut down. That share is
+        also the reserve, unless one is given.
 
         >>> import power
         >>> power.load("pglib14", dispatch="proportional").with_generators("10%").nodes[14].reserve
         mpq(34,1)
         """
-        return self._with_generators(reserve, "reserve")
+        return self._with_generators(reserve, ramp, str)
 
-    def _with_generators(self, reserve: Number | None, option: str) -> Network:
+    def _with_generators(
+        self, reserve: Number | None, ramp: Number | None, spell: Callable[[str], str]
+    ) -> Network:
+        """`spell` gives an option's name for messages."""
         parts = self._parts
         if len(self.generator_nodes) < len(self.generators):
             parts = as_nodes(parts, self.outage)
-        elif reserve is None:
+        elif reserve is None and ramp is None:
             return self
-        return replace(
-            self, **(parts if reserve is None else with_reserves(parts, reserve, option))
-        )
+        if reserve is not None:
+            parts = with_reserves(parts, reserve, spell("reserve"))
+        elif ramp is not None:
+            parts = with_reserves(parts, ramp, spell("ramp"))
+        if ramp is not None:
+            parts = with_floors(parts, ramp, spell("ramp"))
+        return replace(self, **parts)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -204,6 +239,7 @@ class Network:
             [node.id, str(node.p)]
             + ([str(node.priority)] if node.p < 0 and node.priority != 1 else [])
             + (["reserve", str(node.reserve)] if node.reserve else [])
+            + (["floor", str(node.floor)] if node.floor else [])
             for node in self.nodes
         )
         links = sorted(

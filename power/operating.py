@@ -42,7 +42,8 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
         if p != unrounded or left.denominator > 10 ** _PLACES[-1]:
             left = mpq(int(left * 10 ** _PLACES[0]), 10 ** _PLACES[0])
         priority = ONE if node.id in before.generator_nodes and p >= 0 else node.priority
-        nodes[node.id] = Node(node.id, p, priority, node.name, max(left, ZERO))
+        floor = min(node.floor, max(p, ZERO))
+        nodes[node.id] = Node(node.id, p, priority, node.name, max(left, ZERO), floor)
     old = {node.id: node.p for node in before.nodes}
     schedule = {e.node: _moved(e, old[e.node], nodes[e.node].p) for e in before.schedule}
     outputs: dict[str, mpq] = {}

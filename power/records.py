@@ -65,11 +65,13 @@ NODE = Vocabulary(
         "load": "load demand pd pload",
         "priority": "priority priorities prio loadpriority",
         "reserve": "reserve reserves",
+        "floor": "floor floors",
+        "min_generation": "pmin mingeneration mingen pgmin minp minsupply minoutput minimum",
         "max_generation": "pmax maxgeneration maxgen pgmax maxp pnom maxsupply",
         "kv": "kv basekv voltagekv vnkv vnom",
     },
     labels="id node name kv",
-    powers="p generation load reserve max_generation",
+    powers="p generation load reserve floor min_generation max_generation",
     harmless="x y pos lat lon latitude longitude q qd qg type area zone voltage vm va "
     "comment comments note notes description color colour",
     silent_default="p generation load",
@@ -80,7 +82,7 @@ NODE = Vocabulary(
 def read_parts(
     node_rows: Sequence[Row], link_rows: Sequence[Row], splits_generators: bool = False
 ) -> Parts:
-    """With `splits_generators`, a load's row may give a reserve to the generator beside it."""
+    """With `splits_generators`, a row's reserve and floor go to the generator beside it."""
     links, labels, jumpers = _links(link_rows)
     ends = {end for link in links for end in (link.source, link.target)}
     id_fields = _id_fields(node_rows, ends)
@@ -143,8 +145,16 @@ def _node(row: Row, id_fields: list[str], splits_generators: bool) -> Node:
                 "reserve; with --generators, its generator has it"
             )
         reserve = ZERO
+    floor, generation = row.number("floor"), row.number("generation")
+    if max(p, ZERO) < floor <= generation:
+        if not splits_generators:
+            raise InputError(
+                f"{row.place}: node {quote(id)}: the floor, {floor}, is above its net injection, "
+                f"{p}; with --generators, its generator has it"
+            )
+        floor = ZERO
     try:
-        return Node(id, p, priority, label if label and label != id else "", reserve)
+        return Node(id, p, priority, label if label and label != id else "", reserve, floor)
     except InputError as error:
         raise InputError(f"{row.place}: {error}") from None
 
@@ -152,9 +162,12 @@ def _node(row: Row, id_fields: list[str], splits_generators: bool) -> Node:
 def _generators(nodes: Sequence[Node], rows: Sequence[Row]) -> Iterator[Generator]:
     for node, row in zip(nodes, rows, strict=True):
         limit, reserve = _maximum(row), row.number("reserve")
-        if row.number("generation") or limit or (reserve and "generation" in row.keys):
-            output = _generation(node, row)
-            yield Generator(f"gen:{node.id}", node.id, output, limit, reserve=reserve)
+        least, floor = row.number("min_generation"), row.number("floor")
+        if limit is not None and least > limit:
+            raise InputError(f"{row.place}: pmin, {least}, is above pmax, {limit}")
+        if row.number("generation") or limit or least > 0 or (reserve and "generation" in row.keys):
+            id, output = f"gen:{node.id}", _generation(node, row)
+            yield Generator(id, node.id, output, limit, reserve=reserve, minimum=least, floor=floor)
 
 
 def _generation(node: Node, row: Row) -> mpq:

@@ -29,6 +29,8 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
             graph.nodes[node.id]["priority"] = node.priority
         if node.reserve:
             graph.nodes[node.id]["reserve"] = node.reserve
+        if node.floor:
+            graph.nodes[node.id]["floor"] = node.floor
         if node.name:
             graph.nodes[node.id]["name"] = node.name
     for position, link in enumerate(network.links):

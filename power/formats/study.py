@@ -30,6 +30,7 @@ class Changes(TypedDict, total=False):
     generators: bool
     reserve: Number | None
     min_kv: Number | None
+    ramp: Number | None
 
 
 class Options(Changes, total=False):
@@ -54,6 +55,7 @@ class Study:
     generators: bool = False
     reserve: Number | None = None
     min_kv: Number | None = None
+    ramp: Number | None = None
     as_flags: bool = False  # whether messages name options as the command line does
 
     def __post_init__(self) -> None:
@@ -64,7 +66,7 @@ class Study:
 
     @property
     def splits_generators(self) -> bool:
-        return self.generators or self.reserve is not None
+        return self.generators or self.reserve is not None or self.ramp is not None
 
     def spell(self, option: str, value: str = "") -> str:
         if self.as_flags:
@@ -104,7 +106,7 @@ class Study:
         if self.min_kv is not None:
             network = _unmonitored_below(network, self._positive("min_kv", self.min_kv), self)
         if self.splits_generators:
-            network = network._with_generators(self.reserve, self.spell("reserve"))
+            network = network._with_generators(self.reserve, self.ramp, self.spell)
             if not network.generators:
                 warn(f"the network lists no generators, so {self.spell('generators')} adds no node")
         if self.priorities is not None:

@@ -114,7 +114,7 @@ def test_faults_in_tables(read, links, words):
         ('"id": "b"', '"id": "a"', "duplicate id: link 'a'"),
         ('"id": 2,', '"id": "Süd",', "duplicate id: node"),
         ('"links"', '"lnks"', "no 'links' list"),
-        ('{"nodes"', '{"version": 4, "nodes"', "up to version 3"),
+        ('{"nodes"', '{"version": 5, "nodes"', "up to version 4"),
         ('{"nodes"', '{"format": "other", "nodes"', "the format is 'other'"),
         ("]}", "]", "line 3, column"),
     ],

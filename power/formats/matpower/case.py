@@ -63,7 +63,7 @@ def network_from_case(
     fields = Fields(values, extras.ids)
     types = _bus_types(fields.rows("bus"))
     buses = {bus: Bus(demand) for bus, demand in _demands(fields, types).items()}
-    listed = _generators(fields, buses, study.dispatch == "proportional")
+    listed = _generators(fields, buses, study)
     powered = {generator.bus for generator in listed}
     loads = {g.id for g in listed if not buses[g.bus].add_generator(g, g.maximum)}
     links, jumpers = _links(fields, types, study)
@@ -189,14 +189,22 @@ def _demands(fields: Fields, types: Mapping[str, int]) -> dict[str, mpq]:
     return loads
 
 
-def _generators(fields: Fields, buses: Mapping[str, Bus], needs_limits: bool) -> list[Generator]:
+def _generators(fields: Fields, buses: Mapping[str, Bus], study: Study) -> list[Generator]:
     rows, own, names = fields.rows("gen"), fields.ids("gen"), fields.names("gen")
     rows = rows.where([status > 0 for status in rows.numbers("GEN_STATUS")])
     ids = rows.buses("GEN_BUS", buses)
     outputs = rows.numbers("PG")
+    needs_limits = study.dispatch == "proportional"
     limits = rows.numbers("PMAX") if needs_limits else rows.where_readable("PMAX")
-    columns = zip(rows.positions, ids, outputs, limits, strict=True)
-    return [Generator(own[row], bus, pg, most, names[row]) for row, bus, pg, most in columns]
+    minima = rows.where_readable("PMIN")
+    if study.ramp is not None:
+        cells = rows.cells("PMIN")
+        minima = rows.numbers("PMIN", [0 if str(c).lower() == "-inf" else c for c in cells])
+    columns = zip(rows.positions, ids, outputs, limits, minima, strict=True)
+    return [
+        Generator(own[row], bus, pg, most, names[row], minimum=least or ZERO)
+        for row, bus, pg, most, least in columns
+    ]
 
 
 def _references(buses: list[str], links: tuple[Link, ...], types: Mapping[str, int]) -> set[str]:

@@ -121,7 +121,9 @@ class _Injections:
         limit = None if kind == "storage" else getattr(row, "max_p_mw", None)
         bus = self.grid.node(row.bus)
         maximum = rational(limit) if limit is not None and isfinite(limit) else None
-        return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row))
+        least = None if kind == "storage" else getattr(row, "min_p_mw", None)
+        minimum = rational(least) if least is not None and isfinite(least) else ZERO
+        return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row), minimum=minimum)
 
     def dc_lines(self) -> list[DcLine]:
         """The converters of one DC grid count as one line."""
