@@ -53,6 +53,7 @@ def _loaded(options: Namespace) -> Network:
         generators=options.generators,
         reserve=options.reserve,
         min_kv=options.min_kv,
+        ramp=options.ramp,
     )
 
 

@@ -106,6 +106,12 @@ def _network_options(command: Parser) -> None:
         "--generators",
     )
     add(
+        "--ramp",
+        metavar="SHARE",
+        help="as --reserve, and let each generator fall only by this share and to its minimum, "
+        "unless it is shut down",
+    )
+    add(
         "--dispatch",
         choices=["slack", "proportional"],
         help="how generation meets demand: the reference bus takes the imbalance (the default "
