@@ -1,9 +1,9 @@
 """A network's parts to and from the plain dict of our format, "cascade-network".
 
 Version 2 adds priorities and fixed injections; version 3 reserves, generators, DC lines and labels;
-and version 4 floors and the generators' minima. A network is written in the lowest version that
-gives the same results, so that as many releases as possible read it. Below version 3, generators
-that are not nodes are summed by bus.
+and version 4 floors, the generators' minima, other ratings and the load already lost. A network is
+written in the lowest version that gives the same results, so that as many releases as possible read
+it. Below version 3, generators that are not nodes are summed by bus.
 """
 
 import re
@@ -17,8 +17,20 @@ from geom.numbers.rational import Number, rational, rational_at
 from geom.support.exact_json import check_format
 from geom.support.limits import check_nodes
 from power.columns import Record, identifier, plain, read_rows
-from power.elements import DcLine, Generator, Kind, Label, Link, Node, Parts, Schedule
+from power.elements import (
+    OWN_RESERVE,
+    DcLine,
+    Generator,
+    Kind,
+    Label,
+    Link,
+    Node,
+    Parts,
+    Ratings,
+    Schedule,
+)
 from power.generators import from_schedule
+from power.ratings import among
 from power.records import LINK, NODE, read_parts
 
 FORMAT, VERSION = "cascade-network", 4
@@ -26,13 +38,18 @@ FORMAT, VERSION = "cascade-network", 4
 _KEYS = {key: key for key in ("format", "version", "name", "notes", "nodes", "links", "schedule")}
 _KEYS |= {"unit": "unit", "buses": "nodes", "branches": "links", "edges": "links", "lines": "links"}
 _KEYS |= {"generators": "generators", "dclines": "dc_lines", "labels": "labels"}
+_KEYS |= {"ratings": "ratings", "loadlost": "load_lost"}
 _AS_WRITTEN = re.compile(r"-?(?:0|[1-9][0-9]*)(?:/[1-9][0-9]*)?").fullmatch
 
 
 def to_document(parts: Parts) -> dict[str, Any]:
     version = _version(parts)
     document: dict[str, Any] = {"format": FORMAT, "version": version}
-    document |= _filled(name=parts["name"], unit=parts["unit"], notes=list(parts["notes"]))
+    notes = [note for note in parts["notes"] if not note.startswith(OWN_RESERVE)]
+    lost = parts.get("load_lost")
+    document |= _filled(
+        name=parts["name"], unit=parts["unit"], notes=notes, load_lost=lost and str(lost)
+    )
     kv = {k[:2]: {"kv": str(k.kv)} for k in parts["labels"] if k.kv and version >= 3}
     document["nodes"] = [_node_record(n) | kv.get(("bus", n.id), {}) for n in parts["nodes"]]
     document["links"] = [_link_record(k) | kv.get(("link", k.id), {}) for k in parts["links"]]
@@ -44,6 +61,11 @@ def to_document(parts: Parts) -> dict[str, Any]:
             dc_lines=list(map(_dc_line_record, parts["dc_lines"])),
             labels=list(map(_label_record, labels)),
         )
+    if version >= 4 and (ratings := among(parts.get("ratings", {}), parts["links"])):
+        document["ratings"] = {
+            letter: {id: limit and str(limit) for id, limit in own.items()}
+            for letter, own in ratings.items()
+        }
     return document
 
 
@@ -57,6 +79,9 @@ def drops_details(parts: Parts) -> bool:
 def _version(parts: Parts) -> int:
     has_minima = any(generator.minimum > 0 for generator in parts["generators"])
     if has_minima or any(node.floor for node in parts["nodes"]):
+        return 4
+    ratings = parts.get("ratings", {})
+    if parts.get("load_lost") or any(ratings.values()) or (ratings and parts["keeps_details"]):
         return 4
     has_reserves = any(node.reserve for node in parts["nodes"])
     has_nodes = any(generator.is_node for generator in parts["generators"])
@@ -91,7 +116,33 @@ def from_document(document: object, splits_generators: bool = False) -> Parts:
         labels[label[:2]] = label._replace(kv=labels.get(label[:2], label).kv)
     parts["labels"] = tuple(labels.values())
     parts["keeps_details"] = "generators" in given or "labels" in given
+    parts["ratings"] = _ratings(given.get("ratings", {}), parts["links"])
+    parts["load_lost"] = _number_at("the network", "load_lost", given.get("load_lost", 0))
+    if parts["load_lost"] < 0:
+        raise InputError(f"load_lost must not be negative, but it is {parts['load_lost']}")
     return parts
+
+
+def _ratings(given: object, links: tuple[Link, ...]) -> Ratings:
+    if not isinstance(given, Mapping) or not given.keys() <= {"A", "B", "C"}:
+        raise InputError(f"'ratings' must have only the keys A, B and C, not {quote(given)}")
+    ids = {link.id for link in links} if given else set()
+
+    def rating(place: str, id: str, limit: object) -> mpq | None:
+        if id not in ids:
+            raise InputError(f"{place}: unknown link {quote(id)}")
+        if limit is None:
+            return None
+        if (number := _number_at(place, id, limit)) <= 0:
+            raise InputError(f"{place}: {id}: it must be positive, or null for no limit")
+        return number
+
+    if strange := [letter for letter, own in given.items() if not isinstance(own, Mapping)]:
+        raise InputError(f"rating {strange[0]}: expected numbers by link id")
+    return {
+        letter: {id: rating(f"rating {letter}", id, limit) for id, limit in own.items()}
+        for letter, own in given.items()
+    }
 
 
 def _number(given: object) -> mpq:

@@ -1,7 +1,8 @@
 """What a network is made of: nodes and links, and what its source says about them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from gmpy2 import mpq
 
@@ -12,6 +13,7 @@ DIGITS = 30  # significant digits kept of an irrational
 PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
 NOISE = mpq(1, 10**6)  # an imbalance below this share is taken for a source's rounding, and said so
 ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
+OWN_RESERVE = "The file brings a reserve"  # and one about that, which is not saved again
 UNFED = "The plan that left this network relies on"  # and one about power from a DC line
 
 
@@ -221,6 +223,10 @@ class Element(NamedTuple):
     is_off: bool
 
 
+# For each of the ratings A, B and C that is known, the links on which it is not the capacity.
+Ratings = Mapping[str, Mapping[str, mpq | None]]
+
+
 class Parts(TypedDict):
     """The arguments of a `Network`, as a reader finds them."""
 
@@ -234,6 +240,8 @@ class Parts(TypedDict):
     dc_lines: tuple[DcLine, ...]
     labels: tuple[Label, ...]
     keeps_details: bool
+    ratings: NotRequired[Ratings]
+    load_lost: NotRequired[mpq]
 
 
 def branch_weight(resistance: mpq, reactance: mpq, tap: mpq) -> mpq:

@@ -105,10 +105,10 @@ def _read(
     if snapshot is not None and kind != "pypsa":
         raise InputError("--snapshot goes with a PyPSA network")
     if kind == "matpower":
-        from power.formats.matpower.case import network_from_case
+        from power.formats.matpower.case import Extras, network_from_case
 
-        name, values = content
-        return network_from_case(name, values, study), "slack"
+        name, values, script = content
+        return network_from_case(name, values, study, Extras(script=script)), "slack"
     if kind == "psse":
         from power.formats.psse.case import network_from_raw
 
@@ -121,9 +121,10 @@ def _read(
         from power.formats.pypsa.grid import network_from_pypsa
 
         return network_from_pypsa(content, snapshot, study), "slack"
-    study.refuse_columns()
     if kind == "json":
-        return Network(**from_document(content, study.splits_generators)), None
+        saved = Network(**from_document(content, study.splits_generators))
+        return study.with_saved_terms(saved), None
+    study.refuse_columns()
     from power.formats.tables import network_from_tables
 
     return network_from_tables(content, nodes, study.encoding, study.splits_generators), None
@@ -144,7 +145,7 @@ def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str,
     if suffix == ".mat":
         from power.formats.matpower.arrays import read_mat
 
-        return "matpower", ("", read_mat(path))
+        return "matpower", ("", read_mat(path), "")
     if suffix in (".xlsx", ".xlsm"):
         return _recognised_workbook(path)
     text = read_text(path, encoding, has_names=suffix != ".m")
@@ -155,7 +156,7 @@ def _recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str,
     if kind == "matpower":
         from power.formats.matpower.script import read_case
 
-        return kind, read_case(text)
+        return kind, (*read_case(text), text)
     if kind == "tables":
         return kind, {"": text}
     document = parse_json(text)

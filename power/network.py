@@ -26,11 +26,13 @@ from power.elements import (
     Link,
     Node,
     Parts,
+    Ratings,
     Schedule,
 )
 from power.errors import NotModelledError, listing
 from power.generators import as_nodes, by_node, with_floors, with_reserves
 from power.names import Directory, described, with_links_off
+from power.source import Source
 
 __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 
@@ -68,6 +70,9 @@ class Network:
     # Whether generators and labels are saved even where an older format gives the same results.
     keeps_details: bool = field(default=False, compare=False)
     dc_outage: tuple[str, ...] = field(default=(), compare=False)  # DC lines that `without` stopped
+    ratings: Ratings = field(default_factory=dict, compare=False)
+    load_lost: mpq = field(default=ZERO, compare=False)  # by customers, in the plans that led here
+    source: Source | None = field(default=None, compare=False)  # of the data for an AC flow
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):

@@ -7,14 +7,15 @@ from typing import Literal, TypedDict
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, Number, rational_at
+from geom.numbers.rational import ZERO, Number, rational_at, total
 from geom.numbers.text import decimal
 from geom.support.text_files import FilePath
 from power.dc_lines import without_unfed
 from power.dispatch import Dispatch, dispatched
-from power.elements import DcLine
+from power.elements import OWN_RESERVE, DcLine
 from power.errors import listing
 from power.network import Network
+from power.ratings import changed, with_rating
 
 Rating = Literal["A", "B", "C"]
 Weights = Literal["dc", "paper"]
@@ -81,6 +82,25 @@ class Study:
             )
         if self.weights == "paper" and not has_resistances:
             raise InputError(f"{self.spell('weights')} needs resistances, as in a MATPOWER case")
+
+    def with_saved_terms(self, network: Network) -> Network:
+        """For our own format: choose the rating, and note a reserve that came with the file."""
+        if self.rating in network.ratings:
+            replace(self, rating=None).refuse_columns()
+            links, ratings = with_rating(network.links, network.ratings, self.rating)
+            network = replace(network, links=links, ratings=ratings)
+        elif self.rating in ("B", "C"):
+            raise InputError(
+                f"the file keeps no rating {self.rating} for {self.spell('rating')} to choose; "
+                "only MATPOWER, PSS/E and pandapower give one"
+            )
+        else:
+            self.refuse_columns()
+        if network.generator_nodes and network.reserves and self.reserve is self.ramp is None:
+            held = f"{decimal(total(network.reserves.values()))} {network.unit}".rstrip()
+            note = f"{OWN_RESERVE} of {held}; {self.spell('reserve')} would replace it."
+            network = replace(network, notes=(*network.notes, note))
+        return network
 
     def warn_of_emergency_ratings(self, count: int, title: str, rating: Rating) -> None:
         if count and self.rating is None:
@@ -166,7 +186,8 @@ def _with_scaled_ratings(network: Network, factor: mpq) -> Network:
         link if link.capacity is None else replace(link, capacity=link.capacity * factor)
         for link in network.links
     )
-    return replace(network, links=tuple(links))
+    ratings = changed(network.ratings, lambda _, limit: limit * factor)
+    return replace(network, links=tuple(links), ratings=ratings)
 
 
 def _unmonitored_below(network: Network, least: mpq, study: Study) -> Network:
@@ -190,7 +211,8 @@ def _unmonitored_below(network: Network, least: mpq, study: Study) -> Network:
         "left unmonitored" + (f"; {unknown:,} of unknown voltage are kept" if unknown else "")
     )
     links = (replace(link, capacity=None) if link.id in low else link for link in network.links)
-    return replace(network, links=tuple(links))
+    ratings = changed(network.ratings, lambda id, limit: None if id in low else limit)
+    return replace(network, links=tuple(links), ratings=ratings)
 
 
 def _with_ratings_from_flow(network: Network, factor: mpq) -> Network:

@@ -1,7 +1,8 @@
 """From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 from itertools import compress
 
 from gmpy2 import mpq
@@ -11,11 +12,10 @@ from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
 from power.elements import (
-    DcLine,
     Generator,
-    Label,
     Link,
     Node,
+    Ratings,
     branch_weight,
     rounding_note,
     shift_from_degrees,
@@ -25,10 +25,15 @@ from power.formats.foreign import Bus, hold, with_buses_joined
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
 from power.formats.matpower.labels import branch_labels, bus_labels, generator_labels
-from power.formats.matpower.values import Value, is_infinite, scalar_of
+from power.formats.matpower.source import CaseSource, Extras
+from power.formats.matpower.values import Scalar, Value, is_infinite, scalar_of
 from power.formats.study import Study
 from power.network import Network
+from power.ratings import among
 
+__all__ = ["LOAD_LOST", "TABLES", "Extras", "network_from_case"]
+
+LOAD_LOST = "load_lost"  # a field of our own, in a case that a plan has left
 _PV, _REF, _ISOLATED = (NUMBER[name] for name in ("PV", "REF", "NONE"))
 # Tables that MATPOWER's DC flow leaves out, though they carry power:
 # what they hold, the columns of their power and of their status, and MW in their unit.
@@ -42,15 +47,6 @@ _LEFT_OUT = {
     "gen3p": ("three-phase generators", [7, 8, 9], 3, ONE / 1000),
 }
 TABLES = ("bus", "gen", "branch", "shunt", *_LEFT_OUT)
-
-
-@dataclass
-class Extras:
-    """What another format has beyond MATPOWER's tables."""
-
-    ids: dict[str, list[str]] = field(default_factory=dict)  # for each row of `branch` and `gen`
-    labels: list[Label] = field(default_factory=list)
-    dc_lines: list[DcLine] = field(default_factory=list)
 
 
 def network_from_case(
@@ -100,6 +96,9 @@ def network_from_case(
         generators=generators,
         dc_lines=tuple(extras.dc_lines),
         labels=tuple(found.values()),
+        ratings=_other_ratings(fields, links, study),
+        load_lost=_load_lost(values),
+        source=CaseSource(values, extras),
     )
     return with_buses_joined(network, jumpers)
 
@@ -152,6 +151,31 @@ def _ratings(rows: Rows, ids: Sequence[str], study: Study) -> list[mpq]:
         if blank:
             warn(f"{title} is blank, so unlimited, on links with a rating A: {listing(blank)}")
     return limits
+
+
+def _other_ratings(fields: Fields, links: tuple[Link, ...], study: Study) -> Ratings:
+    """A column that is blank throughout, or cannot be read, is no rating."""
+    ids, live = fields.ids("branch"), {link.id for link in links}
+    rows = fields.rows("branch").where([id in live for id in ids])
+    in_use, ratings = rows.cells(f"RATE_{study.rating or 'A'}"), {}
+    for letter in "ABC":
+        with suppress(InputError):
+            cells = rows.cells(title := f"RATE_{letter}")
+            if letter == "A" or any(is_infinite(c) or scalar_of(c).value for c in set(cells)):
+                other = rows.where([a != b for a, b in zip(cells, in_use, strict=True)])
+                own = [0 if is_infinite(cell) else cell for cell in other.cells(title)]
+                limits = replace(other, rounded=set()).numbers(title, own)
+                pairs = zip(other.positions, limits, strict=True)
+                if min(limits, default=0) >= 0:
+                    ratings[letter] = {ids[row]: limit or None for row, limit in pairs}
+    return among(ratings, links) if len(ratings) > 1 else {}
+
+
+def _load_lost(values: Mapping[str, Value]) -> mpq:
+    given = values.get(LOAD_LOST, Scalar(ZERO))
+    if not isinstance(given, Scalar) or given.value < 0:
+        raise InputError(f"{LOAD_LOST} must be one number, and not negative")
+    return given.value
 
 
 def _bus_types(rows: Rows) -> dict[str, int]:

@@ -34,7 +34,7 @@ CHANGE = (  # of a change table
     | {"CT_MODCOST_F": -1, "CT_MODCOST_X": -2}
 )
 NUMBER = BUS | BRANCH | GEN | CHANGE
-SHUNT = {"SHUNT_BUS": 1, "SHUNT_P": 2, "SHUNT_STATUS": 6}  # DCSIMSEP's table of loads
+SHUNT = {"SHUNT_BUS": 1, "SHUNT_P": 2, "SHUNT_Q": 3, "SHUNT_STATUS": 6}  # DCSIMSEP's loads
 INDEX_FUNCTIONS = {"idx_bus": BUS, "idx_brch": BRANCH, "idx_gen": GEN, "idx_ct": CHANGE}
 
 

@@ -1,0 +1,1 @@
+"""What a plan leaves in service, and at what power."""
