@@ -88,7 +88,7 @@ class Solution:
         stages: list[Stage] = []
         try:
             began = monotonic()
-            for step in uncontrolled(topology_of(self.network)):
+            for step in uncontrolled(topology_of(self.network), self.options.trip_rule):
                 stages.append(step.stage())
                 if step.failed and seconds_left() < monotonic() - began:
                     raise TimeUp("another such stage would not fit")

@@ -228,7 +228,7 @@ def _replayed(
     residual = ZERO
     if plan is not None:
         controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
-        cascade = replay(network, controls, options.margin)
+        cascade = replay(network, controls, problem.rule)
         short = plan.value - problem.value(plan.controls, [len(s.failed) for s in cascade.stages])
         close = short == 0 if plan.attained else 0 < short <= problem.tolerance
         if not (cascade.feasible and close):

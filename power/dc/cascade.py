@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import ZERO, Number, rational, sign, total
+from geom.numbers.rational import ZERO, Number, sign, total
 from geom.numbers.text import decimal
 from geom.support.deadline import checkpoint
 from power.dc.flow import OperatingPoint, by_position
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
+from power.dc.trip_rule import AT_THE_RATING, TripRule
 from power.dc_lines import unfed
 from power.errors import ControlError, listing
 from power.network import Network, Node
@@ -114,12 +115,29 @@ class Step(NamedTuple):
     injections: Sequence[mpq]
     flows: Flows
     failed: list[int]
+    rule: TripRule
 
     @classmethod
-    def take(cls, topology: Topology, injections: Sequence[mpq]) -> "Step":
+    def take(cls, topology: Topology, injections: Sequence[mpq], rule: TripRule) -> "Step":
         checkpoint()
         flows = Flows(topology, injections)
-        return cls(topology, injections, flows, flows.above())
+        return cls(topology, injections, flows, flows.above(rule.threshold), rule)
+
+    @property
+    def unsure(self) -> list[int]:
+        """The links whose fate depends on the true rating, before the last stage."""
+        return self.flows.within(self.rule.band)
+
+    @property
+    def overloaded(self) -> list[int]:
+        """The links that carry more than they may at the last stage."""
+        rule = self.rule
+        return self.failed if rule.final == rule.threshold else self.flows.above(rule.final)
+
+    @property
+    def is_final(self) -> bool:
+        """Whether a plan may end here."""
+        return not self.failed and not self.overloaded
 
     def stage(self) -> Stage:
         nodes, links = self.topology.network.nodes, self.topology.network.links
@@ -175,7 +193,9 @@ def carry_out(network: Network, setpoints: Iterable[Mapping[str, Number]]) -> Ca
                 check_setpoint(network.nodes[v], setpoint)
         except InputError as error:
             raise ControlError(f"stage {stage}: {error}") from None
-    return Cascade(network, tuple(step.stage() for step in _steps(topology_of(network), cuts)))
+    return Cascade(
+        network, tuple(step.stage() for step in _steps(topology_of(network), cuts, AT_THE_RATING))
+    )
 
 
 def check_setpoint(node: Node, setpoint: mpq) -> None:
@@ -188,12 +208,15 @@ def check_setpoint(node: Node, setpoint: mpq) -> None:
         )
 
 
-def uncontrolled(topology: Topology) -> Iterator[Step]:
-    return _steps(topology, [], couples=bool(topology.network.dc_lines))
+def uncontrolled(topology: Topology, rule: TripRule = AT_THE_RATING) -> Iterator[Step]:
+    return _steps(topology, [], rule, couples=bool(topology.network.dc_lines))
 
 
 def _steps(
-    topology: Topology, setpoints: Sequence[Mapping[int, mpq]], couples: bool = False
+    topology: Topology,
+    setpoints: Sequence[Mapping[int, mpq]],
+    rule: TripRule,
+    couples: bool = False,
 ) -> Iterator[Step]:
     point, step = OperatingPoint.of(topology.network), None
     for stage in count():
@@ -201,7 +224,7 @@ def _steps(
         if step is None or step.failed or cuts:
             after = point.carried_out(topology, cuts)
             point = point.moved_to(_coupled(topology, after).injections) if couples else after
-            step = Step.take(topology, point.injections)
+            step = Step.take(topology, point.injections, rule)
             topology = topology.without(step.failed)
         yield step
         if not step.failed and stage + 1 >= len(setpoints):
@@ -231,7 +254,9 @@ def _unfed(network: Network, control: Mapping[str, mpq]) -> dict[str, dict[str, 
     return unfed(network.dc_lines, before, {id: control.get(id, ZERO) for id in ends})
 
 
-def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number = 0) -> Cascade:
+def replay(
+    network: Network, controls: Iterable[Sequence[mpq]], rule: TripRule = AT_THE_RATING
+) -> Cascade:
     """Run controls given by position. One that leaves a link inside the margin is refused."""
     topology = topology_of(network)
     before = OperatingPoint.of(network)
@@ -241,8 +266,8 @@ def replay(network: Network, controls: Iterable[Sequence[mpq]], margin: Number =
             stages.append(stages[-1])
             continue
         _check_admissible(topology, before, control, len(stages))
-        step = Step.take(topology, control)
-        if unsure := step.flows.within(rational(margin)):
+        step = Step.take(topology, control, rule)
+        if unsure := step.unsure:
             ids = listing([network.links[i].id for i in unsure])
             raise ControlError(f"stage {len(stages)}: the flow on {ids} is inside the margin")
         stages.append(step.stage())

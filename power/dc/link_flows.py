@@ -18,6 +18,7 @@ from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.support.deadline import checkpoint
 from power.dc.graph import Block
 from power.dc.topology import Topology, topology_of
+from power.dc.trip_rule import Band
 from power.network import Network
 
 if TYPE_CHECKING:
@@ -88,11 +89,11 @@ class Flows(Mapping[int, mpq]):
                 found.append(link)
         return sorted(found)
 
-    def within(self, margin: mpq) -> list[int]:
-        """The links with (1 − margin) c < |f| ≤ (1 + margin) c."""
-        if not margin:
+    def within(self, band: Band) -> list[int]:
+        """The links whose flow is too high to be sure to hold, and too low to be sure to fail."""
+        if band.holds == band.fails:
             return []
-        return sorted(set(self.above(1 - margin)).difference(self.above(1 + margin)))
+        return sorted(set(self.above(band.holds)).difference(self.above(band.fails)))
 
     def bounds(self, link: int) -> tuple[mpq, mpq]:
         if (estimate := self._estimate) is None:

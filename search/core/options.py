@@ -8,7 +8,7 @@ all made from these declarations. The checker reads a file's options for itself,
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from inspect import Parameter, signature
 from operator import index
 from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
@@ -17,6 +17,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO, Number, rational_at, share_at, vector
+from power.dc.trip_rule import TripRule
 
 MAX_HORIZON = 10_000
 
@@ -196,6 +197,10 @@ class Options:
     def weights(self) -> tuple[mpq, ...]:
         """What each stage counts for."""
         return self.stage_weights or (*[ZERO] * (self.horizon - 1), ONE)
+
+    @cached_property
+    def trip_rule(self) -> TripRule:
+        return TripRule(self.margin)
 
     @property
     def changed(self) -> list[str]:

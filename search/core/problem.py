@@ -15,6 +15,7 @@ from geom.numbers.rational import ZERO, sign, total
 from power.dc.cascade import Step
 from power.dc.flow import balanced, by_position, own_injections
 from power.dc.topology import Topology, topology_of
+from power.dc.trip_rule import TripRule
 from power.network import Network, has_priorities
 from search.core.options import Options
 from search.errors import NotApplicableError
@@ -53,6 +54,10 @@ class Problem:
     @property
     def horizon(self) -> int:
         return self.options.horizon
+
+    @property
+    def rule(self) -> TripRule:
+        return self.options.trip_rule
 
     @property
     def tolerance(self) -> mpq:
@@ -216,8 +221,8 @@ class Problem:
         starts = [Start(0, topology)]
         if self.options.policy == "one-shot" and self.allows(p):
             while len(starts) < self.horizon and balanced(topology, p) == p:
-                step = Step.take(topology, p)
-                if not (failed := step.failed) or step.flows.within(self.options.margin):
+                step = Step.take(topology, p, self.rule)
+                if not (failed := step.failed) or step.unsure:
                     break
                 topology = topology.without(failed)
                 starts.append(Start(len(starts), topology))

@@ -49,8 +49,8 @@ def scaled_plan(problem: Problem) -> Plan | None:
     control = balanced(topology_of(network), own_injections(network))
     factor = ONE
     flows = Flows(topology_of(network), control)
-    for link in flows.above(1 - problem.options.margin):
-        limit = (1 - problem.options.margin) * (network.links[link].capacity or ZERO)
+    for link in flows.above(problem.rule.final):
+        limit = problem.rule.final * (network.links[link].capacity or ZERO)
         factor = min(factor, limit / max(map(abs, flows.bounds(link))))
     if topology_of(network).is_large and factor < 1:  # keep it short, and off any tie
         step = power_of_ten_below(factor) / 10**5

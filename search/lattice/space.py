@@ -85,7 +85,7 @@ class ControlSpace:
         return self._limits[topology.dead]
 
     def _find_limits(self, topology: Topology) -> list[Limit]:
-        network, margin = self._problem.network, self._problem.options.margin
+        network, band = self._problem.network, self._problem.rule.band
         angles = [self._angles(topology, vector) for vector in self._basis]
         corners = self.balanced(self.everything, topology).vertices
         corners = tuple(corner for corner in corners if any(corner))
@@ -95,7 +95,7 @@ class ControlSpace:
             if branch.capacity is None:
                 continue
             rating = branch.capacity / abs(branch.weight)
-            holds, fails = (1 - margin) * rating, (1 + margin) * rating
+            holds, fails = band.holds * rating, band.fails * rating
             drops = [column[a] - column[b] for column in angles]
             reached = [dot(corner, drops) for corner in corners] or [ZERO]
             for way, most in ((1, max(reached)), (-1, -min(reached))):

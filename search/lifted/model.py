@@ -32,7 +32,7 @@ class Model:
         self.problem = problem
         self.levers = Levers(problem, topology_of(problem.network).branches.unit)
         checkpoint()
-        self.grid = Grid(problem.network, problem.options.margin, self.levers.exact_base)
+        self.grid = Grid(problem.network, problem.rule, self.levers.exact_base)
         self.tails = problem.tails
         self.full = self.tails[0] * self.levers.worth
         worth_unit = self.grid.unit * self.levers.price_unit
@@ -116,14 +116,15 @@ class Model:
         """Those of a link's flow, exactly."""
         if (capacity := self.problem.network.links[link].capacity) is None:
             return Range()
-        role, margin = case.role(stage, link), self.problem.options.margin
-        if stage == case.last:
+        role, rule, is_last = case.role(stage, link), self.problem.rule, stage == case.last
+        if is_last:
             if role in (FORWARD, BACKWARD):
                 return Range(Eps(), Eps())
         elif role == FORWARD:
-            return Range(lower=Eps((1 + margin) * capacity, 1))
+            return Range(lower=Eps(rule.band.fails * capacity, 1))
         elif role == BACKWARD:
-            return Range(upper=Eps(-(1 + margin) * capacity, -1))
+            return Range(upper=Eps(-rule.band.fails * capacity, -1))
         elif role == UNDECIDED:
             return Range()
-        return Range(Eps(-(1 - margin) * capacity), Eps((1 - margin) * capacity))
+        most = rule.holds(is_last) * capacity
+        return Range(Eps(-most), Eps(most))

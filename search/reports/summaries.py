@@ -7,6 +7,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
+from power.dc.trip_rule import TripRule
 from power.elements import UNFED
 from power.errors import listing
 from power.network import ROUNDED, Link, Network, Node
@@ -250,7 +251,7 @@ def _margin(solution: Solution, show: Show) -> str:
         return f"{text}, which costs {_worth(solution, cost, show) if cost else 'nothing'}"
     distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()
     near = _AT_LIMIT if solution.status == "optimal" else 10 * _AT_LIMIT  # a gap leaves some room
-    count = len({link for flows in distinct for link in flows.within(near)})
+    count = len({link for flows in distinct for link in flows.within(TripRule(near).band)})
     if not count:
         return "none; no link sits at its limit, but --margin 2% would make sure of some room"
     sit = "sits at its limit" if count == 1 else "sit at their limit"

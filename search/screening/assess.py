@@ -60,9 +60,9 @@ class Assessor:
     def _record(self, task: Task, started: float) -> Record:
         outage = task[1]
         links = [self._network.link_index[id] for id in outage]
-        cascade = uncontrolled(self._intact.without(links))
+        cascade = uncontrolled(self._intact.without(links), self._problem.rule)
         first, split = next(cascade), self._finder.after(links)
-        if not (overloads := overloads_of(first.flows, self._options.margin)):
+        if not (overloads := overloads_of(first.flows, first.rule)):
             for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
                     return self._recorder.harmless(task, split, plan, first.injections)
@@ -90,7 +90,7 @@ class Assessor:
         injections = own_injections(self._network)
         for node, move in plan.items():
             injections[node] += move
-        return not Flows(topology, injections).above(1 - self._options.margin)
+        return not Flows(topology, injections).above(self._problem.rule.final)
 
     def _single_stage(
         self, outage: Outage, solution: Solution, started: float

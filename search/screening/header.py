@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gmpy2 import mpq
-
 from geom.numbers.rational import total
 from power.dc.cascade import uncontrolled
 from power.dc.topology import topology_of
+from power.dc.trip_rule import TripRule
 from power.errors import SingularNetworkError, listing
 from power.network import Network
 from search.core.options import Options
@@ -32,7 +31,7 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         "unit": network.unit,
         "whole_demand": str(network.whole_demand),
         "already_out": [*(link.id for link in network.outage), *network.dc_outage],
-        "overloaded": _overloads(network, options.margin),
+        "overloaded": _overloads(network, options.trip_rule),
         "links": {
             link.id: [link.source, link.target][link.id in network.generator_nodes :]
             for link in network.links + network.outage
@@ -85,8 +84,8 @@ def _text(value: object) -> str:
     return "none" if value is None else str(value)
 
 
-def _overloads(network: Network, margin: mpq) -> dict[str, str]:
+def _overloads(network: Network, rule: TripRule) -> dict[str, str]:
     try:
-        return overloads_of(next(uncontrolled(topology_of(network))).flows, margin)
+        return overloads_of(next(uncontrolled(topology_of(network))).flows, rule)
     except SingularNetworkError:
         return {}

@@ -8,6 +8,7 @@ from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade
 from power.dc.link_flows import Flows
+from power.dc.trip_rule import TripRule
 from power.dc_lines import unfed
 from power.network import Network
 from search.core.problem import Problem
@@ -25,9 +26,9 @@ def failure(task: Task, cause: str) -> Record:
     return heading(task) | {"status": "error", "error": cause}
 
 
-def overloads_of(flows: Flows, margin: mpq) -> dict[str, str]:
+def overloads_of(flows: Flows, rule: TripRule) -> dict[str, str]:
     """The loading in percent of each link that is over its limit, worst first."""
-    links, over = flows.topology.network.links, flows.above(1 - margin)
+    links, over = flows.topology.network.links, flows.above(rule.final)
 
     def loading(link: int, flow: mpq) -> str:
         return decimal(100 * abs(flow) / (links[link].capacity or ONE))

@@ -47,7 +47,7 @@ class _Sieve:
         self._injections = floats((node.p for node in network.nodes), unit)
         self._reserves = floats((node.reserve for node in network.nodes), unit)
         self._balancer = Balancer(problem)
-        holds, _ = ptdf.branches.limits(problem.options.margin)
+        holds = ptdf.branches.holding(problem.rule.final)
         self._limits = np.minimum(holds, HUGE) * (1 - 4 * ROUNDING)
         self._whole = self._finder.after(())
         self._unsplit = self._in_proportion(self._whole)
@@ -55,7 +55,7 @@ class _Sieve:
         # A generator's own line is often rated at exactly its output, which floats cannot clear.
         # But the flow on a bridge stays as it is for as long as the injections do.
         topology = topology_of(network)
-        over = set(next(uncontrolled(topology)).flows.above(1 - problem.options.margin))
+        over = set(next(uncontrolled(topology, problem.rule)).overloaded)
         bridges = (block.links[0] for block in topology.blocks if len(block.links) == 1)
         self._steady = set(bridges) - over
 

@@ -24,7 +24,7 @@ class Goal:
         while count > 1 and stages[count - 1] == stages[count - 2]:
             count -= 1
         self.problem, self.network, self.stages = problem, problem.network, stages[:count]
-        self.margin = problem.options.margin
+        self.rule = problem.rule
         self.flows = [stage.flows.by_position for stage in self.stages]
         self.failed = [{self.network.link_index[id] for id in s.failed} for s in self.stages]
         self.controls = [flows.injections for flows in self.flows]
@@ -34,6 +34,14 @@ class Goal:
             for before, control in zip(self.before, self.controls, strict=True)
         ]
         self._least = [figure - _SHARE_LOST * abs(figure) for figure in (served, value)]
+
+    def limit(self, place: Place) -> mpq:
+        """The share of its rating that a link must exceed if it fails, and else stay within."""
+        stage, link = place
+        return self.rule.band.fails if link in self.failed[stage] else self.holds(stage)
+
+    def holds(self, stage: int) -> mpq:
+        return self.rule.holds(is_last=stage == len(self.stages) - 1)
 
     def spare(self, controls: Sequence[Control]) -> tuple[mpq, mpq]:
         """By how much the served load and the value exceed what they must reach."""

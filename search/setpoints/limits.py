@@ -19,15 +19,15 @@ class Limits:
         self._all_flows = cache(lambda stage: goal.flows[stage].rounded())
         self.close: set[Place] = set()
         for t, (flows, failed) in enumerate(zip(goal.flows, goal.failed, strict=True)):
-            near = set(flows.above((1 - goal.margin) * (1 - _CLOSE)))
-            far = flows.above((1 + goal.margin) * (1 + _CLOSE)) if failed else ()
+            near = set(flows.above(goal.holds(t) * (1 - _CLOSE)))
+            far = flows.above(goal.rule.band.fails * (1 + _CLOSE)) if failed else ()
             self.close.update((t, link) for link in near.difference(far))
 
     def room(self, place: Place, step: mpq) -> mpq:
         """How far the flow may move, to well within `step`."""
         goal, (t, link) = self._goal, place
         side = -1 if link in goal.failed[t] else 1
-        limit = (1 - side * goal.margin) * (goal.network.links[link].capacity or 0)
+        limit = goal.limit(place) * (goal.network.links[link].capacity or 0)
         return side * (limit - abs(self._flow(place, step)))
 
     def pushes(self, stage: int, links: Sequence[int], nodes: Sequence[int], step: mpq) -> Floats:

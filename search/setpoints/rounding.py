@@ -113,8 +113,9 @@ def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
         controls.append(now.injections)
         if now.injections == goal.controls[t]:  # the plan's own, which has been replayed
             continue
-        taken = Step.take(topology, now.injections)
-        astray = failed.symmetric_difference(taken.failed).union(taken.flows.within(goal.margin))
+        taken = Step.take(topology, now.injections, goal.rule)
+        doubtful = taken.overloaded if t == len(goal.stages) - 1 else taken.unsure
+        astray = failed.symmetric_difference(taken.failed).union(doubtful)
         if astray:
             return _Trial(setpoints, {(t, link) for link in astray}, False)
     return _Trial(setpoints, set(), min(goal.spare(controls)) >= 0)

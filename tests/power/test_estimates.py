@@ -15,6 +15,7 @@ from power import ControlError, Network, SingularNetworkError
 from power.dc import topology
 from power.dc.cascade import replay
 from power.dc.topology import topology_of
+from power.dc.trip_rule import TripRule
 from tests.networks import network_of, networks
 
 WEIGHTS = (1, 2, 3, "1/3", -1, "-1/7", "1e-9", "1e400")
@@ -101,6 +102,6 @@ def test_replay_refuses_a_flow_inside_the_margin(flow, failed):
     network, control = network_of([20, -20], [(1, 2, 1, 10)]), [mpq(flow), -mpq(flow)]
     if failed is None:
         with pytest.raises(ControlError, match="stage 0: the flow on e1 is inside the margin"):
-            replay(network, [control], "1/10")
+            replay(network, [control], TripRule(mpq(1, 10)))
     else:
-        assert replay(network, [control], "1/10").stages[0].failed == failed
+        assert replay(network, [control], TripRule(mpq(1, 10))).stages[0].failed == failed

@@ -181,8 +181,8 @@ def test_ctrl_c_before_the_search_still_gives_an_answer(cascade, ctrl_c_in):
 
 
 def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch):
-    def endless(topology):
-        yield from islice(uncontrolled(topology), 2)
+    def endless(topology, rule):
+        yield from islice(uncontrolled(topology, rule), 2)
         while True:
             checkpoint()
 

@@ -62,10 +62,13 @@ class Branches(NamedTuple):
         above = watched & (least > limit * (1 + 4 * ROUNDING) + TINY) & (self.capacity < HUGE)
         return above, watched & ~above & ~(most < limit * (1 - 4 * ROUNDING) - TINY)
 
-    def limits(self, margin: mpq) -> tuple[Floats, Floats]:
-        """The flow up to which each link holds, and that beyond which it fails.
+    def holding(self, share: mpq) -> Floats:
+        """This share of each capacity, as a limit to stay within. It is infinite if there is none.
 
-        Each is within 2 ROUNDING of itself, except that clipping may have loosened it.
+        Each is within 2 ROUNDING of itself, except that clipping may have raised it.
         """
-        holds = np.where(self.capacity < HUGE, self.capacity * float(1 - margin), inf)
-        return holds, self.capacity * float(1 + margin)
+        return np.where(self.capacity < HUGE, self.capacity * float(floats([share])[0]), inf)
+
+    def failing(self, share: mpq) -> Floats:
+        """This share of each capacity, as a limit to exceed. Clipping may have lowered it."""
+        return self.capacity * float(floats([share])[0])

@@ -288,7 +288,7 @@ class ExactProgram:
                 if (capacity := links[link].capacity) is None:
                     continue
                 low, high = own.bounds(link)
-                holds = (1 - model.problem.options.margin) * capacity
+                holds = model.problem.rule.holds(stage == self._case.last) * capacity
                 if link not in special and -holds <= low <= high <= holds:
                     continue
                 if (row := Row(stage, "flow", link)) not in self._rows:
@@ -304,15 +304,15 @@ class ExactProgram:
         case, model = self._case, self._model
         if not case.is_adjacent:
             return False
-        margin, links = model.problem.options.margin, model.problem.network.links
+        band, links = model.problem.rule.band, model.problem.network.links
         failures = len(case.failed)
         for link in case.open_links:
             capacity, before = links[link].capacity or ZERO, flows[case.last - 1]
-            if _at_most(before, link, (1 - margin) * capacity):
+            if _at_most(before, link, band.holds * capacity):
                 fits = not point.slips[link]
             else:
                 is_lost = _within(flows[case.last], link, point.slips[link], Range(Eps(), Eps()))
-                fits = is_lost and not _at_most(before, link, (1 + margin) * capacity)
+                fits = is_lost and not _at_most(before, link, band.fails * capacity)
                 failures += 1
             if not fits:
                 return False

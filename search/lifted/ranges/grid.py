@@ -11,20 +11,29 @@ from power.dc.sensitivities.lodf import Lodf
 from power.dc.sensitivities.ptdf import ProvedFlows
 from power.dc.sensitivities.refinement import Refiner
 from power.dc.topology import Topology, topology_of
+from power.dc.trip_rule import TripRule
 from power.network import Network
 
 _KEPT_ENTRIES = 2**18
 
 
 class Grid:
-    """Powers are in multiples of `unit`. `base` has the flows with no lever moved."""
+    """Powers are in multiples of `unit`. `base` has the flows with no lever moved.
 
-    def __init__(self, network: Network, margin: mpq, injections: Iterable[mpq]) -> None:
+    Before the last stage a link `holds` up to one flow and `fails` above another. At the last
+    stage it must be within `final`.
+    """
+
+    def __init__(self, network: Network, rule: TripRule, injections: Iterable[mpq]) -> None:
         self.network, self.ptdf = network, topology_of(network).ptdf
         self.is_large, branches = topology_of(network).is_large, self.ptdf.branches
         self.unit, self.limited = branches.unit, branches.limited
         self.source, self.target = branches.source, branches.target
-        self.holds, self.fails = branches.limits(margin)
+        self.holds, self.fails = (
+            branches.holding(rule.band.holds),
+            branches.failing(rule.band.fails),
+        )
+        self.final = branches.holding(rule.final)
         self.base = ProvedFlows(np.zeros(len(self.holds)), inf)
         if self.ptdf.is_proved:
             self.base = self.ptdf.proved_flows(floats(injections, self.unit))

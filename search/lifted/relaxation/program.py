@@ -81,7 +81,7 @@ class Relaxation:
             raise TooLarge
         self.slips = Slips([], np.zeros(0))
         if case.is_adjacent and self._links:
-            if (slips := self._lodf.slips(self._links, model.grid.holds, self._moved)) is None:
+            if (slips := self._lodf.slips(self._links, model.grid.final, self._moved)) is None:
                 raise IllConditioned
             self.slips = slips
         self._set_costs()
@@ -216,14 +216,14 @@ class Relaxation:
             np.subtract.at(change, grid.target[self._links], slips)
         flows, before = self._lodf.flows(change), len(self.names)
         if case.is_adjacent:
-            excess = np.abs(flows) - grid.holds + safety
+            excess = np.abs(flows) - grid.final + safety
             excess[self._watched] = 0
             if not len(links := (excess > TOLERANCE).nonzero()[0]):
                 return False
-            worst = links[np.argsort(-excess[links] / grid.holds[links].clip(TOLERANCE))]
+            worst = links[np.argsort(-excess[links] / grid.final[links].clip(TOLERANCE))]
             self._add_flows(case.last, worst[: _ROWS_AT_ONCE + len(solution.rows) // 3].tolist())
             return True
-        capacities = np.where(model.possible(case, case.last), grid.holds, 0)
+        capacities = np.where(model.possible(case, case.last), grid.final, 0)
         self._add_regions(overloaded_regions(grid, flows * self._lodf.live, capacities))
         if len(self.names) == before:
             return False
@@ -262,7 +262,7 @@ class Relaxation:
         self.rows.strictness[self._first :] = _STRICT
         if self.slips.links:
             self._add_flows(self.case.last, links)
-            after = np.array([holds, nothing, nothing, holds])
+            after = np.array([grid.final[links], nothing, nothing, grid.final[links]])
             tables = np.concatenate([tables, [-after, after]], axis=2)
         self._tables = tables - self.rows.offset[self._first :]
 
@@ -275,7 +275,8 @@ class Relaxation:
         rows, across, errors = self._lodf.rows(links, moved, slips)
         if slips is not None and links is self._links:
             across = across - np.eye(len(links))
-        holds, names = model.grid.holds[links], [Row(stage, "flow", link) for link in links]
+        holds = (model.grid.final if stage == self.case.last else model.grid.holds)[links]
+        names = [Row(stage, "flow", link) for link in links]
         self._add(names, rows, -holds, holds, self._lodf.base_flows[links], across, errors)
 
     def _add_regions(self, regions: Sequence[Mask]) -> None:
@@ -283,7 +284,7 @@ class Relaxation:
             return
         grid, flags = self.model.grid, np.array(regions)
         crossing = (flags[:, grid.source] != flags[:, grid.target]) & self._lodf.live
-        capacities = np.where(crossing, grid.holds, 0)
+        capacities = np.where(crossing, grid.final, 0)
         most = capacities.sum(axis=1)
         self._regions += range(len(self.names), len(self.names) + len(regions))
         self._relief = np.concatenate([self._relief, capacities[:, self._links]])

@@ -64,12 +64,12 @@ def _plan_inside(problem: Problem, candidate: Candidate, safety: float) -> Plan 
         control = point.injections
         if not problem.allows(control) or any(_surplus(control, own) for own in topology.islands):
             return None
-        taken = Step.take(topology, control)
-        if taken.flows.within(problem.options.margin):
-            return None
+        taken = Step.take(topology, control, problem.rule)
         controls.append(control)
-        if not taken.failed:
+        if taken.is_final:
             return Plan(problem.value(controls, failures), True, controls)
+        if taken.unsure or not taken.failed:
+            return None
         topology = topology.without(taken.failed)
         failures.append(len(taken.failed))
     return None

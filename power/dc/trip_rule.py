@@ -1,0 +1,49 @@
+"""When a link fails. The cascade, every method and the screening ask here, and nowhere else."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import ONE, ZERO
+
+
+class Band(NamedTuple):
+    """A link holds up to one share of its rating, and fails above another."""
+
+    holds: mpq
+    fails: mpq
+
+
+@dataclass(frozen=True)
+class TripRule:
+    """A link trips when its flow exceeds `threshold` times its rating.
+
+    A plan must work for any true rating within the `margin`, so it may leave no flow inside the
+    band. It must also end within the ratings themselves, whatever the threshold.
+
+    >>> rule = TripRule(margin=mpq(1, 10), threshold=mpq(3, 2))
+    >>> rule.band, rule.final
+    (Band(holds=mpq(27,20), fails=mpq(33,20)), mpq(9,10))
+    """
+
+    margin: mpq = ZERO
+    threshold: mpq = ONE
+
+    @cached_property
+    def band(self) -> Band:
+        """For the stages before the last."""
+        return Band((1 - self.margin) * self.threshold, (1 + self.margin) * self.threshold)
+
+    @cached_property
+    def final(self) -> mpq:
+        """The share of its rating that a link may carry at the last stage."""
+        return 1 - self.margin
+
+    def holds(self, is_last: bool) -> mpq:
+        """The share of its rating up to which a link may carry on at a stage."""
+        return self.final if is_last else self.band.holds
+
+
+AT_THE_RATING = TripRule()
