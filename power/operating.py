@@ -1,15 +1,17 @@
 """The network as it stands after a plan, from which another study can start."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, Number, rational, total
+from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.numbers.text import decimal
-from power.dc.cascade import Cascade
-from power.dc.link_flows import Flows
+from power.dc.cascade import Cascade, Step
+from power.dc.controls import Control, OperatingPoint
+from power.dc.rounding import rebalanced, rounded
 from power.dc.topology import topology_of
+from power.dc.trip_rule import AT_THE_RATING, TripRule
 from power.dc_lines import carried
 from power.elements import UNFED, Label, Node, Schedule
 from power.generators import by_node
@@ -19,10 +21,10 @@ from power.network import Network
 _PLACES = (6, 9, 12)
 
 
-def network_after(cascade: Cascade, margin: Number = 0) -> Network:
+def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
     """It has the last stage's injections, the links that are left, and the reserves not yet used.
 
-    Long fractions become decimals, if every link then still keeps this margin.
+    Long fractions become decimals, if every link then is still within its limit.
 
     >>> import power
     >>> plan = power.carry_out(power.load("triangle"), [{}, {"1": 21, "2": -7, "3": -14}])
@@ -33,14 +35,14 @@ def network_after(cascade: Cascade, margin: Number = 0) -> Network:
     before, control, rises = cascade.network, cascade.stages[-1].control, cascade.rises
     failed = {before.link_index[id] for stage in cascade.stages for id in stage.failed}
     exact = [control.get(node.id, ZERO) for node in before.nodes]
-    injections = _shortened(before, failed, exact, rational(margin))
+    injections = _shortened(before, failed, exact, rule)
     links = tuple(link for i, link in enumerate(before.links) if i not in failed)
     gone = before.generator_nodes.keys() - {link.id for link in links}
     nodes = {}
     for node, p, unrounded in zip(before.nodes, injections, exact, strict=True):
         left = node.reserve - rises.get(node.id, ZERO) - max(p - unrounded, ZERO)
         if p != unrounded or left.denominator > 10 ** _PLACES[-1]:
-            left = mpq(int(left * 10 ** _PLACES[0]), 10 ** _PLACES[0])
+            left = int(left / (step := _steps([left])[0])) * step
         priority = ONE if node.id in before.generator_nodes and p >= 0 else node.priority
         floor = min(node.floor, max(p, ZERO))
         nodes[node.id] = Node(node.id, p, priority, node.name, max(left, ZERO), floor)
@@ -86,36 +88,24 @@ def _reliance_notes(cascade: Cascade) -> list[str]:
     ]
 
 
-def _shortened(
-    network: Network, failed: set[int], exact: Sequence[mpq], margin: mpq
-) -> Sequence[mpq]:
-    """Rounded toward zero, so that no maximum is passed. The largest node restores the balance."""
-    topology = topology_of(network).without(failed)
-    for scale in (10**places for places in _PLACES):
-        short = [
-            u if u.denominator <= scale or u == node.p < 0 else mpq(int(u * scale), scale)
-            for node, u in zip(network.nodes, exact, strict=True)
-        ]
-        if short == exact:
+def _shortened(network: Network, failed: set[int], exact: Control, rule: TripRule) -> Control:
+    """Decimals in place of long fractions, if every link still holds. A load keeps its own."""
+    topology, start = topology_of(network).without(failed), OperatingPoint.of(network)
+    targets = {v: u for v, u in enumerate(exact) if u != start.control[v] or u > 0}
+    for step in _steps(exact):
+        short = {v for v, u in targets.items() if u.denominator * step <= 1}
+        if len(short) == len(targets):
             break
-        for island in topology.islands:
-            surplus = total(short[v] for v in island)
-            # What is left over goes to a supply where there is room, so that no load is cut.
-            able = [v for v in island if exact[v] > 0 and _has_room(network, v, short[v] - surplus)]
-            able = able or [v for v in island if short[v] <= surplus < 0]
-            if not able:
-                if surplus:
-                    break
-                continue
-            short[max(able, key=lambda v: abs(short[v]))] -= surplus
-        else:
-            if not Flows(topology, short).above(1 - margin):
-                return short
+        control = rebalanced(topology, start, rounded(topology, start, targets, step, short))
+        if control is not None and Step.take(topology, control, rule).is_final:
+            return control
     return exact
 
 
-def _has_room(network: Network, v: int, injection: mpq) -> bool:
-    return bool(0 <= injection <= network.nodes[v].p + network.nodes[v].reserve)
+def _steps(values: Iterable[mpq]) -> list[mpq]:
+    """The last places to try, each finer than the one before. They suit the smallest value."""
+    smallest = min((abs(value) for value in values if value), default=ONE)
+    return [min(power_of_ten_below(smallest), ONE) / 10**places for places in _PLACES]
 
 
 def _moved(entry: Schedule, old: mpq, new: mpq) -> Schedule:

@@ -14,7 +14,6 @@ from geom.numbers.rational import ZERO, Number
 from geom.support import deadline
 from geom.support.memory import rare_collection
 from power.dc.cascade import Stage, replay
-from power.dc.flow import own_injections
 from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
@@ -92,10 +91,10 @@ class Solver:
         problem, limit = self._intact, self._intact.options.time_limit
         started = monotonic() if started is None else started
         if lost := list(outage):
-            problem = Problem(problem.network.without(lost), problem.options)
+            problem = problem.after(lost)
         method = choose_method(problem, certificate)
         # A certificate must prove its bound, so it starts from one that needs no proof.
-        everything = problem.value([own_injections(problem.network)]) if certificate else ZERO
+        everything = problem.full_value
         ceiling = everything if certificate and method == "lifted" else balance_bound(problem)
         tracker = Tracker(ceiling, progress, most_nodes, problem.least_value)
         search, finished, interrupted = None, False, False

@@ -11,7 +11,8 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import ZERO, Number, sign, total
 from geom.numbers.text import decimal
 from geom.support.deadline import checkpoint
-from power.dc.flow import OperatingPoint, by_position
+from power.dc.balancing import carried_out
+from power.dc.controls import OperatingPoint, by_position
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import AT_THE_RATING, TripRule
@@ -222,9 +223,9 @@ def _steps(
     for stage in count():
         cuts = setpoints[stage] if stage < len(setpoints) else {}
         if step is None or step.failed or cuts:
-            after = point.carried_out(topology, cuts)
-            point = point.moved_to(_coupled(topology, after).injections) if couples else after
-            step = Step.take(topology, point.injections, rule)
+            after = carried_out(topology, point, cuts)
+            point = point.moved_to(_coupled(topology, after).control) if couples else after
+            step = Step.take(topology, point.control, rule)
             topology = topology.without(step.failed)
         yield step
         if not step.failed and stage + 1 >= len(setpoints):
@@ -236,7 +237,7 @@ def _coupled(topology: Topology, point: OperatingPoint) -> OperatingPoint:
     network = topology.network
     ends = {id: network.node_index[id] for line in network.dc_lines for id, _ in line.injections}
     for _ in range(_COUPLING_ROUNDS):
-        now, cuts = {id: point.injections[v] for id, v in ends.items()}, dict[int, mpq]()
+        now, cuts = {id: point.control[v] for id, v in ends.items()}, dict[int, mpq]()
         for excess in _unfed(network, now).values():
             for id in (id for id in excess if now[id] > 0):
                 left = max(cuts.get(ends[id], now[id]) - excess[id], ZERO)
@@ -244,7 +245,7 @@ def _coupled(topology: Topology, point: OperatingPoint) -> OperatingPoint:
                 cuts[ends[id]] = mpq(int(left * _FINEST_CUT), _FINEST_CUT) if is_long else left
         if not cuts:
             break
-        point = point.carried_out(topology, cuts)
+        point = carried_out(topology, point, cuts)
     return point
 
 
@@ -262,7 +263,7 @@ def replay(
     before = OperatingPoint.of(network)
     stages: list[Stage] = []
     for control in controls:
-        if stages and not stages[-1].failed and control == before.injections:
+        if stages and not stages[-1].failed and control == before.control:
             stages.append(stages[-1])
             continue
         _check_admissible(topology, before, control, len(stages))
@@ -279,12 +280,14 @@ def _check_admissible(
     topology: Topology, before: OperatingPoint, control: Sequence[mpq], stage: int
 ) -> None:
     nodes = topology.network.nodes
-    for v, (old, new) in enumerate(zip(before.injections, control, strict=True)):
-        most = old + before.reserves[v] if v in before.reserves else old
-        if not (0 <= new <= most or most <= new <= 0):
+    for v, (old, new) in enumerate(zip(before.control, control, strict=True)):
+        if new == old:
+            continue
+        low, high = before.limits(v)
+        if not low <= new <= high:
             raise ControlError(
                 f"stage {stage}: node {quote(nodes[v].id)} gets {new}, which is not between 0 and "
-                f"{most}{', all that its reserve allows' if v in before.reserves else ''}"
+                f"{low or high}{', all that its reserve allows' if v in before.reserves else ''}"
             )
     for island in topology.islands:
         if surplus := total(control[v] for v in island):

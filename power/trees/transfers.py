@@ -16,7 +16,7 @@ from geom.errors import InputError
 from geom.numbers.rational import ZERO, Number, rational
 from geom.polyhedra.polyhedron import Polytope
 from geom.support.deadline import checkpoint
-from power.dc.flow import own_injections
+from power.dc.controls import starting_control
 from power.dc.topology import Topology, topology_of
 from power.trees.reduction import Component
 
@@ -135,7 +135,7 @@ class _Cascade:
         if low >= high or topology.islands[0][:2] != [0, 1]:
             return
         failing: defaultdict[mpq, list[int]] = defaultdict(list)
-        for link, flow in topology.flows(own_injections(self.network)).items():
+        for link, flow in topology.flows(starting_control(self.network)).items():
             if flow and (capacity := self.network.links[link].capacity) is not None:
                 failing[capacity / abs(flow)].append(link)
         lost: list[int] = []

@@ -1,10 +1,10 @@
 """The commands and options of `cascade`."""
 
 from geom.support.frame import Parser, new_program
-from search.core.options import DECLARATIONS
 
 
-def build_parser() -> Parser:
+def build_parser(with_problem_options: bool = True) -> Parser:
+    """The options of `solve` and `screen` load gmpy2, which `cascade --help` need not wait for."""
     parser, add_command = new_program(
         "cascade", "Exact optimal load shedding against cascading failure in DC power networks."
     )
@@ -16,7 +16,8 @@ def build_parser() -> Parser:
         return added
 
     solve = command("solve", "Find the control that serves the most load.", "ieee39 --horizon 3")
-    _problem_options(solve)
+    if with_problem_options:
+        _problem_options(solve)
     solve.add_argument(
         "--direction",
         action="append",
@@ -69,7 +70,8 @@ def build_parser() -> Parser:
     screen.add_argument(
         "--top", type=int, default=10, metavar="N", help="rows in each ranking (default: 10)"
     )
-    _problem_options(screen)
+    if with_problem_options:
+        _problem_options(screen)
     _output_options(screen)
 
     convert = command("convert", "Write a network in our JSON format.", "case39.m case39.json")
@@ -138,6 +140,8 @@ def _network_options(command: Parser) -> None:
 
 
 def _problem_options(command: Parser) -> None:
+    from search.core.options import DECLARATIONS
+
     for name, declaration in DECLARATIONS.items():
         if declaration.flag is not None:
             command.add_argument(f"--{name.replace('_', '-')}", default=None, **declaration.flag)

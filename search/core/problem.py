@@ -12,15 +12,15 @@ from geom.errors import InputError, quote, warn
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, integer_row
 from geom.numbers.rational import ZERO, sign, total
+from power.dc.balancing import balanced
 from power.dc.cascade import Step
-from power.dc.flow import balanced, by_position, own_injections
+from power.dc.controls import Control as Control, by_position, starting_control
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import TripRule
 from power.network import Network, has_priorities
+from search.core.levers import Lever, levers_of
 from search.core.options import Options
 from search.errors import NotApplicableError
-
-Control = Sequence[mpq]  # an injection for each node
 
 
 class Start(NamedTuple):
@@ -32,7 +32,10 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Methods work with *magnitudes*: |u_v| for each terminal, so that controls are ≥ 0."""
+    """A network with its options: what may move, when a link fails, and what a plan is worth.
+
+    The paper's methods work with *magnitudes*: |u_v| for each terminal, so that controls are ≥ 0.
+    """
 
     network: Network
     options: Options
@@ -50,6 +53,22 @@ class Problem:
         if problem.span == [] and problem.terminals:
             warn("only the zero control is balanced and lies along the given directions")
         return problem
+
+    def after(self, outage: Iterable[str]) -> "Problem":
+        """The problem without these elements. An outage of links alone leaves the levers."""
+        other = Problem(self.network.without(outage), self.options)
+        if other.network.nodes is self.network.nodes:
+            vars(other).update(levers=self.levers, start=self.start)
+        return other
+
+    @cached_property
+    def levers(self) -> list[Lever]:
+        return levers_of(self.network, self.options.reserve_cost)
+
+    @cached_property
+    def start(self) -> Control:
+        """The control that pulls no lever."""
+        return starting_control(self.network)
 
     @property
     def horizon(self) -> int:
@@ -70,7 +89,7 @@ class Problem:
     @cached_property
     def directions(self) -> tuple[Control, ...] | None:
         if self.options.policy == "proportional":
-            return (own_injections(self.network),)
+            return (self.start,)
         vectors = []
         for number, direction in enumerate(self.options.directions, 1):
             try:
@@ -142,8 +161,22 @@ class Problem:
         return False
 
     def worth(self, control: Control) -> mpq:
-        pairs = zip(self.network.nodes, control, strict=True)
-        return -total(node.priority * u for node, u in pairs if u < 0)
+        """The load that a control serves, weighted by priority."""
+        sheds = (lever for lever in self.levers if lever.kind == "shed")
+        return -total(lever.price * control[lever.setting] for lever in sheds)
+
+    @cached_property
+    def full_value(self) -> mpq:
+        """The value if no lever had to be pulled. No plan is worth more."""
+        return self.tails[0] * self.worth(self.start)
+
+    def price_of(self, setting: int, is_rise: bool) -> mpq:
+        """What it costs to raise a node by one unit, or else to cut it."""
+        return self._prices.get((setting, is_rise), ZERO)
+
+    @cached_property
+    def _prices(self) -> dict[tuple[int, bool], mpq]:
+        return {(lever.setting, not lever.lasts): lever.price for lever in self.levers}
 
     def value(self, controls: Sequence[Control], failures: Iterable[int] = ()) -> mpq:
         """The last control goes on to the horizon. `failures` counts the links lost, by stage."""
@@ -152,7 +185,7 @@ class Problem:
             a * self.worth(u) for a, u in zip(weights, controls[:last], strict=False) if a
         )
         value = early + self.tails[last] * self.worth(controls[last])
-        before: Control = own_injections(self.network)
+        before: Control = self.start
         for tail, control in zip(self.tails, controls, strict=False):
             rises = total(control[v] - before[v] for v in self.reserves if control[v] > before[v])
             value, before = value - tail * self.options.reserve_cost * rises, control
@@ -169,22 +202,26 @@ class Problem:
         return self.options.policy in ("constant", "one-shot")
 
     @cached_property
+    def cuts(self) -> list[Lever]:
+        """The levers that cut a terminal. Their order is that of the magnitudes."""
+        return [lever for lever in self.levers if lever.kind in ("shed", "lower")]
+
+    @cached_property
     def terminals(self) -> list[int]:
-        return [v for v, node in enumerate(self.network.nodes) if node.p]
+        return [lever.setting for lever in self.cuts]
 
     @cached_property
     def signs(self) -> list[int]:
-        return [sign(self.network.nodes[v].p) for v in self.terminals]
+        return [-sign(lever.rate) for lever in self.cuts]
 
     @cached_property
     def limits(self) -> list[mpq]:
-        return [abs(self.network.nodes[v].p) for v in self.terminals]
+        return [lever.size for lever in self.cuts]
 
     @cached_property
     def prices(self) -> list[mpq]:
         """What a unit of each magnitude is worth."""
-        nodes = (self.network.nodes[v] for v in self.terminals)
-        return [node.priority if node.p < 0 else ZERO for node in nodes]
+        return [lever.price for lever in self.cuts]
 
     @cached_property
     def span(self) -> list[Row] | None:
@@ -217,10 +254,10 @@ class Problem:
     @cached_property
     def starts(self) -> list[Start]:
         """Stage 0; for one-shot control, also each stage that can be reached by waiting at p."""
-        topology, p = topology_of(self.network), own_injections(self.network)
+        topology, p = topology_of(self.network), self.start
         starts = [Start(0, topology)]
         if self.options.policy == "one-shot" and self.allows(p):
-            while len(starts) < self.horizon and balanced(topology, p) == p:
+            while len(starts) < self.horizon and balanced(topology, p) == list(p):
                 step = Step.take(topology, p, self.rule)
                 if not (failed := step.failed) or step.unsure:
                     break
@@ -247,7 +284,7 @@ class Problem:
 
     def controls(self, waited: int, magnitudes: Iterable[Sequence[mpq]]) -> list[Control]:
         """Whole controls: p while waiting, and then the given magnitudes."""
-        result: list[Control] = [own_injections(self.network)] * waited
+        result: list[Control] = [self.start] * waited
         for sizes in magnitudes:
             control = [ZERO] * len(self.network.nodes)
             for v, s, size in zip(self.terminals, self.signs, sizes, strict=True):

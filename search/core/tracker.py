@@ -8,9 +8,9 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.numbers.epsilon import Eps
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ZERO
 from geom.support.deadline import TimeUp, checkpoint
-from search.core.problem import Control
+from power.dc.controls import Control, served_by
 
 _SECONDS_BETWEEN_REPORTS = 0.2
 
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 
     @property
     def residual(self) -> mpq:
-        return total(map(abs, (self.limit or self.controls)[-1]))
+        return 2 * served_by((self.limit or self.controls)[-1])
 
 
 class Progress(NamedTuple):

@@ -1,13 +1,13 @@
 """A first bound and a first plan, at the cost of one power flow."""
 
-from collections import defaultdict
 from math import ceil
+from operator import itemgetter
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.support.deadline import TimeUp, time_limit
-from power.dc.flow import balanced, own_injections
+from power.dc.balancing import balanced
 from power.dc.link_flows import Flows
 from power.dc.topology import topology_of
 from search.core.problem import Problem
@@ -15,21 +15,21 @@ from search.core.tracker import Plan
 
 
 def balance_bound(problem: Problem) -> mpq:
-    """No island can serve more than its supply and reserves, the dearest loads first."""
-    nodes, worth, cost = problem.network.nodes, ZERO, problem.options.reserve_cost
-    for island in topology_of(problem.network).islands:
-        supply = total(nodes[v].p for v in island if nodes[v].p > 0)
-        reserve = total(nodes[v].reserve for v in island if v in problem.reserves)
-        demands: defaultdict[mpq, mpq] = defaultdict(mpq)
-        for v in island:
-            if nodes[v].p < 0:
-                demands[nodes[v].priority] -= nodes[v].p
-        for priority, demand in sorted(demands.items(), reverse=True):
-            served = min(supply, demand)
-            raised = min(reserve, demand - served) if priority > cost else ZERO
-            supply, reserve = supply - served, reserve - raised
-            worth += priority * served + (priority - cost) * raised
-    return total(problem.options.weights) * worth
+    """A bound on the value: each island that is short must pull levers, at best the cheapest."""
+    islands = topology_of(problem.network).islands
+    island_of = {v: number for number, island in enumerate(islands) for v in island}
+    shortage = [-total(problem.network.nodes[v].p for v in island) for island in islands]
+    helpful = [
+        (lever.price, island_of[v], change * lever.size)
+        for lever in (problem.levers if max(shortage) > 0 else ())
+        for v, change in lever.injections
+        if change > 0 and shortage[island_of[v]] > 0
+    ]
+    cost = ZERO
+    for price, island, size in sorted(helpful, key=itemgetter(0)):
+        amount = min(size, shortage[island])
+        cost, shortage[island] = cost + price * amount, shortage[island] - amount
+    return problem.full_value - problem.tails[0] * cost
 
 
 def last_resort(problem: Problem, seconds: float) -> Plan | None:
@@ -38,7 +38,7 @@ def last_resort(problem: Problem, seconds: float) -> Plan | None:
         with time_limit(seconds, after_ctrl_c=seconds):
             return scaled_plan(problem)
     except TimeUp:
-        return Plan(ZERO, True, [[ZERO] * len(problem.network.nodes)])
+        return Plan(ZERO, True, [[ZERO] * len(problem.start)])
 
 
 def scaled_plan(problem: Problem) -> Plan | None:
@@ -46,7 +46,7 @@ def scaled_plan(problem: Problem) -> Plan | None:
     if problem.has_loop_flow:
         return None
     network = problem.network
-    control = balanced(topology_of(network), own_injections(network))
+    control = balanced(topology_of(network), problem.start)
     factor = ONE
     flows = Flows(topology_of(network), control)
     for link in flows.above(problem.rule.final):

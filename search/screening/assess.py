@@ -12,7 +12,6 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO
 from geom.support.deadline import TimeUp, time_limit
 from power.dc.cascade import Step, uncontrolled
-from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
 from power.dc.topology import Topology
 from power.errors import SingularNetworkError
@@ -87,7 +86,7 @@ class Assessor:
         return self._recorder.restated(task, cut, network, record)
 
     def _holds(self, topology: Topology, plan: Moves) -> bool:
-        injections = own_injections(self._network)
+        injections = list(self._problem.start)
         for node, move in plan.items():
             injections[node] += move
         return not Flows(topology, injections).above(self._problem.rule.final)

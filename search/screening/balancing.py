@@ -8,35 +8,33 @@ does just this, and overloads nothing, is optimal if it is held from the first s
 from collections.abc import Iterator, Mapping
 from heapq import merge
 from itertools import chain
-from typing import NamedTuple
+from operator import attrgetter
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
+from search.core.levers import Lever
 from search.core.problem import Problem
 from search.screening.islands import Island, Split
 
 Moves = dict[int, mpq]  # the change in each node's injection, by position
 
-
-class _Lever(NamedTuple):
-    node: int
-    size: mpq
-    price: mpq
+_PRICE = attrgetter("price")
 
 
 class Balancer:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._nodes = problem, problem.network.nodes
-        self._reserve_cost = problem.options.reserve_cost
-        network = problem.network
+        self._problem, self._start, network = problem, problem.start, problem.network
+        self._sheds, self._lowers, self._rises = (
+            {lever.setting: lever for lever in problem.levers if lever.kind == kind}
+            for kind in ("shed", "lower", "raise")
+        )
         ends = (end for line in network.dc_lines for end in line.injections)
         # Cutting a DC line's sending end would leave its other end delivering power from nowhere.
         self._senders = {network.node_index[node] for node, power in ends if power < 0}
         self._intakes = {v: size for v, size in network.intakes.items() if v not in self._senders}
-        self._reserve_is_cheapest = all(
-            node.priority >= self._reserve_cost for node in self._nodes if node.p < 0
-        )
+        dearest_rise = max(map(_PRICE, self._rises.values()), default=ZERO)
+        self._reserve_is_cheapest = all(x.price >= dearest_rise for x in self._sheds.values())
 
     def plans(self, split: Split) -> Iterator[Moves]:
         """Plans that are optimal if they overload nothing.
@@ -56,59 +54,58 @@ class Balancer:
 
     def cost(self, moves: Moves) -> mpq:
         """What each stage's worth falls by."""
-        nodes, reserve_cost = self._nodes, self._reserve_cost
         return total(
-            move * (nodes[v].priority if nodes[v].p < 0 else reserve_cost)
+            move * (self._sheds.get(v) or self._rises[v]).price
             for v, move in moves.items()
             if move > 0
         )
 
     def _nearby(self, split: Split, first: Mapping[int, mpq]) -> Moves:
-        nodes, moves = self._nodes, Moves()
+        moves = Moves()
         for island in split.islands:
             if surplus := island.supply > island.demand:
-                supplies = (v for v in split.members(island) if nodes[v].p > 0)
-                levers: Iterator[_Lever] = (_Lever(v, nodes[v].p, ZERO) for v in supplies)
+                levers = _among(split.members(island), self._lowers)
             else:
                 levers = self._cheapest_first(split, island, first)
             excess, used = abs(island.supply - island.demand), Moves()
             while excess:
-                node, size, _ = next(levers)
-                before = used.get(node, ZERO)
-                used[node] = min(before + excess, size)
-                excess -= used[node] - before
+                lever = next(levers)
+                before = used.get(lever.setting, ZERO)
+                used[lever.setting] = min(before + excess, lever.size)
+                excess -= used[lever.setting] - before
             moves |= {v: -amount for v, amount in used.items()} if surplus else used
         return moves
 
     def _cheapest_first(
         self, split: Split, island: Island, first: Mapping[int, mpq]
-    ) -> Iterator[_Lever]:
-        reserves, loads = self._problem.network.reserves, self._loads(split, island, first)
-        members = split.members(island) if island.reserve else ()
-        rises = (_Lever(v, reserves[v], self._reserve_cost) for v in members if v in reserves)
+    ) -> Iterator[Lever]:
+        rises = _among(split.members(island) if island.reserve else iter(()), self._rises)
+        loads = self._loads(split, island, first)
         if self._reserve_is_cheapest:
             return chain(rises, loads)  # which spares the sorting of the loads
-        return iter(merge(rises, loads, key=lambda lever: lever.price))
+        return iter(merge(rises, loads, key=_PRICE))
 
-    def _loads(self, split: Split, island: Island, first: Mapping[int, mpq]) -> Iterator[_Lever]:
-        nodes = self._nodes
+    def _loads(self, split: Split, island: Island, first: Mapping[int, mpq]) -> Iterator[Lever]:
         others = (v for v in split.members(island) if v not in self._senders)
         senders = (v for v in sorted(self._senders) if split.island_of(v) is island)
-        sizes = chain(
-            ((v, size) for v, size in first.items() if split.island_of(v) is island),
-            ((v, -nodes[v].p) for v in chain(others, senders) if nodes[v].p < 0),
+        parts = ((v, size) for v, size in first.items() if split.island_of(v) is island)
+        levers = chain(
+            (self._sheds[v]._replace(size=size) for v, size in parts),
+            _among(chain(others, senders), self._sheds),
         )
-        levers = (_Lever(v, size, nodes[v].priority) for v, size in sizes)
-        by_priority = self._problem.has_priorities
-        yield from sorted(levers, key=lambda lever: lever.price) if by_priority else levers
+        yield from sorted(levers, key=_PRICE) if self._problem.has_priorities else levers
 
     def _in_proportion(self, split: Split) -> Moves:
-        """The rule for no control."""
-        nodes, moves = self._nodes, Moves()
+        """The moves that balance the islands without control."""
+        reserves, moves = self._problem.reserves, Moves()
         for island in split.islands:
-            of_supply, of_demand, of_reserve = island.shares
+            scaling = island.scaling
             for v in split.members(island) if island.supply != island.demand else ():
-                p, reserve = nodes[v].p, nodes[v].reserve
-                if move := of_reserve * reserve - (of_supply if p > 0 else of_demand) * p:
+                before = self._start[v]
+                if move := scaling.applied_to(before, reserves.get(v, ZERO)) - before:
                     moves[v] = move
         return moves
+
+
+def _among(nodes: Iterator[int], levers: Mapping[int, Lever]) -> Iterator[Lever]:
+    return (levers[v] for v in nodes if v in levers)

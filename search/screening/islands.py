@@ -1,17 +1,21 @@
-"""The islands that an outage leaves, in time that grows with what is cut off, not with the grid.
+"""The islands that an outage leaves, with the supply, demand and reserve of each.
 
-The links go one by one. Two searches take turns from the ends of each: either they meet, or the
-first to run out has found a new island. Its totals then come off those of the old one.
+The grid's spanning forest tells which links complete a cut, and which nodes lie beyond it. The
+totals of the smaller side then come off those of its old island.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, total
-from power.dc.graph import find_islands, links_at
+from geom.numbers.rational import total
+from power.dc.balancing import Scaling
+from power.dc.graph import links_at
+from power.dc.sensitivities.floats import Indices
+from power.dc.topology import topology_of
 from power.network import Network
 
 
@@ -22,14 +26,9 @@ class Island(NamedTuple):
     start: int  # a node of it, at the cut if there is one
 
     @property
-    def shares(self) -> tuple[mpq, mpq, mpq]:
-        """With no control: those of its supply and demand that go, and of its reserve in use."""
-        supply, demand, reserve, _ = self
-        if supply >= demand:
-            return (1 - demand / supply if supply else ZERO), ZERO, ZERO
-        if supply + reserve >= demand:
-            return ZERO, ZERO, (demand - supply) / reserve
-        return ZERO, 1 - (supply + reserve) / demand, ONE
+    def scaling(self) -> Scaling:
+        """What balances it without control."""
+        return Scaling.that_balances(self.supply, self.demand, self.reserve)
 
 
 class IslandFinder:
@@ -38,48 +37,26 @@ class IslandFinder:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.neighbours = links_at(len(network.nodes), enumerate(network.ends))
-        members = find_islands(len(network.nodes), network.ends)
-        self._intact = [self._measured(nodes) for nodes in members]
-        self.numbers = [0] * len(network.nodes)  # of each node's island, before any outage
-        for number, nodes in enumerate(members):
-            for v in nodes:
-                self.numbers[v] = number
+        self._topology = topology_of(network)
+        self._intact = [self._measured(nodes) for nodes in self._topology.islands]
+        self.numbers = self._topology.ptdf.island  # of each node's island, before any outage
 
     def after(self, outage: Sequence[int]) -> "Split":
-        split = Split(self, list(self._intact), {}, [])
-        for count, link in enumerate(outage, 1):
-            a, b = self.network.ends[link]
-            if (piece := self._cut_off(a, b, outage[:count])) is not None:
-                old, new = split.number_of(a), self._measured(piece)
-                supply, demand, reserve, _ = split.islands[old]
-                split.islands[old] = Island(
-                    supply - new.supply,
-                    demand - new.demand,
-                    reserve - new.reserve,
-                    b if piece[0] == a else a,
-                )
-                split.moved.update(dict.fromkeys(piece, len(split.islands)))
-                split.islands.append(new)
-                split.cuts.append(link)
-        return split
-
-    def _cut_off(self, a: int, b: int, dead: Collection[int]) -> list[int] | None:
-        """The nodes on one side, that end first; None if the two ends are still joined."""
-        if a == b:
-            return None
-        sides, side_of, turn = ([a], [b]), {a: 0, b: 1}, 0
-        while True:
-            for side, nodes in enumerate(sides):
-                if turn == len(nodes):
-                    return nodes
-                for link, other in self.neighbours[nodes[turn]]:
-                    if link in dead or side_of.get(other) == side:
-                        continue
-                    if other in side_of:
-                        return None
-                    side_of[other] = side
-                    nodes.append(other)
-            turn += 1
+        islands, numbers, forest = list(self._intact), self.numbers, self._topology.ptdf.forest
+        cuts = forest.split(outage)[1]
+        for cut in cuts:
+            a, b = self.network.ends[cut[-1]]
+            old, beyond = numbers[a], forest.side(cut)
+            sides = ((end, (numbers == old) & (beyond == beyond[end])) for end in (a, b))
+            start, piece = min(sides, key=lambda side: side[1].sum())
+            new = self._measured(np.flatnonzero(piece).tolist())._replace(start=start)
+            supply, demand, reserve, _ = islands[old]
+            islands[old] = Island(
+                supply - new.supply, demand - new.demand, reserve - new.reserve, a + b - start
+            )
+            numbers = np.where(piece, len(islands), numbers)
+            islands.append(new)
+        return Split(self, islands, numbers, [cut[-1] for cut in cuts])
 
     def _measured(self, nodes: Sequence[int]) -> Island:
         own = [self.network.nodes[v] for v in nodes]
@@ -93,7 +70,7 @@ class Split:
 
     finder: IslandFinder
     islands: list[Island]
-    moved: dict[int, int]  # the nodes whose island has a new number
+    numbers: Indices  # of each node's island
     cuts: list[int]
 
     @property
@@ -106,7 +83,7 @@ class Split:
         return self.islands[len(self.islands) - len(self.cuts) :]
 
     def number_of(self, node: int) -> int:
-        return self.moved.get(node, self.finder.numbers[node])
+        return int(self.numbers[node])
 
     def island_of(self, node: int) -> Island:
         return self.islands[self.number_of(node)]

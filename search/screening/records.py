@@ -48,7 +48,7 @@ class Recorder:
         self._network, self._options = problem.network, problem.options
         self._states_value = bool(problem.extensions or problem.options.gap)
         self._demand, self._weight = self._network.demand, total(self._options.weights)
-        self._worth = problem.worth([node.p for node in self._network.nodes])
+        self._worth = problem.worth(problem.start)
         self._balancer = Balancer(problem)
 
     def harmless(
@@ -56,15 +56,15 @@ class Recorder:
     ) -> Record:
         """For a plan that balances the islands at once, at least cost, and overloads nothing.
 
-        The `uncontrolled` injections are needed only where the islands' `shares` do not give them.
+        The `uncontrolled` injections are needed only where the islands' `scaling` do not give them.
         """
         nodes = self._network.nodes
         loss = total(move for v, move in plan.items() if nodes[v].p < 0)
         value = self._weight * (self._worth - self._balancer.cost(plan))
         residual = str(2 * (self._demand - loss))
         if uncontrolled is None:
-            lost = total(island.shares[1] * island.demand for island in split.islands)
-            scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).shares[1])
+            lost = total(island.scaling.demand * island.demand for island in split.islands)
+            scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).scaling.demand)
         else:
             lost, scaled = self._loss_and_cut(uncontrolled)
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))

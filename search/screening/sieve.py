@@ -43,7 +43,7 @@ class _Sieve:
     def __init__(self, problem: Problem, ptdf: Ptdf) -> None:
         network, unit = problem.network, ptdf.branches.unit
         self._problem, self._ptdf, self._finder = problem, ptdf, IslandFinder(network)
-        self._recorder, self._numbers = Recorder(problem), np.array(self._finder.numbers)
+        self._recorder = Recorder(problem)
         self._injections = floats((node.p for node in network.nodes), unit)
         self._reserves = floats((node.reserve for node in network.nodes), unit)
         self._balancer = Balancer(problem)
@@ -84,7 +84,9 @@ class _Sieve:
         return self._balanced(task, lodf, split) if is_calm else None
 
     def _balanced(self, task: Task, lodf: Lodf, split: Split) -> Record | None:
-        if self._problem.network.dc_lines and any(island.shares[1] for island in split.islands):
+        if self._problem.network.dc_lines and any(
+            island.scaling.demand for island in split.islands
+        ):
             return None  # with no control, a line whose sending end is cut delivers less
         plan = next(self._balancer.plans(split), None)
         if plan is None or (plan and not self._holds(lodf, self._after(plan))):
@@ -97,10 +99,9 @@ class _Sieve:
         return all(link in lodf.dead or link in exempt for link in unsure)
 
     def _in_proportion(self, split: Split) -> ProvedFlows:
-        shares = (island.shares for island in split.islands)
+        shares = (island.scaling for island in split.islands)
         kept = np.array([floats((1 - supply, 1 - demand, up)) for supply, demand, up in shares])
-        numbers = self._numbers.copy()
-        numbers[list(split.moved)] = list(split.moved.values())
+        numbers = split.numbers
         injections = self._injections * kept[numbers, (self._injections < 0).astype(int)]
         return self._ptdf.proved_flows(injections + self._reserves * kept[numbers, 2])
 

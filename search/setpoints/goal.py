@@ -5,9 +5,9 @@ from functools import cached_property
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, total
+from geom.numbers.rational import ONE
 from power.dc.cascade import Stage
-from power.dc.flow import own_injections
+from power.dc.controls import served_by
 from search.core.problem import Control, Problem
 
 Targets = list[dict[int, mpq]]  # by stage, the injections of the nodes that move
@@ -28,7 +28,7 @@ class Goal:
         self.flows = [stage.flows.by_position for stage in self.stages]
         self.failed = [{self.network.link_index[id] for id in s.failed} for s in self.stages]
         self.controls = [flows.injections for flows in self.flows]
-        self.before = [own_injections(self.network), *self.controls[:-1]]
+        self.before = [problem.start, *self.controls[:-1]]
         self.targets: Targets = [
             {v: u for v, u in enumerate(control) if u != before[v]}
             for before, control in zip(self.before, self.controls, strict=True)
@@ -45,7 +45,7 @@ class Goal:
 
     def spare(self, controls: Sequence[Control]) -> tuple[mpq, mpq]:
         """By how much the served load and the value exceed what they must reach."""
-        served = total(u for u in controls[-1] if u > 0)
+        served = served_by(controls[-1])
         value = served
         if not self.problem.counts_served_load:
             value = self.problem.value(controls, map(len, self.failed))

@@ -16,7 +16,7 @@ from gmpy2 import mpq
 from geom.lp.guess import Floats, approximate
 from geom.numbers.rational import ONE, ZERO, sign
 from geom.support.deadline import checkpoint, seconds_left
-from power.dc.flow import OperatingPoint
+from power.dc.controls import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
 from search.setpoints.limits import Limits
 
@@ -66,7 +66,7 @@ class Nudge:
         for (t, v, sense, _), growth in zip(self.moves, growths.tolist(), strict=True):
             if (parts := round(growth * _PARTS)) or v in goal.targets[t]:
                 moved[v] += parts * sense * self._step / _PARTS
-                keep_sign = min if goal.network.nodes[v].p < 0 else max
+                keep_sign = min if goal.problem.start[v] < 0 else max
                 targets[t][v] = keep_sign(goal.controls[t][v] + moved[v], ZERO)
         return targets
 
@@ -118,12 +118,9 @@ class Nudge:
 
     def _worth_rows(self) -> Iterator[_Row]:
         """The plan keeps its served load and its value."""
-        problem, nodes = self._goal.problem, self._goal.network.nodes
-        shed = [ONE * (nodes[move.node].p < 0) for move in self.moves]
-        charged = [
-            problem.tails[t] * (problem.options.reserve_cost if is_rise else x * nodes[v].priority)
-            for (t, v, _, is_rise), x in zip(self.moves, shed, strict=True)
-        ]
+        problem = self._goal.problem
+        shed = [ONE * (problem.start[move.node] < 0) for move in self.moves]
+        charged = [problem.tails[t] * problem.price_of(v, rises) for t, v, _, rises in self.moves]
         for prices, spare in zip((shed, charged), self._goal.own_spare, strict=True):
             if dearest := max(prices, default=ZERO):
                 entries = [float(price / dearest) for price in prices]

@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, power_of_ten_below, sign, total
+from geom.numbers.rational import ONE, power_of_ten_below, sign
 from geom.support.deadline import TimeUp, checkpoint
+from power.dc.balancing import carried_out
 from power.dc.cascade import Step
-from power.dc.flow import OperatingPoint
+from power.dc.controls import OperatingPoint
+from power.dc.rounding import rounded
 from search.setpoints.goal import Goal, Place, Targets
 
 if TYPE_CHECKING:
@@ -92,59 +94,32 @@ def _proposals(goal: Goal, limits: "Limits", watched: set[Place], step: mpq) -> 
     # Rounding down can cost less than a cushion. Rounding up can leave it to the balancing to hit
     # a fraction, where phase shifts allow no cushion at all.
     for rule in (floor, ceil):
-        rounded = [
+        one_way = [
             {v: sign(u) * rule(abs(u) / step) * step for v, u in each.items()}
             for each in goal.targets
         ]
-        yield _try(goal, rounded, step)
+        yield _try(goal, one_way, step)
 
 
 def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
     """Round the targets stage by stage, and carry them out."""
     now, setpoints, controls = OperatingPoint.of(goal.network), [], []
-    standing = dict(enumerate(now.injections))  # each node's last setpoint
+    standing = dict(enumerate(now.control))  # each node's last setpoint
     for t, (flows, failed) in enumerate(zip(goal.flows, goal.failed, strict=True)):
         checkpoint()
         topology = flows.topology
-        rounded = _rounded(targets[t], now, topology.islands, step)
-        setpoints.append({v: u for v, u in rounded.items() if u != standing[v]})
-        standing |= rounded
-        now = now.carried_out(topology, setpoints[t])
-        controls.append(now.injections)
-        if now.injections == goal.controls[t]:  # the plan's own, which has been replayed
+        short = rounded(topology, now, targets[t], step)
+        after = now.toward(short).control
+        moving = {v: short[v] for v in sorted(short) if after[v] != now.control[v]}
+        setpoints.append({v: u for v, u in moving.items() if u != standing[v]})
+        standing |= moving
+        now = carried_out(topology, now, setpoints[t])
+        controls.append(now.control)
+        if now.control == goal.controls[t]:  # the plan's own, which has been replayed
             continue
-        taken = Step.take(topology, now.injections, goal.rule)
+        taken = Step.take(topology, now.control, goal.rule)
         doubtful = taken.overloaded if t == len(goal.stages) - 1 else taken.unsure
         astray = failed.symmetric_difference(taken.failed).union(doubtful)
         if astray:
             return _Trial(setpoints, {(t, link) for link in astray}, False)
     return _Trial(setpoints, set(), min(goal.spare(controls)) >= 0)
-
-
-def _rounded(
-    targets: dict[int, mpq], now: OperatingPoint, islands: list[list[int]], step: mpq
-) -> dict[int, mpq]:
-    """Each up or down, so that the islands stay as near to balance as they can.
-
-    None is more than its node can reach, and those that would change nothing are left out.
-    """
-    most = {
-        v: floor((now.injections[v] + now.reserves[v]) / step) * step
-        for v in targets.keys() & now.reserves.keys()
-    }
-    rounded = {v: round(target / step) * step for v, target in targets.items()}
-    rounded |= {v: min(rounded[v], most[v]) for v in most}
-    after = now.toward(rounded).injections
-    for island in islands:
-        if listed := [v for v in island if v in targets and targets[v] != rounded[v]]:
-            surplus = int(round(total(after[v] for v in island) / step))
-            excess = {
-                v: (rounded[v] - targets[v]) * sign(surplus)
-                for v in listed
-                if surplus > 0 or rounded[v] != most.get(v)
-            }
-            for v in sorted(excess, key=excess.__getitem__, reverse=True)[: abs(surplus)]:
-                if excess[v] > 0:
-                    rounded[v] -= sign(surplus) * step
-    after = now.toward(rounded).injections
-    return {v: rounded[v] for v in sorted(rounded) if after[v] != now.injections[v]}

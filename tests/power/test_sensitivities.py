@@ -10,7 +10,8 @@ from hypothesis import given, strategies as st
 
 from benchmarks.networks import grid
 from power import Link, Network, Node
-from power.dc.flow import balanced, own_injections
+from power.dc.balancing import balanced
+from power.dc.controls import starting_control
 from power.dc.sensitivities import gain, ptdf as ptdf_module
 from power.dc.sensitivities.floats import floats
 from power.dc.sensitivities.lodf import Lodf
@@ -33,7 +34,7 @@ def test_flows_and_rows_after_an_outage_keep_their_error_bounds(most_dense, rand
     network = network_from(random)
     dead = random.sample(range(len(network.links)), random.randint(0, 4))
     intact = Topology(network)
-    topology, p = intact.without(dead), own_injections(network)
+    topology, p = intact.without(dead), starting_control(network)
     with patch.object(ptdf_module, "_MOST_DENSE_NODES", most_dense):
         if not (ptdf := intact.ptdf).is_proved:
             return

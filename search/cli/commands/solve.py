@@ -68,7 +68,7 @@ def _save(solution: Solution, path: str) -> None:
     if not solution.stages:
         raise InputError(f"{path}: not written, since there is no plan")
     plan = Cascade(solution.network, solution.stages)
-    save(network_after(plan, solution.options.margin), path)
+    save(network_after(plan, solution.options.trip_rule), path)
 
 
 def _solve(

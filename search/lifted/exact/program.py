@@ -19,7 +19,6 @@ from geom.lp.program import Basis, Program, Range
 from geom.lp.simplex import Outcome, concrete_point, solve_from
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, total
-from power.dc.flow import own_injections
 from power.dc.link_flows import Flows
 from power.dc.sensitivities.floats import HUGE, floats
 from search.core.problem import Control
@@ -320,7 +319,7 @@ class ExactProgram:
         return not is_charged or failures == case.least_failures[-1]
 
     def _plan(self, value: Eps, near: _Point, limit: _Point) -> Plan:
-        waiting = [own_injections(self._model.problem.network)] * self._case.waited
+        waiting = [self._model.problem.start] * self._case.waited
         controls, limits = ([*waiting, *point.controls.values()] for point in (near, limit))
         return Plan(value.real, not value.eps, controls, limits if value.eps else ())
 

@@ -1,9 +1,8 @@
-"""What a control can move, and what moving it costs.
+"""The problem's levers as arrays of floats.
 
-A *lever* is a terminal, or under directions a group of nodes whose injections must stay in
-proportion: its amount is what it has shed, as a sum of magnitudes. A reserve is one more lever,
-which raises its node's injection as shedding a load does. With no lever moved, the injections are
-`base`: that is p, unless the directions forbid it.
+Under directions, the nodes whose injections must stay in proportion are merged into one lever,
+whose amount is what they have shed together. With no lever moved the injections are `base`, which
+is p unless the directions forbid it.
 """
 
 from collections.abc import Sequence
@@ -15,7 +14,6 @@ from gmpy2 import mpq
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import integer_row
 from geom.numbers.rational import ONE, ZERO, sign, total
-from power.dc.flow import own_injections
 from power.dc.sensitivities.floats import Floats, floats
 from search.core.problem import Control, Problem
 
@@ -26,21 +24,18 @@ class Levers:
     """Fields that are floats are in the grid's unit of power, and in `price_unit`."""
 
     def __init__(self, problem: Problem, unit: mpq) -> None:
-        nodes, reserves = problem.network.nodes, problem.reserves
         self.are_terminals = problem.directions is None
         self.ties: list[dict[int, mpq]] = []  # forms on the injections that the directions make 0
-        self.exact_base = own_injections(problem.network)
+        self.exact_base, table = list(problem.start), problem.levers
         if problem.directions is None:
-            pairs = zip(problem.terminals, problem.signs, strict=True)
-            self.shares = [[(v, ONE if way > 0 else -ONE)] for v, way in pairs]
-            self.exact_sizes, self.exact_prices = list(problem.limits), list(problem.prices)
+            self.shares = [[(v, -change) for v, change in lever.injections] for lever in table]
+            self.exact_sizes = [lever.size for lever in table]
+            self.exact_prices = [lever.price for lever in table]
         else:
-            self._group(problem.directions, [node.priority for node in nodes])
+            self._group(problem.directions, [node.priority for node in problem.network.nodes])
         self.worth = problem.worth(self.exact_base)
-        self.first_reserve = len(self.shares)
-        self.shares += [[(v, -ONE)] for v in reserves]
-        self.exact_sizes += reserves.values()
-        self.exact_prices += [problem.options.reserve_cost] * len(reserves)
+        reserves = [lever.setting for lever in table if not lever.lasts]
+        self.first_reserve = len(self.shares) - len(reserves)
 
         paying = sorted(price for price in self.exact_prices if price) or [ONE]
         self.price_unit = paying[len(paying) // 2]
@@ -55,7 +50,7 @@ class Levers:
         # How far a unit of each raises the injections, and how far each node's can be from 0.
         self.lift = np.bincount(self._owner, np.maximum(-self._share, 0), len(counts)).astype(float)
         self.extent = np.abs(self.base)
-        self.extent[list(reserves)] += self.size[self.first_reserve :]
+        self.extent[reserves] += self.size[self.first_reserve :]
         self.most_nodes = max(counts, default=1)
         self.surplus = max(float(self.base.sum()), 0.0)
 

@@ -1,0 +1,50 @@
+"""The table of levers: what a plan may move, along which injections, how far, and at what price.
+
+Every method, the screening and the setpoints read it. Only the checker keeps its own.
+"""
+
+from typing import Literal, NamedTuple
+
+from gmpy2 import mpq
+
+from geom.numbers.rational import ONE, ZERO
+from power.dc.controls import starting_control
+from power.network import Network
+
+
+class Lever(NamedTuple):
+    """It is pulled by an *amount* from 0 to its `size`, and each unit costs `price` in load.
+
+    Each unit changes the entry `setting` of the control by `rate`, and so changes the
+    `injections` of some nodes. The magnitudes of those changes add up to 1.
+    """
+
+    kind: Literal["shed", "lower", "raise"]
+    setting: int
+    rate: mpq
+    injections: tuple[tuple[int, mpq], ...]
+    size: mpq
+    price: mpq
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it stays pulled at all later stages. Only a node that rose may fall again."""
+        return self.kind != "raise"
+
+
+def levers_of(network: Network, reserve_cost: mpq) -> list[Lever]:
+    """Those that cut a node come first, in the order of the nodes. The reserves come last.
+
+    >>> import power
+    >>> [(lever.kind, int(lever.size)) for lever in levers_of(power.load("triangle"), ZERO)]
+    [('lower', 30), ('shed', 10), ('shed', 20)]
+    """
+    levers, down = [], -ONE
+    for v, (node, u) in enumerate(zip(network.nodes, starting_control(network), strict=False)):
+        if u > 0:
+            levers.append(Lever("lower", v, down, ((v, down),), u, ZERO))
+        elif u:
+            levers.append(Lever("shed", v, ONE, ((v, ONE),), -u, node.priority))
+    for v, reserve in network.reserves.items():
+        levers.append(Lever("raise", v, ONE, ((v, ONE),), reserve, reserve_cost))
+    return levers
