@@ -102,13 +102,14 @@ class GridPicture:
                 label(axes, curve[len(curve) // 2], text, size=7, bbox=plate, linespacing=1)
 
     def _draw_nodes(self, axes: Any, scene: Scene) -> None:
+        moved = {action.id: action.kind for action in scene.actions}
         for node, position in zip(self._nodes, self._positions, strict=True):
             kind = "load" if node.p < 0 else "supply" if node.is_terminal else "junction"
             style = _NODE_STYLES[kind]
-            if cut := scene.cuts.get(node.id):
-                style = (
-                    style | {"markerfacecolor": ORANGE} if cut > 0 else _NODE_STYLES["rises now"]
-                )
+            if moved.get(node.id) == "raise":
+                style = _NODE_STYLES["rises now"]
+            elif node.id in moved:
+                style = style | {"markerfacecolor": ORANGE}
             axes.plot(*position, **style, markersize=self._size, zorder=3)
             label(axes, position, short(node.id, 12), size=8)
             if node.name and node.name != node.id and len(self._nodes) <= 60:

@@ -8,9 +8,10 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO, power_of_ten_below, sign
 from geom.numbers.text import in_full
 from geom.support.exact_json import BareNumber
+from power.dc.actions import Action, actions_by_stage
 from power.dc.cascade import Stage
 from power.network import Network
-from search.reports.tables import Cell, Cells, Table, cuts_by_stage
+from search.reports.tables import Cell, Cells, Table
 from search.solution import Solution
 
 _HEADER = ("stage", "kind", "id", "injection", "shed", "flow", "from", "to", "name")
@@ -25,19 +26,19 @@ def plan_records(solution: Solution) -> Table:
     for listed in setpoints:
         standing |= {v: _verbatim(u) for v, u in listed.items()}
         injections.append({v: standing[v] for v in listed} | standing)
-    return _records(network, solution.stages, injections, cuts_by_stage(network, setpoints))
+    return _records(network, solution.stages, injections, actions_by_stage(network, setpoints))
 
 
 def stage_records(network: Network, stages: Sequence[Stage]) -> Table:
     controls = [stage.control for stage in stages]
-    return _records(network, stages, controls, cuts_by_stage(network, controls))
+    return _records(network, stages, controls, actions_by_stage(network, controls))
 
 
 def _records(
     network: Network,
     stages: Sequence[Stage],
     injections: Sequence[Mapping[str, Cell]],
-    cuts: Sequence[Mapping[str, mpq]],
+    actions: Sequence[Sequence[Action]],
 ) -> Table:
     names = {node.id: node.name or None for node in network.nodes}
     generators = network.generator_nodes
@@ -45,9 +46,11 @@ def _records(
 
     rows: list[Cells] = []
     for t, stage in enumerate(stages):
+        cuts = {a.id: a.amount for a in actions[t] if a.kind != "raise"}
+        rises = {a.id: a.amount for a in actions[t] if a.kind == "raise"}
         for v, injection in injections[t].items():
-            cut, bus = cuts[t].get(v, 0), generators[v].bus if v in generators else v
-            shed, raised = (cut, 0) if cut >= 0 else (0, -cut)
+            shed, raised = cuts.get(v, 0), rises.get(v, 0)
+            bus = generators[v].bus if v in generators else v
             node = t, "node", v, injection, shed, None, None, None, names[v]
             rows.append((*node, raised, bus, names[bus])[: len(header)])
         flows = stage.flows.rounded() if stage.failed else {}

@@ -55,7 +55,7 @@ def _heading(story: Story, scene: Scene) -> str:
     lost = network.whole_demand - served_to_customers(network, scene.stage.control)
     failures, islands = len(scene.stage.failed), len(scene.stage.islands)
     counts = f"{count_of(failures, 'failure')}, {count_of(islands, 'island')}"
-    if raised := -total(cut for cut in scene.cuts.values() if cut < 0):
+    if raised := total(action.amount for action in scene.actions if action.kind == "raise"):
         counts = f"{amount_text(network, raised)} raised now, {counts}"
     return f"Stage {scene.number}: {amount_text(network, lost)} of load shed so far, {counts}"
 

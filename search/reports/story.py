@@ -8,9 +8,9 @@ from typing import Literal
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO
+from power.dc.actions import Action, actions_by_stage
 from power.dc.cascade import Stage
 from power.network import Link, Network
-from search.reports.tables import cuts_by_stage
 
 NEAR = mpq(95, 100)  # of what a link may carry
 
@@ -25,7 +25,7 @@ class Scene:
 
     number: int
     stage: Stage
-    cuts: Mapping[str, mpq]  # a rise is a negative one
+    actions: Sequence[Action]
     loading: Mapping[str, mpq]
 
 
@@ -49,9 +49,10 @@ class Story:
     def scenes(self) -> list[Scene]:
         """The stages that differ from the one before."""
         scenes: list[Scene] = []
-        for t, cuts in enumerate(cuts_by_stage(self.network, (s.control for s in self.stages))):
-            if not scenes or cuts or scenes[-1].stage.failed or self.stages[t].failed:
-                scenes.append(Scene(t, self.stages[t], cuts, self._loading(self.stages[t])))
+        settings = (stage.control for stage in self.stages)
+        for t, actions in enumerate(actions_by_stage(self.network, settings)):
+            if not scenes or actions or scenes[-1].stage.failed or self.stages[t].failed:
+                scenes.append(Scene(t, self.stages[t], actions, self._loading(self.stages[t])))
         return scenes
 
     @cached_property
@@ -78,11 +79,11 @@ class Story:
     @cached_property
     def shedders(self) -> dict[str, mpq]:
         """What each node is cut by in all, the most first."""
-        return self._moved(1)
+        return self._moved("shed", "lower")
 
     @cached_property
     def risers(self) -> dict[str, mpq]:
-        return self._moved(-1)
+        return self._moved("raise")
 
     def state(self, link: str, scene: Scene) -> State:
         if link not in self.network.link_index:
@@ -100,12 +101,10 @@ class Story:
     def _near(self) -> mpq:
         return NEAR * (1 - self.margin)
 
-    def _moved(self, sense: int) -> dict[str, mpq]:
+    def _moved(self, *kinds: str) -> dict[str, mpq]:
         amounts: dict[str, mpq] = {}
-        for scene in self.scenes:
-            for node, cut in scene.cuts.items():
-                if (amount := sense * cut) > 0:
-                    amounts[node] = amounts.get(node, ZERO) + amount
+        for action in (a for scene in self.scenes for a in scene.actions if a.kind in kinds):
+            amounts[action.id] = amounts.get(action.id, ZERO) + action.amount
         return dict(sorted(amounts.items(), key=lambda entry: entry[1], reverse=True))
 
     def _loading(self, stage: Stage) -> dict[str, mpq]:

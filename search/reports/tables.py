@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import total
 from geom.numbers.text import decimal, in_full
 from geom.support.exact_json import BareNumber
+from power.dc.actions import Action, actions_by_stage
 from power.dc.cascade import Stage
 from power.dc.link_flows import LinkFlows
 from power.network import Network, Node
@@ -46,45 +47,29 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def cuts_by_stage(
-    network: Network, injections: Iterable[Mapping[str, mpq]]
-) -> list[dict[str, mpq]]:
-    """For each stage, how much each node that moves is cut by. A rise is a negative cut."""
-    now, cuts = {node.id: node.p for node in network.terminals}, []
-    for listed in injections:
-        cuts.append({v: abs(now[v]) - abs(u) for v, u in listed.items() if u != now[v]})
-        now.update(listed)
-    return cuts
-
-
 def plan_table(solution: Solution) -> Table:
     """A row for each setpoint. None is left out, since the table is a plan in its own right."""
-    network, setpoints = solution.network, solution.setpoints
-    nodes = [
-        _node_rows(network, cuts, {v: BareNumber(in_full(u)) for v, u in listed.items()})
-        for listed, cuts in zip(setpoints, cuts_by_stage(network, setpoints), strict=True)
+    network = solution.network
+    rows = [
+        _action_rows(network, actions, lambda setpoint: BareNumber(in_full(setpoint)))
+        for actions in actions_by_stage(network, solution.setpoints)
     ]
-    return _by_stage(network, solution.stages, nodes, "Setpoint", _MOST_ROWS)
+    return _by_stage(network, solution.stages, rows, "Setpoint", _MOST_ROWS)
 
 
 def stage_table(network: Network, stages: Sequence[Stage], *, whole: bool = False) -> Table:
     """A row for each node that moves. Unless it must be `whole`, small moves share one row."""
-    nodes: list[list[Cells]] = []
-    controls = [stage.control for stage in stages]
-    for control, cuts in zip(controls, cuts_by_stage(network, controls), strict=True):
-        shown = cuts.keys() if whole else _notable(network, cuts, control)
-        nodes.append(_node_rows(network, {v: cuts[v] for v in cuts if v in shown}, control))
-        rest: dict[str, list[mpq]] = {"shed": [], "raise": [], "lower": []}
-        for v in cuts.keys() - shown:
-            rest[_verb(network, v, cuts[v])].append(abs(cuts[v]))
-        for verb, amounts in rest.items():
-            if amounts:
-                others = count_of(
-                    len(amounts), "other load" if verb == "shed" else "other generator"
-                )
-                action = f"{verb} {others}" if _has_actions(network) else others
-                nodes[-1].append([action, total(amounts), None])
-    return _by_stage(network, stages, nodes, "Injection", None if whole else _MOST_ROWS)
+    rows: list[list[Cells]] = []
+    for actions in actions_by_stage(network, (stage.control for stage in stages)):
+        shown = set(actions if whole else _notable(network, actions))
+        rows.append(_action_rows(network, [a for a in actions if a in shown], mpq))
+        for kind in ("shed", "raise", "lower"):
+            if amounts := [a.amount for a in actions if a.kind == kind and a not in shown]:
+                noun = "other load" if kind == "shed" else "other generator"
+                others = count_of(len(amounts), noun)
+                text = f"{kind} {others}" if _has_actions(network) else others
+                rows[-1].append([text, total(amounts), None])
+    return _by_stage(network, stages, rows, "Injection", None if whole else _MOST_ROWS)
 
 
 def flow_table(network: Network, flows: LinkFlows, *, exact: bool = False) -> Table:
@@ -102,32 +87,32 @@ def flow_table(network: Network, flows: LinkFlows, *, exact: bool = False) -> Ta
     return Table(header + ["From name", "To name"] * bool(names), rows)
 
 
-def _notable(network: Network, cuts: Mapping[str, mpq], control: Mapping[str, mpq]) -> set[str]:
-    sizes = {v: abs(cut) for v, cut in cuts.items()}
+def _notable(network: Network, actions: Sequence[Action]) -> list[Action]:
     notable = [
-        v
-        for v, size in sizes.items()
-        if size * _TRIFLE > abs(control[v]) + _node(network, v).reserve
+        action
+        for action in actions
+        if action.amount * _TRIFLE > abs(action.setpoint) + _node(network, action.id).reserve
     ]
     if len(notable) > _MOST_ROWS:  # mostly a side of an island that is scaled down
-        least = total(sizes.values()) / 100
-        notable = [v for v in notable if sizes[v] > least]
-    return set(sorted(notable, key=sizes.__getitem__, reverse=True)[:_MOST_ROWS])
+        least = total(action.amount for action in actions) / 100
+        notable = [action for action in notable if action.amount > least]
+    return sorted(notable, key=lambda action: -action.amount)[:_MOST_ROWS]
 
 
-def _node_rows(
-    network: Network, cuts: Mapping[str, mpq], injections: Mapping[str, Cell]
+def _action_rows(
+    network: Network, actions: Sequence[Action], shown: Callable[[mpq], Cell]
 ) -> list[Cells]:
     """An operator reads of the customers first, then of the rises, and of the largest first."""
     if not _has_actions(network):
-        return [[_role(network, v), cut, injections[v]] for v, cut in cuts.items()]
-    verbs = {v: _verb(network, v, cut) for v, cut in cuts.items()}
-    order = sorted(cuts, key=lambda v: (verbs[v] != "shed", verbs[v] != "raise", -abs(cuts[v])))
-    actions = {v: f"{verbs[v]} {_role(network, v)}" for v in order}
-    for v in cuts:
-        if v in network.generator_nodes and v not in network.link_index:
-            actions[v] = f"{_role(network, v)} is out"
-    return [[actions[v], abs(cuts[v]), injections[v]] for v in order]
+        return [[_role(network, a.id), a.amount, shown(a.setpoint)] for a in actions]
+    order = sorted(actions, key=lambda a: (a.kind != "shed", a.kind != "raise", -a.amount))
+    return [[_action_text(network, a), a.amount, shown(a.setpoint)] for a in order]
+
+
+def _action_text(network: Network, action: Action) -> str:
+    if action.id in network.generator_nodes and action.id not in network.link_index:
+        return f"{_role(network, action.id)} is out"
+    return f"{action.kind} {_role(network, action.id)}"
 
 
 def _by_stage(
@@ -164,10 +149,6 @@ def _has_actions(network: Network) -> bool:
 
 def _node(network: Network, id: str) -> Node:
     return network.nodes[network.node_index[id]]
-
-
-def _verb(network: Network, node: str, cut: mpq) -> str:
-    return "raise" if cut < 0 else "shed" if _node(network, node).p < 0 else "lower"
 
 
 def _role(network: Network, node: str) -> str:
