@@ -1,1 +1,139 @@
-"""What a plan leaves in service, and at what power."""
+"""What an outage and a plan leave in service, and at what power, in the source's own terms.
+
+A plan moves nodes, but a source lists generators and loads. `Settings` spreads each node's move
+over them, in floats, for an AC flow and for writing the plan back into the source.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from gmpy2 import mpq
+
+from geom.errors import InputError, quote
+from geom.numbers.rational import ZERO, total
+from power.elements import DcLine, Generator
+from power.generators import by_node
+from power.network import Network
+
+NEGLIGIBLE = 1e-7  # MW
+_MISMATCH = 1e-5  # the share by which a source's load may differ from the network's
+
+
+@dataclass(frozen=True)
+class Settings:
+    links_out: frozenset[str]
+    outputs: Mapping[str, float]  # of each generator that runs
+    shed: Mapping[str, float]  # by node; it is negative where a negative load supplies less
+    dc_lines: tuple[DcLine, ...]  # those that run, as they now are
+
+    @classmethod
+    def after(
+        cls,
+        network: Network,
+        moves: Mapping[str, mpq],
+        links_out: Iterable[str] = (),
+        shut_down: Collection[str] = (),
+        shares: Mapping[str, mpq] | None = None,
+    ) -> "Settings":
+        """`moves` has the change in each node's own injection, and `shares` those of DC lines.
+
+        >>> import power
+        >>> network = power.load("pglib14", dispatch="proportional", outage=["e1"])
+        >>> after = Settings.after(network, {"1": mpq(-9), "3": mpq(9)})
+        >>> after.links_out, after.shed
+        (frozenset({'e1'}), {'3': 9.0})
+        """
+        out = frozenset((*links_out, *(link.id for link in network.outage)))
+        outputs, left = dict[str, float](), dict(moves)
+        for node, members in by_node(network.generators).items():
+            p = network.nodes[network.node_index[node]].p
+            if members[0].is_node:
+                now = [p + left.pop(node, ZERO)]
+            else:
+                now = _shared(members, p, left.get(node, ZERO))
+                left[node] = left.get(node, ZERO) - total(now) + total(g.output for g in members)
+            if node not in shut_down and not (members[0].is_node and node in out):
+                outputs |= {g.id: float(output) for g, output in zip(members, now, strict=True)}
+        lines = (
+            DcLine(line.id, tuple((node, share * power) for node, power in line.injections))
+            for line in network.dc_lines
+            if (share := (shares or {}).get(line.id, 1))
+        )
+        shed = {node: float(move) for node, move in left.items() if move}
+        return cls(out - network.generator_nodes.keys(), outputs, shed, tuple(lines))
+
+
+def _shared(generators: Sequence[Generator], p: mpq, move: mpq) -> list[mpq]:
+    """The outputs at a bus after its move. What generators take in is cut before the load is."""
+    outputs = [generator.output for generator in generators]
+    if not move:
+        return outputs
+    if p >= 0 and move > 0 and min(outputs) >= 0:
+        return [output + move / len(outputs) for output in outputs]
+    able = total(output for output in outputs if output * move < 0)
+    kept = max(1 + move / able, ZERO) if able else ZERO
+    return [output * kept if output * move < 0 else output for output in outputs]
+
+
+class Loads:
+    """A source's loads, each with its node, and the share of each that a plan keeps."""
+
+    def __init__(
+        self,
+        network: Network,
+        loads: Iterable[tuple[str, float, bool]],
+        exempt: Collection[str] = (),
+    ) -> None:
+        """Each load is a bus, the MW that it draws, and whether it is a shunt.
+
+        They must add up to the network's own, except at the `exempt` buses.
+        """
+        node_of = nodes_of_buses(network)
+        self._at: dict[str, list[tuple[int, float, bool]]] = defaultdict(list)
+        for k, (bus, power, is_shunt) in enumerate(loads):
+            self._at[node_of.get(bus, bus)].append((k, power, is_shunt))
+        unchecked = {node_of.get(bus, bus) for bus in exempt}
+        for node, ours in _draws(network).items():
+            theirs = sum(power for _, power, _ in self._at.get(node, ()))
+            if node not in unchecked and abs(theirs - ours) > _MISMATCH * max(abs(ours), 10):
+                raise InputError(
+                    f"bus {quote(node)} draws {theirs:g} MW in the source, but {ours:g} MW in the "
+                    "network; use the source from which the network was read, without edits"
+                )
+
+    def kept(self, settings: Settings) -> dict[int, float]:
+        """By position, for the loads that change. Shunts are the last to be cut."""
+        shares = {}
+        for node, shed in settings.shed.items():
+            for is_shunt in (False, True):
+                own = self._at.get(node, ())
+                able = {k: mw for k, mw, kind in own if kind == is_shunt and mw * shed > 0}
+                if (whole := sum(able.values())) and abs(shed) > NEGLIGIBLE:
+                    is_all = abs(shed) > abs(whole) - NEGLIGIBLE
+                    shares |= dict.fromkeys(able, 0.0 if is_all else 1 - shed / whole)
+                    shed = shed - whole if is_all else 0.0
+            if abs(shed) > 10 * _MISMATCH:
+                raise InputError(
+                    f"bus {quote(node)}: the plan moves {abs(shed):g} MW that belongs to no load "
+                    "or generator of the source"
+                )
+        return shares
+
+
+def nodes_of_buses(network: Network) -> dict[str, str]:
+    """For the buses that were merged into another node."""
+    buses = (label for label in network.labels if label.kind == "bus" and label.parts)
+    return {label.id: label.parts[0] for label in buses if label.id != label.parts[0]}
+
+
+def _draws(network: Network) -> dict[str, float]:
+    """What each bus draws, apart from its generators and its DC lines."""
+    own = network.generator_nodes
+    draws = {node.id: -node.p for node in network.nodes if node.id not in own}
+    for generator in network.generators:
+        if not generator.is_node:
+            draws[generator.bus] += generator.output
+    for node, power in (end for line in network.dc_lines for end in line.injections):
+        draws[node] += power
+    return {node: float(power) for node, power in draws.items()}

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 from power.elements import DcLine
 
@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    Reals = NDArray[np.float64]
-    Phasors = NDArray[np.complex128]
-    Positions = NDArray[np.intp]
-    Mask = NDArray[np.bool_]
+Reals: TypeAlias = "NDArray[np.float64]"
+Phasors: TypeAlias = "NDArray[np.complex128]"
+Positions: TypeAlias = "NDArray[np.intp]"
+Mask: TypeAlias = "NDArray[np.bool_]"
 
 JUMPER_REACTANCE = 1e-6  # per unit; it stands in for a branch that has no impedance at all
 
@@ -39,6 +39,8 @@ class Branches(NamedTuple):
     ids: list[str]
     ends: Positions  # a row of from buses, and a row of to buses
     admittance: Phasors
+    impedance: Phasors  # in series
+    shift: Reals  # in radians
 
 
 class Load(NamedTuple):

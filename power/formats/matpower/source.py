@@ -6,17 +6,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from math import inf, isfinite, isnan, nan
-from typing import TYPE_CHECKING
 
 from geom.errors import InputError
 from power.elements import DcLine, Label
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
 from power.formats.matpower.values import Cell, Value, scalar_of
-from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Converter, Load, Unit
-
-if TYPE_CHECKING:
-    from power.source import Reals
+from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Converter, Load, Reals, Unit
 
 
 @dataclass
@@ -75,14 +71,15 @@ class CaseSource:
         rows, ends = live_branches(fields, position)
         ids = [fields.ids("branch")[row] for row in rows.positions]
         impedance = _finite(rows, "BR_R") + 1j * _finite(rows, "BR_X")
-        series = 1 / np.where(impedance == 0, 1j * JUMPER_REACTANCE, impedance)
+        impedance[impedance == 0] = 1j * JUMPER_REACTANCE
+        series = 1 / impedance
         ratio, shift = _finite(rows, "TAP"), np.radians(_finite(rows, "SHIFT"))
         tap = np.where(ratio == 0, 1, ratio) * np.exp(1j * shift)
         own = series + 0.5j * _finite(rows, "BR_B")
         admittance = np.array([own / abs(tap) ** 2, -series / tap.conj(), -series / tap, own])
         for k, id in enumerate(ids if self.extras.end_shunts else ()):
             admittance[[0, 3], k] += self.extras.end_shunts.get(id, (0, 0))
-        return Branches(ids, np.array(ends, np.intp).reshape(-1, 2).T, admittance)
+        return Branches(ids, np.array(ends, np.intp).reshape(-1, 2).T, admittance, impedance, shift)
 
 
 def live_branches(
