@@ -39,7 +39,7 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
     }
     entries, edited = _current_schedule(network, maxima)
     nodes, moved = list(network.nodes), dict[str, Generator]()
-    slacks: set[str] = set()
+    slacks, absorbing = set[str](), set[str]()
     evened: dict[str, mpq] = {}
     is_dispatched = any(node.p for node in nodes)
     unit = f" {network.unit}" if network.unit else ""
@@ -63,6 +63,8 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
             if entry.node in edited and rule != "slack" and entry.supply:
                 entry = replace(entry, supply=output, max_supply=output)  # so that the edit lasts
             node, entries[v] = nodes[v], entry
+            if node.id in slacks and output < 0:
+                absorbing.add(node.id)
             if (p := entry.injection_at(output)) != node.p:
                 nodes[v] = _at(node, p, network.generator_nodes.get(node.id))
                 if node.id in edited:
@@ -73,7 +75,11 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
                 if rule != "slack" or change:
                     moved |= {g.id: g for g in _sharing(members[node.id], change, is_slack)}
     generators = tuple(moved.get(generator.id, generator) for generator in network.generators)
-    _warn_of_excess(generators, {members[at][0].id for at in slacks & members.keys()}, unit)
+    slack_units = {members[at][0].id for at in slacks & members.keys()}
+    _warn_of_excess(network.generators, generators, slack_units, unit)
+    # A slack bus that goes negative as a whole has had its own warning.
+    told = {members[at][0].id for at in absorbing & members.keys()}
+    _warn_of_negatives(network.generators, generators, slack_units, told, unit)
     # Without a schedule, only a slack bus that has gone negative needs one, to tell it from load.
     is_needed = network.schedule or any(entry.reference for entry in entries)
     schedule = tuple(e for e in entries if e.demand or e.fixed or e.has_generator)
@@ -116,11 +122,14 @@ def _sharing(generators: list[Generator], change: mpq, is_slack: bool) -> Iterat
         yield replace(generator, output=generator.dispatch_share * own)
 
 
-def _warn_of_excess(generators: Sequence[Generator], slacks: set[str], unit: str) -> None:
+def _warn_of_excess(
+    before: Sequence[Generator], after: Sequence[Generator], slacks: set[str], unit: str
+) -> None:
     others = []
-    for generator in generators:
+    for scheduled, generator in zip(before, after, strict=True):
         most, output = generator.maximum, generator.output
-        if most is not None and output > max(most, ZERO) * (1 + NOISE):
+        is_pumping_as_scheduled = output <= min(scheduled.output, ZERO)
+        if most is not None and output > most + abs(most) * NOISE and not is_pumping_as_scheduled:
             if generator.id in slacks:
                 warn(
                     f"the slack, {generator.id} at bus {generator.bus}, gives {_mw(output, unit)}, "
@@ -130,6 +139,29 @@ def _warn_of_excess(generators: Sequence[Generator], slacks: set[str], unit: str
                 others.append(f"{generator.id} (by {_mw(output - most, unit)})")
     if others:
         warn(f"these generators are scheduled above their maximum: {listing(others)}")
+
+
+def _warn_of_negatives(
+    before: Sequence[Generator],
+    after: Sequence[Generator],
+    slacks: set[str],
+    told: set[str],
+    unit: str,
+) -> None:
+    """Of the units that the dispatch takes below 0, or further below it than their schedule."""
+    others = []
+    for scheduled, generator in zip(before, after, strict=True):
+        output = generator.output
+        if output < min(scheduled.output, generator.dispatch_share, ZERO):
+            if generator.id not in slacks:
+                others.append(f"{generator.id} (to {_mw(output, unit)})")
+            elif generator.id not in told:
+                warn(
+                    f"the slack, {generator.id} at bus {generator.bus}, goes below 0, "
+                    f"to {_mw(output, unit)}"
+                )
+    if others:
+        warn(f"the dispatch takes these generators below 0: {listing(others)}")
 
 
 def _warn_of_imbalance(island: Island, missing: mpq, supply: mpq, unit: str) -> None:

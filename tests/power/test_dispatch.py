@@ -91,3 +91,41 @@ def test_functions_name_their_options_as_keywords():
     assert [link.capacity for link in network.links] == [1000, 1000]
     with pytest.raises(InputError, match=r"^rating_scale must be positive"):
         case(rating_scale=0)
+
+
+def warnings_of(units, demand, **options):
+    """Units are (bus, output, maximum). Bus 1 is the reference, and bus 2 has the demand."""
+    bus = [[1, 3, 0, 0, 0], [2, 2, demand, 0, 0]]
+    gen = [[at, output, 0, 0, 0, 1, 100, 1, most] for at, output, most in units]
+    grid = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": [[1, 2, 0, 0.1, *[0] * 6, 1]]}
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        power.from_pypower(grid, **options)
+    return [str(warning.message) for warning in seen]
+
+
+@pytest.mark.parametrize("generators", [False, True])
+@pytest.mark.parametrize(
+    ("units", "demand", "dispatch", "words"),
+    [
+        # As in RTS-GMLC, the bus as a whole still generates, and the change is a small share.
+        (
+            [(1, 55, 55), (1, 55, 55), (2, 900, 900)],
+            940,
+            "slack",
+            "g1 at bus 1, goes below 0, to -15",
+        ),
+        ([(1, 5, 55), (2, 900, 900)], 890, "slack", "bus 1 goes negative and absorbs 10"),
+        ([(1, 5, 50), (2, 5, 50)], -20, "proportional", "below 0: g1 (to -10 MW), g2 (to -10 MW)"),
+        ([(1, 50, 55), (1, 0, 55), (2, 900, 900)], 960, "slack", "5 MW above its maximum"),
+        ([(1, -30, -30), (1, 50, 55), (2, 900, 900)], 930, "slack", "10 MW above its maximum"),
+    ],
+)
+def test_a_unit_taken_out_of_its_range_is_named(units, demand, dispatch, words, generators):
+    found = warnings_of(units, demand, dispatch=dispatch, generators=generators)
+    assert sum(words in message for message in found) == 1
+    assert sum("below 0" in x or "negative" in x or "maximum" in x for x in found) == 1
+
+
+def test_a_unit_that_pumps_by_its_schedule_is_no_fault_of_the_dispatch():
+    assert warnings_of([(1, 50, 100), (2, -20, 40), (2, -5, -10)], 26) == []
