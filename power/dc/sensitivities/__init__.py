@@ -14,6 +14,7 @@ no more than one angle is. That is a row's error for each unit moved.
 | `gain` proves the gain under negative weights.
 | `ptdf` measures ρ in floats, for flows and for power transfer distribution factors.
 | `lodf` carries those bounds over to the grid without some links, by line outage factors.
+| `influences` and `second_outages` use them to try one more outage, for all links at once.
 | `refinement` measures ρ in integers and solves for it again, where floats are too coarse.
 
 Where the Laplacian is singular or too near it, nothing is proved and rationals take over.

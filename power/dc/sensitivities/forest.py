@@ -15,7 +15,7 @@ import numpy as np
 from geom.support.deadline import checkpoint
 from power.dc.graph import links_at
 from power.dc.sensitivities.branches import Branches
-from power.dc.sensitivities.floats import HUGE, ROUNDING, Indices, Mask
+from power.dc.sensitivities.floats import HUGE, ROUNDING, Floats, Indices, Mask
 
 _KEPT_BITS = 2**29
 
@@ -71,6 +71,19 @@ class Forest:
                 beyond[first[child] : first[child] + count[child]] ^= True
         return beyond[first]
 
+    def children(self, links: Iterable[int]) -> Indices:
+        """The end of each link of the forest that is further from its root."""
+        return np.array([self._child[link] for link in links], np.intp)
+
+    def sums_below(self, values: Floats) -> Floats:
+        """For each node, the sum over its subtree. It is a difference of two running sums."""
+        first, count = self._subtrees
+        running = np.zeros(len(values) + 1)
+        running[first + 1] = values
+        np.cumsum(running, out=running)
+        sums: Floats = running[first + count] - running[first]
+        return sums
+
     def _signature(self, link: int) -> int:
         if link not in self._child:
             return 1 << link
@@ -85,7 +98,7 @@ class Forest:
         return self._signatures[link]
 
     @cached_property
-    def _subtrees(self) -> tuple[Indices, list[int]]:
+    def _subtrees(self) -> tuple[Indices, Indices]:
         """Places for the nodes, such that each subtree fills a run of them; and its length."""
         count = [1] * len(self.incident)
         for _, parent, child in reversed(self._tree):
@@ -96,4 +109,4 @@ class Forest:
         for _, parent, child in self._tree:
             first[child] = first[parent] + taken[parent]
             taken[parent] += count[child]
-        return np.array(first), count
+        return np.array(first), np.array(count)

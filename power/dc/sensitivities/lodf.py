@@ -76,16 +76,26 @@ class Lodf:
 
     @cached_property
     def base_flows(self) -> Floats:
-        return self._redirected(self.base.flows)
+        return self.redirected(self.base.flows)
 
     def flows(self, change: Floats) -> Floats:
         """After a change of the base's injections, with no promise."""
-        return self.base_flows + self._redirected(self.ptdf.flows(change))
+        return self.base_flows + self.redirected(self.ptdf.flows(change))
 
     def flow_bounds(self, intact: ProvedFlows) -> tuple[Floats, Floats]:
         """Above and below each live link's flow, under any injections with these intact flows."""
         spare = intact.error + ROUNDING * np.abs(intact.flows)
         return self.widened(intact.flows + spare, intact.flows - spare)
+
+    def redirected(self, flows: Floats) -> Floats:
+        """F + D F_K, for intact flows or for each column of them."""
+        return flows + self.factors @ flows[self.opened] if self.opened else flows
+
+    def error_after(self, error: Floats | float, largest: Floats | float) -> Floats:
+        """Of `redirected` flows, if the intact ones have this error and are at most this large."""
+        growth, stray = self._growth
+        largest = np.add(largest, error)
+        return np.asarray((growth * (error + self._rounding * largest) + stray * largest) * UPWARD)
 
     def potentials(self, multipliers: Floats) -> Floats:
         """The rows of all links, added up with these multipliers, and with no promise."""
@@ -146,8 +156,11 @@ class Lodf:
         sizes[between] += weights * (sizes[between] / weights).sum()
         return Slips(links, sizes[links] * UPWARD)
 
-    def _redirected(self, flows: Floats) -> Floats:
-        return flows + self.factors @ flows[self.opened] if self.opened else flows
+    @cached_property
+    def _growth(self) -> tuple[float, float]:
+        """At least 1 + ‖D‖, and at least the term (M − D A) z where no intact flow exceeds 1."""
+        strays = 2 * self._strays @ self._pair_sizes(np.ones(len(self.opened)))
+        return 1 + float(np.abs(self.factors).sum(axis=1).max()), float(strays.max())
 
     def _largest(self, moved: float) -> Floats:
         """At least |F_K|."""

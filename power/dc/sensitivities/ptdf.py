@@ -107,6 +107,11 @@ class Ptdf:
         rounded = self._rounding * (np.abs(injections).sum() + 2 * np.abs(push).sum())
         return ProvedFlows(flows[:, 0] - push, self.gain * float(missed[0] + rounded))
 
+    def proved_changes(self, injections: Floats) -> tuple[Floats, Floats]:
+        """For each column, the flows without the phase shifts, and how far they may be off."""
+        flows, missed = self._measure(self.angles(injections), injections)
+        return flows, self.gain * (missed + self._rounding * np.abs(injections).sum(axis=0))
+
     def own_errors(self, links: Indices, proved: ProvedFlows) -> Floats:
         """For a few links, closer bounds than the gain gives: their rows say what ρ can do."""
         rows, errors = self.rows(links.tolist())
