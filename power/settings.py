@@ -94,7 +94,7 @@ class Loads:
         for k, (bus, power, is_shunt) in enumerate(loads):
             self._at[node_of.get(bus, bus)].append((k, power, is_shunt))
         unchecked = {node_of.get(bus, bus) for bus in exempt}
-        for node, ours in _draws(network).items():
+        for node, ours in draws_by_node(network).items():
             theirs = sum(power for _, power, _ in self._at.get(node, ()))
             if node not in unchecked and abs(theirs - ours) > _MISMATCH * max(abs(ours), 10):
                 raise InputError(
@@ -121,13 +121,19 @@ class Loads:
         return shares
 
 
+def slack_buses(network: Network) -> set[str]:
+    """Those whose generators balanced an island in the dispatch."""
+    own, nodes = network.generator_nodes, (e.node for e in network.schedule if e.reference)
+    return {own[node].bus if node in own else node for node in nodes}
+
+
 def nodes_of_buses(network: Network) -> dict[str, str]:
     """For the buses that were merged into another node."""
     buses = (label for label in network.labels if label.kind == "bus" and label.parts)
     return {label.id: label.parts[0] for label in buses if label.id != label.parts[0]}
 
 
-def _draws(network: Network) -> dict[str, float]:
+def draws_by_node(network: Network) -> dict[str, float]:
     """What each bus draws, apart from its generators and its DC lines."""
     own = network.generator_nodes
     draws = {node.id: -node.p for node in network.nodes if node.id not in own}

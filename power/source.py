@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
+from geom.errors import InputError
 from power.elements import DcLine
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ JUMPER_REACTANCE = 1e-6  # per unit; it stands in for a branch that has no imped
 
 class Buses(NamedTuple):
     ids: list[str]
-    voltage: Phasors  # from which the flow starts
+    voltage: Phasors  # from which the flow starts, or NaN
     lowest: Reals  # the limits of the voltage, or NaN
     highest: Reals
     susceptance: Reals  # the Mvar that its shunts supply at 1 per unit
@@ -98,6 +99,31 @@ class AcCase:
 
     def ac_case(self) -> AcCase:
         return self
+
+
+NO_AC_DATA = (
+    "an AC flow needs the branches' resistance and charging, the loads' reactive power, and the "
+    "generators' voltage setpoints and reactive limits, which are read only from MATPOWER, PSS/E "
+    "and pandapower"
+)
+
+
+class Unreadable(NamedTuple):
+    """A source whose AC data has a fault."""
+
+    problem: str
+
+    def ac_case(self) -> AcCase:
+        raise InputError(self.problem)
+
+
+class Snapshot(NamedTuple):
+    """The source of a network from PyPSA. A plan is written back at the same `position`."""
+
+    position: int
+
+    def ac_case(self) -> AcCase:
+        raise InputError(NO_AC_DATA)
 
 
 class Source(Protocol):

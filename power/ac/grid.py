@@ -21,16 +21,11 @@ from power.ac.island import Island, Units
 from power.ac.newton import Diverges, library
 from power.errors import listing
 from power.network import Network
-from power.settings import NEGLIGIBLE, Loads, Settings
-from power.source import AcCase, Branches, Mask, Phasors, Positions, Reals
+from power.settings import NEGLIGIBLE, Loads, Settings, slack_buses
+from power.source import NO_AC_DATA, AcCase, Branches, Mask, Phasors, Positions, Reals, Unreadable
 
 _LACK = 1e-3  # MW
 _MOST_LOSSES = 0.1  # of the load
-_NO_DATA = (
-    "an AC flow needs each branch's resistance and charging, each load's reactive power, and each "
-    "generator's voltage setpoint and reactive limits. This network has none of them; give it as "
-    "a MATPOWER, PSS/E or pandapower case"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +58,11 @@ class State:
 
 class AcGrid:
     def __init__(self, network: Network) -> None:
-        if network.source is None:
-            raise InputError(_NO_DATA)
         try:
-            self.case = case = network.source.ac_case()
+            self.case = case = (network.source or Unreadable(NO_AC_DATA)).ac_case()
         except InputError as error:
-            raise InputError(f"the data for an AC flow cannot be read: {error}") from None
+            name = network.name or "the network"
+            raise InputError(f"{name} cannot be checked in AC: {error}") from None
         library()
         self._network, self._position = network, {id: v for v, id in enumerate(case.buses.ids)}
         draws = ((case.buses.ids[bus], power.real, is_shunt) for bus, power, is_shunt in case.loads)
@@ -205,9 +199,7 @@ class AcGrid:
         return losses * float(self._unit_losses.sum() / (losses.sum() or 1))
 
     def _at_slack_buses(self) -> Mask:
-        own = self._network.generator_nodes
-        nodes = (entry.node for entry in self._network.schedule if entry.reference)
-        buses = {own[node].bus if node in own else node for node in nodes}
+        buses = slack_buses(self._network)
         ids = {g.id for g in self._network.generators if g.bus in buses and not g.is_fixed}
         return np.array([unit.id in ids for unit in self.case.units], bool)
 

@@ -85,7 +85,9 @@ class Island:
     def _voltages(
         self, matrix: object, start: Phasors, power: Phasors, buses: _Regulation, reference: int
     ) -> Phasors:
-        voltage = newton.solve(matrix, buses.at_setpoints(start), power, buses.holding, reference)
+        voltage, warm = None, buses.at_setpoints(start)
+        if np.isfinite(start).all():
+            voltage = newton.solve(matrix, warm, power, buses.holding, reference)
         if voltage is None:
             _, ends, _, impedance, shift = self.branches
             # The DC flow has no losses, so all loads make up for them.
@@ -93,7 +95,7 @@ class Island:
             lossless = power.real - drawn * power.real.sum() / (drawn.sum() or 1)
             reactance = np.where(impedance.imag, impedance.imag, abs(impedance))
             cold = newton.cold_start(ends, reactance, shift, lossless, reference)
-            cold *= np.exp(1j * np.angle(start[reference]))
+            cold *= np.exp(1j * np.nan_to_num(np.angle(start[reference])))
             voltage = newton.solve(
                 matrix, buses.at_setpoints(cold), power, buses.holding, reference
             )

@@ -73,6 +73,8 @@ def cold_start(
     laplacian = admittance_matrix(ends, np.outer([1, -1, -1, 1], 1 / reactance), np.zeros(count))
     loop = shift / reactance
     driven = power + np.bincount(a, loop, count) - np.bincount(b, loop, count)
+    if count == 1:
+        return np.ones(1, complex)
     free, angles = np.arange(count) != reference, np.zeros(count)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a singular matrix gives NaN, and then the flow diverges

@@ -1,0 +1,1 @@
+"""A plan, handed back to the user's own tools."""
