@@ -2,11 +2,11 @@
 
 import io
 from collections.abc import Mapping
-from math import prod
+from math import isfinite, prod
 from typing import Any, Unpack
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import rational_at
+from geom.numbers.rational import rational, rational_at
 from geom.support.limits import check_nodes, check_values
 from geom.support.text_files import FilePath, read_bytes
 from power.dispatch import Dispatch
@@ -14,7 +14,7 @@ from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import TABLES, network_from_case
 from power.formats.matpower.sizes import check_mat
-from power.formats.matpower.values import Names, Scalar, Table, Value
+from power.formats.matpower.values import Names, Scalar, Table, Unknown, Value
 from power.formats.study import Changes, Rating, Study, Weights
 from power.network import Network
 
@@ -83,4 +83,20 @@ def read_mat(path: FilePath) -> dict[str, Value]:
         if "bus_name" in case:
             labels = np.ravel(case["bus_name"])
             case["bus_name"] = [name if isinstance(name, str) else "" for name in labels]
-    return case_values(case)
+    others = {name: value for name, value in case.items() if not name.startswith("__")}
+    values = case_values(case)
+    return values | {name: _kept(value) for name, value in others.items() if name not in values}
+
+
+def _kept(value: Any) -> Value:
+    """A field that no study uses, but that a saved case must keep."""
+    import numpy as np
+
+    if isinstance(value, int | float) and isfinite(value):
+        return Scalar(rational(value))
+    if isinstance(value, np.ndarray) and value.ndim <= 2:
+        if value.dtype.kind in "biuf":
+            return Table(np.atleast_2d(value.astype(float)).tolist() if value.size else [])
+        if all(isinstance(text, str) for text in value.flat):
+            return Names([str(text) for text in value.flat])
+    return Unknown("it is neither a table nor a list of names")

@@ -65,7 +65,7 @@ class Conversion:
         base = rational_at("sn_mva", self.case["baseMVA"])
         titles = ("BR_R", "BR_X", "TAP", "SHIFT", "RATE_A")
         rows = self.case["branch"].real[:, list(map(column, titles))].tolist()
-        branches = zip(self._branch_ids(), self.ends, rows, strict=True)
+        branches = zip(self.branch_ids(), self.ends, rows, strict=True)
         kept: dict[str, list[Any]] = {
             id: [ids[a], ids[b], *row] for id, (a, b), row in branches if a in ids
         }
@@ -125,7 +125,8 @@ class Conversion:
         settings = {"calculate_voltage_angles": True, "check_connectivity": False}
         return net, to_ppc(net, init="flat", mode="pf", **settings)
 
-    def _branch_ids(self) -> list[str]:
+    def branch_ids(self) -> list[str]:
+        """For each row of the converted branches."""
         net, ids = self.net, []
         spans = net["_pd2ppc_lookups"]["branch"]
         for kind, (start, stop) in sorted(dict(spans).items(), key=lambda item: item[1]):

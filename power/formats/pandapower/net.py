@@ -29,6 +29,8 @@ from power.formats.pandapower.conversion import (
     tidied,
 )
 from power.formats.pandapower.labels import labels_of
+from power.formats.pandapower.ratings import other_ratings
+from power.formats.pandapower.source import NetSource
 from power.formats.study import Options, Study
 from power.network import Network
 
@@ -60,6 +62,8 @@ def network_from_net(net: Any, study: Study) -> Network:
     links, jumpers = grid.links(ids)
     nodes = set(ids.values())
     generators = tuple(generator for v in kept for generator in buses[v].generators)
+    held = transfers(dc_lines, nodes)
+    others = tuple(line for line in dc_lines if not transfers([line], nodes))
     network = Network(
         tuple(Node(ids[v], name=grid.names.get(v, "")) for v in kept),
         links,
@@ -68,7 +72,9 @@ def network_from_net(net: Any, study: Study) -> Network:
         tuple(buses[v].schedule(ids[v]) for v in kept),
         unit="MW",
         generators=generators,
-        dc_lines=transfers(dc_lines, nodes),
+        dc_lines=held,
+        ratings=other_ratings(net, links, study),
+        source=NetSource(grid, ids, frozenset(g.id for g in generators), held, others),
         labels=tuple(labels_of(grid, nodes, {k.id for k in links}, {g.id for g in generators})),
     )
     return with_buses_joined(network, jumpers)

@@ -1,12 +1,14 @@
 """Ratings at which pandapower's own `loading_percent` reaches its limit, at nominal voltage."""
 
-from math import isfinite, sqrt
+from collections.abc import Sequence
+from math import inf, isfinite, sqrt
 from typing import Any
 
 from gmpy2 import mpq
 
 from geom.errors import InputError, warn
 from geom.numbers.rational import rational
+from power.elements import Link, Ratings
 from power.errors import listing
 from power.formats.study import Study
 
@@ -20,11 +22,7 @@ def choose_limits(net: Any, study: Study) -> None:
     higher, blank = [], []
     for kind in _RATED:
         table = net[kind]
-        usual, emergency = (
-            table.reindex(columns=[title])[title].astype(float)
-            for title in ("max_loading_percent", _EMERGENCY)
-        )
-        usual, is_on = usual.fillna(100.0), table.in_service.astype(bool)
+        (usual, emergency), is_on = _percentages(table), table.in_service.astype(bool)
         higher += [f"{kind}:{i}" for i in table.index[is_on & (emergency > usual)]]
         blank += [f"{kind}:{i}" for i in table.index[is_on & emergency.isna()]]
         table["max_loading_percent"] = emergency.fillna(usual) if study.rating == "B" else usual
@@ -38,6 +36,35 @@ def choose_limits(net: Any, study: Study) -> None:
     if study.rating == "B" and blank:
         warn(f"{_EMERGENCY} is blank, so rating A holds, for {listing(blank)}")
     study.warn_of_emergency_ratings(len(higher), _EMERGENCY, "B")
+
+
+def _percentages(table: Any) -> tuple[Any, Any]:
+    """The usual limit of each row's loading, and the one for N-1, which may be blank."""
+    usual, emergency = (
+        table.reindex(columns=[title])[title].astype(float)
+        for title in ("max_loading_percent", _EMERGENCY)
+    )
+    return usual.fillna(100.0), emergency
+
+
+def other_ratings(net: Any, links: Sequence[Link], study: Study) -> Ratings:
+    """Of A and B, the one that is not in use, in proportion to the one that is."""
+    if all(_EMERGENCY not in net[kind] for kind in _RATED):
+        return {}
+    ratios = {}
+    for kind in _RATED:
+        usual, emergency = _percentages(net[kind])
+        for index, a, b in zip(usual.index, usual, emergency, strict=True):
+            if a != b and 0 < a * b < inf:
+                ratios[f"{kind}:{index}"] = (rational(b) / rational(a)) ** (
+                    -1 if study.rating == "B" else 1
+                )
+    other = {
+        link.id: link.capacity * ratio
+        for link in links
+        if link.capacity and (ratio := ratios.get(":".join(link.id.split(":")[:2])))
+    }
+    return {"A": other, "B": {}} if study.rating == "B" else {"A": {}, "B": other}
 
 
 def capacities(net: Any, converted: dict[str, float]) -> dict[str, mpq | None]:

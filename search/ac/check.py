@@ -1,0 +1,72 @@
+"""Compare an AC flow with the ratings."""
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from geom.support.threads import one_thread
+from power.ac.grid import AcGrid
+from power.ac.newton import Diverges
+from power.network import Network
+from power.settings import Settings
+from power.source import Reals
+from search.core.ac_result import AcResult
+
+_NOISE = 1e-6  # of a rating
+# Any outage changes every flow a little, so a link that is held gets this share of its rating too.
+_LEEWAY = 1e-3
+
+
+class Checker:
+    """For one network and any of its outages. It raises if the source lacks the data."""
+
+    def __init__(self, network: Network) -> None:
+        self._grid = AcGrid(network)
+        self._ids = self._grid.case.branches.ids
+        own = {link.id: link.capacity for link in (*network.links, *network.outage)}
+        self._ratings = np.array([float(own.get(id) or inf) for id in self._ids])
+
+    @cached_property
+    def held(self) -> dict[str, float] | None:
+        """The links over their rating before the outage, or None if that flow diverges."""
+        with one_thread(), np.errstate(all="ignore"):
+            if (intact := self._grid.intact) is None:
+                return None
+        loadings = intact.apparent_power() / self._ratings
+        return self._in_percent(loadings, loadings - 1)
+
+    def limit(self, link: str) -> float:
+        """The loading that a link may have, in percent."""
+        return (self.held or {}).get(link, 100.0)
+
+    def check(self, settings: Settings) -> AcResult:
+        held, notes = self.held, self._grid.case.notes
+        try:
+            with one_thread(), np.errstate(all="ignore"):
+                state = self._grid.flow(settings)
+        except Diverges as cause:
+            return AcResult("diverges", held=held, cause=str(cause), notes=notes)
+        loadings = state.apparent_power() / self._ratings
+        overloads = self._in_percent(loadings, loadings - self._limits)
+        worst = int(loadings.argmax()) if loadings.any() else None
+        return AcResult(
+            "overloads" if overloads or state.short else "holds",
+            None if worst is None else self._ids[worst],
+            None if worst is None else 100 * float(loadings[worst]),
+            overloads,
+            held,
+            state.voltages_outside(),
+            sum(lack for _, lack in state.short),
+            notes=notes,
+            state=state,
+        )
+
+    @cached_property
+    def _limits(self) -> Reals:
+        held = self.held or {}
+        return np.array([held[id] / 100 + _LEEWAY if id in held else 1 for id in self._ids])
+
+    def _in_percent(self, loadings: Reals, excess: Reals) -> dict[str, float]:
+        over = np.flatnonzero(excess > _NOISE)
+        return {self._ids[k]: 100 * float(loadings[k]) for k in over[np.argsort(-excess[over])]}
