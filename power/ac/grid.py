@@ -70,7 +70,7 @@ class AcGrid:
         self._load_bus = np.array([load.bus for load in case.loads], np.intp)
         self._load_power = np.array([load.power for load in case.loads], complex) / case.base_power
         self._is_shunt = np.array([load.is_shunt for load in case.loads], np.intp)
-        self._branch_at = {id: k for k, id in enumerate(case.branches.ids)}
+        self.branch_index = {id: k for k, id in enumerate(case.branches.ids)}
         self._units = self._table()
         self._at_slack = self._at_slack_buses()
         # The slack of the dispatch comes first, and then the largest units.
@@ -93,7 +93,7 @@ class AcGrid:
     def _flow(self, settings: Settings, intact: State | None) -> State:
         case, count = self.case, len(self.case.buses.ids)
         is_live = np.ones(len(case.branches.ids), bool)
-        is_live[[self._branch_at[id] for id in settings.links_out]] = False
+        is_live[[self.branch_index[id] for id in settings.links_out]] = False
         runs, units = self._running(settings)
         injections, shunts = self._injections(settings)
         start = case.buses.voltage

@@ -1,12 +1,13 @@
 """Compare an AC flow with the ratings."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from geom.support.threads import one_thread
-from power.ac.grid import AcGrid
+from power.ac.grid import AcGrid, State
 from power.ac.newton import Diverges
 from power.network import Network
 from power.settings import Settings
@@ -39,6 +40,11 @@ class Checker:
     def limit(self, link: str) -> float:
         """The loading that a link may have, in percent."""
         return (self.held or {}).get(link, 100.0)
+
+    def excess(self, state: State, links: Iterable[str]) -> dict[str, float]:
+        """By how many MVA each is over what it may carry. Room to spare is negative."""
+        power, places = state.apparent_power(), ((id, self._grid.branch_index[id]) for id in links)
+        return {id: float(power[k] - self._ratings[k] * self.limit(id) / 100) for id, k in places}
 
     def check(self, settings: Settings) -> AcResult:
         held, notes = self.held, self._grid.case.notes
