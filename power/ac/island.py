@@ -18,7 +18,7 @@ from power.source import Branches, Mask, Phasors, Positions, Reals
 
 _PASSES = 60
 _RELEASES = 3  # after so many, a bus stays at its limit, so that the passes cannot go in circles
-_ACTIVE, _REACTIVE, _VOLTAGE = 1e-6, 1e-6, 1e-7  # what counts as no difference, in per unit
+_ACTIVE, _REACTIVE, _VOLTAGE = 1e-5, 1e-6, 1e-7  # what counts as no difference, in per unit
 
 
 class Units(NamedTuple):

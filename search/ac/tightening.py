@@ -14,10 +14,11 @@ from search.ac.check import Checker
 from search.core.ac_result import AcResult
 
 # Shares of a link's true rating
-_AIM = 0.0005  # how far below its limit it is meant to end
-_SPARE = 0.002  # the room that is worth another round
+_AIM = 0.0003  # how far below its limit it is meant to end
+_SPARE = 0.001  # the room that is worth another round
 _LEAST = 0.02  # it is tightened no further
-_GAINS = 0.5, 4  # the least and most MW of DC flow that are taken off for an MVA of excess
+_GAINS = 0.5, 8  # the least and most MW of DC flow that are taken off for an MVA of excess
+_PATIENCE = 2  # rounds
 _DIGITS = 5
 
 
@@ -26,15 +27,19 @@ class Tightener:
         self.ratings: dict[str, mpq] = {}
         self._network, self._checker = network, checker
         self._last: dict[str, tuple[float, float]] = {}  # each link's DC flow, and its excess
+        self._failures = 0  # in a row
 
     def adjust(self, stage: Stage, result: AcResult, share: mpq) -> bool:
         """`share` is how much of its rating a DC flow may use. Returns whether any changed."""
         assert result.state is not None
         before, units = dict(self.ratings), self._network.generator_nodes
+        # Where plans keep falling just short, the aim is set lower, and nothing is taken back.
+        self._failures = 0 if result.status == "holds" else self._failures + 1
+        aim = _AIM * 3 ** min(max(self._failures - _PATIENCE, 0), 3)
         links = [*result.overloads, *(id for id in before if id in stage.flows and id not in units)]
         for id, excess in self._checker.excess(result.state, links).items():
             rating, flow = float(self._true(id) or 0), float(max(map(abs, stage.flows.bounds(id))))
-            allowed = flow - (excess + _AIM * rating) * self._gain(id, flow, excess, rating)
+            allowed = flow - (excess + aim * rating) * self._gain(id, flow, excess, rating)
             if id in result.overloads:
                 # Where the excess is mostly reactive, only a part of the flow goes at a time.
                 limit = max(allowed, flow / 4, _LEAST * rating)
@@ -42,6 +47,7 @@ class Tightener:
             else:
                 is_binding = flow > float(share * before[id]) - _AIM * rating
                 limit, is_needed = allowed, is_binding and excess < -_SPARE * rating
+                is_needed &= self._failures <= _PATIENCE
             if is_needed:
                 self._set(id, limit / float(share))
         for generators, lack in result.state.short:
