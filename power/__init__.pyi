@@ -19,6 +19,7 @@ from .formats.graphs import from_networkx as from_networkx, to_networkx as to_ne
 from .formats.matpower.arrays import from_pypower as from_pypower
 from .formats.native import save as save
 from .formats.pandapower.net import from_pandapower as from_pandapower
+from .formats.powsybl.grid import from_powsybl as from_powsybl
 from .formats.pypsa.grid import from_pypsa as from_pypsa
 from .loading import load as load
 from .network import Link as Link, Network as Network, Node as Node

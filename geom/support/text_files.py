@@ -56,7 +56,7 @@ def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = 
 
 def decode(data: bytes, path: FilePath, encoding: str | None = None, *, has_names: bool) -> str:
     if data.startswith(b"\x1f\x8b"):
-        data = _decompressed(data)
+        data = decompressed(data)
     chosen = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     try:
         text = data.decode(chosen or _unmarked_encoding(data))
@@ -182,7 +182,7 @@ def _descriptor(path: FilePath) -> int | None:
     return None
 
 
-def _decompressed(data: bytes) -> bytes:
+def decompressed(data: bytes) -> bytes:
     import gzip
     import zlib
 

@@ -5,11 +5,13 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from math import isfinite
 
 from gmpy2 import mpq
 
 from geom.errors import Error, InputError, InputWarning, warn
-from geom.numbers.rational import ZERO
+from geom.numbers.rational import ZERO, rational
 from geom.numbers.text import decimal
 from power.elements import DcLine, Generator, Schedule
 from power.errors import listing
@@ -68,6 +70,18 @@ def transfers(lines: Iterable[DcLine], nodes: Collection[str]) -> tuple[DcLine, 
 
 def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
     return replace(network, **joined(network._parts, jumpers)) if jumpers else network
+
+
+@lru_cache(maxsize=4096)
+def tidied(value: float) -> mpq:
+    """To 15 digits, which keeps a decimal as it was typed and drops the noise of arithmetic.
+
+    >>> tidied(0.1 * 3)
+    mpq(3,10)
+    """
+    if not isfinite(value):
+        raise InputError("a change of base gives a number that is too large")
+    return rational(f"{value:.15g}")
 
 
 @contextmanager

@@ -50,7 +50,17 @@ def test_files_that_other_libraries_wrote(cascade, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("a.sav", "PSS/E"), ("a.p", "pickles"), ("a.mat", "not a .mat"), ("a.xlsx", "not an .xlsx")],
+    [
+        ("a.sav", "PSS/E or PSLF"),
+        ("a.EPC", "PSLF, and are not read; export the case as PSS/E RAW"),
+        ("a.pwb", "PowerWorld"),
+        ("a.aux", "PowerWorld"),
+        ("a.pfd", "PowerFactory"),
+        ("a.dgs", "CGMES"),
+        ("a.p", "pickles"),
+        ("a.mat", "not a .mat"),
+        ("a.xlsx", "not an .xlsx"),
+    ],
 )
 def test_files_that_are_not_read(cascade, tmp_path, name, words):
     (tmp_path / name).write_text("0, 100.00, 33\n")
@@ -63,7 +73,9 @@ def test_files_that_are_not_read(cascade, tmp_path, name, words):
         ("openpyxl", "xlsx", "a.xlsx", ""),
         ("pandapower", "pandapower", "a.json", '{"_class": "pandapowerNet"}'),
         ("netCDF4", "pypsa", "a.nc", ""),
-        ("powerio", "psse", "a.raw", "0, 100, 33\n\n\nQ"),
+        ("pypowsybl.network", "powsybl", "a.xiidm", ""),
+        ("pypowsybl.network", "powsybl", "a.zip", "PK"),
+        ("pypowsybl.network", "powsybl", "a.uct", ""),
     ],
 )
 def test_a_missing_extra_is_named(cascade, tmp_path, monkeypatch, module, extra, name, text):

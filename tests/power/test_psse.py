@@ -1,14 +1,17 @@
 """PSS/E RAW files, against PowSyBl's DC flows and a MATPOWER twin."""
 
 import json
+import random
 import re
+import warnings
 
-import powerio
+import numpy as np
 import pytest
+from gmpy2 import mpq
 
 import power
 from geom import InputError, InputWarning
-from tests.support import DATA, public_cases
+from tests.support import DATA, damaged, public_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::geom.InputWarning")
 
@@ -44,12 +47,6 @@ def test_transformers_of_two_and_three_windings():
     assert [network.resolve(name, "generator").is_off for name in ("2-G2", "2-A")] == [False, True]
 
 
-@pytest.mark.parametrize("version", ["psse34", "psse35"])
-def test_later_versions(read, version):
-    text = powerio.emit(powerio.parse(SAMPLE), version).text
-    assert read(text) == read(re.sub(r"(?m)^0 /.*", "0", text)) == power.load(SAMPLE)
-
-
 def test_sections_need_no_comments(read):
     assert read(re.sub(r"(?m)^0 /.*", "0", TEXT).replace(" 33,", " 32,", 1)) == power.load(SAMPLE)
 
@@ -64,6 +61,7 @@ def test_dc_lines_are_held_and_can_be_taken_out(read):
 
 
 CONVERTER = "{},2,22,18,0,10,230,0.45,1,1.1,0.9,0.01,{},1,0.1,1\n"
+YARD = "1,'Yard',0,0,0.1\n1,'A',3,1\n2,'B',3,1\n0\n1,2,'1','Coupler',2,{status},1\n0\n0\n"
 LAST_SECTIONS = "0\n0\n{machines}0\n{substations}0\nQ\n"
 
 
@@ -93,7 +91,9 @@ def ending_with(machines="", substations=""):
             r"left out: Flow \(the branch 1-2, set to 35 MW\)$",
         ),
         (ending_with("3,'M',1,1,2,1,1,1,1,1,10,115,2,7.5,1\n"), r"3-M \(set to 7.5 MW\)"),
-        (ending_with("", "1,'Yard',0,0,0.1\n1,'A',3,1,1,0\n0\n0\n0\n"), r"not read \(2 lines"),
+        (ending_with("", YARD.format(status=0)), "these switches are open: Coupler$"),
+        (with_records("VSC DC LINE", "'V',1,0.5\n2,1,1,150\n4,1,1,150\n"), "neither .* dcline:V"),
+        (TEXT.replace("33,0,0,0\n126.5", "33,7,0,0\n126.5"), "named but absent, so unused: 7"),
         (
             with_records("VSC DC LINE", "'Light',1,0.5\n2,1,1,150,1\n5,2,1,15,1\n"),
             r"isolated: dcline:Light \(15 MW\)",
@@ -109,18 +109,148 @@ def test_what_is_left_out_is_named_with_its_power(read, text, words):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (TEXT.replace(" 33,", " 30,", 1), "versions 32 to 35, and this file is of version 30"),
+        (TEXT.replace(" 33,", " 28,", 1), "versions 29 to 36, and this file is of version 28"),
         ("0, 100.0\n", "gives no version"),
-        ("1" + TEXT[1:], "holds changes"),
+        (
+            "1,100,33\n\n\n3,,,1\n0\n0\n0\n0\n1,3,'1',,0.2\nQ",
+            "holds changes.*line 9: unknown bus 1",
+        ),
+        ("1,100,33\n\n\n3,,,1\n0\n3,'1',1,,,50\nQ", "holds changes.*lacks a swing bus"),
+        (TEXT.replace("0.0,0.2,0.0", "0.0,,0.0"), "line 20: XPU is missing"),
+        (TEXT.replace("100.0,0.0,0", "1OO,0.0,0"), "line 10: PL is '1OO'"),
+        (TEXT.replace("'EAST'", "'EAST"), "line 5: a quote is not closed"),
+        (TEXT.replace("126.5,0\n", ""), "line 23: this transformer has 3 of its 4 lines"),
         (TEXT[: TEXT.index("2,1,'1 '")], "ends inside its BRANCH data"),
-        (TEXT.replace("2,1,'1 '", "2,9,'1 '"), "unknown bus 9"),
-        (with_records("VSC DC LINE", "'V',1,0.5\n2,2,1,15,1\n4,2,1,15,1\n"), "TYPE 1 and 2"),
+        (TEXT.replace("2,1,'1 '", "2,9,'1 '"), "line 20: unknown bus 9"),
+        (with_records("VSC DC LINE", "'V',1,0.5\n2,2,1,15,1\n4,2,1,15,1\n"), "same direction"),
     ],
     ids=lambda value: value[-20:],
 )
 def test_faults(read, text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_a_file_cut_short_is_never_taken_for_a_smaller_case(read):
+    text = TEXT
+    for start, records in DC_LINES.items():
+        text = text.replace(start, start + records)
+    for size in range(1, text.index("0 / END OF FACTS"), 7):
+        with pytest.raises(InputError, match=r"line \d+: "):
+            read(text[:size])
+
+
+def test_a_damaged_file_is_read_or_refused(tmp_path):
+    draw, refused = random.Random(0), 0
+    for _ in range(300):
+        (tmp_path / "case.raw").write_bytes(damaged(TEXT.encode(), draw))
+        try:
+            power.load(tmp_path / "case.raw")
+        except InputError:
+            refused += 1
+    assert 50 < refused < 300
+
+
+EXCHANGE = json.loads((DATA / "exchange" / "expected.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "row",
+    [row for row in EXCHANGE if row["args"][1].endswith(".raw") and row["args"][0] != "screen"],
+    ids=lambda row: row["args"][1],
+)
+def test_cases_as_people_write_them(cascade, monkeypatch, row):
+    monkeypatch.chdir(DATA / "exchange")
+    if "served" in row:
+        assert mpq(cascade.json(*row["args"])["served"]) == row["served"]
+    else:
+        found = magnitudes(power.load(row["args"][1]))
+        assert found == pytest.approx(sorted(row["flows"]), abs=1e-4)
+
+
+def test_omitted_fields_take_their_defaults(read):
+    text = (
+        ",,33\n\n\n1,,230,3\n2,,115\n3\n0\n2,,,,,30\n3\n0\n2,,,2\n0\n1\n0\n2,3,,,0.5\n0\n"
+        "1,2,,,2,2\n,0.1\n,\n\n0\n0\n'Blocked',,1,9,500\n1\n2\n0\n'On',,1\n1,1\n3,2,,4\nQ"
+    )
+    network = read(text)
+    assert [(k.id, k.weight, k.capacity) for k in network.links] == [
+        ("2-3-1", 2, None),
+        ("1-2-1", 10, None),
+    ]
+    assert [node.p for node in network.nodes] == [28, -32, 4]
+    ((id, most, least),) = ((g.id, g.maximum, g.minimum) for g in network.generators)
+    assert (id, most, least) == ("gen:1-1", 9999, -9999)
+
+
+@pytest.mark.parametrize(
+    ("table", "factor"),
+    [
+        ("1,-30,1.5,0,1.0,30,1.6", mpq(11, 10)),  # by the angle, 5°
+        ("1,0.9,1,1.1,3,0,0,0,0", mpq(5, 2)),  # by the ratio, 241.5 / 230
+        ("1,0.9,1,1,3", 3),
+        ("1,10,2,30,3", 2),
+    ],
+)
+def test_impedance_correction(read, table, factor):
+    text = TEXT.replace("33,0,0,0\n126.5", "33,1,0,0\n126.5")
+    corrected = read(text.replace("1,-30,1.5,0,1.0,30,1.5", table)).find_link("MAIN")
+    assert corrected.weight * factor == power.load(SAMPLE).find_link("MAIN").weight
+
+
+def test_impedance_correction_of_one_winding(read):
+    network = read(TEXT.replace("30,30,0,0,0,0,1.1,0.9,1.1,0.9,33,0", "30,30,0,0,0,0,,,,,33,1"))
+    pairs = zip(power.load(SAMPLE).links, network.links, strict=True)
+    changes = {a.id: a.weight / b.weight for a, b in pairs if a != b}
+    assert changes == {"2-3-4-W:3": mpq(3, 2)}
+
+
+@pytest.mark.parametrize(("status", "off"), [(2, "2"), (3, "3"), (4, "1"), (0, "123")])
+def test_a_winding_out_of_service(read, status, off):
+    network = read(TEXT.replace("'THREE',1", f"'THREE',{status}"))
+    assert network.resolve("THREE").links == tuple(f"2-3-4-W:{k}" for k in "123" if k not in off)
+
+
+def test_both_converters_may_set_their_power(read):
+    network = read(with_records("VSC DC LINE", "'V',1,0.5\n2,2,1,-15\n4,2,1,14.5\n"))
+    assert network.dc_lines[0].injections == (("2", -15), ("4", mpq(29, 2)))
+
+
+def test_what_changes_no_flow_is_one_note(read):
+    text = ending_with("", YARD.format(status=1)).replace(
+        "BEGIN FACTS DEVICE DATA\n", "BEGIN FACTS DEVICE DATA\n'A',1\n'B',2,0,1\n"
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        *_, note = read(text, rating="A", dispatch="proportional").notes
+    assert note.endswith("shunt FACTS devices (2), substations with every switch closed (1).")
+
+
+def test_the_data_for_an_ac_flow(read):
+    text = with_records("SWITCHED SHUNT", "3,1,0,1,1.05,0.95,0,100,'',25\n4,1,0,0,1,1,0,100,'',9\n")
+    text = text.replace("3,'1 ',1,0,0", "3,'1 ',1,2,-10").replace(
+        "100.0,0.0,0,0,0,0.0", "100,30,0,4,0,-6"
+    )
+    text = text.replace("0.0,0.1,0.0,100,110,120,0.01,0,0,0", "0.02,0.1,0.3,100,0,0,0.01,0,0,-0.5")
+    for start, records in DC_LINES.items():
+        text = text.replace(start, start + records)
+    case = read(text.replace("1.05,0.0\n", "1.05,0.0,1.07,0.98\n")).source.ac_case()
+    assert case.buses.ids == ["1", "2", "3", "4", "6"]
+    assert (case.buses.lowest[0], case.buses.highest[0]) == (0.98, 1.07)
+    assert case.buses.susceptance.tolist() == [0, 0, 15, 0, 0]
+    assert [load[1:] for load in case.loads if load.bus == 2] == [(100 + 40j, False), (2, True)]
+    series = 1 / (0.02 + 0.1j)
+    expected = [series + 0.15j + 0.01, -series, -series, series + 0.15j - 0.5j]
+    assert case.branches.admittance[:, 0] == pytest.approx(expected)
+    # Between its ratios of 1.05 and 1.1, the transformer has 0.05 per unit.
+    main = case.branches.admittance[:, case.branches.ids.index("1-3-T1")] * 0.05j
+    turn = np.exp(1j * np.radians(5)) / (1.05 * 1.1)
+    assert main == pytest.approx([1.05**-2, -turn, -turn.conjugate(), 1.1**-2])
+    units = {(unit.id, unit.bus): unit for unit in case.units}
+    assert units["gen:2-G2", 1][3:7] == (1.0, True, -99, 99)
+    assert units["dcline:Cable", 0].mvar == pytest.approx(-20 * np.tan(np.radians(18)))
+    assert units["dcline:Light", 3].setpoint == 1
+    assert "switched shunts stay at BINIT" in case.notes
 
 
 def test_public_files():

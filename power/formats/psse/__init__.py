@@ -1,1 +1,1 @@
-"""PSS/E RAW files."""
+"""PSS/E cases, as RAW or RAWX files."""

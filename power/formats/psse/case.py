@@ -1,177 +1,198 @@
-"""PSS/E RAW files, read by powerio and then taken as a MATPOWER case.
+"""From the records of a PSS/E case to MATPOWER's tables, and by their rules to a network."""
 
-powerio's own MATPOWER tables leave out three-winding transformers, so we build the tables from its
-records.
-"""
-
-import io
-import json
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
-
-from gmpy2 import mpq
+from dataclasses import replace
+from itertools import pairwise
 
 from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, rational, rational_at
+from geom.numbers.rational import ONE, ZERO
 from geom.numbers.text import decimal
-from geom.support.extras import require_extra
-from geom.support.limits import check_nodes, check_words
 from power.elements import DcLine, Label
 from power.errors import listing
-from power.formats.foreign import calling
-from power.formats.matpower.case import Extras, network_from_case
-from power.formats.matpower.values import Cell, Names, Scalar, Table
-from power.formats.psse.left_out import warn_of_left_out
-from power.formats.psse.sections import fields_of, framed
+from power.formats.foreign import tidied
+from power.formats.matpower.case import network_from_case
+from power.formats.matpower.source import Extras
+from power.formats.matpower.values import Cell, Names, Scalar, Table, Value
+from power.formats.psse.buses import ISOLATED, SWING, Bus, read_buses
+from power.formats.psse.corrections import Corrections
+from power.formats.psse.dc_lines import Transfer, two_terminal, voltage_source
+from power.formats.psse.left_out import left_out_of_ac, note_on_the_rest, warn_of_left_out
+from power.formats.psse.records import Case, Record
+from power.formats.psse.transformers import Branch, Transformers, ratings_in
 from power.formats.study import Study
 from power.network import Network
+from power.source import Converter
 
-_BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
-
-Record = dict[str, Any]
-
-
-def network_from_raw(text: str, study: Study) -> Network:
-    check_words(text)
-    marked, sections = framed(text)
-    check_nodes(len(sections["BUS"]))
-    powerio = require_extra("powerio", "psse")
-    with calling("powerio cannot read the case"):
-        module = powerio.parse(io.StringIO(marked), format="psse", name="case.raw")
-        data = json.loads(powerio.serialize(module).text, parse_float=_tidied)["value"]["data"]
-        case = _Case(data)
-        values = case.values(sections["GENERATOR"])
-        case.add_two_terminal_lines(sections["TWO-TERMINAL DC"])
-    case.add_vsc_lines(sections["VSC DC LINE"])
-    for finding in module.diagnostics:
-        if finding.severity in ("warning", "error") and "SECTION_UNSUPPORTED" not in finding.code:
-            warn(f"powerio: {finding.message}")
-    warn_of_left_out(sections)
-    if case.corrected:
-        warn(f"impedance correction tables are not applied to {listing(case.corrected)}")
-    return network_from_case("", values, study, case.extras)
+# After its bus, the columns of a generator's row, each with PSS/E's default.
+_MACHINE = {"pg": 0, "qg": 0, "qt": 9999, "qb": -9999, "vs": 1, "mbase": 0}
+_LIMITS = {"pt": 9999, "pb": -9999}
 
 
-def _tidied(numeral: str) -> mpq:
-    """Without the noise that powerio's changes of base leave in the last digits."""
-    return rational(f"{float(numeral):.15g}")
+def network_from_psse(case: Case, study: Study) -> Network:
+    tables = _whole_case(case)
+    warn_of_left_out(case)
+    tables.extras.ac_notes += left_out_of_ac(case)
+    network = network_from_case("", tables.values(), study, tables.extras)
+    return replace(network, notes=(*network.notes, *note_on_the_rest(case)))
 
 
-class _Case:
+def _whole_case(case: Case) -> "_Tables":
+    """IC = 1 marks a file of changes to another case, but some programs put it on a whole one."""
+    if not case.header.whole("ic", 0):
+        return _Tables(case)
+    try:
+        tables = _Tables(case)
+        if not tables.generators or all(bus.kind != SWING for bus in tables.buses.values()):
+            raise InputError("it lacks a swing bus or a generator")
+    except InputError as error:
+        problem = f"IC is not 0, and the file holds changes but no whole case ({error})"
+        raise case.header.error(problem) from None
+    return tables
+
+
+class _Tables:
     """MATPOWER's tables. A branch's id is FROM-TO-CIRCUIT, and a generator's gen:BUS-MACHINE."""
 
-    def __init__(self, data: Record) -> None:
-        self.data = data
+    def __init__(self, case: Case) -> None:
+        self._case, self._uses = case, Counter[str]()
         self.extras = Extras({"branch": [], "gen": []})
-        self._uses: Counter[str] = Counter()
-        self.corrected: list[str] = []
+        self.buses = read_buses(case)
+        self._base_kv = {number: bus.kv for number, bus in self.buses.items()}  # no star points
+        self._last_bus = max(self.buses)
         self.branches: list[list[Cell]] = []
-        self.buses: dict[int, Record] = {bus["id"]: bus | {"load": ZERO} for bus in data["buses"]}
-        for kind, title in (("loads", "p"), ("shunts", "g")):
-            for element in data[kind]:
-                if element["in_service"]:
-                    self.buses[element["bus"]]["load"] += element[title]
-        for branch in data["branches"]:
-            ends = branch["from"], branch["to"]
-            self._add_branch(self._label(ends, branch), ends, branch, branch["in_service"])
-        for switch in data["switches"]:
-            ends, own = (switch["from"], switch["to"]), switch["extras"]
-            values = {"r": 0, "x": own.get("psse_xpu", 0), "rate_a": switch["thermal_rating"] or 0}
-            values |= {"rate_b": own.get("psse_rate2", 0), "rate_c": own.get("psse_rate3", 0)}
-            self._add_branch(self._label(ends, switch), ends, values, switch["closed"])
-        for transformer in data["transformers_3w"]:
-            self._add_star(transformer.get("value", transformer))
+        self.generators: list[list[Cell]] = []
+        corrections = Corrections(case["impcor"])
+        self._add_branches(Transformers(case.base_power, self._base_kv, corrections))
+        self._add_multi_section_lines()
+        for record in case["generator"]:
+            self._add_generator(record)
+        for record in case["twotermdc"]:
+            self._add_dc_line(two_terminal(record, self._base_kv))
+        for record in case["vscdc"]:
+            self._add_dc_line(voltage_source(record, self._base_kv))
+        if missing := list(map(str, corrections.missing)):
+            warn(f"impedance correction tables are named but absent, so unused: {listing(missing)}")
 
-    def values(self, machines: list[str]) -> dict[str, Scalar | Names | Table]:
-        buses: list[list[Cell]] = [
-            [id, _BUS_TYPES[bus["kind"]], bus["load"], 0, 0, 0, 1, 1, 0, bus["base_kv"]]
-            for id, bus in self.buses.items()
-        ]
+    def values(self) -> dict[str, Value]:
         return {
-            "baseMVA": Scalar(rational(self.data["base_mva"])),
-            "bus": Table(buses),
-            "bus_name": Names([(bus.get("name") or "").strip() for bus in self.buses.values()]),
-            "gen": Table(list(self._generators(machines))),
+            "baseMVA": Scalar(tidied(self._case.base_power)),
+            "bus": Table([bus.row(number) for number, bus in self.buses.items()]),
+            "bus_name": Names([bus.name for bus in self.buses.values()]),
+            "gen": Table(self.generators),
             "branch": Table(self.branches),
         }
 
-    def add_two_terminal_lines(self, lines: list[str]) -> None:
-        for first, line in zip(lines[::3], self.data["hvdc"], strict=True):
-            ends = (line["from"], -rational(line["pf"])), (line["to"], rational(line["pt"]))
-            self._add_dc_line(fields_of(first)[0], ends, line["in_service"])
+    def _add_branches(self, transformers: Transformers) -> None:
+        case = self._case
+        for record in case["acline"]:
+            self._add_two_ended(record, _line(record))
+        for record in case["transformer"]:
+            if not record.whole("kbus", 0):
+                self._add_two_ended(record, transformers.two_windings(record, self._ends(record)))
+        rating_sets = {record.text("name"): record for record in case["ratingset"]}
+        for record in case["sysswd"]:
+            self._add_two_ended(record, _switch(record, rating_sets))
+        for record in case["transformer"]:
+            if record.whole("kbus", 0):
+                ends = self._ends(record, "ibus jbus kbus")
+                self._add_star(record, ends, transformers.star(record, ends))
 
-    def add_vsc_lines(self, lines: list[str]) -> None:
-        """powerio leaves them out. One end sets the power, and losses are not counted."""
-        for first, *converters in (
-            map(fields_of, lines[k : k + 3]) for k in range(0, len(lines), 3)
-        ):
-            name, is_on, *_ = [*first, "1"]
-            rows = sorted((row for row in converters if len(row) > 3), key=lambda row: row[1])
-            if len(rows) != 2 or any(row[0] not in map(str, self.buses) for row in rows):
-                raise InputError(f"VSC line {quote(name)}: expected two converters at known buses")
-            power = rational_at(f"VSC line {quote(name)}: DCSET", rows[1][3])
-            ends = (int(rows[0][0]), -power), (int(rows[1][0]), power)
-            controls = [row[1] for row in rows]  # 0 is off, 1 sets the voltage and 2 the power
-            if (is_live := is_on != "0" and "0" not in controls) and controls != ["1", "2"]:
-                raise InputError(f"VSC line {quote(name)}: expected converters of TYPE 1 and 2")
-            self._add_dc_line(name, ends, is_live)
+    def _ends(self, record: Record, names: str = "ibus jbus") -> tuple[int, ...]:
+        return tuple([record.bus(name, self._base_kv) for name in names.split()])
 
-    def _add_dc_line(self, name: str, ends: tuple[tuple[int, mpq], ...], is_on: bool) -> None:
-        id, buses = self._unique(f"dcline:{name}"), tuple(str(bus) for bus, _ in ends)
-        self.extras.labels.append(Label("dc line", id, (id,), (name,), buses))
-        if not (is_on and all(power for _, power in ends)):
-            return
-        if any(self.buses[bus]["kind"] == "ISOLATED" for bus, _ in ends):
-            warn(f"left out, since a bus of it is isolated: {id} ({decimal(abs(ends[0][1]))} MW)")
-        else:
-            self.extras.dc_lines.append(DcLine(id, tuple((str(bus), mw) for bus, mw in ends)))
+    def _add_two_ended(self, record: Record, branch: Branch) -> None:
+        ends = self._ends(record)
+        self._add_row(record, self._label(record, ends), ends, branch)
 
-    def _generators(self, lines: list[str]) -> Iterator[list[Cell]]:
-        for row, (record, line) in enumerate(zip(self.data["generators"], lines, strict=True), 1):
-            name = f"{record['bus']}-{[*fields_of(line), ''][1] or 1}"
-            self.extras.ids["gen"].append(id := self._unique(f"gen:{name}"))
-            self.extras.labels.append(Label("generator", id, (id,), (name, f"g{row}")))
-            status = int(record["in_service"])
-            yield [record["bus"], record["pg"], 0, 0, 0, 1, 0, status, record["pmax"]]
+    def _add_star(self, record: Record, ends: tuple[int, ...], legs: list[Branch]) -> None:
+        self._last_bus = star = self._last_bus + 1
+        voltage = record.number("vmstar", 1) or 1, record.number("anstar", 0)
+        self.buses[star] = Bus(f"star of {'-'.join(map(str, ends))}", voltage=voltage)
+        id = self._label(record, ends)
+        for k, (bus, leg) in enumerate(zip(ends, legs, strict=True), 1):
+            self._add_row(record, f"{id}:{k}", (bus, star), leg)
 
-    def _add_branch(self, id: str, ends: tuple[int, int], values: Record, is_on: bool) -> None:
-        ratings = [values[title] for title in ("rate_a", "rate_b", "rate_c")]
-        ratio = [values.get("tap", 0), values.get("shift", 0)]
-        self.branches.append([*ends, values["r"], values["x"], 0, *ratings, *ratio, int(is_on)])
+    def _add_row(self, record: Record, id: str, ends: tuple[int, ...], branch: Branch) -> None:
+        r, x, ratings, is_on, ratio, shift, charging, shunts = branch
+        if is_on and ratings[0] < 0:
+            raise record.error(f"branch {id} has the negative rating {decimal(ratings[0])}")
+        self.branches.append([*ends, r, x, charging, *ratings, ratio, shift, int(is_on)])
         self.extras.ids["branch"].append(id)
+        if any(shunts):
+            self.extras.end_shunts[id] = shunts
 
-    def _label(self, ends: tuple[int, ...], record: Record) -> str:
-        own, buses = record["extras"], tuple(map(str, ends))
-        circuit = str(own.get("id") or own.get("psse_ckt") or 1).strip()
+    def _label(self, record: Record, ends: tuple[int, ...]) -> str:
+        buses, circuit = tuple(map(str, ends)), record.text("ckt", "1")
         id = self._unique("-".join((*buses, circuit)))
-        name = (record.get("name") or own.get("psse_name") or "").strip()
         parts = (id,) if len(ends) == 2 else tuple(f"{id}:{k}" for k in (1, 2, 3))
-        self.extras.labels.append(Label("link", id, parts, (name,), buses, circuit))
-        if any("impedance_correction" in key for key in own):
-            self.corrected.append(id)
+        self.extras.labels.append(Label("link", id, parts, (record.text("name"),), buses, circuit))
         return id
 
     def _unique(self, id: str) -> str:
         self._uses[id] += 1
         return id if self._uses[id] == 1 else f"{id}/{self._uses[id]}"
 
-    def _add_star(self, transformer: Record) -> None:
-        """Three branches to a star point, whose impedances add up to the three measured ones."""
-        windings, pairs = transformer["windings"], transformer["z"]  # 1-2, 2-3 and 3-1
-        states = transformer["extras"].get("winding_in_service", [True] * 3)
-        legs = [
-            winding
-            | {t: rational(pairs[k][t] + pairs[k - 1][t] - pairs[k - 2][t]) / 2 for t in "rx"}
-            for k, winding in enumerate(windings)
-        ]
-        # Only differences of shifts count, and a winding without reactance cannot keep its own.
-        common = next((leg["shift"] for leg in legs if not leg["x"]), 0)
-        star, ends = max(self.buses) + 1, tuple(winding["bus"] for winding in windings)
-        name = f"star of {'-'.join(map(str, ends))}"
-        self.buses[star] = {"kind": "PQ", "load": 0, "base_kv": 0, "name": name}
-        id = self._label(ends, transformer)
-        for k, (leg, is_on) in enumerate(zip(legs, states, strict=True), 1):
-            values = leg | {"shift": leg["shift"] - common}
-            is_live = is_on and transformer["in_service"]
-            self._add_branch(f"{id}:{k}", (leg["bus"], star), values, is_live)
+    def _add_multi_section_lines(self) -> None:
+        """Such a line is a name for the branches along a path of dummy buses."""
+        between: dict[frozenset[str], list[str]] = {}
+        for label in self.extras.labels if self._case["msline"] else ():
+            between.setdefault(frozenset(label.ends), []).append(label.id)
+        for record in self._case["msline"]:
+            dummies = (f"dum{k}" for k in range(1, 10) if record.whole(f"dum{k}", 0))
+            path = [str(abs(record.whole(name))) for name in ("ibus", *dummies, "jbus")]
+            sections = [between.get(frozenset(pair), []) for pair in pairwise(path)]
+            ends, circuit = (path[0], path[-1]), record.text("mslid", "&1")
+            id, parts = (
+                self._unique("-".join((*ends, circuit))),
+                [k for own in sections for k in own],
+            )
+            obstacle = "" if all(sections) else "the case lacks one of its sections"
+            self.extras.labels.append(
+                Label("link", id, tuple(parts), (), ends, circuit, obstacle=obstacle)
+            )
+
+    def _add_generator(self, record: Record) -> None:
+        bus = record.bus("ibus", self._base_kv)
+        name = f"{bus}-{record.text('machid', '1')}"
+        self.extras.ids["gen"].append(id := self._unique(f"gen:{name}"))
+        first, last = (
+            [tidied(record.number(*field)) for field in own.items()] for own in (_MACHINE, _LIMITS)
+        )
+        self.generators.append([bus, *first, ONE if record.is_on() else ZERO, *last])
+        self.extras.labels.append(Label("generator", id, (id,), (name, f"g{len(self.generators)}")))
+
+    def _add_dc_line(self, transfer: Transfer) -> None:
+        name, ends, reactive = transfer
+        id, buses = self._unique(f"dcline:{name}"), tuple(str(bus) for bus, _ in ends)
+        self.extras.labels.append(Label("dc line", id, (id,), (name,), buses))
+        if not all(power for _, power in ends):
+            return
+        if any(self.buses[bus].kind == ISOLATED for bus, _ in ends):
+            warn(f"left out, since a bus of it is isolated: {id} ({decimal(abs(ends[0][1]))} MW)")
+        else:
+            self.extras.dc_lines.append(DcLine(id, tuple((str(bus), mw) for bus, mw in ends)))
+            sides = zip(buses, reactive, strict=True)
+            self.extras.converters += [Converter(id, bus, *own) for bus, own in sides]
+
+
+def _line(record: Record) -> Branch:
+    number = record.number
+    return Branch(
+        tidied(number("rpu", 0)),
+        tidied(number("xpu")),
+        ratings_in(record),
+        record.is_on(),
+        charging=tidied(number("bpu", 0)),
+        shunts=(
+            complex(number("gi", 0), number("bi", 0)),
+            complex(number("gj", 0), number("bj", 0)),
+        ),
+    )
+
+
+def _switch(record: Record, rating_sets: dict[str, Record]) -> Branch:
+    """From version 36 on, its ratings are those of a named set."""
+    if (name := record.text("rsetnam")) and name not in rating_sets:
+        warn(f"{record.place}: there is no rating set {quote(name)}, so this switch is unlimited")
+    ratings = ratings_in(rating_sets.get(name, record))
+    return Branch(ZERO, tidied(record.number("xpu", 0)), ratings, record.is_on())

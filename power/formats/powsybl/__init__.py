@@ -1,0 +1,1 @@
+"""Networks through PowSyBl: one in memory, or a file of CGMES, IIDM or UCTE."""
