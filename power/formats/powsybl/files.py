@@ -149,8 +149,8 @@ def _root_of(data: bytes) -> str:
 
 def _check_cgmes(network: Any, profiles: list[bytes]) -> None:
     """PowSyBl reads a model that lacks a profile, and quietly drops what it cannot place."""
-    has_powers = network.get_loads()["p0"].any() or network.get_generators()["target_p"].any()
-    if not has_powers and not any(b"SteadyStateHypothesis" in data for data in profiles):
+    has_hypothesis = any(b"SteadyStateHypothesis" in data for data in profiles)
+    if not has_hypothesis and not network.get_loads()["p0"].any():
         raise InputError("the CGMES model lacks its SSH profile, which has the loads and outputs")
     known = {*network.get_identifiables().index, *network.get_aliases()["alias"]}
     listed = (

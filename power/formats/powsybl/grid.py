@@ -109,9 +109,8 @@ class _Grid:
             # What discharges is a generator without reserve, as its energy may run out.
             power = tidied(row.number("target_p")) if row.bus() else ZERO
             if power > 0:
-                bus = self.buses[row.bus()]
-                bus.fixed += power
-                bus.generators.append(
+                self.buses[row.bus()].fixed += power
+                self.buses[row.bus()].generators.append(
                     Generator(row.id, row.bus(), power, name=row["name"], is_fixed=True)
                 )
             else:

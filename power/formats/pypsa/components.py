@@ -13,7 +13,7 @@ from geom.numbers.text import decimal
 from power.errors import listing
 from power.formats.foreign import Bus
 
-_TABLES = {
+TABLES = {
     "line": "lines",
     "transformer": "transformers",
     "generator": "generators",
@@ -61,7 +61,7 @@ class Component:
 def components_at(source: Any, position: int) -> dict[str, list[Component]]:
     """By kind, all that the network lists, at the snapshot with this position."""
     prepared = _in_per_unit(source)
-    return {kind: list(_elements(source, prepared, kind, position)) for kind in _TABLES}
+    return {kind: list(_elements(source, prepared, kind, position)) for kind in TABLES}
 
 
 def _in_per_unit(source: Any) -> dict[str, Any]:
@@ -74,11 +74,11 @@ def _in_per_unit(source: Any) -> dict[str, Any]:
 
 
 def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iterator[Component]:
-    if (table := source.components.get(_TABLES[kind])) is None:
+    if (table := source.components.get(TABLES[kind])) is None:
         return iter(())
     if len(twice := table.static.index[table.static.index.duplicated()]):
         raise InputError(f"duplicate id: {kind}:{twice[0]} appears more than once")
-    records = prepared.get(_TABLES[kind], table.static).to_dict("index")
+    records = prepared.get(TABLES[kind], table.static).to_dict("index")
     for title, series in table.dynamic.items():
         for name, value in series.iloc[at].items() if len(series.columns) else ():
             if name in records:

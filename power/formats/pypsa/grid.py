@@ -33,6 +33,7 @@ from power.formats.foreign import (
 from power.formats.pypsa.components import Component, components_at, real_plants, running_in
 from power.formats.study import Options, Study
 from power.network import Network
+from power.source import Snapshot
 
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
 _KINDS: dict[str, Kind] = {"line": "link", "transformer": "link", "generator": "generator"}
@@ -68,7 +69,7 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
     elements["generator"], stand_ins = real_plants(elements["generator"], buses)
     links, jumpers = _links(elements["line"], elements["transformer"], carriers, study)
     _add_injections(elements, buses)
-    dc_lines = list(_dc_lines([*elements["link"], *elements["process"]], buses))
+    dc_lines = list(dc_lines_of([*elements["link"], *elements["process"]], buses))
     hold(dc_lines, buses)
     _warn_of_unused_solution(elements["generator"])
     _choose_slacks(elements["generator"], buses, links)
@@ -88,6 +89,7 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
         generators=generators,
         dc_lines=transfers(dc_lines, buses),
         labels=tuple(labels),
+        source=Snapshot(position),
     )
     return with_buses_joined(network, jumpers)
 
@@ -208,7 +210,7 @@ def _add_storage(
             yield Label("generator", id, (id,) * (power > 0), (element.name,), obstacle=obstacle)
 
 
-def _dc_lines(elements: list[Component], buses: dict[str, Bus]) -> Iterator[DcLine]:
+def dc_lines_of(elements: list[Component], buses: dict[str, Bus]) -> Iterator[DcLine]:
     for element in elements:
         if power := element.number("p_set", ZERO):
             injections = (
