@@ -63,6 +63,20 @@ class Forest:
                 cuts.append([*(k for bit, k in enumerate(opened) if parts >> bit & 1), link])
         return opened, cuts
 
+    def signatures(self) -> list[int]:
+        """Those of all links at once, with one bit for each cycle. A bridge has 0."""
+        branches, signatures = self._branches, [0] * len(self._branches.live)
+        closing = (k for k in np.flatnonzero(branches.live).tolist() if k not in self._child)
+        leaving = [0] * len(self.incident)  # the cycles that leave each node's subtree
+        for bit, link in enumerate(closing):
+            signatures[link] = 1 << bit
+            leaving[branches.source[link]] ^= 1 << bit
+            leaving[branches.target[link]] ^= 1 << bit
+        for link, parent, child in reversed(self._tree):
+            signatures[link] = leaving[child]
+            leaving[parent] ^= leaving[child]
+        return signatures
+
     def side(self, cut: Iterable[int]) -> Mask:
         """The nodes that a cut parts from their root."""
         beyond, (first, count) = np.zeros(len(self.incident), np.bool_), self._subtrees

@@ -138,6 +138,10 @@ class Lodf:
         radius += self._rounding * np.maximum(np.abs(high), np.abs(low))
         return high + middle + radius, low + middle - radius
 
+    def largest_pairs(self, moved: float) -> Floats:
+        """At least |z|, for each opened link."""
+        return self._pair_sizes(self._largest(moved))
+
     def slips(self, links: list[int], holds: Floats, moved: float) -> Slips | None:
         """How large a pair each link can need, if any are lost and the others stay within `holds`.
 
