@@ -138,17 +138,13 @@ class AcGrid:
         """Which units run, and all units with their outputs. None is moved back into its range."""
         lines = {"", *(line.id for line in settings.dc_lines)}
         runs = [u.id in (lines if u.is_auxiliary else settings.outputs) for u in self.case.units]
-        active, units = self._outputs(settings), self._units
+        outputs = [0 if u.is_auxiliary else settings.outputs.get(u.id, 0) for u in self.case.units]
+        active, units = np.array(outputs, float) / self.case.base_power, self._units
         return np.array(runs, bool), units._replace(
             power=units.power + active,
-            is_moved=abs(active - self._outputs(self._before)) > NEGLIGIBLE,
             lowest=np.minimum(units.lowest, active),
             highest=np.maximum(units.highest, active),
         )
-
-    def _outputs(self, settings: Settings) -> Reals:
-        outputs = [0 if u.is_auxiliary else settings.outputs.get(u.id, 0) for u in self.case.units]
-        return np.array(outputs, float) / self.case.base_power
 
     def _injections(self, settings: Settings) -> tuple[Phasors, Phasors]:
         """For each bus, what its loads and DC lines inject, and its admittance to ground."""
@@ -225,7 +221,6 @@ class AcGrid:
             np.array([unit.setpoint or nan for unit in units]),
             np.array([unit.regulates for unit in units], bool),
             np.array([unit.id in free for unit in units], bool),
-            np.zeros(len(units), bool),
         )
 
 

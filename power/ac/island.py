@@ -33,7 +33,6 @@ class Units(NamedTuple):
     setpoint: Reals  # NaN for one that cannot hold a voltage
     regulates: Mask
     can_balance: Mask
-    is_moved: Mask  # by the plan
 
     def where(self, chosen: Mask | Positions) -> Units:
         return self._make(column[chosen] for column in self)
@@ -161,14 +160,12 @@ class _Regulation:
 def _with_losses(units: Units, losses: float, slack: int, goes_first: Mask | None) -> Reals:
     """Units share in proportion to their output, and then equally, as far as their range allows.
 
-    Those that the plan has moved keep their setpoints for as long as others have room. The slack
-    takes whatever is left, even beyond its range.
+    The slack takes whatever is left, even beyond its range.
     """
     active, limit = units.power.real.copy(), units.highest if losses > 0 else units.lowest
-    outputs = np.maximum(active, 0)
     firsts = () if goes_first is None else np.flatnonzero(goes_first)
     alone = (np.arange(len(active)) == unit for unit in firsts)
-    for weights in (*alone, outputs * ~units.is_moved, outputs, np.ones(len(active))):
+    for weights in (*alone, np.maximum(active, 0), np.ones(len(active))):
         free = units.can_balance & (weights > 0) & (active != limit)
         while losses and free.any():
             step = np.where(free, losses * weights / weights[free].sum(), 0)

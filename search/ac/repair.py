@@ -6,6 +6,7 @@ best plan that holds in AC.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from math import ceil
 
 from gmpy2 import mpq
 
@@ -21,6 +22,7 @@ from search.solution import Solution
 
 Solve = Callable[[Network, Options], Solution]
 
+_FINEST_EXCESS = 0.5  # percent of a rating
 _WORTH_A_ROUND = mpq(1, 10**6)  # of the demand; a repair that costs less is not refined
 
 
@@ -103,8 +105,8 @@ def _counts_on_false_trips(solution: Solution, true: Network) -> bool:
 
 
 def _rank(solution: Solution, checker: Checker) -> tuple[bool, float, float, mpq]:
-    """The best is the least. The excess is rounded, so that no load is shed for an unseen gain."""
+    """The best is the least. Of two plans that are about as far over, the cheaper is better."""
     result = _result(solution)
     over = sum(loading - checker.limit(id) for id, loading in result.overloads.items())
-    excess = round(over, 1), round(result.shortfall, 2)
+    excess = ceil(over / _FINEST_EXCESS), round(result.shortfall, 2)
     return result.status != "holds", *excess, -(solution.value or ZERO)
