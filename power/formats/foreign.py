@@ -68,6 +68,12 @@ def transfers(lines: Iterable[DcLine], nodes: Collection[str]) -> tuple[DcLine, 
     return tuple(line for line in kept if line.drawn and line.delivered)
 
 
+def warn_of_bundles(circuits: Mapping[str, float]) -> None:
+    """`circuits` says how many each link stands for."""
+    if bundles := [f"{id} ({count:g} circuits)" for id, count in circuits.items() if count > 1]:
+        warn(f"parallel circuits in one row are one link, and go out together: {listing(bundles)}")
+
+
 def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
     return replace(network, **joined(network._parts, jumpers)) if jumpers else network
 

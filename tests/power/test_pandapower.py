@@ -6,7 +6,9 @@ from itertools import pairwise
 from random import Random
 
 import pandapower as pp
+import pandas
 import pytest
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 from pandapower.io_utils import to_dict_of_dfs
 
 import power
@@ -178,17 +180,37 @@ def test_errors_use_the_nets_names(table, title, value, words):
         power.from_pandapower(net)
 
 
-def test_files(tmp_path):
-    net = with_every_element(3)
-    pp.to_json(net, tmp_path / "net.json")
-    expected = power.load(tmp_path / "net.json")
-    assert_same_flows(expected, net)
+def sheets_of(net):
+    """As `to_excel` writes them."""
     sheets = {}
     for name, frame in to_dict_of_dfs(net, include_empty_tables=False).items():
         cells = frame.reset_index().astype(object)
         rows = cells.where(cells.notna(), None).to_numpy().tolist()
         sheets[name] = [[None, *frame.columns], *rows]
     del sheets["dtypes"][2:]  # long, and of no use to us
+    return sheets
+
+
+def test_a_workbook_with_reactive_capability_curves(tmp_path):
+    net = deepcopy(EMPTY)
+    a, b = pp.create_buses(net, 2, 110)
+    add_line(net, a, b)
+    pp.create_ext_grid(net, a)
+    pp.create_load(net, b, 30)
+    pp.create_gen(net, b, 12, id_q_capability_characteristic=0, curve_style="straightLineYValues")
+    curve = {"id_q_capability_curve": 0, "p_mw": [0, 20.5], "q_min_mvar": -5, "q_max_mvar": [9, 4]}
+    net["q_capability_curve_table"] = pandas.DataFrame(curve)
+    create_q_capability_characteristics_object(net)
+    network = power.load(write_workbook(tmp_path / "net.xlsx", sheets_of(net)))
+    assert power.flows(network) == {"line:0": 18}
+
+
+def test_files(tmp_path):
+    net = with_every_element(3)
+    pp.to_json(net, tmp_path / "net.json")
+    expected = power.load(tmp_path / "net.json")
+    assert_same_flows(expected, net)
+    sheets = sheets_of(net)
     for change in ("capitals", "decimal commas", "empty rows", "title"):
         sheets = {name.upper(): CHANGES[change](rows) for name, rows in sheets.items()}
     assert_same_flows(power.load(write_workbook(tmp_path / "net.xlsx", sheets)), net)

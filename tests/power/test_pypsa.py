@@ -95,6 +95,39 @@ def test_an_optimised_network_over_several_periods():
     assert power.flows(power.from_pypsa(n, snapshot=3)) == {"line:0": 7, "transformer:0": 7}
 
 
+def test_solved_links_and_storage_without_a_p_set_are_named():
+    n = pypsa.Network()
+    n.add("Bus", ["1", "2"])
+    n.add("Line", "pair", bus0="1", bus1="2", x=1, s_nom=60, num_parallel=2)
+    n.add("Generator", "a", bus="1", p_nom=90, p_min_pu=0.2, control="Slack", marginal_cost=9)
+    n.add("Link", "hvdc", bus0="1", bus1="2", p_nom=40, marginal_cost=1)
+    n.add("StorageUnit", "battery", bus="2", p_nom=5, state_of_charge_initial=5)
+    n.add("Store", "tank", bus="2", e_nom=3, e_initial=3)
+    n.add("Load", "town", bus="2", p_set=88)
+    n.optimize(log_to_console=False)
+    named = r"link:hvdc \(20 MW\), storage_unit:battery \(5 MW\), store:tank \(3 MW\) are not"
+    with pytest.warns(InputWarning, match=named):
+        power.from_pypsa(n)
+    n.optimize.fix_optimal_dispatch()
+    with pytest.warns(InputWarning, match=r"go out together: line:pair \(2 circuits\)") as warned:
+        network = power.from_pypsa(n)
+    assert not any("p_set" in str(own.message) for own in warned)
+    assert (power.flows(network), network.generators[0].minimum) == ({"pair": 60}, 18)
+
+
+def test_columns_of_the_users_own(tmp_path):
+    tables = {
+        "buses": "name,v_nom,rating_agency\n1,110,AA\n2,110,B",
+        "lines": "name,bus0,bus1,x,effective_from,business\nL,1,2,1,May,north",
+        "links": "name,bus0,bus1,p_set,efficiency,efficiency_source,rated_by\nD,1,2,4,0.5,guess,us",
+        "generators": "name,bus,control,rate2\nG,1,Slack,high",
+        "loads": "name,bus,p_set,rate_class\ntown,2,10,homes",
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    assert power.flows(power.load(tmp_path)) == {"L": 8}
+
+
 def typed(cell):
     """As a spreadsheet would hold it."""
     try:

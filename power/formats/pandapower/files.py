@@ -34,6 +34,10 @@ _OTHER_DATA = re.compile(
 )
 _DROPPED_BY_PANDAS = re.compile(r"[\0\ud800-\udfff]")
 _PROGRAMS = ("controller", "output_writer", "protection")  # which a DC flow does not run
+# The last of these holds objects, which pandapower makes from the table of reactive curves.
+_SKIPPED = ("dtypes", "user_pf_options", "q_capability_characteristic")
+_STEPS = {"id_characteristic": "i", "step": "i"}  # of a tap changer's or a shunt's table
+_CURVE = {"id_q_capability_curve": "i", "p_mw": "f", "q_min_mvar": "f", "q_max_mvar": "f"}
 _OBJECTS = ("geo", "object", "recycle", "q_max_characteristic", "q_min_characteristic")
 _PARAMETERS = {"version", "format_version", "name", "f_hz", "sn_mva"}
 _WORDS = ("et", "tap_side", "tap2_side", "control_mode_ac", "control_mode_dc")
@@ -63,15 +67,17 @@ def net_from_workbook(sheets: dict[str, list[Cells]]) -> Any:
             name = title.strip().casefold()
             if name.startswith("res_") or name.endswith(("_std_types", "_geodata")):
                 continue
-            if name in ("dtypes", "user_pf_options", *_PROGRAMS) or not any(map(any, rows)):
+            if name in (*_SKIPPED, *_PROGRAMS) or not any(map(any, rows)):
                 continue
             if name == "parameters":
                 tables[name] = _table(title, rows, dict.fromkeys(_PARAMETERS, ""))
             elif isinstance(empty.get(name), pandas.DataFrame):
                 kinds = {column: kind.kind for column, kind in empty[name].dtypes.items()}
                 tables[name] = _table(title, rows, kinds)
-            elif name.endswith("_table"):  # tap and step characteristics
-                tables[name] = _table(title, rows, {"id_characteristic": "i", "step": "i"})
+            elif name == "q_capability_curve_table":
+                tables[name] = _table(title, rows, _CURVE)
+            elif name.endswith("_table") and find_table_of(rows, _STEPS):
+                tables[name] = _table(title, rows, _STEPS)
             else:
                 unread.append(quote(title))
         marks = {

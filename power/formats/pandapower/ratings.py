@@ -10,6 +10,7 @@ from geom.errors import InputError, warn
 from geom.numbers.rational import rational
 from power.elements import Link, Ratings
 from power.errors import listing
+from power.formats.foreign import warn_of_bundles
 from power.formats.study import Study
 
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
@@ -96,12 +97,10 @@ def capacities(net: Any, converted: dict[str, float]) -> dict[str, mpq | None]:
         warn(f"switches without impedance are no links, so their ratings are lost: {listing(lost)}")
     if taken := [id for id in limits if id.startswith("impedance:")]:
         warn(f"sn_mva is taken as the limit, as in pandapower's OPF, for {listing(taken)}")
-    bundles = [
-        f"{id} ({row.parallel:g} circuits)"
+    circuits = {
+        f"{kind}:{row.Index}": row.parallel
         for kind in ("line", "trafo")
         for row in net[kind].itertuples()
-        if row.parallel > 1 and (id := f"{kind}:{row.Index}") in limits
-    ]
-    if bundles:
-        warn(f"parallel circuits in one row are one link, and go out together: {listing(bundles)}")
+    }
+    warn_of_bundles({id: count for id, count in circuits.items() if id in limits})
     return {id: rational(mw) if mw and isfinite(mw) else None for id, mw in limits.items()}

@@ -34,6 +34,7 @@ _WEIGHTINGS = dict.fromkeys(("objective", "stores", "generators", "years", "weig
 _KINDS = {"boolean": "b", "string": "O", "geometry": "O"}
 _SPELLINGS = {word.casefold(): word for word in ("Slack", "PV", "PQ", "AC", "DC")}
 _MARK, _PORT = "id=", re.compile(r"bus\d*")
+_RATE = re.compile(r"(efficiency|rate)\d+")
 
 
 def network_from_netcdf(path: Path) -> Any:
@@ -189,10 +190,8 @@ def _static(source: Source, kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
     if odd := [quote(t) for t in header if t not in kinds and re.search(r"_[kmg](w|va)_?$", t)]:
         warn(f"PyPSA makes no use of these columns of power: {listing(odd)}")
     # The ports of a link may be any in number.
-    ports = {
-        t: "O" if t.startswith("bus") else "f" for t in header if t[:3] in ("bus", "eff", "rat")
-    }
-    return sheet._replace(header=header), [kinds.get(t) or ports.get(t, "O") for t in header]
+    rates = {t: "f" for t in header if "bus1" in kinds and _RATE.fullmatch(t)}
+    return sheet._replace(header=header), [kinds.get(t) or rates.get(t, "O") for t in header]
 
 
 def _series(source: Source) -> tuple[Sheet, list[str]]:

@@ -11,6 +11,7 @@ from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
 from power.dc.graph import find_islands
 from power.elements import (
+    NOISE,
     DcLine,
     Generator,
     Kind,
@@ -28,6 +29,7 @@ from power.formats.foreign import (
     calling,
     hold,
     transfers,
+    warn_of_bundles,
     with_buses_joined,
 )
 from power.formats.pypsa.components import Component, components_at, real_plants, running_in
@@ -38,6 +40,7 @@ from power.source import Snapshot
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
 _KINDS: dict[str, Kind] = {"line": "link", "transformer": "link", "generator": "generator"}
 _KINDS |= {"link": "dc line", "process": "dc line"}
+_SOLVED = {"link": "p0", "process": "p", "storage_unit": "p", "store": "p"}  # their dispatch
 
 
 def from_pypsa(network: Any, *, snapshot: object = None, **options: Unpack[Options]) -> Network:
@@ -71,7 +74,9 @@ def network_from_pypsa(source: Any, snapshot: object, study: Study) -> Network:
     _add_injections(elements, buses)
     dc_lines = list(dc_lines_of([*elements["link"], *elements["process"]], buses))
     hold(dc_lines, buses)
-    _warn_of_unused_solution(elements["generator"])
+    _warn_of_unused_solution(elements)
+    branches = *elements["line"], *elements["transformer"]
+    warn_of_bundles({own.id: float(own.number("num_parallel", ONE)) for own in branches})
     _choose_slacks(elements["generator"], buses, links)
     _leave_out_other_carriers(buses, carriers, links)
     stores = list(_add_storage(listed, elements, buses))
@@ -183,7 +188,8 @@ def _add_injections(elements: dict[str, list[Component]], buses: dict[str, Bus])
         is_known = size or (generator.is_optimised and output <= 0)
         share = sign * generator.number("p_max_pu", ONE)
         limit = max(size * share, ZERO) if is_known and size is not None else None
-        own = Generator(generator.name, generator.bus("bus", buses), output, limit)
+        least = sign * generator.number("p_min_pu", ZERO) * (size or ZERO) if sign > 0 else ZERO
+        own = Generator(generator.name, generator.bus("bus", buses), output, limit, minimum=least)
         buses[own.bus].add_generator(own, own.dispatch_share)
     for kind in ("load", "storage_unit", "store", "shunt_impedance"):
         for element in elements[kind]:
@@ -221,13 +227,27 @@ def dc_lines_of(elements: list[Component], buses: dict[str, Bus]) -> Iterator[Dc
             yield DcLine(element.id, tuple(injections))
 
 
-def _warn_of_unused_solution(generators: list[Component]) -> None:
+def _warn_of_unused_solution(elements: dict[str, list[Component]]) -> None:
+    """An optimisation leaves its dispatch in `p` or `p0`, and only `p_set` is an input."""
     unset = [
-        g for g in generators if g.values["control"] != "Slack" and not g.number("p_set", ZERO)
+        g
+        for g in elements["generator"]
+        if g.values["control"] != "Slack" and not g.number("p_set", ZERO)
     ]
+    unused = []
     if solved := total(generator.number("p", ZERO) for generator in unset):
+        unused.append(f"{decimal(solved)} MW of solved generation have no p_set")
+    others = []
+    for kind, title in _SOLVED.items():
+        for element in elements[kind]:
+            solved, given = element.number(title, ZERO), element.number("p_set", ZERO)
+            if solved and abs(solved - given) > NOISE * max(abs(solved), ONE):
+                others.append(f"{element.id} ({decimal(solved)} MW)")
+    if others:
+        unused.append(f"the solved powers of {listing(others)} are not in their p_set")
+    if unused:
         warn(
-            f"{decimal(solved)} MW of solved generation have no p_set, so they are not used; "
+            f"{', and '.join(unused)}, so they are not used; "
             "PyPSA's n.optimize.fix_optimal_dispatch() would set them"
         )
 
