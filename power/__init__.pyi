@@ -1,14 +1,11 @@
 # The public interface. At run time, each name is imported on first use.
 
 from .cases import list_cases as list_cases
-from .dc.cascade import (
-    Cascade as Cascade,
-    Stage as Stage,
-    carry_out as carry_out,
-    simulate as simulate,
-)
+from .dc.actions import Action as Action
+from .dc.cascade import Cascade as Cascade, Stage as Stage
 from .dc.flow import flows as flows
 from .dc.laplacian import Laplacian as Laplacian
+from .dc.simulation import carry_out as carry_out, simulate as simulate
 from .elements import Generator as Generator
 from .errors import (
     ControlError as ControlError,

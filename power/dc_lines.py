@@ -1,4 +1,4 @@
-"""Keep the two ends of a DC line together, though the model knows them only as injections."""
+"""What an outage does to DC lines before anyone acts: it stops or limits those that it starves."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -22,7 +22,12 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
     shares = _shares(parts, stopped)
     if all(share == 1 for share in shares.values()):
         return None
-    changes = _changes(parts["dc_lines"], shares)
+    return with_lines(parts, [k.at_share(shares[k.id]) for k in parts["dc_lines"] if shares[k.id]])
+
+
+def with_lines(parts: Parts, lines: Sequence[DcLine]) -> Parts:
+    """With these DC lines in place of its own. Each node keeps its own injection."""
+    changes = _changes(parts["dc_lines"], lines)
 
     def moved(node: Node) -> Node:
         p = node.p + changes[node.id]
@@ -30,13 +35,13 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
         return replace(node, p=p, reserve=node.reserve if p >= 0 else ZERO, floor=floor)
 
     nodes = tuple(moved(node) if node.id in changes else node for node in parts["nodes"])
-    return _scaled(parts, shares) | {"nodes": nodes}
+    return _rescheduled(parts, lines) | {"nodes": nodes}
 
 
 def without_unfed(parts: Parts) -> Parts:
     """Before the dispatch: without the lines that the file itself has cut off from all supply."""
     island, lines = groups_of((n.id for n in parts["nodes"]), parts["links"]), parts["dc_lines"]
-    off = _changes(lines, {line.id: ZERO for line in lines})
+    off = _changes(lines, ())
     sources = {
         island[entry.node]
         for entry in parts["schedule"]
@@ -45,36 +50,32 @@ def without_unfed(parts: Parts) -> Parts:
     fed = _reached(lines, island, sources, -1)
     if dead := [f"{line.id} ({decimal(line.delivered)} MW)" for line in lines if line not in fed]:
         warn(f"stopped, since no supply reaches their sending ends: {listing(dead)}")
-    return _scaled(parts, {line.id: ONE if line in fed else ZERO for line in lines})
+    return _rescheduled(parts, [line for line in lines if line in fed])
 
 
-def _changes(lines: Sequence[DcLine], shares: Mapping[str, mpq]) -> dict[str, mpq]:
+def _changes(before: Sequence[DcLine], after: Sequence[DcLine]) -> dict[str, mpq]:
     changes: dict[str, mpq] = defaultdict(mpq)
-    for line in lines:
-        for node, power in line.injections:
-            changes[node] += (shares[line.id] - 1) * power
+    for way, lines in ((-1, before), (1, after)):
+        for node, power in (end for line in lines for end in line.injections):
+            changes[node] += way * power
     return changes
 
 
-def _scaled(parts: Parts, shares: Mapping[str, mpq]) -> Parts:
-    changes = _changes(parts["dc_lines"], shares)
+def _rescheduled(parts: Parts, lines: Sequence[DcLine]) -> Parts:
+    changes = _changes(parts["dc_lines"], lines)
     return parts | {
         "schedule": tuple(
             replace(e, fixed=e.fixed + changes[e.node]) if e.node in changes else e
             for e in parts["schedule"]
         ),
-        "dc_lines": tuple(
-            DcLine(line.id, tuple((node, share * power) for node, power in line.injections))
-            for line in parts["dc_lines"]
-            if (share := shares[line.id])
-        ),
+        "dc_lines": tuple(lines),
     }
 
 
 def _shares(parts: Parts, stopped: Collection[str]) -> dict[str, mpq]:
     island = groups_of((node.id for node in parts["nodes"]), parts["links"])
     shares = {line.id: ZERO for line in parts["dc_lines"]}
-    off = _changes(parts["dc_lines"], shares)
+    off = _changes(parts["dc_lines"], ())
     supply, loads = defaultdict[str, mpq](mpq), set()
     for node in parts["nodes"]:
         if (own := node.p + off.get(node.id, ZERO)) < 0:
@@ -118,33 +119,3 @@ def _reached(
         found, lines = found + new, [line for line in lines if line not in new]
         reached = reached.union(*(_ends(line, island, -side) for line in new))
     return found
-
-
-def unfed(
-    lines: Sequence[DcLine], before: Mapping[str, mpq], after: Mapping[str, mpq]
-) -> dict[str, dict[str, mpq]]:
-    """By line and receiving node, what is delivered beyond the share that is still being sent."""
-    found = {}
-    for line, now in zip(lines, carried(lines, before, after), strict=True):
-        due = line.delivered * now.drawn / line.drawn if line.drawn else ZERO
-        if now.delivered > due:
-            share = 1 - due / now.delivered
-            found[line.id] = {node: share * power for node, power in now.injections if power > 0}
-    return found
-
-
-def carried(
-    lines: Sequence[DcLine], before: Mapping[str, mpq], after: Mapping[str, mpq]
-) -> list[DcLine]:
-    """The lines once their nodes have moved. A node that is cut cuts its lines first."""
-    stakes: dict[str, mpq] = defaultdict(mpq)
-    for node, power in (pair for line in lines for pair in line.injections):
-        if power * before[node] > 0:
-            stakes[node] += power
-
-    def left(node: str, power: mpq) -> mpq:
-        if power * before[node] <= 0:
-            return power
-        return power * min(max(1 - (before[node] - after[node]) / stakes[node], ZERO), ONE)
-
-    return [DcLine(k.id, tuple((v, left(v, mw)) for v, mw in k.injections)) for k in lines]

@@ -14,7 +14,7 @@ PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
 NOISE = mpq(1, 10**6)  # an imbalance below this share is taken for a source's rounding, and said so
 ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
 OWN_RESERVE = "The file brings a reserve"  # and one about that, which is not saved again
-UNFED = "The plan that left this network relies on"  # and one about power from a DC line
+UNFED = "The plan that left this network relies on"  # and one in older files, about a DC line
 
 
 @dataclass(frozen=True, init=False)
@@ -177,7 +177,10 @@ class Generator:
 
 @dataclass(frozen=True)
 class DcLine:
-    """A DC line or converter group, held as injections. They are negative where it draws."""
+    """A DC line or converter group. It runs at one share of its injections, at all its ends.
+
+    They are negative where it draws, and each node's `p` includes them.
+    """
 
     id: str
     injections: tuple[tuple[str, mpq], ...]  # each with its node
@@ -189,6 +192,14 @@ class DcLine:
     @property
     def delivered(self) -> mpq:
         return total(max(power, ZERO) for _, power in self.injections)
+
+    @property
+    def power(self) -> mpq:
+        """What its setpoint is given in: the power that it draws, or else what it delivers."""
+        return self.drawn or self.delivered
+
+    def at_share(self, share: mpq) -> "DcLine":
+        return DcLine(self.id, tuple((node, share * power) for node, power in self.injections))
 
 
 Kind = Literal["link", "bus", "generator", "dc line"]

@@ -39,6 +39,9 @@ __all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
 # What an outage of links leaves as it is.
 _SHARED = (
     "node_index",
+    "own_injections",
+    "terminals",
+    "demand",
     "reserves",
     "floors",
     "intakes",
@@ -65,7 +68,7 @@ class Network:
     unit: str = field(default="", compare=False)  # of power: "MW", or "" if the source has none
     outage: tuple[Link, ...] = field(default=(), compare=False)  # what `without` has removed
     generators: tuple[Generator, ...] = field(default=(), compare=False)
-    dc_lines: tuple[DcLine, ...] = field(default=(), compare=False)
+    dc_lines: tuple[DcLine, ...] = ()
     labels: tuple[Label, ...] = field(default=(), compare=False)
     # Whether generators and labels are saved even where an older format gives the same results.
     keeps_details: bool = field(default=False, compare=False)
@@ -100,13 +103,11 @@ class Network:
         for line in self.dc_lines:
             if strange := [id for id, _ in line.injections if id not in known]:
                 raise InputError(f"DC line {quote(line.id)}: unknown node {quote(strange[0])}")
-        for id in {id for line in self.dc_lines for id, _ in line.injections}:
-            self._check_own_floor(self.nodes[known[id]])
+        for v in {v for ends in self.dc_ends for v in ends}:
+            self._check_own_floor(self.nodes[v], self.own_injections[v])
 
-    def _check_own_floor(self, node: Node) -> None:
+    def _check_own_floor(self, node: Node, own: mpq) -> None:
         """A floor holds for what a node gives by itself, beside the DC lines that end there."""
-        ends = (end for line in self.dc_lines for end in line.injections)
-        own = node.p - total(power for id, power in ends if id == node.id)
         if node.floor and node.floor > own:
             raise InputError(
                 f"node {quote(node.id)}: the floor, {node.floor}, is above its output without "
@@ -126,9 +127,19 @@ class Network:
     def _parts(self) -> Parts:
         return cast(Parts, {name: getattr(self, name) for name in Parts.__annotations__})
 
-    @property
+    @cached_property
     def terminals(self) -> tuple[Node, ...]:
-        return tuple(node for node in self.nodes if node.is_terminal)
+        """The nodes whose injection a plan can change, among them the ends of DC lines."""
+        ends = {v for own in self.dc_ends for v in own}
+        return tuple(node for v, node in enumerate(self.nodes) if node.is_terminal or v in ends)
+
+    @cached_property
+    def own_injections(self) -> tuple[mpq, ...]:
+        """By position, each node's `p` less what DC lines put there: what is shed or raised."""
+        own = [node.p for node in self.nodes]
+        for v, power in (end for ends in self.dc_ends for end in ends.items()):
+            own[v] -= power
+        return tuple(own)
 
     @cached_property
     def reserves(self) -> Mapping[int, mpq]:
@@ -142,11 +153,11 @@ class Network:
 
     @cached_property
     def demand(self) -> mpq:
-        return -total(node.p for node in self.nodes if node.p < 0)
+        return -total(u for u in self.own_injections if u < 0)
 
     @property
     def supply(self) -> mpq:
-        return total(node.p for node in self.nodes if node.p > 0)
+        return total(u for u in self.own_injections if u > 0)
 
     @cached_property
     def whole_demand(self) -> mpq:
@@ -154,10 +165,10 @@ class Network:
         return total(self._gross_loads.values())
 
     def customer_load(self, node: str, injection: mpq | None = None) -> mpq:
-        """How much of a node's negative injection, by default its `p`, goes to customers.
+        """How much of a node's negative injection, by default its own, goes to customers.
 
-        The rest is absorbed by a slack bus that was dispatched below zero, or enters a DC line.
-        That part is taken to be cut first.
+        The rest is absorbed by a slack bus that was dispatched below zero. That part is taken to
+        be cut first.
 
         >>> slack = Schedule("a", demand=mpq(2), supply=ZERO, max_supply=None, reference=True)
         >>> network = Network((Node("a", -5), Node("b", 5)), schedule=(slack,))
@@ -166,18 +177,20 @@ class Network:
         """
         if node not in self.node_index:
             raise InputError(f"unknown node {quote(node)}")
-        drawn = -(self.nodes[self.node_index[node]].p if injection is None else injection)
+        drawn = -(self.own_injections[self.node_index[node]] if injection is None else injection)
         return max(ZERO, min(drawn, self._gross_loads[node]))
 
     @cached_property
     def intakes(self) -> Mapping[int, mpq]:
         """By position, the part of a node's negative injection that goes to no customer."""
-        rests = (-node.p - self._gross_loads[node.id] for node in self.nodes)
+        rests = (
+            -self.own_injections[v] - self._gross_loads[id] for id, v in self.node_index.items()
+        )
         return {v: rest for v, rest in enumerate(rests) if rest > 0}
 
     @cached_property
     def _gross_loads(self) -> dict[str, mpq]:
-        loads = {node.id: max(-node.p, ZERO) for node in self.nodes}
+        loads = {id: max(-self.own_injections[v], ZERO) for id, v in self.node_index.items()}
         for entry in self.schedule:
             output = entry.output_at(self.nodes[self.node_index[entry.node]].p)
             if not entry.has_generator:
@@ -239,7 +252,7 @@ class Network:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A SHA-256 of all that decides a result. The order of nodes and links does not count."""
+        """A SHA-256 of the nodes and links, in any order. Results record DC lines beside it."""
         nodes = sorted(
             [node.id, str(node.p)]
             + ([str(node.priority)] if node.p < 0 and node.priority != 1 else [])
@@ -388,10 +401,20 @@ class Network:
         index = self.node_index
         return [(index[link.source], index[link.target]) for link in self.links]
 
+    @cached_property
+    def dc_ends(self) -> list[dict[int, mpq]]:
+        """For each DC line, what it puts at each node, by position."""
+        found: list[dict[int, mpq]] = [{} for _ in self.dc_lines]
+        for ends, line in zip(found, self.dc_lines, strict=True):
+            for id, power in line.injections:
+                ends[self.node_index[id]] = ends.get(self.node_index[id], ZERO) + power
+        return [{v: power for v, power in ends.items() if power} for ends in found]
+
 
 def has_priorities(network: Network) -> bool:
     """Whether any load is worth other than 1. A supply's priority counts for nothing."""
-    return any(node.p < 0 and node.priority != 1 for node in network.nodes)
+    pairs = zip(network.nodes, network.own_injections, strict=True)
+    return any(node.priority != 1 and own < 0 for node, own in pairs)
 
 
 def _refuse_repeats(kind: str, ids: list[str]) -> None:

@@ -1,19 +1,18 @@
 """The network as it stands after a plan, from which another study can start."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
-from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Step
 from power.dc.controls import Control, OperatingPoint
 from power.dc.rounding import rebalanced, rounded
 from power.dc.topology import topology_of
 from power.dc.trip_rule import AT_THE_RATING, TripRule
-from power.dc_lines import carried
-from power.elements import UNFED, Label, Node, Schedule
+from power.dc_lines import with_lines
+from power.elements import Label, Node, Schedule
 from power.generators import by_node
 from power.names import with_links_off
 from power.network import Network
@@ -24,7 +23,7 @@ _PLACES = (6, 9, 12)
 def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
     """It has the last stage's injections, the links that are left, and the reserves not yet used.
 
-    Long fractions become decimals, if every link then is still within its limit.
+    Long fractions become decimals, if every link is then still within its limit.
 
     >>> import power
     >>> plan = power.carry_out(power.load("triangle"), [{}, {"1": 21, "2": -7, "3": -14}])
@@ -32,10 +31,24 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
     >>> after, after.supply
     (<Network 'triangle': 3 nodes, 2 links>, mpq(21,1))
     """
-    before, control, rises = cascade.network, cascade.stages[-1].control, cascade.rises
-    failed = {before.link_index[id] for stage in cascade.stages for id in stage.failed}
-    exact = [control.get(node.id, ZERO) for node in before.nodes]
-    injections = _shortened(before, failed, exact, rule)
+    network, rises = cascade.network, cascade.rises
+    ids = [id for stage in cascade.stages for id in (*stage.opened, *stage.failed)]
+    lost, count = {network.link_index[id] for id in ids}, len(network.nodes)
+    exact = cascade.stages[-1].by_position
+    control = _shortened(network, lost, exact, rule)
+    if not network.dc_lines:
+        return _with_injections(network, lost, control, exact, rises)
+    bare = replace(network, **with_lines(network._parts, ()))
+    after = _with_injections(bare, lost, control[:count], exact[:count], rises)
+    shares = zip(network.dc_lines, control[count:], strict=True)
+    lines = [line.at_share(share) for line, share in shares if share]
+    return replace(after, **with_lines(after._parts, lines))
+
+
+def _with_injections(
+    before: Network, failed: set[int], injections: Control, exact: Control, rises: Mapping[str, mpq]
+) -> Network:
+    """For a network without DC lines. `exact` has the injections before they were rounded."""
     links = tuple(link for i, link in enumerate(before.links) if i not in failed)
     gone = before.generator_nodes.keys() - {link.id for link in links}
     nodes = {}
@@ -66,26 +79,15 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
         before,
         nodes=tuple(node for id, node in nodes.items() if id not in gone),
         links=links,
-        notes=(*before.notes, *_reliance_notes(cascade)),
         schedule=tuple(entry for id, entry in schedule.items() if id not in gone),
         outage=(),
         dc_outage=(),
         generators=tuple(
             replace(g, output=outputs[g.id]) for g in before.generators if g.id not in gone
         ),
-        dc_lines=tuple(carried(before.dc_lines, old, {id: node.p for id, node in nodes.items()})),
         labels=tuple(labels.values()),
         keeps_details=bool(before.generators),
     )
-
-
-def _reliance_notes(cascade: Cascade) -> list[str]:
-    """A later study takes the lines as they are now, and could not tell."""
-    return [
-        f"{UNFED} {decimal(power)} {cascade.network.unit}".rstrip()
-        + f" from {line}, which the sending end does not get."
-        for line, power in cascade.dc_reliance.items()
-    ]
 
 
 def _shortened(network: Network, failed: set[int], exact: Control, rule: TripRule) -> Control:

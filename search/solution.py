@@ -11,15 +11,18 @@ from gmpy2 import mpq
 from geom.errors import warn
 from geom.numbers.text import in_full
 from geom.support.deadline import TimeUp, seconds_left
-from power.dc.cascade import Cascade, Stage, uncontrolled
+from power.dc.actions import Action, actions_by_stage
+from power.dc.cascade import Cascade, Stage
+from power.dc.controls import settings_by_id
+from power.dc.simulation import uncontrolled
 from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
-from search.certificates.summary import summary_of
+from search.certificates.summary import dc_lines_of, summary_of
 from search.core.options import Options, Policy
 from search.core.problem import Problem
 
-FORMAT, VERSION = "cascade-solution", 2  # version 1 has neither reserves nor a trip cost
+FORMAT, VERSION = "cascade-solution", 3
 
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible"]
 
@@ -103,6 +106,7 @@ class Solution:
     def setpoints(self) -> tuple[Mapping[str, mpq], ...]:
         """For each stage, the nodes that are cut or raised, with new injections in short decimals.
 
+        A node's setpoint leaves out its DC lines, and a DC line's is the power that it draws.
         `power.carry_out` of these makes the same links fail, keeps the margin, and comes within
         0.01% of `served` and `value`. Where no decimals do, they are the fractions of `stages`.
 
@@ -118,13 +122,32 @@ class Solution:
         problem = Problem(self.network, self.options)
         found = find_setpoints(Goal(problem, self.stages, self.served, self.value))
         found += [{}] * (len(self.stages) - len(found))
-        return tuple({self.network.nodes[v].id: u for v, u in each.items()} for each in found)
+        return tuple(settings_by_id(self.network, each) for each in found)
+
+    @property
+    def actions(self) -> tuple[Action, ...]:
+        """What an operator does, stage by stage: the openings, and a move for each setpoint.
+
+        >>> import power, search
+        >>> [(a.kind, a.id) for a in search.solve(power.load("ieee39"), horizon=3).actions][:2]
+        [('shed', '4'), ('lower', '39')]
+        """
+        opened = Cascade(self.network, self.stages).opened
+        stages = actions_by_stage(self.network, self.setpoints, opened)
+        return tuple(action for stage in stages for action in stage)
+
+    @property
+    def _version(self) -> int:
+        """The oldest that holds it. Version 1 has neither reserves nor a trip cost."""
+        if Problem(self.network, self.options).is_recent:
+            return VERSION
+        return 2 if self.network.reserves or self.options.trip_cost else 1
 
     def to_dict(self) -> dict[str, Any]:
         alone = self.uncontrolled
         document = {
             "format": FORMAT,
-            "version": VERSION if self.network.reserves or self.options.trip_cost else 1,
+            "version": self._version,
             "network": self.network.name,
             "fingerprint": self.network.fingerprint,
             "network_summary": summary_of(self.network),
@@ -139,6 +162,7 @@ class Solution:
             "uncontrolled_loss": alone and str(alone.lost),
             "uncontrolled_raised": alone and str(alone.raised),
             "uncontrolled_trips": alone and sum(len(stage.failed) for stage in alone.stages),
+            "uncontrolled_overloads": alone and list(alone.overloaded),
             "upper_bound": str(self.upper_bound),
             "value": _text(self.value),
             "value_bound": _text(self.value_bound),
@@ -153,8 +177,7 @@ class Solution:
             "notes": list(self.network.notes),
         }
         if self.network.dc_lines:
-            reliance = Cascade(self.network, self.stages).dc_reliance
-            document["dc_reliance"] = {line: str(power) for line, power in reliance.items()}
+            document |= {"dc_lines": dc_lines_of(self.network), "dc_reliance": {}}
         return document | {
             "setpoints": [{v: in_full(u) for v, u in each.items()} for each in self.setpoints],
             "stages": [stage.to_dict() for stage in self.stages],

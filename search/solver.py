@@ -13,7 +13,8 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO, Number
 from geom.support import deadline
 from geom.support.memory import rare_collection
-from power.dc.cascade import Stage, replay
+from power.dc.cascade import Stage
+from power.dc.simulation import replay
 from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
@@ -51,6 +52,7 @@ def solve(
     The horizon is 3 by default. With a `margin`, no flow comes within that share of its capacity.
     `stage_weights` say what the load at each stage counts for. Each unit that a node rises into
     its reserve counts as `reserve_cost` of load lost, and each link that fails as `trip_cost`.
+    Links fail above `trip_at` times their rating, but the plan ends within the ratings.
 
     With a `gap`, the search stops once its plan is proved that near the best. On the time limit or
     Ctrl-C it returns the best control so far, with a bound.
@@ -227,10 +229,10 @@ def _replayed(
     residual = ZERO
     if plan is not None:
         controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
-        cascade = replay(network, controls, problem.rule)
+        cascade = replay(network, controls, problem.rule, plan.opened)
         short = plan.value - problem.value(plan.controls, [len(s.failed) for s in cascade.stages])
         close = short == 0 if plan.attained else 0 < short <= problem.tolerance
-        if not (cascade.feasible and close):
+        if cascade.stages[-1].flows.above(problem.rule.final) or not close:
             raise AssertionError(f"the control from the {method} method fails its replay")
         stages, residual = cascade.stages, plan.residual
     optima = tracker.by_horizon
@@ -239,10 +241,7 @@ def _replayed(
         optima = optima + [plan] * (problem.horizon - len(optima))
     if options.stage_weights is not None or None in optima:
         optima = []
-    if bound is None or status == "optimal":
-        upper_bound = residual
-    else:
-        upper_bound = 2 * (bound if problem.counts_served_load else network.demand)
+    upper_bound = residual if bound is None else 2 * problem.most_served(bound)
     return Solution(
         network=network,
         status=status,
@@ -265,5 +264,5 @@ def _replayed(
         value=None if plan is None else plan.value,
         value_bound=bound,
         one_stage_value=one_stage and one_stage.value,
-        one_stage_control=one_stage and one_stage.controls[-1],
+        one_stage_control=one_stage and one_stage.controls[-1][: len(network.nodes)],
     )

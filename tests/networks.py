@@ -3,9 +3,11 @@
 import json
 from dataclasses import replace
 
+from gmpy2 import mpq
 from hypothesis import strategies as st
 
 from power import Link, Network, Node
+from power.elements import DcLine
 from tests.support import DATA
 
 SMALL = json.loads((DATA / "small.json").read_text())
@@ -95,3 +97,24 @@ def problem_with_costs(random, most_nodes=4, most_links=5, weights=(1, 2, 3)):
         ]
         network = Network(nodes, network.links)
     return network, options
+
+
+def problem_with_relays(random, most_nodes=4, most_links=5, weights=(1, 2, 3)):
+    """A problem with a trip threshold, DC lines or both. A line may lose power, or have 3 ends."""
+    make = random.choice([extended_problem, problem_with_costs])
+    network, options = make(random, most_nodes, most_links, weights)
+    if has_threshold := random.random() < 0.6:
+        options |= {"trip_at": random.choice(["11/10", "3/2", 2]), "stage_weights": None}
+    nodes, lines = list(network.nodes), []
+    for number in range(random.randint(not has_threshold, 2)):
+        sender, *receivers = random.sample(
+            range(len(nodes)), min(len(nodes), random.choice([2, 2, 3]))
+        )
+        ends = {v: mpq(random.randint(1, 5)) for v in receivers}
+        ends[sender] = -sum(ends.values()) - random.choice([0, 0, 1])
+        lines.append(DcLine(f"dc{number}", tuple((nodes[v].id, x) for v, x in ends.items())))
+        for v, power in ends.items():
+            p = nodes[v].p + power
+            nodes[v] = replace(nodes[v], p=p, reserve=nodes[v].reserve * (p >= 0))
+    links = network.links[random.random() < 0.3 :]  # so that a line may join two islands
+    return Network(nodes, links, dc_lines=lines), options

@@ -5,14 +5,19 @@ from typing import Literal, NamedTuple
 
 from gmpy2 import mpq
 
-from power.dc.controls import starting_control
+from geom.numbers.rational import ZERO
+from power.dc.controls import floors_in_force, setting_index, setting_unit, starting_control
 from power.network import Network
 
-Kind = Literal["shed", "lower", "raise"]
+Kind = Literal["open", "shed", "raise", "lower", "shut down", "turn down"]
 
 
 class Action(NamedTuple):
-    """One step of a plan. It moves the node `id` by `amount`, to the injection `setpoint`."""
+    """One step of a plan. It moves the node or DC line `id` by `amount`, to `setpoint`.
+
+    A node's setpoint is its own injection, and a DC line's the power that it draws. For a link that
+    is opened, both numbers are 0.
+    """
 
     stage: int
     kind: Kind
@@ -22,7 +27,7 @@ class Action(NamedTuple):
 
 
 def actions_by_stage(
-    network: Network, setpoints: Iterable[Mapping[str, mpq]]
+    network: Network, setpoints: Iterable[Mapping[str, mpq]], opened: Iterable[str] = ()
 ) -> list[list[Action]]:
     """For each stage, the actions that lead to its setpoints. What does not move is left out.
 
@@ -30,13 +35,22 @@ def actions_by_stage(
     >>> actions_by_stage(power.load("triangle"), [{"1": mpq(30), "2": mpq(-7)}])
     [[Action(stage=0, kind='shed', id='2', amount=mpq(3,1), setpoint=mpq(-7,1))]]
     """
-    now, index = starting_control(network), network.node_index
+    now, index, floors = starting_control(network), setting_index(network), floors_in_force(network)
+    for place in range(len(network.nodes), len(now)):
+        now[place] = setting_unit(network, place)
+
+    def kind_of(place: int, setpoint: mpq) -> Kind:
+        if place >= len(network.nodes):
+            return "turn down"
+        if setpoint > now[place]:
+            return "shed" if now[place] < 0 else "raise"
+        return "shut down" if place in floors and not setpoint else "lower"
+
     stages: list[list[Action]] = []
     for stage, listed in enumerate(setpoints):
-        stages.append([])
+        stages.append([] if stage else [Action(0, "open", id, ZERO, ZERO) for id in opened])
         for id, setpoint in listed.items():
-            if (before := now[index[id]]) != setpoint:
-                kind: Kind = "shed" if before < 0 else "raise" if setpoint > before else "lower"
-                stages[-1].append(Action(stage, kind, id, abs(setpoint - before), setpoint))
-                now[index[id]] = setpoint
+            if amount := abs(setpoint - now[place := index[id]]):
+                stages[-1].append(Action(stage, kind_of(place, setpoint), id, amount, setpoint))
+                now[place] = setpoint
     return stages

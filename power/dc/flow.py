@@ -8,7 +8,7 @@ from geom.errors import InputError, warn
 from geom.numbers.rational import ZERO, Number, total
 from geom.numbers.text import decimal
 from power.dc.balancing import balanced
-from power.dc.controls import by_position, starting_control
+from power.dc.controls import by_position, injections_of, starting_control
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import topology_of
 from power.elements import NOISE
@@ -38,8 +38,11 @@ def lazy_flows(
 ) -> LinkFlows:
     """Like `flows`, but a fraction is computed only when it is read."""
     topology = topology_of(network)
-    given = starting_control(network) if injections is None else by_position(network, injections)
-    used = balanced(topology, given, network.reserves if balance else None)
+    control = starting_control(network) if injections is None else by_position(network, injections)
+    given = injections_of(network, control)
+    used = injections_of(
+        network, balanced(topology, control, network.reserves if balance else None)
+    )
     for island in topology.islands:
         is_unit_out = len(island) == 1 and network.nodes[island[0]].id in network.generator_nodes
         if not is_unit_out and (surplus := total(given[v] for v in island)):

@@ -11,7 +11,7 @@ from math import ceil, floor
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, sign, total
-from power.dc.controls import OperatingPoint
+from power.dc.controls import OperatingPoint, injections_of, setting_unit
 from power.dc.topology import Topology
 from power.network import Network
 
@@ -26,21 +26,24 @@ def rounded(
     """Each target as a multiple of `step`, but for those that are to stay `exact`.
 
     Each goes up or down so that the islands stay as near to balance as they can. None goes beyond
-    its node's reserve, or from above its floor to below it.
+    its node's reserve, or from above its floor to below it. A DC line's power is rounded down.
     """
-    floors = topology.network.floors
+    network, floors = topology.network, topology.network.floors
     loose = {v: target for v, target in targets.items() if v not in exact}
     most = {v: floor(point.limits(v)[1] / step) * step for v in loose if v in point.reserves}
     least = {v: ceil(floors[v] / step) * step for v in loose if v in floors and loose[v]}
     result = dict(targets)
     for v, target in loose.items():
         nearest = round(target / step) * step
+        if v >= len(network.nodes):
+            nearest = floor(target / (own_step := step / setting_unit(network, v))) * own_step
         nearest = min(nearest, most.get(v, nearest))
         result[v] = max(nearest, least.get(v, nearest))
-    after = point.toward(result).control
+    after = injections_of(network, point.toward(result).control)
     for island in topology.islands:
         if listed := [v for v in island if v in loose and loose[v] != result[v]]:
-            surplus = int(round(total(after[v] for v in island) / step))
+            # A surplus that is left would be scaled away, and take a unit below its floor.
+            surplus = int((ceil if floors else round)(total(after[v] for v in island) / step))
             stops = least if surplus > 0 else most
             excess = {
                 v: (result[v] - loose[v]) * sign(surplus)
@@ -61,8 +64,9 @@ def rebalanced(
     What rounding left over goes to nodes that stop part-way, and to a customer last of all.
     """
     network, control = topology.network, list(point.toward(setpoints).control)
+    injections = injections_of(network, tuple(control))
     for island in topology.islands:
-        if not (surplus := total(control[v] for v in island)):
+        if not (surplus := total(injections[v] for v in island)):
             continue
         moved = [v for v in island if v in setpoints]
         moved.sort(key=lambda v: (control[v] in point.limits(v), control[v] < 0))

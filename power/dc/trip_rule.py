@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO
+from geom.errors import InputError, quote, warn
+from geom.numbers.rational import ONE, ZERO, Number, share_at
+
+_HIGHEST_THRESHOLD = 10**6
+_PERHAPS_A_PERCENTAGE = 100
 
 
 class Band(NamedTuple):
@@ -47,3 +51,20 @@ class TripRule:
 
 
 AT_THE_RATING = TripRule()
+
+
+def trip_threshold(given: Number) -> mpq:
+    """From a user's value.
+
+    >>> trip_threshold("120%")
+    mpq(6,5)
+    """
+    if not 1 <= (threshold := share_at("the trip threshold", given)) <= _HIGHEST_THRESHOLD:
+        bound = "at least 100% of" if threshold < 1 else f"at most {_HIGHEST_THRESHOLD:,} times"
+        raise InputError(
+            f"the trip threshold must be {bound} the rating, such as 120% or 1.2, "
+            f"not {quote(given)}"
+        )
+    if threshold >= _PERHAPS_A_PERCENTAGE and "%" not in str(given):
+        warn(f"links trip only at {given} times their rating; for a percentage, write {given}%")
+    return threshold

@@ -139,7 +139,8 @@ class Study:
                 self._warn_of_generators_left_on(
                     before, [n for n in names if n not in before.link_index]
                 )
-        idle = [node.id for node in network.nodes if node.p >= 0 and node.priority != 1]
+        pairs = zip(network.nodes, network.own_injections, strict=True)
+        idle = [node.id for node, own in pairs if own >= 0 and node.priority != 1]
         if idle and self.priorities is not None:
             warn(f"a priority has no effect at nodes without net load: {listing(idle)}")
         lacking = [side for side in ("demand", "supply") if not getattr(network, side)]

@@ -4,4 +4,4 @@ It stands alone so that it can be audited: its own power flow and error analysis
 nothing from the search. An audit may skip `hints`, since whatever they suggest is confirmed.
 """
 
-FORMAT, VERSION = "cascade-certificate", 3
+FORMAT, VERSION = "cascade-certificate", 4

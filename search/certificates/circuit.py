@@ -36,7 +36,7 @@ _WORTH_SHORTEST_PATHS = 400  # nodes; below this, the sum over all links is smal
 class Wiring:
     """The network as arrays. A flow is its weight times (angle drop − shift).
 
-    A link holds up to one flow, and fails beyond another.
+    A link `holds` up to one flow and `fails` beyond another. It must end within `final`.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class Wiring:
     ) -> None:
         self.arithmetic, self.count, self.columns = arithmetic, count, columns
         self.source, self.target = self.ends = ends
-        self.weight, self.shift, self.holds, self.fails = map(arithmetic.array, columns)
+        self.weight, self.shift, self.holds, self.fails, self.final = map(arithmetic.array, columns)
         self.strength, self.negative = np.abs(self.weight), self.weight < 0
         self.shifters = np.flatnonzero(self.shift)
         self.push = self.weight[self.shifters] * self.shift[self.shifters]

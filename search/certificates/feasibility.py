@@ -9,7 +9,8 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, total
 from search.certificates.arithmetic import EXACT, FLOATS, LONG, Imprecise, Mask, Numbers
-from search.certificates.fields import field, number, require
+from search.certificates.fields import field, number, numbers, require
+from search.certificates.levers import without_lines
 from search.certificates.terms import Terms
 from search.certificates.ties import exact_flows
 from search.errors import VerificationError
@@ -27,23 +28,27 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
     their threshold. So every point strictly between the two is feasible.
     """
     stages, attained = field(document, "stages", list), field(document, "attained", bool)
-    given = [[field(stage, "control", dict) for stage in stages]]
+    given = [[(field(stage, "control", dict), stage.get("shares", {})) for stage in stages]]
     if with_limit and not attained:
-        given.append(field(document, "limit", list))
+        limit = field(document, "limit", list)
+        shares = (
+            field(document, "limit_shares", list) if terms.network.dc_lines else [{}] * len(limit)
+        )
+        given.append(list(zip(limit, shares, strict=False)))
     require(all(len(own) == terms.horizon for own in given), "there is not one control per stage")
     replays = [_Replay(terms) for _ in given]
     ids = np.array([link.id for link in terms.network.links], object)
     live, failed, has_begun = np.ones(len(ids), np.bool_), np.zeros(len(ids), np.bool_), False
     for t, (stage, *controls) in enumerate(zip(stages, *given, strict=True)):
         try:
-            moves = [own.move(control) for own, control in zip(replays, controls, strict=True)]
+            moves = [own.move(*control) for own, control in zip(replays, controls, strict=True)]
             if terms.holds_still and any(moves) and t:
                 may_begin = terms.policy == "one-shot" and not has_begun
                 require(may_begin, f"a {terms.policy} control cannot change")
             has_begun |= any(moves)
             if not t or any(moves) or failed.any():
                 live = live & ~failed
-                failed = _failures(terms, live, [own.injections for own in replays])
+                failed, is_overloaded = _failures(terms, live, [x.injections for x in replays])
             listed = set(map(str, field(stage, "failed", list)))
             require(listed == set(ids[failed]), f"the links that fail are {sorted(ids[failed])}")
         except VerificationError as error:
@@ -51,7 +56,8 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
         for own in replays:
             own.value += terms.weights[t] * (own.worth - terms.trip_cost * int((~live).sum()))
     require(not failed.any(), "links still fail at the last stage")
-    reached = [Reached(own.value, total(np.abs(own.injections))) for own in replays]
+    require(not is_overloaded, "a link is still above its rating at the last stage")
+    reached = [Reached(own.value, -2 * total(u for u in own.own if u < 0)) for own in replays]
     residual = number(document, "residual")
     claimed = Reached(number(document, "value") if "value" in document else residual / 2, residual)
     require(
@@ -72,18 +78,27 @@ class _Replay:
     def __init__(self, terms: Terms) -> None:
         self._terms, self._reserves = terms, dict(terms.network.reserves)
         self._record: object = ()
-        self.injections, self.value = terms.p, ZERO
-        self.worth = -total(node.priority * node.p for node in terms.network.nodes if node.p < 0)
+        self.injections, self.own, self.value = terms.p, terms.own, ZERO
+        self._shares = {line.id: ONE for line in terms.network.dc_lines}
+        loads = zip(terms.network.nodes, terms.own, strict=True)
+        self.worth = -total(node.priority * u for node, u in loads if u < 0)
 
-    def move(self, record: object) -> bool:
+    def move(self, injections: object, given_shares: object) -> bool:
         """Returns whether anything changes."""
-        if record == self._record:
+        if (injections, given_shares) == self._record:
             return False
-        terms, old, new = self._terms, self.injections, self._terms.by_node(record, "control")
-        self._record, self.injections, changed = record, new, np.flatnonzero(new != old).tolist()
+        terms, shares = self._terms, numbers(given_shares, self._shares, "shares")
+        require(shares.keys() == self._shares.keys(), "a DC line has no share")
+        for id, share in shares.items():
+            require(0 <= share <= self._shares[id], f"DC line {id} does more than turn down")
+        has_turned, self._shares = shares != self._shares, shares
+        self._record = injections, given_shares
+        self.injections = terms.by_node(injections, "control")
+        old, new = self.own, without_lines(terms.network, self.injections, shares)
+        self.own, changed = new, np.flatnonzero(new != old).tolist()
         for v in changed:
             node, rise = terms.network.nodes[v], max(new[v] - old[v], ZERO)
-            if node.p < 0:
+            if terms.own[v] < 0:
                 require(rise > 0 and new[v] <= 0, f"node {node.id} does more than shed")
                 self.worth -= node.priority * rise
                 continue
@@ -91,7 +106,7 @@ class _Replay:
             fault = "goes beyond its reserve" if node.reserve and rise else "does more than shed"
             require(new[v] >= 0 and self._reserves[v] >= 0, f"node {node.id} {fault}")
             self.worth -= terms.reserve_cost * rise
-        return bool(changed)
+        return has_turned or bool(changed)
 
 
 class Standing(NamedTuple):
@@ -100,10 +115,11 @@ class Standing(NamedTuple):
     way: Numbers
     over_holds: Numbers
     over_fails: Numbers
+    over_final: Numbers
 
     @classmethod
     def of(cls, terms: Terms, live: Mask, control: Numbers) -> "Standing":
-        signs, open = np.zeros((3, len(live)), np.int8), live & terms.limited
+        signs, open = np.zeros((4, len(live)), np.int8), live & terms.limited
         signs[1:] = -1
         for arithmetic in FLOATS, LONG, EXACT:
             with suppress(Imprecise):
@@ -113,7 +129,7 @@ class Standing(NamedTuple):
                 else:
                     flows, missed = terms.circuit(live, arithmetic).flows(arithmetic.array(control))
                     flows, error = flows[open], terms.gain(live, arithmetic) * missed
-                gaps = np.abs(flows) - np.array([wiring.holds[open], wiring.fails[open]])
+                gaps = np.abs(flows) - np.array([wiring.holds, wiring.fails, wiring.final])[:, open]
                 signs[:, open] = [(x > 0) * 1 - (x < 0) for x in (flows, *gaps)]
                 open[open] = (np.abs(gaps) <= error).any(axis=0)
                 if not open.any():
@@ -127,15 +143,15 @@ class Standing(NamedTuple):
         return None if ((self.over_holds > 0) & ~fails).any() else self.way * fails
 
 
-def _failures(terms: Terms, live: Mask, controls: list[Numbers]) -> Mask:
-    """For the control, and for its limit if there is one."""
+def _failures(terms: Terms, live: Mask, controls: list[Numbers]) -> tuple[Mask, bool]:
+    """For the control, and for its limit if there is one. Also whether it may not end so."""
     for u in controls:
         require(not terms.circuit(live, EXACT).surpluses(u).any(), "an island is out of balance")
         require(terms.allows(u), "the control does not lie along the directions")
     own, *limits = (Standing.of(terms, live, u) for u in controls)
     if (ways := own.ways_of_failure) is None:
         raise VerificationError("a flow is inside the margin")
-    for way, over_holds, over_fails in limits:
+    for way, over_holds, over_fails, _ in limits:
         agrees = np.where(ways, (way == ways) & (over_fails >= 0), over_holds <= 0)
         require(bool(agrees.all()), "the limit treats a link differently")
-    return ways.astype(np.bool_)
+    return ways.astype(np.bool_), any((each.over_final > 0).any() for each in (own, *limits))

@@ -99,7 +99,7 @@ def _most(
     if arithmetic is not FLOATS and not terms.directions:
         # No lever moves more than the budget allows, so a huge one cannot magnify a slight misfit.
         moved = arithmetic.number(terms.merit_order.most_moved(budget))
-        best = best * np.minimum(moved / np.abs(levers.change), 1)
+        best[levers.singles] *= np.minimum(moved / np.abs(levers.change[levers.singles]), 1)
     error = sum(part.error for part in parts)
     if far:  # a price counts only where the effects outweigh it, so it needs no size of its own
         size = sum(part.sizes[levers.nodes] @ np.abs(levers.change) for part in parts)
@@ -137,7 +137,7 @@ class _Share:
                 continue
             outcome = stage.outcomes.get(link, HOLDS)
             if terms.limited[link] and outcome == HOLDS:
-                self.limits -= abs(y) * wiring.holds[link]
+                self.limits -= abs(y) * self._holds(wiring)[link]
             elif outcome == (FORWARD if y > 0 else BACKWARD):
                 self.limits, self.is_strict = self.limits + abs(y) * wiring.fails[link], True
             else:
@@ -159,7 +159,7 @@ class _Share:
         else:
             fit = terms.circuit(stage.fitted_on, arithmetic).fit(nothing, y, levels)
         loose, shifters = np.flatnonzero(stage.loose), wiring.shifters
-        holds, push = wiring.holds[loose], wiring.push * stage.sure[shifters]
+        holds, push = self._holds(wiring)[loose], wiring.push * stage.sure[shifters]
         least = -np.abs(fit.drops[loose] + y[loose]) @ holds - fit.drops[shifters] @ push
         size = fit.drop_sizes[loose] @ holds + fit.drop_sizes[shifters] @ np.abs(push)
         error = 2 * wiring.far * size
@@ -168,6 +168,9 @@ class _Share:
         if missed := sure.missed(nothing, fit):
             error += missed * sure.depth * self._most_flow(wiring)
         return _Part(fit.angles + span, fit.angle_sizes + np.abs(span), least, error)
+
+    def _holds(self, wiring: Wiring) -> Numbers:
+        return wiring.final if self._stage.is_last else wiring.holds
 
     def _most_flow(self, wiring: Wiring) -> Scalar:
         """A bound on weight × drop, over the links that are sure to be live.
@@ -181,4 +184,4 @@ class _Share:
         bounded = stage.loose | (stage.sure & wiring.negative & terms.limited & stage.is_last)
         rest = stage.sure & ~bounded
         gain = terms.gain(rest, wiring.arithmetic) if wiring.negative[rest].any() else 1
-        return gain * (injected + wiring.holds[bounded].sum())
+        return gain * (injected + self._holds(wiring)[bounded].sum())

@@ -2,18 +2,22 @@
 
 With no lever pulled, the injections are `top`: that is p, unless the directions forbid it. One kind
 of lever takes a terminal to 0 or, under directions, a group of nodes that must stay in proportion.
-The other adds a node's reserve. A lever may be pulled in part, for that part of its price.
+Another adds a node's reserve, and a third stops a DC line.
+A lever may be pulled in part, for that part of its price.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
+from power.elements import DcLine
 from power.network import Network
 from search.certificates.arithmetic import Arithmetic, Mask, Numbers, Places
 
@@ -22,29 +26,45 @@ class Levers(NamedTuple):
     top: Numbers
     nodes: Places  # those of each lever in turn
     change: Numbers  # of their injections
-    starts: Places | None  # of each lever among them, if there are groups
+    starts: Places | None  # of each lever among them, if any has several
     price: Numbers
     is_reserve: Mask
+    lines: list[slice]  # where the nodes of each DC line are; these levers come last
 
     @classmethod
-    def of(cls, network: Network, directions: Sequence[Numbers], reserve_cost: mpq) -> Levers:
-        top = p = np.array([node.p for node in network.nodes], object)
-        nodes, starts = np.flatnonzero(p), None
+    def of(
+        cls, network: Network, own: Numbers, directions: Sequence[Numbers], reserve_cost: mpq
+    ) -> Levers:
+        """`own` has each node's injection without the DC lines."""
+        lines = [ends for line in network.dc_lines if (ends := _ends(network, line))]
+        kept, groups = own, [[v] for v in np.flatnonzero(own).tolist()]
         if directions:
-            groups, top = _groups(p, directions)
-            nodes = np.array([v for group in groups for v in group], np.intp)
-            starts = np.cumsum([0, *map(len, groups)])[:-1] if groups else None
-        worths = [-network.nodes[v].priority * min(top[v], ZERO) for v in nodes.tolist()]
-        price = _by_lever(np.array(worths, object), starts)
-        reserves = np.array(list(network.reserves.values()), object)
-        return cls(
-            top,
-            np.append(nodes, np.array(list(network.reserves), np.intp)),
-            np.append(-top[nodes], reserves),
-            starts,
-            np.append(price, reserves * reserve_cost),
-            np.arange(len(price) + len(reserves)) >= len(price),
+            groups, kept = _groups(own, directions, {v for ends in lines for v in ends})
+        worths = (
+            -network.nodes[v].priority * min(kept[v], ZERO) for group in groups for v in group
         )
+        moves = [{v: -kept[v] for v in group} for group in groups]
+        moves += [{v: reserve} for v, reserve in network.reserves.items()]
+        moves += [{v: -power for v, power in ends.items()} for ends in lines]
+        bounds = np.cumsum([0, *map(len, moves)])
+        price = _by_lever(np.array(list(worths), object), bounds[: len(groups)] if groups else None)
+        costs = [reserve * reserve_cost for reserve in network.reserves.values()]
+        is_reserve = np.zeros(len(moves), np.bool_)
+        is_reserve[len(groups) : len(groups) + len(costs)] = True
+        return cls(
+            kept + (np.array([node.p for node in network.nodes], object) - own),
+            np.array([v for move in moves for v in move], np.intp),
+            np.array([change for move in moves for change in move.values()], object),
+            bounds[:-1] if bounds[-1] > len(moves) else None,
+            np.array([*price, *costs, *[ZERO] * len(lines)], object),
+            is_reserve,
+            [slice(*pair) for pair in pairwise(bounds[len(moves) - len(lines) :].tolist())],
+        )
+
+    @property
+    def singles(self) -> slice:
+        """Without directions: the levers that move one node, and their places in `nodes` too."""
+        return slice(len(self.price) - len(self.lines))
 
     def rounded(self, arithmetic: Arithmetic) -> Levers:
         top, change, price = map(arithmetic.array, (self.top, self.change, self.price))
@@ -70,9 +90,29 @@ class MeritOrder:
         return _in_turn(self._price, self._adds, max(budget, ZERO)) + self._surplus
 
     def least_price(self, nodes: Mask, amount: mpq) -> mpq:
-        """Of adding this amount at these nodes, where there are no groups."""
-        own = nodes[self._levers.nodes[self._order]]
-        return _in_turn(self._adds[own], self._price[own], amount)
+        """Of adding this amount at these nodes, where there are no directions."""
+        levers = self._levers
+        for line in levers.lines:  # stopping one is free
+            amount -= max(total(levers.change[line][nodes[levers.nodes[line]]]), ZERO)
+        is_single = self._order < levers.singles.stop
+        own = is_single & nodes[levers.nodes[self._order]]
+        return _in_turn(self._adds[own], self._price[own], max(amount, ZERO))
+
+
+def without_lines(network: Network, injections: Numbers, shares: Mapping[str, mpq]) -> Numbers:
+    """Each node's own injection, if the DC lines run at these shares."""
+    own = injections.copy() if shares else injections
+    for line in network.dc_lines:
+        for v, power in _ends(network, line).items():
+            own[v] -= shares[line.id] * power
+    return own
+
+
+def _ends(network: Network, line: DcLine) -> dict[int, mpq]:
+    ends: defaultdict[int, mpq] = defaultdict(mpq)
+    for id, power in line.injections:
+        ends[network.node_index[id]] += power
+    return {v: ends[v] for v in sorted(ends) if ends[v]}
 
 
 def _in_turn(given: Numbers, gained: Numbers, limit: mpq) -> mpq:
@@ -88,14 +128,18 @@ def _by_lever(values: Numbers, starts: Places | None) -> Numbers:
     return values if starts is None else np.add.reduceat(values, starts, -1)
 
 
-def _groups(p: Numbers, directions: Sequence[Numbers]) -> tuple[list[list[int]], Numbers]:
+def _groups(
+    own: Numbers, directions: Sequence[Numbers], ends: set[int]
+) -> tuple[list[list[int]], Numbers]:
+    """Also the most that each node can keep. At the `ends` of DC lines, a node stands alone."""
     groups: dict[tuple[mpq, ...], list[int]] = {}
-    shares = np.full(len(p), ZERO, object)
+    kept = np.full(len(own), ZERO, object)
     for v, column in enumerate(zip(*directions, strict=True)):
-        if share := next((x for x in column if x), ZERO):
-            shares[v] = share
+        if v not in ends and (share := next((x for x in column if x), ZERO)):
+            kept[v] = share
             groups.setdefault(tuple(x / share for x in column), []).append(v)
     for group in groups.values():
-        ends = p[group] / shares[group]  # the multiple must lie between 0 and each
-        shares[group] *= max(ends.min(), ZERO) + min(ends.max(), ZERO)
-    return list(groups.values()), shares
+        multiples = own[group] / kept[group]  # the multiple must lie between 0 and each
+        kept[group] *= max(multiples.min(), ZERO) + min(multiples.max(), ZERO)
+    kept[list(ends)] = own[list(ends)]
+    return [*groups.values(), *([v] for v in sorted(ends) if own[v])], kept

@@ -1,7 +1,10 @@
 """The upper bound: the trees cover every control, and no leaf holds a better one.
 
 A control may as well stop at its first stage without a failure. Tree n covers those for which
-that is the n-th stage. Walking it, each case records what the links did at each stage entered.
+that is the n-th stage. (With a trip threshold, such a stage may still have overloads. Then it is
+left out instead, which changes no value.)
+
+Walking it, each case records what the links did at each stage entered.
 The children of a step are worked out here, not read, so no case can be left out.
 """
 

@@ -150,25 +150,32 @@ class _Knapsack:
         levers, islands, arithmetic = self._levers, self._islands, self.wiring.arithmetic
         inside, surplus = self._circuit.island == home, arithmetic.number(islands.surplus[home])
         budget, unit = arithmetic.number(islands.spare + islands.paid.get(home, 0)), arithmetic.unit
+        free: Scalar = 0
         if islands.terms.directions:
             level, costs = rows[np.arange(len(rows)), self.wiring.source[links]], levers.price
             gains = levers.effects((rows - level[:, None]) * inside)
             price = arithmetic.guessed(prices.one_price(gains, costs, budget, unit))
         else:
-            own = inside[levers.nodes]
-            gains, change, costs = (
-                rows.take(levers.nodes[own], 1),
-                levers.change[own],
-                levers.price[own],
-            )
+            own = np.flatnonzero(inside[levers.nodes[levers.singles]])
+            nodes, change, costs = levers.nodes[own], levers.change[own], levers.price[own]
+            lines = [(levers.nodes[k], levers.change[k]) for k in levers.lines]
+            lines = [
+                (ends[inside[ends]], x[inside[ends]]) for ends, x in lines if inside[ends].any()
+            ]
             market = prices.Market(change, costs / np.abs(change), surplus, budget)
-            level, price = arithmetic.guessed(prices.two_prices(gains, market, enough, unit))
+            entries, market, rest = prices.with_lines(rows, nodes, market, lines)
+            level, price = arithmetic.guessed(
+                prices.two_prices(entries, market, enough - rest, unit)
+            )
+            for ends, x in lines:  # each is free, and is pulled if that adds anything
+                free = free + np.maximum((rows[:, ends] - level[:, None]) @ x, 0)
+            gains = entries[:, : len(own)]
             gains -= level[:, None]
             gains *= change
         price = np.maximum(price, 0)
         gains -= price[:, None] * costs
         most = np.maximum(gains, 0, out=gains).sum(axis=1) - level * surplus + price * budget
-        return most, 2 * (np.abs(level) * self._size + price * budget)
+        return most + free, 2 * (np.abs(level) * self._size + price * budget)
 
 
 class _WholeRanges:

@@ -1,4 +1,4 @@
-"""A summary of a network, by which `verify` can say which option differs. It decides nothing."""
+"""What a result records of its network, so that `verify` can say how another one differs."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -23,7 +23,7 @@ _PARTS = {
 
 
 def summary_of(network: Network) -> dict[str, Any]:
-    """Each entry depends on as few options as it can: generators count with their buses."""
+    """It decides nothing. Each entry depends on few options: generators count with their buses."""
     generators = network.generator_nodes
     buses = [node for node in network.nodes if node.id not in generators]
     links = [link for link in (*network.links, *network.outage) if link.id not in generators]
@@ -43,6 +43,21 @@ def summary_of(network: Network) -> dict[str, Any]:
         "ratings": _checksum(ratings),
         "weights": _checksum(link.weight for link in links),
         "shifts": _checksum(link.shift for link in links if link.shift),
+    }
+
+
+def dc_lines_of(network: Network) -> dict[str, Any]:
+    """What a result depends on beside the fingerprint, which is older than the model of DC lines.
+
+    That is each line's injections, and the priority of the load at each of its ends.
+    """
+    nodes, own = network.nodes, network.own_injections
+    return {
+        line.id: {
+            "injections": {nodes[v].id: str(power) for v, power in ends.items()},
+            "priorities": {nodes[v].id: str(nodes[v].priority) for v in ends if own[v] < 0},
+        }
+        for line, ends in zip(network.dc_lines, network.dc_ends, strict=True)
     }
 
 

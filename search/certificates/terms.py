@@ -24,7 +24,7 @@ from search.certificates.arithmetic import (
 from search.certificates.circuit import Circuit, Wiring
 from search.certificates.fields import field, number, numbers, require
 from search.certificates.gain import gain_of
-from search.certificates.levers import Levers, MeritOrder
+from search.certificates.levers import Levers, MeritOrder, without_lines
 
 MAX_HORIZON = 10_000
 _POLICIES = ("optimal", "one-shot", "constant", "proportional")
@@ -36,18 +36,21 @@ class Terms:
         self.network, links = network, network.links
         self._read_options(document)
         self.p = np.array([node.p for node in network.nodes], object)
+        self.own = without_lines(network, self.p, {line.id: ONE for line in network.dc_lines})
         given = field(document, "directions", list) if "directions" in document else []
         self.directions = [self.by_node(direction, "direction") for direction in given]
         if self.policy == "proportional":
             self.directions = [self.p]
+        require(min(self.own[list(network.reserves)], default=0) >= 0, "a load has a reserve")
         require(not (self.directions and network.reserves), "directions do not go with reserves")
         self.limited = np.array([link.capacity is not None for link in links], np.bool_)
         capacity = np.array([link.capacity or ZERO for link in links], object)
         columns = [
             np.array([link.weight for link in links], object),
             np.array([link.shift for link in links], object),
+            capacity * (1 - self.margin) * self.trip_at,
+            capacity * (1 + self.margin) * self.trip_at,
             capacity * (1 - self.margin),
-            capacity * (1 + self.margin),
         ]
         ends = np.array(network.ends, np.intp).reshape(-1, 2).T.copy()
         self.wiring = cache(lambda arithmetic: Wiring(arithmetic, len(self.p), ends, columns))
@@ -87,7 +90,9 @@ class Terms:
 
     @cached_property
     def demand(self) -> mpq:
-        return self.network.demand
+        """All that loads and DC lines can draw."""
+        drawn = (power for line in self.network.dc_lines for _, power in line.injections)
+        return -total(power for power in (*self.own, *drawn) if power < 0)
 
     def budget(self, value: mpq, stage: int) -> mpq:
         """The most that a control of this value can have paid for its levers by a stage."""
@@ -111,7 +116,7 @@ class Terms:
 
     @cached_property
     def _levers(self) -> Levers:
-        return Levers.of(self.network, self.directions, self.reserve_cost)
+        return Levers.of(self.network, self.own, self.directions, self.reserve_cost)
 
     def _read_options(self, document: Mapping[str, Any]) -> None:
         horizon = number(document, "horizon")
@@ -133,5 +138,9 @@ class Terms:
             self.weights = vector(document["stage_weights"], "stage_weights")
         require(len(self.weights) == self.horizon, "there is not one weight for each stage")
         require(min(self.weights) >= 0, "a stage's weight is negative")
+        self.trip_at = number(document, "trip_at") if "trip_at" in document else ONE
+        require(self.trip_at >= 1, "the trip threshold is below the rating")
+        # Only if the end alone counts may a stage at which nothing fails be left out.
+        require(self.trip_at == 1 or not any(self.weights[:-1]), "stage weights have a threshold")
         # What a unit costs that is lost from each stage on, and 0 for one beyond the horizon.
         self.tails = list(accumulate(reversed(self.weights), initial=ZERO))[::-1]

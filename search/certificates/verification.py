@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from gmpy2 import context, mpq
@@ -19,7 +19,7 @@ from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control
 from search.certificates.fields import field, number, require
 from search.certificates.leaves import Claim
-from search.certificates.summary import difference
+from search.certificates.summary import dc_lines_of, difference
 from search.certificates.terms import Terms
 from search.errors import VerificationError
 
@@ -50,6 +50,9 @@ class Verdict:
     stage_weights: tuple[mpq, ...] | None = None
     reserve_cost: mpq = ONE / 100
     trip_cost: mpq = ZERO
+    trip_at: mpq = ONE
+    # Files from before DC lines had shares prove a weaker model, which sets their ends "apart".
+    dc_lines: Literal["coupled", "apart"] | None = None
 
 
 def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
@@ -64,12 +67,20 @@ def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
     if not isinstance(document, Mapping) or not {"stages", "trees"} & document.keys():
         raise InputError("this is neither a certificate nor a solution")
     has_proof = document.get("format") == FORMAT or "trees" in document
-    check_format(document, *((FORMAT, VERSION) if has_proof else ("cascade-solution", 2)))
+    name, newest = (FORMAT, VERSION) if has_proof else ("cascade-solution", 3)
+    check_format(document, name, newest)
     names_a_network = has_proof or "fingerprint" in document
     if names_a_network and document.get("fingerprint") != network.fingerprint:
         raise VerificationError(f"it is for a different network: {difference(network, document)}")
+    is_older = "version" not in document or number(document, "version") < newest
+    sets_ends_apart = bool(network.dc_lines) and is_older and "dc_lines" not in document
+    if sets_ends_apart:
+        network = replace(network, dc_lines=())
+    elif document.get("dc_lines", {}) != dc_lines_of(network):
+        raise VerificationError("it is for a different network: its DC lines differ")
     with context(precision=LONG_BITS), np.errstate(all="ignore"), one_thread():
-        return _verify(network, document, has_proof)
+        verdict = _verify(network, document, has_proof)
+    return replace(verdict, dc_lines="apart") if sets_ends_apart else verdict
 
 
 def _verify(network: Network, document: Mapping[str, Any], has_proof: bool) -> Verdict:
@@ -109,6 +120,7 @@ def _verify_version_1(network: Network, document: Mapping[str, Any]) -> Verdict:
     extended = any(link.shift for link in network.links) or has_priorities(network)
     require(not extended, "version 1 does not cover phase shifts or priorities")
     require(not network.reserves, "version 1 does not cover reserves")
+    require(not network.dc_lines, "version 1 does not cover the shares of DC lines")
     plain = {key: document[key] for key in _KEYS_OF_VERSION_1 if key in document}
     terms = Terms(network, plain)
     reached = check_control(terms, plain, with_limit=True)
@@ -135,4 +147,6 @@ def _verdict(terms: Terms, reached: Reached | None, attained: bool) -> Verdict:
         stage_weights=None if counts_the_end else terms.weights,
         reserve_cost=terms.reserve_cost,
         trip_cost=terms.trip_cost,
+        trip_at=terms.trip_at,
+        dc_lines="coupled" if terms.network.dc_lines else None,
     )

@@ -14,7 +14,7 @@ from power.network import Network
 from search.core.options import DECLARATIONS
 
 _INPUTS = ("network", "nodes", "controls", "outages", "priorities")
-_OUTPUTS = ("out", "certificate", "save", "csv", "report")
+_OUTPUTS = ("out", "certificate", "save", "actions", "csv", "report")
 
 
 def read_network(options: Namespace) -> Network:

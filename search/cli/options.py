@@ -31,6 +31,7 @@ def build_parser(with_problem_options: bool = True) -> Parser:
     solve.add_argument(
         "--save", metavar="NETWORK.json", help="write the network as it stands after the plan"
     )
+    solve.add_argument("--actions", metavar="FILE", help="write just the plan's actions as CSV")
     _output_options(solve)
 
     flow = command("flow", "Compute the DC power flow.", "pglib14 --dispatch proportional")
@@ -40,7 +41,13 @@ def build_parser(with_problem_options: bool = True) -> Parser:
     simulate.add_argument(
         "--controls",
         metavar="FILE",
-        help="a solution from 'solve --json', or a plan from 'solve --csv'",
+        help="a solution from 'solve --json', or a plan from 'solve --csv' or 'solve --actions'",
+    )
+    simulate.add_argument(
+        "--trip-at",
+        metavar="LOADING",
+        help="the loading above which a link trips, such as 120%% (default: a solution's own, or "
+        "else 100%%)",
     )
     _output_options(simulate)
 

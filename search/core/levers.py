@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO
-from power.dc.controls import starting_control
+from geom.numbers.rational import ONE, ZERO, total
 from power.network import Network
 
 
@@ -19,7 +18,7 @@ class Lever(NamedTuple):
     `injections` of some nodes. The magnitudes of those changes add up to 1.
     """
 
-    kind: Literal["shed", "lower", "raise"]
+    kind: Literal["shed", "lower", "turn down", "raise"]
     setting: int
     rate: mpq
     injections: tuple[tuple[int, mpq], ...]
@@ -33,18 +32,22 @@ class Lever(NamedTuple):
 
 
 def levers_of(network: Network, reserve_cost: mpq) -> list[Lever]:
-    """Those that cut a node come first, in the order of the nodes. The reserves come last.
+    """Those that cut a node come first, in the order of the nodes; then DC lines; then reserves.
 
     >>> import power
     >>> [(lever.kind, int(lever.size)) for lever in levers_of(power.load("triangle"), ZERO)]
     [('lower', 30), ('shed', 10), ('shed', 20)]
     """
     levers, down = [], -ONE
-    for v, (node, u) in enumerate(zip(network.nodes, starting_control(network), strict=False)):
+    for v, (node, u) in enumerate(zip(network.nodes, network.own_injections, strict=True)):
         if u > 0:
             levers.append(Lever("lower", v, down, ((v, down),), u, ZERO))
         elif u:
             levers.append(Lever("shed", v, ONE, ((v, ONE),), -u, node.priority))
+    for setting, ends in enumerate(network.dc_ends, len(network.nodes)):
+        if size := total(map(abs, ends.values())):
+            injections = tuple((v, -power / size) for v, power in ends.items())
+            levers.append(Lever("turn down", setting, -1 / size, injections, size, ZERO))
     for v, reserve in network.reserves.items():
         levers.append(Lever("raise", v, ONE, ((v, ONE),), reserve, reserve_cost))
     return levers

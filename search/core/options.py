@@ -17,7 +17,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO, Number, rational_at, share_at, vector
-from power.dc.trip_rule import TripRule
+from power.dc.trip_rule import TripRule, trip_threshold
 
 MAX_HORIZON = 10_000
 
@@ -169,6 +169,14 @@ class Options:
         "(default: 0)",
         metavar="MW",
     )
+    trip_at: mpq = _option(
+        ONE,
+        trip_threshold,
+        "the loading above which a link trips, such as 120%%; a plan still ends within the ratings "
+        "(default: 100%%)",
+        metavar="LOADING",
+        is_recent=True,
+    )
 
     @classmethod
     def checked(cls, horizon: int | None = None, **given: Any) -> Self:
@@ -200,7 +208,7 @@ class Options:
 
     @cached_property
     def trip_rule(self) -> TripRule:
-        return TripRule(self.margin)
+        return TripRule(self.margin, self.trip_at)
 
     @property
     def changed(self) -> list[str]:

@@ -12,9 +12,9 @@ from geom.errors import InputError, quote, warn
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, integer_row
 from geom.numbers.rational import ZERO, sign, total
-from power.dc.balancing import balanced
+from power.dc.balancing import is_balanced
 from power.dc.cascade import Step
-from power.dc.controls import Control as Control, by_position, starting_control
+from power.dc.controls import Control as Control, by_position, injections_of, starting_control
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import TripRule
 from power.network import Network, has_priorities
@@ -50,7 +50,17 @@ class Problem:
             raise NotApplicableError(
                 f"{projection} does not take reserves; use the optimal, constant or one-shot policy"
             )
-        if problem.span == [] and problem.terminals:
+        if options.stage_weights and options.trip_at != 1:
+            raise NotApplicableError(
+                "stage weights do not take a trip threshold, since a plan could then gain by "
+                "leaving links overloaded; leave out one of them"
+            )
+        for v in (v for v in network.reserves if problem.start[v] < 0):
+            raise InputError(
+                f"node {quote(network.nodes[v].id)} is a load apart from its DC lines, and a load "
+                "cannot have a reserve"
+            )
+        if not network.dc_lines and problem.span == [] and problem.terminals:
             warn("only the zero control is balanced and lies along the given directions")
         return problem
 
@@ -89,7 +99,7 @@ class Problem:
     @cached_property
     def directions(self) -> tuple[Control, ...] | None:
         if self.options.policy == "proportional":
-            return (self.start,)
+            return ([node.p for node in self.network.nodes],)
         vectors = []
         for number, direction in enumerate(self.options.directions, 1):
             try:
@@ -108,8 +118,15 @@ class Problem:
             "phase shifts": self.has_loop_flow,
             "reserves": self.reserves,
             "a trip cost": self.options.trip_cost,
+            "a trip threshold": self.options.trip_at != 1,
+            "DC lines": self.network.dc_lines,
         }
         return [name for name, value in present.items() if value]
+
+    @property
+    def is_recent(self) -> bool:
+        """Whether its results need the newest version of each file format."""
+        return bool(self.options.are_recent or self.network.dc_lines or self.network.floors)
 
     @cached_property
     def has_priorities(self) -> bool:
@@ -120,6 +137,12 @@ class Problem:
         """Whether the value is the load served at the end."""
         has_costs = self.options.trip_cost or (self.reserves and self.options.reserve_cost)
         return not (self.has_priorities or self.options.stage_weights or has_costs)
+
+    def most_served(self, value_bound: mpq) -> mpq:
+        """A bound on the load that any plan serves, given one on the value."""
+        if self.has_priorities or self.options.stage_weights:
+            return self.network.demand
+        return min(self.network.demand, value_bound - self.least_value)
 
     @property
     def reserves(self) -> Mapping[int, mpq]:
@@ -257,7 +280,7 @@ class Problem:
         topology, p = topology_of(self.network), self.start
         starts = [Start(0, topology)]
         if self.options.policy == "one-shot" and self.allows(p):
-            while len(starts) < self.horizon and balanced(topology, p) == list(p):
+            while len(starts) < self.horizon and is_balanced(topology, p):
                 step = Step.take(topology, p, self.rule)
                 if not (failed := step.failed) or step.unsure:
                     break
@@ -267,10 +290,13 @@ class Problem:
 
     def allows(self, control: Control) -> bool:
         """Whether a control lies along the directions."""
-        if self.span is None:
+        if self.directions is None:
             return True
-        magnitudes = integer_row([abs(control[v]) for v in self.terminals])
-        return not any(Echelon(self.span).reduce(magnitudes))
+        return not any(self._along.reduce(integer_row(injections_of(self.network, control))))
+
+    @cached_property
+    def _along(self) -> Echelon:
+        return Echelon(map(integer_row, self.directions or ()))
 
     def balance_rows(self, topology: Topology) -> list[list[int]]:
         """For each island with a terminal, the form on magnitudes that must be zero."""

@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     attained: bool
     controls: Sequence[Control]
     limit: Sequence[Control] = ()
+    opened: Sequence[int] = ()  # the links that it opens first, by position
 
     @property
     def rank(self) -> Eps:

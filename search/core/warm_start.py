@@ -8,6 +8,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.support.deadline import TimeUp, time_limit
 from power.dc.balancing import balanced
+from power.dc.controls import injections_of
 from power.dc.link_flows import Flows
 from power.dc.topology import topology_of
 from search.core.problem import Problem
@@ -48,7 +49,7 @@ def scaled_plan(problem: Problem) -> Plan | None:
     network = problem.network
     control = balanced(topology_of(network), problem.start)
     factor = ONE
-    flows = Flows(topology_of(network), control)
+    flows = Flows(topology_of(network), injections_of(network, control))
     for link in flows.above(problem.rule.final):
         limit = problem.rule.final * (network.links[link].capacity or ZERO)
         factor = min(factor, limit / max(map(abs, flows.bounds(link))))

@@ -8,8 +8,8 @@ from gmpy2 import mpq
 
 from geom.interop.symbolic import symbolic
 from geom.numbers.rational import ZERO, rational
-from power.dc.cascade import simulate
 from power.dc.flow import flows
+from power.dc.simulation import simulate
 from power.loading import load
 from power.network import Link, Network
 from power.trees.reduction import reduce_to_tree

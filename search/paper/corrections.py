@@ -11,8 +11,8 @@ from gmpy2 import mpq
 
 from geom.lp.solve import solve_lp
 from geom.numbers.rational import ZERO
-from power.dc.cascade import simulate
 from power.dc.flow import flows
+from power.dc.simulation import simulate
 from power.loading import load
 from power.network import Link, Network, Node
 from power.trees.reduction import reduce_to_tree

@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
-from power.dc.cascade import simulate
+from power.dc.simulation import simulate
 from power.errors import NotTreeReducibleError
 from power.loading import load
 from power.network import Network, Node

@@ -53,6 +53,7 @@ def _events(story: Story) -> list[Sequence[int]]:
 
     kinds: list[Sequence[Sequence[int]]] = [
         [story.ends[link.id] for link in story.network.outage],
+        [story.ends[link] for link in story.opened],
         [story.ends[link] for link in story.failing],
         [with_bus(node) for node in _main_movers(story.shedders)],
         [with_bus(node) for node in _main_movers(story.risers)],

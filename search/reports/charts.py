@@ -30,7 +30,7 @@ def loss_by_horizon(solution: Solution, by_horizon: Mapping[int, mpq]) -> Figure
     network = solution.network
     bars = [(count_of(n, "stage"), loss, BLUE) for n, loss in by_horizon.items()]
     if solution.uncontrolled is not None:
-        served = served_to_customers(network, solution.uncontrolled.stages[-1].control)
+        served = served_to_customers(network, solution.uncontrolled.stages[-1])
         bars.insert(0, ("no control", network.whole_demand - served, RED))
     if solution.status == "time_limit":
         least = network.demand - solution.upper_bound / 2 - total(network.intakes.values())
@@ -48,7 +48,7 @@ def loss_by_horizon(solution: Solution, by_horizon: Mapping[int, mpq]) -> Figure
 
 def served_by_stage(story: Story) -> Figure:
     demand = story.network.whole_demand
-    served = [served_to_customers(story.network, stage.control) for stage in story.stages]
+    served = [served_to_customers(story.network, stage) for stage in story.stages]
     figure, axes = new_chart("stage", in_unit("served load", story.network.unit))
     axes.axhline(ink(demand), color=GREY, linestyle=":", label=f"demand: {decimal(demand, 2)}")
     axes.plot([ink(load) for load in served], "o-", color=BLUE, label="served")

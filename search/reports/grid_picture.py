@@ -13,6 +13,7 @@ from geom.errors import printable
 from geom.plot.canvas import BLUE, FILLS, GREEN, INK, ORANGE, PURPLE, RED, SKY, new_figure
 from search.reports.layout import Floats, close_layout
 from search.reports.story import Scene, State, Story
+from search.reports.terms import own_injection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ LINK_STYLES: dict[State, dict[str, Any]] = {
     "near its limit": {"color": PURPLE, "linewidth": 3.6},
     "fails now": {"color": RED, "linewidth": 4.2},
     "failed earlier": {"color": RED, "linewidth": 1.6, "linestyle": (0, (1.5, 2))},
+    "opened": {"color": GREEN, "linewidth": 3.6, "linestyle": (0, (1.2, 0.8))},
     "outage": {"color": INK, "linewidth": 2.4, "linestyle": (0, (2, 1.2))},
 }
 _NODE_STYLES: dict[str, dict[str, Any]] = {
@@ -56,7 +58,12 @@ class GridPicture:
             if a in place and b not in place
         )
         # A link that will carry a label needs room for it.
-        eventful = {*story.failing, *story.strained, *(link.id for link in story.network.outage)}
+        eventful = {
+            *story.failing,
+            *story.strained,
+            *story.opened,
+            *(link.id for link in story.network.outage),
+        }
         lengths = {(min(ends), max(ends)): 1.0 for ends in self._ends.values()}
         for link in eventful.intersection(self._ends):
             lengths[min(self._ends[link]), max(self._ends[link])] = 1.5
@@ -85,7 +92,7 @@ class GridPicture:
     def _draw_links(self, axes: Any, scene: Scene) -> None:
         states = {link: self._story.state(link, scene) for link in self._ends}
         labelled = set(states) if len(states) <= _MOST_LINK_LABELS else set()
-        for kind in ("outage", "fails now", "near its limit"):
+        for kind in ("outage", "opened", "fails now", "near its limit"):
             links = {link for link, state in states.items() if state == kind}
             labelled |= links if len(labelled | links) <= _MOST_LINK_LABELS else set()
         for link, curve in self._curves():
@@ -104,7 +111,8 @@ class GridPicture:
     def _draw_nodes(self, axes: Any, scene: Scene) -> None:
         moved = {action.id: action.kind for action in scene.actions}
         for node, position in zip(self._nodes, self._positions, strict=True):
-            kind = "load" if node.p < 0 else "supply" if node.is_terminal else "junction"
+            own = own_injection(self._story.network, node.id)
+            kind = "load" if own < 0 else "supply" if own or node.reserve else "junction"
             style = _NODE_STYLES[kind]
             if moved.get(node.id) == "raise":
                 style = _NODE_STYLES["rises now"]
@@ -159,7 +167,9 @@ class GridPicture:
 
     def _legend(self, figure: Figure, axes: Any, shaded: bool) -> None:
         for state, style in LINK_STYLES.items():
-            if state != "outage" or self._story.network.outage:
+            if {"outage": self._story.network.outage, "opened": self._story.opened}.get(
+                state, True
+            ):
                 axes.plot([], [], **style, label=state)
         if self._onward:
             axes.plot([], [], **_ONWARD, label="to the rest of the grid")
@@ -185,7 +195,7 @@ def short(text: str, most: int) -> str:
 
 def _percent(link: str, state: State, scene: Scene) -> str:
     if link not in scene.loading:
-        return ""
+        return "opened" if state == "opened" else ""
     percent = float(min(100 * scene.loading[link], mpq(10**14)))
     return ">100%" if state == "fails now" and percent <= 101 else f"{percent:.0f}%"
 

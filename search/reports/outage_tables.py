@@ -130,6 +130,8 @@ def _problem(screening: Screening) -> str:
         parts.append(f"{options['policy']} policy")
     if options.get("margin"):
         parts.append(f"margin {decimal(100 * rational_at('margin', options['margin']))}%")
+    if "trip_at" in options:
+        parts.append(f"trips above {decimal(100 * rational_at('trip_at', options['trip_at']))}%")
     if isinstance(weights := options.get("stage_weights"), list):
         parts.append(f"stage weights {','.join(map(str, weights))}")
     for cost in ("reserve_cost", "trip_cost"):

@@ -49,6 +49,8 @@ def draw_overview(story: Story, area: Sequence[int]) -> Figure:
         dots(spots, name, marker=marker, mfc=colour, mec=INK, mew=size / 14, markersize=size)
     lines(story.strained, "near its limit", color=PURPLE, linewidth=3, solid_capstyle="round")
     lines(story.failing, "fails", color=RED, linewidth=3, solid_capstyle="round")
+    opened = np.array([positions[list(story.ends[link])].mean(axis=0) for link in story.opened])
+    dots(opened, "opened", marker="D", mfc="white", mec=GREEN, mew=2.5, markersize=9, zorder=3)
     outage = np.array([positions[list(story.ends[x.id])].mean(axis=0) for x in network.outage])
     dots(outage, "outage", marker="X", mfc=INK, mec="white", markersize=12)
     plate = {"boxstyle": "round,pad=0.15", "fc": "white", "alpha": 0.85, "lw": 0}

@@ -49,7 +49,7 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
     yield facts(solution_facts(solution))
     if solution.stages:
         yield from stage_sections(
-            Story(network, solution.stages, options.margin), tables.plan_table(solution)
+            Story(network, solution.stages, options.trip_rule), tables.plan_table(solution)
         )
         yield text("h2", "What more stages gain")
         if network.reserves or options.trip_cost:  # then the load lost is only part of it
@@ -63,14 +63,10 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
 
 
 def _choice(solution: Solution) -> Iterator[str]:
-    """The cells know of no margin, reserve or loop flow, so with one they would mislead."""
+    """The cells know only the paper's model, so beyond it they would mislead."""
     problem = Problem(solution.network, solution.options)
-    if (
-        problem.options.margin
-        or problem.reserves
-        or problem.has_loop_flow
-        or problem.dimension != 2
-    ):
+    is_beyond = problem.options.margin or problem.reserves or problem.has_loop_flow
+    if is_beyond or problem.is_recent or problem.dimension != 2:
         return
     if len(problem.network.nodes) <= _MOST_NODES_FOR_CELLS and (
         figure := charts.control_cells(problem, solution)
@@ -104,7 +100,7 @@ def _by_horizon(solution: Solution, seconds: float) -> tables.Table:
         for s in _horizons(solution, 1, seconds)
     ]
     if (alone := solution.uncontrolled) is not None:
-        shed = network.whole_demand - served_to_customers(network, alone.stages[-1].control)
+        shed = network.whole_demand - served_to_customers(network, alone.stages[-1])
         trips = sum(len(stage.failed) for stage in alone.stages)
         rows.insert(0, ["no control", shed, alone.raised, trips, None])
     header = ["Plan", "Shed", "Raised", "Links lost", "Value"]

@@ -1,4 +1,4 @@
-"""Plans and cascades for spreadsheets: a row for each terminal and each failure, at each stage."""
+"""Plans and cascades for spreadsheets: in full, or just the actions."""
 
 from collections.abc import Mapping, Sequence
 from math import ceil
@@ -10,19 +10,48 @@ from geom.numbers.text import in_full
 from geom.support.exact_json import BareNumber
 from power.dc.actions import Action, actions_by_stage
 from power.dc.cascade import Stage
+from power.dc.controls import settings_by_id, starting_control
 from power.network import Network
-from search.reports.tables import Cell, Cells, Table
+from search.reports.tables import Cell, Cells, Table, in_reading_order
 from search.solution import Solution
 
 _HEADER = ("stage", "kind", "id", "injection", "shed", "flow", "from", "to", "name")
 _GENERATOR_HEADER = ("raised", "bus", "bus name")
+_ACTION_HEADER = (
+    "stage",
+    "action",
+    "id",
+    "amount",
+    "setpoint",
+    "name",
+    "bus",
+    "bus name",
+    "from",
+    "to",
+)
+
+
+def action_records(solution: Solution) -> Table:
+    """One row for each action, and nothing else."""
+    network, rows = solution.network, list[Cells]()
+    for stage, kind, id, amount, setpoint in in_reading_order(solution.actions):
+        if kind == "open":
+            link = network.links[network.link_index[id]]
+            rows.append([stage, kind, id, *[None] * 5, link.source, link.target])
+        else:
+            name, bus, bus_name = _place(network, id)
+            rows.append(
+                [stage, kind, id, amount, _verbatim(setpoint), name, bus, bus_name, None, None]
+            )
+    return Table(_ACTION_HEADER, rows)
 
 
 def plan_records(solution: Solution) -> Table:
-    """The setpoints come first in their stage. No other row calls for a change."""
+    """A row for each terminal, DC line and lost link at each stage. The setpoints come first."""
     network, setpoints = solution.network, solution.setpoints
-    standing = {node.id: _unchanged(node.p) for node in network.terminals}
-    injections = []
+    start = settings_by_id(network, dict(enumerate(starting_control(network))))
+    listed_ids = solution.stages[0].settings if solution.stages else ()
+    standing, injections = {id: _unchanged(start[id]) for id in listed_ids}, []
     for listed in setpoints:
         standing |= {v: _verbatim(u) for v, u in listed.items()}
         injections.append({v: standing[v] for v in listed} | standing)
@@ -30,8 +59,8 @@ def plan_records(solution: Solution) -> Table:
 
 
 def stage_records(network: Network, stages: Sequence[Stage]) -> Table:
-    controls = [stage.control for stage in stages]
-    return _records(network, stages, controls, actions_by_stage(network, controls))
+    settings = [stage.settings for stage in stages]
+    return _records(network, stages, settings, actions_by_stage(network, settings))
 
 
 def _records(
@@ -40,25 +69,35 @@ def _records(
     injections: Sequence[Mapping[str, Cell]],
     actions: Sequence[Sequence[Action]],
 ) -> Table:
-    names = {node.id: node.name or None for node in network.nodes}
-    generators = network.generator_nodes
-    header = _HEADER + _GENERATOR_HEADER * bool(generators or network.reserves)
+    header = _HEADER + _GENERATOR_HEADER * bool(network.generator_nodes or network.reserves)
+    places = {id: _place(network, id) for id in (injections[0] if injections else ())}
+
+    def link_row(t: int, kind: str, id: str, flow: Cell) -> Cells:
+        link = network.links[network.link_index[id]]
+        row = t, kind, id, None, None, flow, link.source, link.target
+        return *row, *[None] * (len(header) - len(row))
 
     rows: list[Cells] = []
     for t, stage in enumerate(stages):
+        rows += [link_row(t, "opened link", id, None) for id in stage.opened]
         cuts = {a.id: a.amount for a in actions[t] if a.kind != "raise"}
         rises = {a.id: a.amount for a in actions[t] if a.kind == "raise"}
         for v, injection in injections[t].items():
-            shed, raised = cuts.get(v, 0), rises.get(v, 0)
-            bus = generators[v].bus if v in generators else v
-            node = t, "node", v, injection, shed, None, None, None, names[v]
-            rows.append((*node, raised, bus, names[bus])[: len(header)])
+            kind, (name, *bus) = "node" if v in network.node_index else "dc line", places[v]
+            row = t, kind, v, injection, cuts.get(v, 0), None, None, None, name
+            rows.append((*row, rises.get(v, 0), *bus)[: len(header)])
         flows = stage.flows.rounded() if stage.failed else {}
-        for link in (network.links[network.link_index[id]] for id in stage.failed):
-            ends = link.source, link.target
-            failure = t, "failed link", link.id, None, None, flows[link.id], *ends
-            rows.append((*failure, *[None] * (len(header) - len(failure))))
+        rows += [link_row(t, "failed link", id, flows[id]) for id in stage.failed]
     return Table(header, rows)
+
+
+def _place(network: Network, id: str) -> tuple[Cell, Cell, Cell]:
+    """A node's name, its bus, and the name of that. A DC line has none of them."""
+    if id not in network.node_index:
+        return None, None, None
+    bus = network.generator_nodes[id].bus if id in network.generator_nodes else id
+    name, bus_name = (network.nodes[network.node_index[v]].name or None for v in (id, bus))
+    return name, bus, bus_name
 
 
 def _unchanged(injection: mpq) -> Cell:

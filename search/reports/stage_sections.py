@@ -35,7 +35,7 @@ def stage_sections(story: Story, stages: Table) -> Iterator[str]:
         yield from _pictures(story, GridPicture(story, area))
     if (links := _link_table(story)).rows:
         yield text("h2", "Links that are out, fail or come near their limit")
-        limit = "what the margin allows" if story.margin else "the rating"
+        limit = "what the margin allows" if story.rule.margin else "the rating"
         yield text("p", f"Loadings are in % of the rating. Near is from {100 * NEAR}% of {limit}.")
         yield from _abridged(links)
 
@@ -52,7 +52,7 @@ def _pictures(story: Story, drawing: GridPicture) -> Iterator[str]:
 
 def _heading(story: Story, scene: Scene) -> str:
     network = story.network
-    lost = network.whole_demand - served_to_customers(network, scene.stage.control)
+    lost = network.whole_demand - served_to_customers(network, scene.stage)
     failures, islands = len(scene.stage.failed), len(scene.stage.islands)
     counts = f"{count_of(failures, 'failure')}, {count_of(islands, 'island')}"
     if raised := total(action.amount for action in scene.actions if action.kind == "raise"):
@@ -65,6 +65,7 @@ def _coverage(story: Story, area: set[int]) -> str:
     noun = "buses and generators" if story.network.generator_nodes else "buses"
     kinds: dict[str, Sequence[Sequence[int]]] = {
         "links of the outage": [story.ends[link.id] for link in story.network.outage],
+        "links that are opened": [story.ends[link] for link in story.opened],
         "links that fail": [story.ends[link] for link in story.failing],
         f"{noun} that shed": [(index[node],) for node in story.shedders],
         "generators that rise": [(index[node],) for node in story.risers],
@@ -83,6 +84,7 @@ def _link_table(story: Story) -> Table:
     network, scenes = story.network, story.scenes[:_MOST_STAGE_COLUMNS]
     links = {link.id: link for link in story.links}
     fates = dict.fromkeys((link.id for link in network.outage), "outage")
+    fates |= dict.fromkeys(story.opened, "opened by the plan")
     fails_at = {link: scene.number for scene in story.scenes for link in scene.stage.failed}
     fates |= {link: f"fails at stage {fails_at[link]}" for link in story.failing}
     fates |= dict.fromkeys(story.strained, "holds")

@@ -10,12 +10,13 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO
 from power.dc.actions import Action, actions_by_stage
 from power.dc.cascade import Stage
+from power.dc.trip_rule import AT_THE_RATING, TripRule
 from power.network import Link, Network
 
 NEAR = mpq(95, 100)  # of what a link may carry
 
 State = Literal[
-    "below 70%", "70% and more", "near its limit", "fails now", "failed earlier", "outage"
+    "below 70%", "70% and more", "near its limit", "fails now", "failed earlier", "opened", "outage"
 ]
 
 
@@ -33,7 +34,7 @@ class Scene:
 class Story:
     network: Network
     stages: Sequence[Stage]
-    margin: mpq = ZERO
+    rule: TripRule = AT_THE_RATING
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
@@ -45,11 +46,15 @@ class Story:
         index = self.network.node_index
         return {link.id: (index[link.source], index[link.target]) for link in self.links}
 
+    @property
+    def opened(self) -> tuple[str, ...]:
+        return self.stages[0].opened
+
     @cached_property
     def scenes(self) -> list[Scene]:
         """The stages that differ from the one before."""
         scenes: list[Scene] = []
-        settings = (stage.control for stage in self.stages)
+        settings = (stage.settings for stage in self.stages)
         for t, actions in enumerate(actions_by_stage(self.network, settings)):
             if not scenes or actions or scenes[-1].stage.failed or self.stages[t].failed:
                 scenes.append(Scene(t, self.stages[t], actions, self._loading(self.stages[t])))
@@ -79,7 +84,7 @@ class Story:
     @cached_property
     def shedders(self) -> dict[str, mpq]:
         """What each node is cut by in all, the most first."""
-        return self._moved("shed", "lower")
+        return self._moved("shed", "lower", "shut down")
 
     @cached_property
     def risers(self) -> dict[str, mpq]:
@@ -88,6 +93,8 @@ class Story:
     def state(self, link: str, scene: Scene) -> State:
         if link not in self.network.link_index:
             return "outage"
+        if link in self.opened:
+            return "opened"
         if link not in scene.stage.flows:
             return "failed earlier"
         if link in scene.stage.failed:
@@ -99,7 +106,7 @@ class Story:
 
     @cached_property
     def _near(self) -> mpq:
-        return NEAR * (1 - self.margin)
+        return NEAR * self.rule.final
 
     def _moved(self, *kinds: str) -> dict[str, mpq]:
         amounts: dict[str, mpq] = {}

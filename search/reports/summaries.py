@@ -18,7 +18,9 @@ from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import (
     amount_text,
     intake_cut,
+    link_text,
     links_text,
+    located,
     outage_text,
     served_to_customers,
 )
@@ -51,11 +53,12 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
         *outage_facts(network),
         ("Lost", _share(network, network.whole_demand - served, show)),
         *_intake_facts(network, cascade.stages[-1], show),
-        *_dc_facts(cascade, show),
+        *_remedy_facts(cascade, show),
         ("Raised", _raised(cascade, served < network.whole_demand, show)),
         ("Links lost", _links_lost(cascade)),
         ("Served", _share(network, served, show)),
         ("Cascade", end if cascade.feasible else "is still going at the last stage"),
+        *([("Overloaded", overloaded)] if (overloaded := _overloaded(cascade)) else []),
     ]
 
 
@@ -65,7 +68,7 @@ def note_facts(notes: Iterable[str]) -> Facts:
 
 
 def customers_shed(solution: Solution) -> mpq:
-    return max(solution.shed - intake_cut(solution.network, solution.stages[-1].control), ZERO)
+    return max(solution.shed - intake_cut(solution.network, solution.stages[-1]), ZERO)
 
 
 def outage_facts(network: Network) -> Facts:
@@ -98,7 +101,7 @@ def _plan_facts(solution: Solution, show: Show) -> Facts:
     facts = [
         ("Shed", _share(network, shed, show)),
         *_intake_facts(network, solution.stages[-1], show),
-        *_dc_facts(plan, show),
+        *_remedy_facts(plan, show),
         ("Raised", _raised(plan, bool(shed) and not solution.directions, show)),
         ("Links lost", _links_lost(plan)),
     ]
@@ -118,9 +121,12 @@ def _raised(cascade: Cascade, could_help: bool, show: Show) -> str:
     return "nothing"
 
 
+def _links(network: Network, ids: Iterable[str]) -> list[Link]:
+    return [network.links[network.link_index[id]] for id in ids]
+
+
 def _lost_links(cascade: Cascade) -> list[Link]:
-    links, index = cascade.network.links, cascade.network.link_index
-    return [links[index[id]] for stage in cascade.stages for id in stage.failed]
+    return _links(cascade.network, (id for stage in cascade.stages for id in stage.failed))
 
 
 def _links_lost(cascade: Cascade) -> str:
@@ -151,14 +157,30 @@ def _without_control(cascade: Cascade, show: Show) -> str:
         text += f", and raise {amount_text(network, cascade.raised, show)}"
     if not cascade.feasible:
         text += f" (followed for only {count_of(len(cascade.stages), 'stage')})"
-    return text + "".join(f"; it relies on {lines}" for _, lines in _dc_facts(cascade, show))
+    elif overloaded := _overloaded(cascade):
+        text += f"; it leaves {overloaded} overloaded"
+    return text
+
+
+def _overloaded(cascade: Cascade) -> str:
+    """The links that end between their rating and the trip threshold, the worst first."""
+    network, flows = cascade.network, cascade.stages[-1].flows
+    links = _links(network, cascade.overloaded)
+    loadings = {k: abs(flows.bounds(k.id)[0]) / (k.capacity or ONE) for k in links}
+    links.sort(key=loadings.__getitem__, reverse=True)
+    return listing(
+        [f"{link_text(network, k)} at {decimal(100 * loadings[k], 2)}%" for k in links], 4
+    )
 
 
 def _problem(solution: Solution) -> str:
     policy = f"{solution.policy} policy"
     if solution.directions and solution.policy != "proportional":
         policy += f" along {count_of(len(solution.directions), 'direction')}"
-    return f"{count_of(solution.horizon, 'stage')}, {policy}, {solution.method} method"
+    text = f"{count_of(solution.horizon, 'stage')}, {policy}, {solution.method} method"
+    if (threshold := solution.options.trip_at) != 1:
+        text += f"; links trip above {decimal(100 * threshold)}% of their rating"
+    return text
 
 
 def _status(solution: Solution, show: Show) -> str:
@@ -210,7 +232,8 @@ def _charges(network: Network, options: Options) -> str:
 
 
 def _prioritised(network: Network) -> Iterator[Node]:
-    return (node for node in network.nodes if node.priority != 1 and node.p < 0)
+    pairs = zip(network.nodes, network.own_injections, strict=True)
+    return (node for node, own in pairs if node.priority != 1 and own < 0)
 
 
 def _worth(solution: Solution, amount: mpq, show: Show) -> str:
@@ -249,9 +272,12 @@ def _margin(solution: Solution, show: Show) -> str:
         if cost is None:
             return text
         return f"{text}, which costs {_worth(solution, cost, show) if cost else 'nothing'}"
-    distinct = {id(stage): stage.flows.by_position for stage in solution.stages}.values()
     near = _AT_LIMIT if solution.status == "optimal" else 10 * _AT_LIMIT  # a gap leaves some room
-    count = len({link for flows in distinct for link in flows.within(TripRule(near).band)})
+    threshold = solution.options.trip_at
+    limits = {id(s): (s.flows, threshold if s.failed else ONE) for s in solution.stages}.values()
+    count = len(
+        {k for flows, at in limits for k in flows.by_position.within(TripRule(near, at).band)}
+    )
     if not count:
         return "none; no link sits at its limit, but --margin 2% would make sure of some room"
     sit = "sits at its limit" if count == 1 else "sit at their limit"
@@ -259,21 +285,33 @@ def _margin(solution: Solution, show: Show) -> str:
 
 
 def _served(cascade: Cascade) -> mpq:
-    return served_to_customers(cascade.network, cascade.stages[-1].control)
+    return served_to_customers(cascade.network, cascade.stages[-1])
 
 
 def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[str, str]]:
-    if not (cut := intake_cut(network, stage.control)):
+    if not (cut := intake_cut(network, stage)):
         return []
     source = "a generator" if network.generator_nodes else "a slack bus"
-    what = f"that {source} or a DC line took in, which is no customer's load"
+    what = f"that {source} took in, which is no customer's load"
     return [("Also cut", f"{amount_text(network, cut, show)} {what}")]
 
 
-def _dc_facts(cascade: Cascade, show: Show) -> Facts:
-    reliance = cascade.dc_reliance.items()
-    lines = [f"{amount_text(cascade.network, power, show)} from {id}" for id, power in reliance]
-    return [("Relies on", f"{listing(lines)}, which the sending end does not get")] if lines else []
+def _remedy_facts(cascade: Cascade, show: Show) -> Facts:
+    """The links that are opened, the units that are shut down, and the DC lines turned down."""
+    network, shares = cascade.network, cascade.stages[-1].shares
+    actions = cascade.actions if network.floors else ()
+    stopped = [located(network, action.id) for action in actions if action.kind == "shut down"]
+    turned = [
+        f"{line.id} to {show(share * line.power)} of {amount_text(network, line.power, show)}"
+        for line in network.dc_lines
+        if (share := shares[line.id]) != 1
+    ]
+    facts = {
+        "Opened": links_text(network, _links(network, cascade.opened)),
+        "Shut down": listing(stopped),
+        "DC lines": turned and f"turned down: {listing(turned)}",
+    }
+    return [(title, text) for title, text in facts.items() if text]
 
 
 def _share(network: Network, part: mpq, show: Show) -> str:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby, zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from geom.numbers.text import decimal, in_full
 from geom.support.exact_json import BareNumber
-from power.dc.actions import Action, actions_by_stage
+from power.dc.actions import Action, Kind, actions_by_stage
 from power.dc.cascade import Stage
 from power.dc.link_flows import LinkFlows
 from power.network import Network, Node
-from search.reports.terms import link_text, located, served_to_customers
+from search.reports.terms import link_text, located, own_injection, served_to_customers
 from search.solution import Solution
 
 Show = Callable[[mpq], str]
@@ -23,6 +23,7 @@ Facts = list[tuple[str, str]]
 Cell = str | int | mpq | None  # a `BareNumber` is shown as it is, whatever the style
 Cells = Sequence[Cell]
 
+_MOVES = "shed", "raise", "lower"
 _MOST_ROWS = 20  # of nodes or of links at one stage, unless all are needed
 _TRIFLE = 10**6  # a cut this many times smaller than the node's injection gets no row of its own
 
@@ -47,12 +48,17 @@ def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def opened_in(stages: Sequence[Stage]) -> tuple[str, ...]:
+    return stages[0].opened if stages else ()
+
+
 def plan_table(solution: Solution) -> Table:
     """A row for each setpoint. None is left out, since the table is a plan in its own right."""
     network = solution.network
+    names_kinds = _names_kinds(network, solution.stages)
     rows = [
-        _action_rows(network, actions, lambda setpoint: BareNumber(in_full(setpoint)))
-        for actions in actions_by_stage(network, solution.setpoints)
+        _action_rows(network, actions, names_kinds, lambda x: BareNumber(in_full(x)))
+        for actions in actions_by_stage(network, solution.setpoints, opened_in(solution.stages))
     ]
     return _by_stage(network, solution.stages, rows, "Setpoint", _MOST_ROWS)
 
@@ -60,14 +66,17 @@ def plan_table(solution: Solution) -> Table:
 def stage_table(network: Network, stages: Sequence[Stage], *, whole: bool = False) -> Table:
     """A row for each node that moves. Unless it must be `whole`, small moves share one row."""
     rows: list[list[Cells]] = []
-    for actions in actions_by_stage(network, (stage.control for stage in stages)):
+    names_kinds = _names_kinds(network, stages)
+    for actions in actions_by_stage(
+        network, (stage.settings for stage in stages), opened_in(stages)
+    ):
         shown = set(actions if whole else _notable(network, actions))
-        rows.append(_action_rows(network, [a for a in actions if a in shown], mpq))
-        for kind in ("shed", "raise", "lower"):
+        rows.append(_action_rows(network, [a for a in actions if a in shown], names_kinds, mpq))
+        for kind in _MOVES:
             if amounts := [a.amount for a in actions if a.kind == kind and a not in shown]:
                 noun = "other load" if kind == "shed" else "other generator"
                 others = count_of(len(amounts), noun)
-                text = f"{kind} {others}" if _has_actions(network) else others
+                text = f"{kind} {others}" if names_kinds else others
                 rows[-1].append([text, total(amounts), None])
     return _by_stage(network, stages, rows, "Injection", None if whole else _MOST_ROWS)
 
@@ -88,28 +97,44 @@ def flow_table(network: Network, flows: LinkFlows, *, exact: bool = False) -> Ta
 
 
 def _notable(network: Network, actions: Sequence[Action]) -> list[Action]:
+    """The largest of the ordinary moves, and every action of another kind."""
+    moves = [action for action in actions if action.kind in _MOVES]
     notable = [
         action
-        for action in actions
+        for action in moves
         if action.amount * _TRIFLE > abs(action.setpoint) + _node(network, action.id).reserve
     ]
     if len(notable) > _MOST_ROWS:  # mostly a side of an island that is scaled down
-        least = total(action.amount for action in actions) / 100
+        least = total(action.amount for action in moves) / 100
         notable = [action for action in notable if action.amount > least]
-    return sorted(notable, key=lambda action: -action.amount)[:_MOST_ROWS]
+    notable.sort(key=lambda action: -action.amount)
+    return [action for action in actions if action.kind not in _MOVES] + notable[:_MOST_ROWS]
+
+
+def in_reading_order(actions: Iterable[Action]) -> list[Action]:
+    """Stage by stage: openings, then the customers, then the rises, and the largest first."""
+    return sorted(actions, key=lambda a: (a.stage, get_args(Kind).index(a.kind), -a.amount))
 
 
 def _action_rows(
-    network: Network, actions: Sequence[Action], shown: Callable[[mpq], Cell]
+    network: Network, actions: Sequence[Action], names_kinds: bool, shown: Callable[[mpq], Cell]
 ) -> list[Cells]:
-    """An operator reads of the customers first, then of the rises, and of the largest first."""
-    if not _has_actions(network):
+    if not names_kinds:
         return [[_role(network, a.id), a.amount, shown(a.setpoint)] for a in actions]
-    order = sorted(actions, key=lambda a: (a.kind != "shed", a.kind != "raise", -a.amount))
-    return [[_action_text(network, a), a.amount, shown(a.setpoint)] for a in order]
+    return [
+        [
+            _action_text(network, a),
+            *((None,) * 2 if a.kind == "open" else (a.amount, shown(a.setpoint))),
+        ]
+        for a in in_reading_order(actions)
+    ]
 
 
 def _action_text(network: Network, action: Action) -> str:
+    if action.kind == "open":
+        return f"open {link_text(network, network.links[network.link_index[action.id]])}"
+    if action.kind == "turn down":
+        return f"turn down DC line {action.id.removeprefix('dc line:')}"
     if action.id in network.generator_nodes and action.id not in network.link_index:
         return f"{_role(network, action.id)} is out"
     return f"{action.kind} {_role(network, action.id)}"
@@ -128,7 +153,7 @@ def _by_stage(
         first, *more = run
         lead: Cells = [
             f"{first}-{more[-1]}" if more else str(first),
-            served_to_customers(network, stage.control),
+            served_to_customers(network, stage),
         ]
         links = [network.links[network.link_index[id]] for id in stage.failed[:most_links]]
         failed = [link_text(network, link) for link in links] or ["none"]
@@ -137,14 +162,15 @@ def _by_stage(
         for cut, link in zip_longest(cuts or [["nothing", None, None]], failed):
             rows.append([*lead, *(cut or [None] * 3), link])
             lead = [None, None]
-    action = "Action" if _has_actions(network) else "Shed at"
+    action = "Action" if _names_kinds(network, stages) else "Shed at"
     table = Table(["Stage", "Served", action, "Amount", title, "Links that fail"], rows)
     return table.with_unit(network.unit, "Served", "Amount", title)
 
 
-def _has_actions(network: Network) -> bool:
-    """In the paper's model there is but one, shedding, and the table need not name it."""
-    return bool(network.reserves or network.generator_nodes)
+def _names_kinds(network: Network, stages: Sequence[Stage]) -> bool:
+    """The paper's model has one kind of action, shedding, and the table need not name it."""
+    levers = network.reserves, network.generator_nodes, network.floors, network.dc_lines
+    return any(levers) or bool(opened_in(stages))
 
 
 def _node(network: Network, id: str) -> Node:
@@ -152,7 +178,7 @@ def _node(network: Network, id: str) -> Node:
 
 
 def _role(network: Network, node: str) -> str:
-    if (p := _node(network, node).p) < 0:
+    if (p := own_injection(network, node)) < 0:
         is_intake = network.intakes.get(network.node_index[node]) == -p
         return f"{'intake' if is_intake else 'load'} {located(network, node)}"
     return f"{'' if node in network.generator_nodes else 'supply '}{located(network, node)}"

@@ -1,11 +1,12 @@
 """A network's parts and amounts in the user's terms: names, units, and the customers' demand."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import total
 from geom.numbers.text import decimal
+from power.dc.cascade import Stage
 from power.errors import listing
 from power.network import Link, Network
 
@@ -52,13 +53,16 @@ def outage_text(network: Network) -> str:
     return listing([*links, *(f"DC line {id}" for id in network.dc_outage)])
 
 
-def intake_cut(network: Network, control: Mapping[str, mpq]) -> mpq:
-    """The part of the net load that a control sheds, but that was not going to customers."""
-    nodes = network.nodes
-    return total(min(control[nodes[v].id] - nodes[v].p, x) for v, x in network.intakes.items())
+def own_injection(network: Network, node: str) -> mpq:
+    return network.own_injections[network.node_index[node]]
 
 
-def served_to_customers(network: Network, control: Mapping[str, mpq]) -> mpq:
-    """The whole demand, less what a control takes from customers."""
-    shed = network.demand + total(u for u in control.values() if u < 0)
-    return network.whole_demand - shed + intake_cut(network, control)
+def intake_cut(network: Network, stage: Stage) -> mpq:
+    """The part of the net load that a stage has shed, but that was not going to customers."""
+    control, start = stage.by_position, network.own_injections
+    return total(min(control[v] - start[v], intake) for v, intake in network.intakes.items())
+
+
+def served_to_customers(network: Network, stage: Stage) -> mpq:
+    """The whole demand, less what a stage has taken from customers."""
+    return network.whole_demand - (network.demand - stage.served) + intake_cut(network, stage)

@@ -1,5 +1,6 @@
 """What `verify` has proved, with its options, so that it cannot be taken for more."""
 
+from dataclasses import replace
 from math import ceil
 from typing import Any
 
@@ -18,6 +19,11 @@ _CONTROLS = {
     "one-shot": "one-shot controls only",
     "constant": "constant controls only",
     "proportional": "proportional controls only",
+}
+_DC_LINES = {
+    "coupled": "each DC line at one share at all its ends",
+    "apart": "the ends of each DC line set apart, as in the older model that this file is for, so "
+    "a line may deliver more than it is sent (solve again to couple them)",
 }
 
 
@@ -40,10 +46,14 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
         "stage_weights": verdict.stage_weights and list(map(str, verdict.stage_weights)),
         "reserve_cost": str(verdict.reserve_cost),
         "trip_cost": str(verdict.trip_cost),
+        "trip_at": str(verdict.trip_at),
+        "dc_lines": verdict.dc_lines,
     }
 
 
 def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
+    if verdict.dc_lines == "apart":
+        network = replace(network, dc_lines=())
     within, bound = f"within {count_of(verdict.horizon, 'stage')}", verdict.value_bound
     prioritised = has_priorities(network)
     is_plain = verdict.stage_weights is None and not (
@@ -52,7 +62,8 @@ def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
     reached = f"residual {decimal(verdict.residual)}"
     if verdict.value is not None and not is_plain:
         reached = f"value {decimal(verdict.value)}"
-    is_restricted = verdict.policy != "optimal" or verdict.directions or verdict.margin
+    restrictions = verdict.directions, verdict.margin, verdict.trip_at != 1
+    is_restricted = any(restrictions) or verdict.policy != "optimal" or verdict.dc_lines == "apart"
     among = " under the options below" if is_restricted else ""
     options = f"Options: {'; '.join(_options(network, verdict, prioritised))}."
     if verdict.infeasible:
@@ -103,6 +114,10 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         options.append(f"reserves of {reserves}, at a cost of {in_full(verdict.reserve_cost)}")
     if verdict.trip_cost:
         options.append(f"a trip cost of {in_full(verdict.trip_cost)}")
+    if verdict.trip_at != 1:
+        options.append(f"links trip above {in_full(100 * verdict.trip_at)}% of their rating")
+    if verdict.dc_lines is not None:
+        options.append(_DC_LINES[verdict.dc_lines])
     if any(link.shift for link in network.links):
         options.append("with phase shifts")
     if outage := outage_text(network):

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ZERO
 from geom.support.deadline import TimeUp, time_limit
-from power.dc.cascade import Step, uncontrolled
+from power.dc.cascade import Step
+from power.dc.controls import Control
 from power.dc.link_flows import Flows
+from power.dc.simulation import uncontrolled
 from power.dc.topology import Topology
 from power.errors import SingularNetworkError
 from power.network import Network
@@ -40,8 +41,9 @@ class Job(NamedTuple):
 class Assessor:
     """A worker keeps one, and with it what was built for earlier outages."""
 
-    def __init__(self, job: Job) -> None:
-        self._network, self._options = job
+    def __init__(self, job: Job, after: Network | None = None) -> None:
+        """One that is made for a single outage may be given the network `after` it."""
+        (self._network, self._options), self._after = job, after
         self._problem = Problem(*job)
         self._intact, self._finder = Topology(job.network), IslandFinder(job.network)
         self._recorder, self._balancer = Recorder(self._problem), Balancer(self._problem)
@@ -64,12 +66,12 @@ class Assessor:
         if not (overloads := overloads_of(first.flows, first.rule)):
             for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
-                    return self._recorder.harmless(task, split, plan, first.injections)
+                    return self._recorder.harmless(task, split, plan)
         try:
-            solution = _uninterrupted(self._solver.solve(outage, started=started))
+            solution = self._solve(self._solver, outage, started)
             limit = inf if self._options.time_limit is None else self._options.time_limit
             with time_limit(started + (1 + _SPARE_SHARE) * limit + _SPARE_SECONDS - monotonic()):
-                last = _last_injections(first, cascade)
+                last = _last_step(first, cascade)
             single = self._single_stage(outage, solution, started)
         except Exception as error:
             return _failure(task, error) | {"overloads": overloads}
@@ -77,16 +79,16 @@ class Assessor:
 
     def _with_less_on_dc_lines(self, task: Task, cut: list[str], started: float) -> Record:
         """Their ends have other injections then, so this is a study of another network."""
-        intact = self._network
-        network = replace(intact.without(task[1]), links=intact.links, outage=intact.outage)
+        intact, after = self._network, self._network.without(task[1])
+        network = replace(after, links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)
-        record = Assessor(Job(network, self._options))._record((task[0], links), started)
+        record = Assessor(Job(network, self._options), after)._record((task[0], links), started)
         if "error" in record:
             return record | heading(task)
         return self._recorder.restated(task, cut, network, record)
 
     def _holds(self, topology: Topology, plan: Moves) -> bool:
-        injections = list(self._problem.start)
+        injections = [node.p for node in self._network.nodes]
         for node, move in plan.items():
             injections[node] += move
         return not Flows(topology, injections).above(self._problem.rule.final)
@@ -105,16 +107,24 @@ class Assessor:
                 return solution.one_stage_control
         if not is_proved:
             return None
-        single = _uninterrupted(self._single_solver.solve(outage, started=started))
+        single = self._solve(self._single_solver, outage, started)
         return _last_control(single) if single.status in ("optimal", "within_gap") else None
+
+    def _solve(self, solver: Solver, outage: Outage, started: float) -> Solution:
+        solution = solver.solve(() if self._after else outage, started=started)
+        if solution.interrupted:
+            raise KeyboardInterrupt
+        return solution
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self._network, self._options)
+        return Solver(self._after or self._network, self._options)
 
     @cached_property
     def _single_solver(self) -> Solver:
-        return Solver(self._network, replace(self._options, horizon=1, stage_weights=None))
+        return Solver(
+            self._after or self._network, replace(self._options, horizon=1, stage_weights=None)
+        )
 
 
 def dc_lines_cut(network: Network, outage: Outage) -> list[str]:
@@ -127,20 +137,13 @@ def _failure(task: Task, error: Exception) -> Record:
     return failure(task, str(error) or type(error).__name__)
 
 
-def _last_control(solution: Solution) -> list[mpq]:
-    control = solution.stages[-1].control
-    return [control.get(node.id, ZERO) for node in solution.network.nodes]
+def _last_control(solution: Solution) -> Control:
+    return solution.stages[-1].by_position
 
 
-def _last_injections(first: Step, later: Iterator[Step]) -> Sequence[mpq] | None:
+def _last_step(first: Step, later: Iterator[Step]) -> Step | None:
     try:
         *_, last = first, *later
     except (SingularNetworkError, TimeUp):
         return None
-    return last.injections
-
-
-def _uninterrupted(solution: Solution) -> Solution:
-    if solution.interrupted:
-        raise KeyboardInterrupt
-    return solution
+    return last

@@ -29,10 +29,7 @@ class Balancer:
             {lever.setting: lever for lever in problem.levers if lever.kind == kind}
             for kind in ("shed", "lower", "raise")
         )
-        ends = (end for line in network.dc_lines for end in line.injections)
-        # Cutting a DC line's sending end would leave its other end delivering power from nowhere.
-        self._senders = {network.node_index[node] for node, power in ends if power < 0}
-        self._intakes = {v: size for v, size in network.intakes.items() if v not in self._senders}
+        self._intakes = network.intakes
         dearest_rise = max(map(_PRICE, self._rises.values()), default=ZERO)
         self._reserve_is_cheapest = all(x.price >= dearest_rise for x in self._sheds.values())
 
@@ -44,7 +41,7 @@ class Balancer:
         """
         if split.is_balanced:
             yield {}
-        elif self._problem.directions is None:
+        elif self._problem.directions is None and split.keeps_dc_lines:
             if intakes := self._intakes:
                 yield (first := self._nearby(split, intakes))
             if (nearby := self._nearby(split, {})) and not (intakes and nearby == first):
@@ -63,11 +60,11 @@ class Balancer:
     def _nearby(self, split: Split, first: Mapping[int, mpq]) -> Moves:
         moves = Moves()
         for island in split.islands:
-            if surplus := island.supply > island.demand:
+            if surplus := island.surplus > 0:
                 levers = _among(split.members(island), self._lowers)
             else:
                 levers = self._cheapest_first(split, island, first)
-            excess, used = abs(island.supply - island.demand), Moves()
+            excess, used = abs(island.surplus), Moves()
             while excess:
                 lever = next(levers)
                 before = used.get(lever.setting, ZERO)
@@ -86,12 +83,10 @@ class Balancer:
         return iter(merge(rises, loads, key=_PRICE))
 
     def _loads(self, split: Split, island: Island, first: Mapping[int, mpq]) -> Iterator[Lever]:
-        others = (v for v in split.members(island) if v not in self._senders)
-        senders = (v for v in sorted(self._senders) if split.island_of(v) is island)
         parts = ((v, size) for v, size in first.items() if split.island_of(v) is island)
         levers = chain(
             (self._sheds[v]._replace(size=size) for v, size in parts),
-            _among(chain(others, senders), self._sheds),
+            _among(split.members(island), self._sheds),
         )
         yield from sorted(levers, key=_PRICE) if self._problem.has_priorities else levers
 
@@ -100,7 +95,7 @@ class Balancer:
         reserves, moves = self._problem.reserves, Moves()
         for island in split.islands:
             scaling = island.scaling
-            for v in split.members(island) if island.supply != island.demand else ():
+            for v in split.members(island) if island.surplus else ():
                 before = self._start[v]
                 if move := scaling.applied_to(before, reserves.get(v, ZERO)) - before:
                     moves[v] = move

@@ -4,22 +4,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from geom.numbers.rational import total
-from power.dc.cascade import uncontrolled
+from power.dc.simulation import uncontrolled
 from power.dc.topology import topology_of
 from power.dc.trip_rule import TripRule
 from power.errors import SingularNetworkError, listing
 from power.network import Network
 from search.core.options import Options
+from search.core.problem import Problem
 from search.screening.outages import Selection
 from search.screening.records import overloads_of
 from search.screening.results import FORMAT
-from search.screening.shapes import COMPACT, FULL, WITH_RISES, Record, injections_of
+from search.screening.shapes import (
+    COMPACT,
+    FULL,
+    NEWEST,
+    WITH_RISES,
+    Record,
+    injections_of,
+    lines_of,
+)
 
 
 def header_of(network: Network, options: Options, selection: Selection, compact: bool) -> Record:
     header = {
         "format": FORMAT,
-        "version": (WITH_RISES if network.reserves else COMPACT) if compact else FULL,
+        "version": _version(network, options, compact),
         "network": network.name,
         "fingerprint": network.fingerprint,
         "options": selection.options | _recorded(network, options),
@@ -41,9 +50,18 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
     links = (link for link in network.links if link.id not in network.generator_nodes)
     if unmonitored := sum(link.capacity is None for link in links):
         header["unmonitored"] = unmonitored
+    if network.dc_lines:
+        header["dc_lines"] = lines_of(network)
     if network.reserves:
         header["reserve"] = str(total(network.reserves.values()))
     return header | {"injections": injections_of(network)} if compact else header
+
+
+def _version(network: Network, options: Options, compact: bool) -> int:
+    """The oldest that holds the results."""
+    if Problem(network, options).is_recent:
+        return NEWEST
+    return (WITH_RISES if network.reserves else COMPACT) if compact else FULL
 
 
 def _recorded(network: Network, options: Options) -> Record:
@@ -60,6 +78,9 @@ def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | Non
     """What sets two studies apart, if anything does."""
     if found.get("fingerprint") != wanted["fingerprint"]:
         return f"another network, or other {_network_options(found, wanted)}"
+    if found.get("dc_lines") != wanted.get("dc_lines"):
+        is_older = "dc_lines" not in found
+        return "a model that set the ends of DC lines apart" if is_older else "other DC lines"
     for option in wanted["options"] | found["options"]:
         theirs, ours = found["options"].get(option), wanted["options"].get(option)
         if theirs != ours:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from geom.numbers.rational import total
+from geom.numbers.rational import ZERO, total
 from power.dc.balancing import Scaling
 from power.dc.graph import links_at
 from power.dc.sensitivities.floats import Indices
@@ -20,15 +20,33 @@ from power.network import Network
 
 
 class Island(NamedTuple):
+    """Its supply and demand are those of its own nodes."""
+
     supply: mpq
     demand: mpq
     reserve: mpq
     start: int  # a node of it, at the cut if there is one
+    exchanges: tuple[mpq, ...] = ()  # what each DC line that ends on it puts there in all
+
+    @property
+    def surplus(self) -> mpq:
+        return self.supply + total(self.exchanges) - self.demand
+
+    @property
+    def keeps_dc_lines(self) -> bool:
+        """Whether it balances with its DC lines as they are, and loses nothing by that.
+
+        Otherwise a line would be scaled down without control, or a plan might turn one down.
+        """
+        if not self.exchanges or not self.surplus:
+            return True
+        is_alive = self.demand and self.supply + self.reserve
+        return bool(is_alive) and all(power * self.surplus <= 0 for power in self.exchanges)
 
     @property
     def scaling(self) -> Scaling:
-        """What balances it without control."""
-        return Scaling.that_balances(self.supply, self.demand, self.reserve)
+        """What balances it without control, if it keeps its DC lines."""
+        return Scaling.that_balances(self.supply, self.demand, self.reserve, total(self.exchanges))
 
 
 class IslandFinder:
@@ -50,18 +68,23 @@ class IslandFinder:
             sides = ((end, (numbers == old) & (beyond == beyond[end])) for end in (a, b))
             start, piece = min(sides, key=lambda side: side[1].sum())
             new = self._measured(np.flatnonzero(piece).tolist())._replace(start=start)
-            supply, demand, reserve, _ = islands[old]
+            supply, demand, reserve, *_ = islands[old]
             islands[old] = Island(
                 supply - new.supply, demand - new.demand, reserve - new.reserve, a + b - start
             )
             numbers = np.where(piece, len(islands), numbers)
             islands.append(new)
+        for ends in self.network.dc_ends:
+            for number in {numbers[v] for v in ends}:
+                power = total(own for v, own in ends.items() if numbers[v] == number)
+                exchanges = (*islands[number].exchanges, power)
+                islands[number] = islands[number]._replace(exchanges=exchanges)
         return Split(self, islands, numbers, [cut[-1] for cut in cuts])
 
     def _measured(self, nodes: Sequence[int]) -> Island:
-        own = [self.network.nodes[v] for v in nodes]
-        supply, demand = total(x.p for x in own if x.p > 0), -total(x.p for x in own if x.p < 0)
-        return Island(supply, demand, total(x.reserve for x in own), nodes[0])
+        own, reserves = [self.network.own_injections[v] for v in nodes], self.network.reserves
+        supply, demand = total(u for u in own if u > 0), -total(u for u in own if u < 0)
+        return Island(supply, demand, total(reserves.get(v, ZERO) for v in nodes), nodes[0])
 
 
 @dataclass(frozen=True)
@@ -75,7 +98,11 @@ class Split:
 
     @property
     def is_balanced(self) -> bool:
-        return all(island.supply == island.demand for island in self.islands)
+        return not any(island.surplus for island in self.islands)
+
+    @property
+    def keeps_dc_lines(self) -> bool:
+        return all(island.keeps_dc_lines for island in self.islands)
 
     @property
     def cut_off(self) -> list[Island]:

@@ -20,6 +20,7 @@ _NOTES = {
     "already_off": "already off",
     "not_modelled": "not modelled",
     "dc_lines_cut": "DC line cut",
+    "uncontrolled_overloads": "no control leaves overloaded",
 }
 _SHAPES: dict[str, type] = dict.fromkeys(_NOTES, list)
 _SHAPES |= dict.fromkeys(("overloads", "cut_off", "dc_reliance"), dict)
@@ -102,7 +103,7 @@ class OutageResult:
         """What its links and its numbers do not tell."""
         lists = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
         notes = [f"{words}: {', '.join(map(str, names))}" for words, names in lists]
-        for line, amount in self.record.get("dc_reliance", {}).items():
+        for line, amount in self.record.get("dc_reliance", {}).items():  # only in older files
             notes.append(
                 f"relies on {decimal(rational_at('dc_reliance', amount))} from {line}, unfed"
             )

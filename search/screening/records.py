@@ -1,22 +1,29 @@
 """The line that an outage gets in the results, however it was settled."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
-from power.dc.cascade import Cascade
+from power.dc.cascade import Step
+from power.dc.controls import Control, served_by
 from power.dc.link_flows import Flows
 from power.dc.trip_rule import TripRule
-from power.dc_lines import unfed
 from power.network import Network
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
 from search.screening.islands import Split
 from search.screening.lists.entries import Outage
 from search.screening.outcome import CUT_OFF
-from search.screening.shapes import Record, compact_stage, compact_stages, in_full, injections_of
+from search.screening.shapes import (
+    Record,
+    compact_stage,
+    compact_stages,
+    in_full,
+    injections_of,
+    lines_of,
+)
 from search.solution import Solution
 
 Task = tuple[int, Outage]
@@ -49,26 +56,19 @@ class Recorder:
         self._states_value = bool(problem.extensions or problem.options.gap)
         self._demand, self._weight = self._network.demand, total(self._options.weights)
         self._worth = problem.worth(problem.start)
-        self._balancer = Balancer(problem)
+        self._balancer, self._start = Balancer(problem), problem.start
 
-    def harmless(
-        self, task: Task, split: Split, plan: Moves, uncontrolled: Sequence[mpq] | None = None
-    ) -> Record:
-        """For a plan that balances the islands at once, at least cost, and overloads nothing.
-
-        The `uncontrolled` injections are needed only where the islands' `scaling` do not give them.
-        """
-        nodes = self._network.nodes
-        loss = total(move for v, move in plan.items() if nodes[v].p < 0)
+    def harmless(self, task: Task, split: Split, plan: Moves) -> Record:
+        """For a plan that balances the islands at once, at least cost, and overloads nothing."""
+        nodes, start = self._network.nodes, self._start
+        loss = total(move for v, move in plan.items() if start[v] < 0)
         value = self._weight * (self._worth - self._balancer.cost(plan))
         residual = str(2 * (self._demand - loss))
-        if uncontrolled is None:
-            lost = total(island.scaling.demand * island.demand for island in split.islands)
-            scaled = self._intake_cut(lambda v: -nodes[v].p * split.island_of(v).scaling.demand)
-        else:
-            lost, scaled = self._loss_and_cut(uncontrolled)
+        # No control uses every reserve before it sheds, so no plan can serve more than it does.
+        lost = total(island.scaling.demand * island.demand for island in split.islands)
+        scaled = self._intake_cut(lambda v: -start[v] * split.island_of(v).scaling.demand)
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))
-        first = compact_stage((nodes[v].id, nodes[v].p, nodes[v].p + plan[v]) for v in sorted(plan))
+        first = compact_stage((nodes[v].id, start[v], start[v] + plan[v]) for v in sorted(plan))
         return heading(task) | {
             "status": "optimal",
             "harmless": True,
@@ -77,10 +77,9 @@ class Recorder:
             "single_stage_residual": residual,
             "residual": residual,
             "served": str(self._demand - loss),
-            "upper_bound": residual,
+            "upper_bound": str(2 * (self._demand - lost)),
             **self._values(value, value),
             **_intake_cuts(scaled, planned, planned),
-            **_amounts("dc_reliance", self._reliance(plan)),
             **self._levers(total(move for move in plan.values() if move > 0) - loss, 0),
             "attained": True,
             "stages": [first, *(compact_stage() for _ in range(1, self._options.horizon))],
@@ -92,14 +91,16 @@ class Recorder:
         split: Split,
         overloads: dict[str, str],
         solution: Solution,
-        uncontrolled: Sequence[mpq] | None,
-        single: Sequence[mpq] | None,
+        uncontrolled: Step | None,
+        single: Control | None,
     ) -> Record:
-        """`uncontrolled` has the last injections, and `single` those of the best single stage."""
+        """`uncontrolled` is where the cascade ends by itself, and `single` the best one stage."""
         residual = solution.residual if solution.stages else None
-        uncontrolled_loss, cuts = None, [ZERO, ZERO, self._cut_by(solution)]
+        uncontrolled_loss, left, cuts = None, [], [ZERO, ZERO, self._cut_by(solution)]
         if uncontrolled is not None:
-            uncontrolled_loss, cuts[0] = self._loss_and_cut(uncontrolled)
+            uncontrolled_loss, cuts[0] = self._loss_and_cut(uncontrolled.control)
+            if self._options.trip_at != 1:
+                left = [self._network.links[i].id for i in uncontrolled.flows.above()]
         if single is not None:
             cuts[1] = self._loss_and_cut(single)[1]
         return heading(task) | {
@@ -107,13 +108,13 @@ class Recorder:
             "harmless": False,
             **self._effects(split, overloads),
             "uncontrolled_loss": _text(uncontrolled_loss),
-            "single_stage_residual": _text(None if single is None else total(map(abs, single))),
+            **({"uncontrolled_overloads": left} if left else {}),
+            "single_stage_residual": _text(None if single is None else 2 * served_by(single)),
             "residual": _text(residual),
             "served": _text(None if residual is None else solution.served),
             "upper_bound": _text(None if solution.value_bound is None else solution.upper_bound),
             **self._values(solution.value, solution.value_bound),
             **_intake_cuts(*cuts),
-            **_amounts("dc_reliance", Cascade(solution.network, solution.stages).dc_reliance),
             **self._levers(solution.raised, solution.trips),
             "attained": solution.attained,
             "stages": compact_stages(self._network, solution.stages),
@@ -122,42 +123,28 @@ class Recorder:
     def restated(self, task: Task, lines: list[str], network: Network, record: Record) -> Record:
         """For the line of the `network` that is left once some DC lines are cut.
 
-        What they no longer take in is lost to no customer. The stages are given in full, since
-        they do not start from this study's injections.
+        The stages are given in full, since they do not start from this study's injections.
         """
-        taken_in, loss = self._demand - network.demand, record["uncontrolled_loss"]
-        cuts = [str(rational(cut) + taken_in) for cut in record.get("intake_cut", [0, 0, 0])]
-        start = heading(task) | {"dc_lines_cut": lines, "intake_cut": cuts}
-        line = start | in_full(record, injections_of(network)) | start
-        return line | {"uncontrolled_loss": loss and str(rational(loss) + taken_in)}
+        start = heading(task) | {"dc_lines_cut": lines}
+        return start | in_full(record, injections_of(network), lines_of(network)) | start
 
     def _effects(self, split: Split, overloads: dict[str, str]) -> Record:
         """What the outage does before anyone acts."""
         amounts, intakes = dict.fromkeys(CUT_OFF, ZERO), self._network.intakes
         for island in split.cut_off:
-            lack = max(island.demand - island.supply, ZERO)
+            lack = max(-island.surplus, ZERO)
             intake = min(lack, total(intakes.get(v, ZERO) for v in split.members(island)))
             amounts["load"] += lack - intake
-            amounts["generation"] += max(island.supply - island.demand, ZERO)
+            amounts["generation"] += max(island.surplus, ZERO)
             amounts["intake"] += intake
         return {"overloads": overloads, **_amounts("cut_off", amounts)}
 
-    def _reliance(self, plan: Moves) -> dict[str, mpq]:
-        """As `Cascade.dc_reliance`, from the lines' ends alone."""
-        lines, index = self._network.dc_lines, self._network.node_index
-        before = {id: self._network.nodes[index[id]].p for k in lines for id, _ in k.injections}
-        after = {id: p + plan.get(index[id], ZERO) for id, p in before.items()}
-        return {line: total(ends.values()) for line, ends in unfed(lines, before, after).items()}
-
-    def _loss_and_cut(self, injections: Sequence[mpq]) -> tuple[mpq, mpq]:
-        cut = self._intake_cut(lambda v: injections[v] - self._network.nodes[v].p)
-        return self._demand - total(u for u in injections if u > 0), cut
+    def _loss_and_cut(self, control: Control) -> tuple[mpq, mpq]:
+        cut = self._intake_cut(lambda v: control[v] - self._start[v])
+        return self._demand - served_by(control), cut
 
     def _cut_by(self, solution: Solution) -> mpq:
-        if not solution.stages:
-            return ZERO
-        nodes, control = self._network.nodes, solution.stages[-1].control
-        return self._intake_cut(lambda v: control[nodes[v].id] - nodes[v].p)
+        return self._loss_and_cut(solution.stages[-1].by_position)[1] if solution.stages else ZERO
 
     def _intake_cut(self, shed_at: Callable[[int], mpq]) -> mpq:
         return total(min(shed_at(v), intake) for v, intake in self._network.intakes.items())

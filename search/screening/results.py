@@ -14,7 +14,7 @@ from geom.support.exact_json import check_format, parse_json
 from geom.support.text_files import FilePath, describe, reading
 from search.screening.exports import write_outages
 from search.screening.outcome import OutageResult, result_of
-from search.screening.shapes import FULL, WITH_RISES, Record, in_full
+from search.screening.shapes import FULL, NEWEST, Record, in_full
 from search.screening.tally import OverloadedLink, Tally
 
 __all__ = ["FORMAT", "OutageResult", "Screening", "read_screening", "tally_of"]
@@ -43,7 +43,8 @@ class Screening:
 
     @property
     def compact(self) -> bool:
-        return rational_at("version", self.header.get("version", 1)) != FULL
+        version = rational_at("version", self.header.get("version", 1))
+        return "injections" in self.header if version == NEWEST else version != FULL
 
     @property
     def gap(self) -> mpq:
@@ -93,7 +94,8 @@ class Screening:
                 record.pop("stages", None)
                 return result
             if self.compact:
-                return result_of(in_full(_parsed(line), self.header["injections"]), self.demand)
+                start = self.header["injections"], self.header.get("dc_lines")
+                return result_of(in_full(_parsed(line), *start), self.demand)
             return result_of(_parsed(line), self.demand)
 
 
@@ -106,7 +108,7 @@ def read_screening(path: FilePath) -> Screening:
             raise InputError(f"not a screening file: {error}") from None
         if "format" not in header or not isinstance(header.get("options"), dict):
             raise InputError("not a screening file: its first line is no header")
-        check_format(header, FORMAT, WITH_RISES)
+        check_format(header, FORMAT, NEWEST)
         screening = Screening(
             Path(path),
             str(header.get("network")),
@@ -155,7 +157,7 @@ def _without_stages(line: bytes) -> Record:
 
 def _check_tables(header: Record) -> None:
     """An older file has none of them."""
-    shapes = {"links": list, "names": str, "overloaded": str, "injections": str}
+    shapes = {"links": list, "names": str, "overloaded": str, "injections": str, "dc_lines": dict}
     for key, shape in shapes.items():
         table = header.get(key, {})
         if not isinstance(table, dict) or not all(isinstance(x, shape) for x in table.values()):

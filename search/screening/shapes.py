@@ -2,7 +2,8 @@
 
 A full stage has a `control`, with the injection of every terminal. A compact stage has `shed`,
 with what each node gives up at that stage, and `raised` if any rises. The terminals' own injections
-turn one into the other.
+turn one into the other. Both shapes have any links `opened`, and the DC lines' `shares`; a compact
+stage lists only the shares that change.
 """
 
 from collections.abc import Iterable, Mapping
@@ -13,19 +14,30 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote
 from geom.numbers.rational import rational_at
 from power.dc.cascade import Stage
+from power.dc.controls import Control, starting_control
 from power.network import Network
 
-FULL, COMPACT, WITH_RISES = 1, 2, 3  # the versions of the format; the last is compact too
+# The versions of the format. The third is compact too, and the header of the newest tells.
+FULL, COMPACT, WITH_RISES, NEWEST = 1, 2, 3, 4
 
 Record = dict[str, Any]
+_Lines = Mapping[str, Mapping[str, str]]
 
 
 def injections_of(network: Network) -> dict[str, str]:
     return {node.id: str(node.p) for node in network.terminals}
 
 
+def lines_of(network: Network) -> dict[str, dict[str, str]]:
+    """What each DC line puts at each of its ends."""
+    return {
+        line.id: {network.nodes[v].id: str(power) for v, power in ends.items()}
+        for line, ends in zip(network.dc_lines, network.dc_ends, strict=True)
+    }
+
+
 def compact_stage(moves: Iterable[tuple[str, mpq, mpq]] = (), failed: Iterable[str] = ()) -> Record:
-    """From each node that moves, with its injection before and after."""
+    """From each node that moves, with its own injection before and after."""
     shed, raised = dict[str, str](), dict[str, str]()
     for node, before, after in moves:
         (raised if 0 <= before < after else shed)[node] = str(abs(after - before))
@@ -33,16 +45,20 @@ def compact_stage(moves: Iterable[tuple[str, mpq, mpq]] = (), failed: Iterable[s
 
 
 def compact_stages(network: Network, stages: Iterable[Stage]) -> list[Record]:
-    before: Mapping[str, mpq] = {node.id: node.p for node in network.terminals}
-    compact = []
+    before: Control = starting_control(network)
+    compact, count = [], len(network.nodes)
     for stage in stages:
-        moves = ((v, before[v], u) for v, u in stage.control.items() if u != before[v])
-        compact.append(compact_stage(moves, stage.failed))
-        before = stage.control
+        control = stage.by_position
+        moved = [v for v, (old, new) in enumerate(zip(before, control, strict=True)) if old != new]
+        moves = ((network.nodes[v].id, before[v], control[v]) for v in moved if v < count)
+        shares = {network.dc_lines[v - count].id: str(control[v]) for v in moved if v >= count}
+        extras = {"opened": list(stage.opened), "shares": shares}
+        compact.append({k: x for k, x in extras.items() if x} | compact_stage(moves, stage.failed))
+        before = control
     return compact
 
 
-def in_full(record: Record, injections: Mapping[str, str]) -> Record:
+def in_full(record: Record, injections: Mapping[str, str], lines: _Lines | None = None) -> Record:
     """A compact line in the full shape.
 
     >>> in_full({"stages": [{"shed": {"b": "1/2"}, "failed": []}]}, {"a": "2", "b": "-5/2"})
@@ -52,7 +68,9 @@ def in_full(record: Record, injections: Mapping[str, str]) -> Record:
         return record
     if not isinstance(record["stages"], list):
         raise InputError("'stages' is not a list")
-    control, stages = injections, []
+    lines = lines or {}
+    shares = dict.fromkeys(lines, "1")
+    control, stages = _with_lines(injections, lines, shares, -1), []
     for stage in record["stages"]:
         if isinstance(stage, dict) and "control" in stage:
             return record  # it cuts a DC line, and was stored in full
@@ -65,8 +83,33 @@ def in_full(record: Record, injections: Mapping[str, str]) -> Record:
             control[node] = str(_after_shedding(node, control.get(node, "0"), amount))
         for node, amount in raised.items():
             control[node] = str(_after_rising(node, control.get(node, "-1"), amount))
-        stages.append({"control": control, "failed": stage.get("failed")})
+        if not isinstance(turned := stage.get("shares", {}), dict) or turned.keys() - lines.keys():
+            raise InputError("a stage's shares are not those of the DC lines")
+        shares = shares | turned
+        stages.append(
+            {
+                **({"opened": stage["opened"]} if "opened" in stage else {}),
+                "control": _with_lines(control, lines, shares, 1),
+                **({"shares": shares} if shares else {}),
+                "failed": stage.get("failed"),
+            }
+        )
     return record | {"stages": stages}
+
+
+def _with_lines(
+    injections: Mapping[str, str], lines: _Lines, shares: Mapping[str, str], way: int
+) -> Mapping[str, str]:
+    """With the DC lines' power added, or taken off if `way` is −1."""
+    if not lines:
+        return injections
+    result = dict(injections)
+    for line, ends in lines.items():
+        share = way * rational_at("share", shares[line])
+        for node, power in ends.items():
+            before = rational_at("injection", result.get(node))
+            result[node] = str(before + share * rational_at("injection", power))
+    return result
 
 
 def _after_shedding(node: str, injection: str, amount: str) -> mpq:

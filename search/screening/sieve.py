@@ -9,10 +9,10 @@ from itertools import islice
 
 import numpy as np
 
-from power.dc.cascade import uncontrolled
 from power.dc.sensitivities.floats import HUGE, ROUNDING, floats
 from power.dc.sensitivities.lodf import Lodf
 from power.dc.sensitivities.ptdf import ProvedFlows, Ptdf
+from power.dc.simulation import uncontrolled
 from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.screening.assess import dc_lines_cut
@@ -27,10 +27,11 @@ _BATCH = 32  # outages whose factors are computed together
 def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]) -> Iterator[Task]:
     """Hands the line of each outage that it settles to `keep`, and yields the others, in order."""
     waiting, ptdf = iter(tasks), topology_of(problem.network).ptdf
-    if not ptdf.is_proved:
+    finder = IslandFinder(problem.network)
+    if not ptdf.is_proved or not finder.after(()).keeps_dc_lines:
         yield from waiting
         return
-    sieve = _Sieve(problem, ptdf)
+    sieve = _Sieve(problem, ptdf, finder)
     while batch := list(islice(waiting, _BATCH)):
         for task, record in zip(batch, sieve.settle(batch), strict=True):
             if record is None:
@@ -40,11 +41,12 @@ def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]
 
 
 class _Sieve:
-    def __init__(self, problem: Problem, ptdf: Ptdf) -> None:
+    def __init__(self, problem: Problem, ptdf: Ptdf, finder: IslandFinder) -> None:
         network, unit = problem.network, ptdf.branches.unit
-        self._problem, self._ptdf, self._finder = problem, ptdf, IslandFinder(network)
+        self._problem, self._ptdf, self._finder = problem, ptdf, finder
         self._recorder = Recorder(problem)
         self._injections = floats((node.p for node in network.nodes), unit)
+        self._own = floats(network.own_injections, unit)
         self._reserves = floats((node.reserve for node in network.nodes), unit)
         self._balancer = Balancer(problem)
         holds = ptdf.branches.holding(problem.rule.final)
@@ -78,16 +80,12 @@ class _Sieve:
 
     def _after_cut(self, task: Task, lodf: Lodf) -> Record | None:
         split = self._finder.after(lodf.dead)
-        if dc_lines_cut(self._problem.network, task[1]):
+        if not split.keeps_dc_lines or dc_lines_cut(self._problem.network, task[1]):
             return None
         is_calm = self._holds(lodf, self._in_proportion(split))
         return self._balanced(task, lodf, split) if is_calm else None
 
     def _balanced(self, task: Task, lodf: Lodf, split: Split) -> Record | None:
-        if self._problem.network.dc_lines and any(
-            island.scaling.demand for island in split.islands
-        ):
-            return None  # with no control, a line whose sending end is cut delivers less
         plan = next(self._balancer.plans(split), None)
         if plan is None or (plan and not self._holds(lodf, self._after(plan))):
             return None
@@ -101,9 +99,14 @@ class _Sieve:
     def _in_proportion(self, split: Split) -> ProvedFlows:
         shares = (island.scaling for island in split.islands)
         kept = np.array([floats((1 - supply, 1 - demand, up)) for supply, demand, up in shares])
-        numbers = split.numbers
-        injections = self._injections * kept[numbers, (self._injections < 0).astype(int)]
-        return self._ptdf.proved_flows(injections + self._reserves * kept[numbers, 2])
+        numbers, network = split.numbers, self._problem.network
+        injections = self._own * kept[numbers, (self._own < 0).astype(int)]
+        injections += self._reserves * kept[numbers, 2]
+        for v in {v for ends in network.dc_ends for v in ends}:  # a sum there could cancel
+            node, own = network.nodes[v], network.own_injections[v]
+            exact = split.island_of(v).scaling.applied_to(own, node.reserve) + node.p - own
+            injections[v] = floats([exact], self._ptdf.branches.unit)[0]
+        return self._ptdf.proved_flows(injections)
 
     def _after(self, plan: Moves) -> ProvedFlows:
         nodes, injections = self._problem.network.nodes, self._injections.copy()

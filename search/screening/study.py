@@ -22,7 +22,7 @@ from search.screening.outages import Selection, select
 from search.screening.processes import run_in_processes
 from search.screening.records import Task, failure
 from search.screening.results import Screening, read_screening
-from search.screening.shapes import Record, in_full, injections_of
+from search.screening.shapes import Record, in_full, injections_of, lines_of
 
 Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entry]
 
@@ -60,7 +60,7 @@ def screen(
     entries = None if outages is None else list(_entries(outages, network))
     if entries and needs_generators(network, entries):
         problem = Problem.checked(network := network.with_generators(), options)
-    if network.reserves or options.trip_cost:
+    if network.reserves or options.trip_cost or problem.is_recent:
         choose_method(problem, needs_proof=False)  # one that declines them would fail every search
     if workers < 1 or (workers > 1 and scheduler is not None):
         raise InputError("give either a number of workers from 1 up, or a scheduler")
@@ -69,7 +69,7 @@ def screen(
     selection = select(network, depth, entries, sample, seed, may_shuffle)
     is_compact = compact if begun is None else begun.compact
     header = header_of(network, options, selection, is_compact)
-    job, injections = Job(network, options), injections_of(network)
+    job, injections, lines = Job(network, options), injections_of(network), lines_of(network)
     with ExitStack() as stack:
         if scheduler is not None:
             from search.screening import cluster
@@ -89,7 +89,7 @@ def screen(
         def keep(record: Record) -> None:
             if selection.listed:
                 record = selection.listed[record["index"]].heading(record["index"]) | record
-            journal.append(record if is_compact else in_full(record, injections))
+            journal.append(record if is_compact else in_full(record, injections, lines))
             report(len(journal), selection.size)
 
         tasks = sift(problem, _missing(selection, journal, keep), keep)

@@ -62,7 +62,8 @@ class Nudge:
         if growths is None:
             return None
         goal, moved = self._goal, defaultdict[int, mpq](mpq)
-        targets: Targets = [{} for _ in goal.stages]
+        count = len(goal.network.nodes)  # DC lines, which come after the nodes, keep their shares
+        targets = [{k: x for k, x in own.items() if k >= count} for own in goal.targets]
         for (t, v, sense, _), growth in zip(self.moves, growths.tolist(), strict=True):
             if (parts := round(growth * _PARTS)) or v in goal.targets[t]:
                 moved[v] += parts * sense * self._step / _PARTS
@@ -74,6 +75,8 @@ class Nudge:
         goal = self._goal
         for t, (before, after) in enumerate(zip(goal.before, goal.controls, strict=True)):
             for v in range(len(before)) if anywhere else goal.targets[t]:
+                if v >= len(goal.network.nodes):
+                    continue
                 has_risen = abs(after[v]) > abs(before[v])
                 if has_risen or (anywhere and self._unused.get(v)):
                     yield Move(t, v, 1, True)
@@ -87,6 +90,10 @@ class Nudge:
         for t, v, sense, is_rise in self.moves:
             amount = max(sense * (goal.controls[t][v] - goal.before[t][v]), ZERO)
             left = self._unused[v] if is_rise else abs(goal.controls[t][v])
+            if v in goal.floors and not goal.controls[t][v]:  # it stays shut down
+                amount = left = ZERO
+            elif v in goal.floors and not is_rise:
+                left -= goal.floors[v]
             # Where generators can make the room, no further customer should be cut for it.
             joining = _AWKWARD**2 if goal.network.reserves and goal.before[t][v] < 0 else _AWKWARD
             costs = 1 if amount else joining, 1 if left else _AWKWARD

@@ -2,10 +2,13 @@
 
 The column `injection` holds the setpoints. The table also has rows for the nodes that do not move
 at a stage. Left as they were, those are no setpoints, so that changing one in an earlier row works.
+
+The short table of `solve --actions` is read too. It has a column `action` in place of `kind`.
 """
 
 from collections import Counter
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 from gmpy2 import mpq
 
@@ -13,10 +16,12 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO
 from geom.support.text_files import FilePath
 from power.columns import Row, Vocabulary, plain
-from power.dc.cascade import check_setpoint
+from power.dc.actions import Kind
+from power.dc.controls import setting_index, setting_unit, starting_control
+from power.dc.simulation import check_setpoint
 from power.errors import listing
 from power.formats.spreadsheet import read_table
-from power.network import Network, Node
+from power.network import Network
 from search.core.options import MAX_HORIZON
 
 _COLUMNS = Vocabulary(
@@ -24,6 +29,7 @@ _COLUMNS = Vocabulary(
     {
         "stage": "stage step",
         "kind": "kind",
+        "action": "action",
         "id": "id node nodeid",
         "generator": "generator gen generatorid",
         "bus": "bus busid",
@@ -31,14 +37,19 @@ _COLUMNS = Vocabulary(
         "shed": "shed amount",
         "raised": "raised rise",
     },
-    labels="kind id generator bus",
+    labels="kind action id generator bus",
     powers="injection shed raised",
     harmless="flow from to name busname comment comments note notes",
 )
 _SAME = 10**6  # numbers that differ by this much less than a node's size are taken to agree
+_NODE, _DC_LINE, _FAILED, _OPENED = "node", "dc line", "failed link", "opened link"
+_KINDS = {plain(kind): kind for kind in (_NODE, _DC_LINE, _FAILED, _OPENED)}
+_ACTIONS = {plain(kind): _NODE for kind in get_args(Kind)} | {"open": _OPENED, "turndown": _DC_LINE}
 
 
 class PlanFile(NamedTuple):
+    network: Network  # on which to carry it out
+    opened: list[str]
     setpoints: list[dict[str, mpq]]
     failed: list[set[str]] | None  # what the table expects at each stage, if it says
 
@@ -51,15 +62,28 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
     rows = read_table(path, _COLUMNS, ["stage", "id generator bus", "injection"], encoding, id_of)
     if not rows:
         raise InputError("the plan has no rows")
+    kinds = list(map(_kind, rows))
+    if network.dc_lines and "kind" in rows[0].keys and _DC_LINE not in kinds:
+        network = with_ends_apart(network, "has no row of the kind 'dc line'")
+    lines = setting_index(network).keys() - network.node_index.keys()
     nodes: dict[tuple[int, str], Row] = {}
     links: list[tuple[int, str]] = []
-    for row in rows:
-        stage, kind = _stage(row), row.identifier("kind") or "node"
+    opened: list[str] = []
+    for row, kind in zip(rows, kinds, strict=True):
+        stage = _stage(row)
         id = row.identifier("id") or row.identifier("generator") or row.identifier("bus") or ""
-        if plain(kind) == "failedlink":
+        if kind == _FAILED:
             links.append((stage, id))
-        elif plain(kind) != "node":
-            raise InputError(f"{row.place}: the kind {quote(kind)} is not 'node' or 'failed link'")
+        elif kind == _OPENED:
+            if stage or id not in network.link_index:
+                fault = "only at stage 0" if stage else f"only if it is in service, not {quote(id)}"
+                raise InputError(f"{row.place}: a link can be opened {fault}")
+            opened.append(id)
+        elif kind == _DC_LINE:
+            if id not in lines:
+                raise InputError(f"{row.place}: unknown DC line {quote(id)}")
+            if (first := nodes.setdefault((stage, id), row)) is not row:
+                raise InputError(f"{row.place}: {quote(id)} has this stage in {first.place} too")
         elif id not in id_of:
             raise InputError(f"{row.place}: unknown node {quote(id)}{_advice(network, id)}")
         elif (bus := row.identifier("bus")) and not _is_at(network, id_of[id], id_of.get(bus)):
@@ -67,11 +91,31 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
         elif (first := nodes.setdefault((stage, id_of[id]), row)) is not row:
             raise InputError(f"{row.place}: node {quote(id)} has this stage in {first.place} too")
     # A link that is meant to fail implies a stage after it.
-    count = max([stage + 1 for stage, _ in nodes] + [stage + 2 for stage, _ in links])
+    count = max([stage + 1 for stage, _ in nodes] + [stage + 2 for stage, _ in links] + [1])
     failed: list[set[str]] = [set() for _ in range(count)]
     for stage, id in links:
         failed[stage].add(id)
-    return PlanFile(_setpoints(network, nodes, count), failed if "kind" in rows[0].keys else None)
+    expected = failed if "kind" in rows[0].keys else None
+    return PlanFile(network, opened, _setpoints(network, nodes, count), expected)
+
+
+def with_ends_apart(network: Network, sign: str) -> Network:
+    """The network for a plan that was stored before DC lines ran at one share."""
+    warn(
+        f"the plan {sign}, so it is carried out in the older model, which sets the ends of a DC "
+        "line apart; solve again for a plan that keeps them together"
+    )
+    return replace(network, dc_lines=())
+
+
+def _kind(row: Row) -> str:
+    column, known = ("action", _ACTIONS) if "action" in row.values else ("kind", _KINDS)
+    if (kind := known.get(plain(given := row.identifier(column) or _NODE))) is None:
+        choices = get_args(Kind) if column == "action" else _KINDS.values()
+        raise InputError(
+            f"{row.place}: the {column} {quote(given)} is not {' or '.join(map(repr, choices))}"
+        )
+    return kind
 
 
 def _is_at(network: Network, node: str, bus: str | None) -> bool:
@@ -102,13 +146,20 @@ def _setpoints(
     network: Network, rows: dict[tuple[int, str], Row], count: int
 ) -> list[dict[str, mpq]]:
     setpoints: list[dict[str, mpq]] = [{} for _ in range(count)]
-    left = {node.id: abs(node.p) for node in network.nodes}  # by the columns `shed` and `raised`
+    index, start = setting_index(network), starting_control(network)
+    left: dict[str, mpq] = {}  # by the columns `shed` and `raised`
     edited, beyond = [], []
     for (stage, id), row in sorted(rows.items()):
-        node = network.nodes[network.node_index[id]]
-        setpoint, most = _setpoint(row, node), abs(node.p) + node.reserve
+        place = index[id]
+        size = abs(start[place]) * setting_unit(network, place)
+        setpoint, most = (
+            _setpoint(row, network, id, place),
+            size + network.reserves.get(place, ZERO),
+        )
+        if "action" in row.values:  # its amount is only there to be read by people
+            row.values.pop("shed", None)
         cut = row.number("shed", ZERO) - row.number("raised", ZERO)
-        left[id] -= cut
+        left[id] = left.get(id, size) - cut
         if "shed" in row.values and abs(abs(setpoint) - left[id]) > most / _SAME:
             edited.append(row.place)
         elif "shed" in row.values and not cut:
@@ -130,14 +181,14 @@ def _setpoints(
     return setpoints
 
 
-def _setpoint(row: Row, node: Node) -> mpq:
+def _setpoint(row: Row, network: Network, id: str, place: int) -> mpq:
     if "injection" not in row.values:
-        raise InputError(f"{row.place}: node {quote(node.id)} has no injection; 0 turns it off")
+        raise InputError(f"{row.place}: node {quote(id)} has no injection; 0 turns it off")
     if isinstance(text := row.values["injection"], str) and text.startswith("'"):
         row.values["injection"] = text[1:]  # it guards a fraction
     setpoint = row.number("injection")
     try:
-        check_setpoint(node, setpoint)
+        check_setpoint(network, place, setpoint)
     except InputError as error:
         raise type(error)(f"{row.place}: {error}") from None
     return setpoint

@@ -117,6 +117,8 @@ def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
         controls.append(now.control)
         if now.control == goal.controls[t]:  # the plan's own, which has been replayed
             continue
+        if not goal.keeps_floors(t, now.control):
+            return _Trial(setpoints, set(), False)
         taken = Step.take(topology, now.control, goal.rule)
         doubtful = taken.overloaded if t == len(goal.stages) - 1 else taken.unsure
         astray = failed.symmetric_difference(taken.failed).union(doubtful)

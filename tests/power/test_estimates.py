@@ -13,7 +13,7 @@ import power
 from benchmarks.networks import grid
 from power import ControlError, Network, SingularNetworkError
 from power.dc import topology
-from power.dc.cascade import replay
+from power.dc.simulation import replay
 from power.dc.topology import topology_of
 from power.dc.trip_rule import TripRule
 from tests.networks import network_of, networks

@@ -11,7 +11,7 @@ import pytest
 from gmpy2 import mpq
 
 from geom.support.deadline import checkpoint
-from power.dc.cascade import uncontrolled
+from power.dc.simulation import uncontrolled
 from search.cli.schedule import Schedule
 from tests.support import DATA, hear_ctrl_c
 

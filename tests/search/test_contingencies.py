@@ -328,29 +328,20 @@ def test_no_control_keeps_the_ends_of_a_dc_line_together():
     plain = network_of([5, -4, -4, 4, -4, 3], [(1, 2, 1), (1, 3, 1), (1, 6, 1), (4, 5, 1)])
     network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
     (result,) = search.screen(network, "out.jsonl", outages=[["e3"]])
-    assert result.harmless
-    assert result.uncontrolled_loss == power.simulate(network.without(["e3"])).lost > 3
+    assert result.uncontrolled_loss == power.simulate(network.without(["e3"])).lost == result.loss
+    assert power.simulate(network.without(["e3"])).stages[-1].shares == {"tie": mpq(5, 8)}
 
 
-def test_a_short_island_sheds_its_own_load_before_it_starves_a_dc_line():
-    line = DcLine("tie", (("3", mpq(-4)), ("4", mpq(4))))
-    plain = network_of([5, -4, -4, 4, -4, 3], [(1, 2, 1), (1, 3, 1), (3, 6, 1), (4, 5, 1)])
-    network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
-    (result,) = search.screen(network, "out.jsonl", outages=[["e3"]])
-    assert "dc_reliance" not in result.record
-    assert result.record["stages"][-1]["control"]["2"] == "-1"
-
-
-def test_a_plan_that_starves_a_dc_line_says_so():
-    """Without e2, bus 3 gets 3 of the 4 that it sends on."""
+@pytest.mark.parametrize("compact", [False, True])
+def test_a_plan_turns_down_a_dc_line_that_it_cannot_feed(compact):
+    """Without e2, bus 3 gets 3 of the 4 that it sends on, and e1 has room for the rest."""
     line = DcLine("tie", (("3", mpq(-4)), ("2", mpq(4))))
     plain = network_of([6, -2, -4], [(1, 2, 1, 5), (1, 3, 1, 9), (1, 3, 9, 3)])
     network = power.Network(plain.nodes, plain.links, dc_lines=(line,))
-    (result,) = search.screen(network, "out.jsonl", outages=[["e2"]])
-    assert (result.record["dc_reliance"], result.note) == (
-        {"tie": "1"},
-        "relies on 1 from tie, unfed",
-    )
+    (result,) = search.screen(network, "out.jsonl", outages=[["e2"]], compact=compact)
+    stages = search.solve(network.without(["e2"])).stages
+    assert (result.loss, result.record["stages"]) == (0, [stage.to_dict() for stage in stages])
+    assert mpq(1, 4) <= stages[0].shares["tie"] <= mpq(3, 4)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -26,7 +26,7 @@ def with_slack(injections, links):
 
 def lost(cascade):
     network = cascade.network
-    return network.whole_demand - served_to_customers(network, cascade.stages[-1].control)
+    return network.whole_demand - served_to_customers(network, cascade.stages[-1])
 
 
 STAR = with_slack([-10, 12, -3, 1], [(1, 2, 1, 20), (2, 3, 1, 20), (3, 4, 1, 20)])

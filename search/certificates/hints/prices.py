@@ -56,6 +56,24 @@ def two_prices(entries: Numbers, market: Market, enough: Scalar, unit: Scalar) -
     return prices
 
 
+def with_lines(
+    rows: Numbers, nodes: Numbers, market: Market, lines: list[tuple[Numbers, Numbers]]
+) -> tuple[Numbers, Market, Scalar]:
+    """The entries and the market with each DC line's net change as a free lever at one end.
+
+    Also what the rest of the lines can add, which needs no balance and so no price.
+    """
+    change, rate, rest = market.change, market.rate, 0
+    for ends, changes in lines:
+        net = changes.sum()
+        anchor = ends[np.argmax(changes * net)]
+        rest = rest + np.maximum(rows[:, ends] @ changes - rows[:, anchor] * net, 0)
+        if net:
+            nodes, change = np.append(nodes, anchor), np.append(change, [net])
+            rate = np.append(rate, [0 * net])
+    return rows.take(nodes, 1), market._replace(change=change, rate=rate), rest
+
+
 def one_price(gains: Numbers, costs: Numbers, budget: Scalar, unit: Scalar) -> Numbers:
     """μ, where there is no balance: as if a free lever could make up for all the others."""
     market = Market(np.append(0 * costs + 1, -len(costs) - 1), np.append(costs, 0), 0, budget)

@@ -24,6 +24,7 @@ _AS_IN_THE_LINE = (
     "not_modelled",
     "dc_lines_cut",
     "dc_reliance",
+    "uncontrolled_overloads",
 )
 
 

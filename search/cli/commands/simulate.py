@@ -2,10 +2,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from gmpy2 import mpq
+
 from geom.errors import InputError
 from geom.support.exact_json import check_format, parse_json
 from geom.support.text_files import read_text, reading
-from power.dc.cascade import Cascade, carry_out, simulate
+from power.dc.cascade import Cascade
+from power.dc.simulation import carry_out, simulate
+from power.dc.trip_rule import trip_threshold
 from power.errors import listing
 from power.formats.sheets import WORKBOOKS
 from power.network import Network
@@ -14,17 +18,21 @@ from search.cli import output
 from search.cli.inputs import read_network
 from search.reports import records, tables
 from search.reports.summaries import cascade_facts, note_facts
-from search.setpoints.plan_file import PlanFile, read_plan
+from search.setpoints.plan_file import PlanFile, read_plan, with_ends_apart
 
 
 def run(options: Namespace) -> None:
+    if options.trip_at is not None:
+        options.trip_at = trip_threshold(options.trip_at)
     network = read_network(options)
     with reading(options.controls or options.network):
         cascade, plan = _cascade(network, options)
     output.deliver(
         options,
         lambda: _print(cascade, plan, options),
-        csv=lambda path: output.write_table(records.stage_records(network, cascade.stages), path),
+        csv=lambda path: output.write_table(
+            records.stage_records(cascade.network, cascade.stages), path
+        ),
         report=lambda path: output.write_page(cascade, path),
     )
 
@@ -35,6 +43,8 @@ def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
         document = cascade.to_dict() | {"notes": list(network.notes)}
         if plan is not None:  # as for a solution, no link may fail at the plan's last stage
             document["feasible"] = len(cascade.stages) == len(plan.setpoints)
+        if options.controls is not None and cascade.overloaded:
+            document["feasible"] = False
         output.print_json(document)
         return
     show = output.number_style(options)
@@ -47,19 +57,21 @@ def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
 
 
 def _cascade(network: Network, options: Namespace) -> tuple[Cascade, PlanFile | None]:
+    trip_at = 1 if options.trip_at is None else options.trip_at
     if (path := options.controls) is None:
-        return simulate(network), None
+        return simulate(network, trip_at=trip_at), None
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".tsv", *WORKBOOKS):
         text = read_text(path, options.encoding)
         # A pipe can be read only once, so there it must be a solution.
         if suffix == ".json" or text.lstrip()[:1] in ("{", "[") or not Path(path).is_file():
-            return simulate(network, _controls(parse_json(text))), None
+            return _replayed(network, parse_json(text), options.trip_at), None
     plan = read_plan(path, network, options.encoding)
-    return carry_out(network, plan.setpoints), plan
+    return carry_out(plan.network, plan.setpoints, trip_at=trip_at, opened=plan.opened), plan
 
 
-def _controls(document: Any) -> list[Any]:
+def _replayed(network: Network, document: Any, trip_at: mpq | None) -> Cascade:
+    """Links trip as they did for the solution, unless the command says otherwise."""
     stages = document.get("stages") if isinstance(document, dict) else None
     if not isinstance(stages, list) or not all(
         isinstance(s, dict) and "control" in s for s in stages
@@ -69,10 +81,24 @@ def _controls(document: Any) -> list[Any]:
     check_format(document, kind.FORMAT, kind.VERSION)
     if not stages:
         raise InputError("there are no stages: this solution found no plan")
-    return [stage["control"] for stage in stages]
+    shares = [stage.get("shares") for stage in stages] if "shares" in stages[0] else None
+    if network.dc_lines and shares is None and "fingerprint" in document:
+        network = with_ends_apart(network, "gives its DC lines no shares")
+    opened = stages[0].get("opened", [])
+    if not isinstance(opened, list) or any(stage.get("opened") for stage in stages[1:]):
+        raise InputError("'opened' must be a list of links, at stage 0")
+    return simulate(
+        network,
+        [stage["control"] for stage in stages],
+        trip_at=document.get("trip_at", 1) if trip_at is None else trip_at,
+        shares=shares,
+        opened=opened,
+    )
 
 
 def _verdict(plan: PlanFile, cascade: Cascade) -> str:
+    if cascade.overloaded and len(cascade.stages) == len(plan.setpoints):
+        return f"ends with links above their rating: {listing(list(cascade.overloaded))}"
     if plan.failed is None:
         if len(cascade.stages) == len(plan.setpoints):
             return "holds: no link fails at its last stage"

@@ -54,6 +54,7 @@ def run(options: Namespace) -> None:
             lambda: _print(solution, options),
             certificate=lambda path: _write_certificate(solution, path),
             save=lambda path: _save(solution, path),
+            actions=lambda path: output.write_table(records.action_records(solution), path),
             csv=lambda path: output.write_table(records.plan_records(solution), path),
             report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
         )

@@ -23,7 +23,7 @@ _LARGEST = 10**4
 
 def integral_leaf(model: Model, in_floats: Leaf, target: Eps) -> Leaf | None:
     """A leaf that shows exactly that the case does not beat the target, if rounding gives one."""
-    if not model.levers.are_terminals:
+    if model.levers.has_directions:
         return None
     values = np.array([float(y) for y in in_floats.multipliers.values()])
     sizes = np.abs(values)
@@ -73,6 +73,7 @@ def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
     case, levers, windows = leaf.case, model.levers, model.windows(leaf.case)
     least = Eps(leaf.weight * model.problem.trip_loss(case.least_failures))
     gains = np.zeros((len(windows), len(levers)))
+    of_lines = {j: np.full(len(windows), ZERO, object) for j in levers.dc_lines}  # no integers
     for stage in {row.stage for row in leaf.multipliers}:
         on_links, in_floats = spread_out(model, case, stage, leaf.multipliers)
         if (potentials := _rounded(in_floats)) is None:
@@ -82,12 +83,18 @@ def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
         nodes = levers.terminals[potentials[levers.terminals] != 0].tolist()
         least += carried - total(int(potentials[v]) * levers.exact_base[v] for v in nodes)
         gains[windows.covering(stage)] += levers.effects(potentials[None, :])[0]
-    gains[windows.lasting :, : levers.first_reserve] = 0
+        for j, own in of_lines.items():
+            own[windows.covering(stage)] -= total(
+                int(potentials[v]) * x for v, x in levers.shares[j]
+            )
+    gains[windows.lasting :, : levers.first_reserve] = gains[:, levers.dc_lines] = 0
     saved, tails = ZERO, windows.tails
     for lever in np.flatnonzero(gains.max(axis=0) > 0).tolist():
-        price, own = leaf.weight * levers.exact_prices[lever], gains[:, lever].tolist()
-        best = max(int(gain) - price * tail for gain, tail in zip(own, tails, strict=True))
+        price, by_window = leaf.weight * levers.exact_prices[lever], gains[:, lever].tolist()
+        best = max(int(gain) - price * tail for gain, tail in zip(by_window, tails, strict=True))
         saved += max(best, ZERO) * levers.exact_sizes[lever]
+    for j, own in of_lines.items():
+        saved += max(ZERO, *own[: windows.lasting]) * levers.exact_sizes[j]
     return least - saved
 
 

@@ -19,6 +19,7 @@ from geom.lp.program import Basis, Program, Range
 from geom.lp.simplex import Outcome, concrete_point, solve_from
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE, ZERO, total
+from power.dc.controls import injections_of
 from power.dc.link_flows import Flows
 from power.dc.sensitivities.floats import HUGE, floats
 from search.core.problem import Control
@@ -252,7 +253,7 @@ class ExactProgram:
 
     def _point(self, variables: list[_Variable], values: Sequence[mpq]) -> _Point:
         model, moves = self._model, dict(zip(variables, values, strict=False))
-        controls = {}
+        controls: dict[int, Control] = {}
         for stage in self._case.known_stages:
             acts = self._windows.covering(stage)
             shed = {j: model.levers.exact_sizes[j] for j, key in self._keys.items() if acts[key]}
@@ -267,7 +268,7 @@ class ExactProgram:
         """By stage. At the last one, a link's own slip has yet to be taken off."""
         case, flows = self._case, {}
         for stage in case.known_stages if case.is_adjacent else case.known_stages[:-1]:
-            injections = list(point.controls[stage])
+            injections = list(injections_of(self._model.problem.network, point.controls[stage]))
             for link, slip in point.slips.items() if stage == case.last else ():
                 source, target = self._model.problem.network.ends[link]
                 injections[source] += slip

@@ -7,6 +7,9 @@ and the flow gains at most
     Σ size × max(0, earnings) − λ × surplus + μ × budget.
 
 Any λ and μ give a bound, and one that is linear in the budget. So they need only be well guessed.
+
+A DC line is split in two for this, which can only raise the bound. What it puts on an island in all
+acts as a free lever at one end. The rest of it moves power within the island, and needs no balance.
 """
 
 from functools import cached_property
@@ -14,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geom.numbers.rational import total
 from power.dc.sensitivities.floats import HUGE, ROUNDING, Floats, Indices
 from search.lifted.ranges.levers import Levers
 
@@ -29,6 +33,15 @@ class Lines(NamedTuple):
     slope: Any
 
 
+class _Offers(NamedTuple):
+    """Levers that move one node each. `lift` is 1 for those that raise its injection, else 0."""
+
+    nodes: Indices
+    lift: Floats
+    size: Floats
+    price: Floats
+
+
 class Knapsack:
     """For one division of the nodes into islands."""
 
@@ -41,7 +54,7 @@ class Knapsack:
     @property
     def least_price(self) -> float:
         """At most what it takes to balance every island. Under directions, nothing is known."""
-        return float(self._forced.sum()) if self._levers.are_terminals else 0.0
+        return float(self._forced.sum()) if not self._levers.has_directions else 0.0
 
     def lines(self, rows: Floats, sources: Indices, budget: float, enough: Floats) -> Lines:
         """No work is spent on a bound that is already below its entry in `enough`."""
@@ -55,11 +68,14 @@ class Knapsack:
         height = np.outer([-1, 1], levels @ self._surplus)
         slope: Floats = np.zeros_like(height)
         height += 2 * self._rounding * np.maximum(rows.max(axis=1), -rows.min(axis=1))
-        if not levers.are_terminals:
+        if levers.has_directions:
             gains = levers.effects((rows - levels[each, home][:, None]) * (island == home[:, None]))
             lift = levers.most_lift(budget)
             gain, price = _one_price(np.array([gains, -gains]), levers.size, levers.lift, lift)
             return Lines(height + gain + price * (lift + self._rounding), slope)
+        for nodes, changes in self._split_lines[1]:
+            gains = (rows[:, nodes] @ changes) * (home == island[nodes[0]])
+            height += np.maximum([gains, -gains], 0)
         for number in set(home.tolist()):
             own, market = np.flatnonzero(home == number), self._market(number)
             if len(market.nodes):
@@ -72,10 +88,31 @@ class Knapsack:
 
     def _market(self, number: int) -> "_Market":
         if number not in self._markets:
-            members = np.flatnonzero(self._island[self._levers.nodes] == number)
+            offers = self._split_lines[0]
+            members = np.flatnonzero(self._island[offers.nodes] == number)
             surplus = float(self._surplus[number])
-            self._markets[number] = _Market(self._levers, members, surplus, self._rounding)
+            self._markets[number] = _Market(offers, members, surplus, self._rounding)
         return self._markets[number]
+
+    @cached_property
+    def _split_lines(self) -> tuple[_Offers, list[tuple[Indices, Floats]]]:
+        """The levers of one node, and the changes that the rest of each DC line makes."""
+        levers = self._levers
+        if not levers.dc_lines:
+            return _Offers(levers.nodes, levers.lift, levers.size, levers.price), []
+        single = np.delete(np.arange(len(levers)), levers.dc_lines)
+        parts = levers.lift[single], levers.size[single], levers.price[single]
+        offers, rests = _Offers(levers.first_nodes[single], *parts), []
+        for line in levers.dc_lines:
+            for ends in levers.ends_by_island(line, self._island):
+                if net := total(ends.values()):
+                    anchor = max(sorted(ends), key=lambda v: ends[v] * net)
+                    ends[anchor] -= net
+                    own = anchor, net > 0, float(abs(net)) * levers.size[line], 0.0
+                    offers = _Offers(*map(np.append, offers, own))
+                changes = np.array(list(map(float, ends.values()))) * levers.size[line]
+                rests.append((np.array(list(ends)), changes))
+        return offers, rests
 
     @cached_property
     def _forced(self) -> Floats:
@@ -89,7 +126,7 @@ class Knapsack:
 class _Market:
     """One island's levers: those that lower an injection, and then the others by their price."""
 
-    def __init__(self, levers: Levers, members: Indices, surplus: float, rounding: float) -> None:
+    def __init__(self, levers: _Offers, members: Indices, surplus: float, rounding: float) -> None:
         members = members[np.lexsort((levers.price[members], levers.lift[members]))]
         self.nodes, self._surplus, self._rounding = levers.nodes[members], surplus, rounding
         self._size, self._price = levers.size[members], levers.price[members]

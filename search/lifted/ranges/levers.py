@@ -5,7 +5,7 @@ whose amount is what they have shed together. With no lever moved the injections
 is p unless the directions forbid it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,8 @@ from gmpy2 import mpq
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import integer_row
 from geom.numbers.rational import ONE, ZERO, sign, total
-from power.dc.sensitivities.floats import Floats, floats
+from power.dc.controls import injections_of
+from power.dc.sensitivities.floats import Floats, Indices, floats
 from search.core.problem import Control, Problem
 
 Shares = list[tuple[int, mpq]]  # nodes, each with what a unit of the lever takes off its injection
@@ -24,18 +25,21 @@ class Levers:
     """Fields that are floats are in the grid's unit of power, and in `price_unit`."""
 
     def __init__(self, problem: Problem, unit: mpq) -> None:
-        self.are_terminals = problem.directions is None
+        network, self.table = problem.network, problem.levers
+        self.has_directions = problem.directions is not None
         self.ties: list[dict[int, mpq]] = []  # forms on the injections that the directions make 0
-        self.exact_base, table = list(problem.start), problem.levers
-        if problem.directions is None:
-            self.shares = [[(v, -change) for v, change in lever.injections] for lever in table]
-            self.exact_sizes = [lever.size for lever in table]
-            self.exact_prices = [lever.price for lever in table]
-        else:
-            self._group(problem.directions, [node.priority for node in problem.network.nodes])
-        self.worth = problem.worth(self.exact_base)
-        reserves = [lever.setting for lever in table if not lever.lasts]
-        self.first_reserve = len(self.shares) - len(reserves)
+        self.start = list(problem.start)  # the control with no lever moved
+        self._groups: list[Shares] = []
+        self.exact_sizes, self.exact_prices = list[mpq](), list[mpq]()
+        if problem.directions is not None:
+            self._group(problem, problem.directions)
+        self.shares = self._groups + [[(v, -x) for v, x in own.injections] for own in self.table]
+        self.exact_sizes += [lever.size for lever in self.table]
+        self.exact_prices += [lever.price for lever in self.table]
+        self.exact_base, self.worth = injections_of(network, self.start), problem.worth(self.start)
+        numbered = list(enumerate(self.table, len(self._groups)))
+        self.dc_lines = [j for j, lever in numbered if lever.kind == "turn down"]
+        self.first_reserve = len(self.shares) - len(network.reserves)
 
         paying = sorted(price for price in self.exact_prices if price) or [ONE]
         self.price_unit = paying[len(paying) // 2]
@@ -45,12 +49,15 @@ class Levers:
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._starts = np.cumsum([0, *counts[:-1]])
         self.nodes = np.array([v for own in self.shares for v, _ in own], np.intp)  # in their order
+        self.first_nodes = self.nodes[self._starts] if counts else self.nodes
         self.terminals = np.unique(self.nodes)
         self._share = floats(share for own in self.shares for _, share in own)
         # How far a unit of each raises the injections, and how far each node's can be from 0.
         self.lift = np.bincount(self._owner, np.maximum(-self._share, 0), len(counts)).astype(float)
-        self.extent = np.abs(self.base)
-        self.extent[reserves] += self.size[self.first_reserve :]
+        self.extent = np.bincount(
+            self.nodes, np.abs(self._share) * self.size[self._owner], len(self.base)
+        )
+        self.extent = np.maximum(self.extent, np.abs(self.base))
         self.most_nodes = max(counts, default=1)
         self.surplus = max(float(self.base.sum()), 0.0)
 
@@ -69,11 +76,25 @@ class Levers:
         changes = np.bincount(self.nodes, -self._share * amounts[self._owner], len(self.base))
         return changes.astype(float, copy=False)
 
-    def control(self, amounts: dict[int, mpq]) -> Control:
-        control = list(self.exact_base)
+    def ends_by_island(self, lever: int, island: Indices) -> list[dict[int, mpq]]:
+        """What a unit of a lever adds at its nodes, island by island."""
+        found: dict[int, dict[int, mpq]] = {}
+        for v, share in self.shares[lever]:
+            found.setdefault(int(island[v]), {})[v] = -share
+        return list(found.values())
+
+    def settings(self, lever: int) -> list[tuple[int, mpq]]:
+        """The entries of the control that a lever moves, each with its change for a unit."""
+        if lever < len(self._groups):
+            return [(v, -share) for v, share in self._groups[lever]]
+        own = self.table[lever - len(self._groups)]
+        return [(own.setting, own.rate)]
+
+    def control(self, amounts: Mapping[int, mpq]) -> list[mpq]:
+        control = list(self.start)
         for lever, amount in amounts.items():
-            for v, share in self.shares[lever]:
-                control[v] -= share * amount
+            for setting, rate in self.settings(lever):
+                control[setting] += rate * amount
         return control
 
     def most_lift(self, budget: float) -> float:
@@ -89,22 +110,27 @@ class Levers:
         prices = np.cumsum(np.append(0, (self.price * self.size)[order]))
         return prices, np.cumsum(np.append(free, (self.lift * self.size)[order]))
 
-    def _group(self, directions: Sequence[Control], priorities: Sequence[mpq]) -> None:
-        p, self.exact_base = self.exact_base, [ZERO] * len(priorities)
-        self.shares = _groups(directions, p)
-        self.ties = _ties(directions, [own[0][0] for own in self.shares])
-        self.exact_sizes = [max(ZERO, min(p[v] / share for v, share in own)) for own in self.shares]
-        self.exact_prices = [
-            -total(priorities[v] * share for v, share in own if share < 0) for own in self.shares
-        ]
-        for own, size in zip(self.shares, self.exact_sizes, strict=True):
+    def _group(self, problem: Problem, directions: Sequence[Control]) -> None:
+        """The ends of DC lines keep their own levers, and the ties alone hold them in line."""
+        p, ends = problem.start, {v for own in problem.network.dc_ends for v in own}
+        others = [v for v in range(len(problem.network.nodes)) if v not in ends]
+        self.table = [lever for lever in self.table if lever.injections[0][0] in ends]
+        self._groups = _groups(directions, p, others)
+        self.ties = _ties(directions, [*(own[0][0] for own in self._groups), *sorted(ends)])
+        for v in others:
+            self.start[v] = ZERO
+        for own in self._groups:
+            self.exact_sizes.append(size := max(ZERO, min(p[v] / share for v, share in own)))
+            shed = (problem.price_of(v, is_rise=False) * share for v, share in own if share < 0)
+            self.exact_prices.append(-total(shed))
             for v, share in own:
-                self.exact_base[v] = share * size
+                self.start[v] = share * size
 
 
-def _groups(directions: Sequence[Control], p: Sequence[mpq]) -> list[Shares]:
+def _groups(directions: Sequence[Control], p: Control, nodes: list[int]) -> list[Shares]:
     groups: dict[tuple[mpq, ...], Shares] = {}
-    for v, column in enumerate(zip(*directions, strict=True)):
+    for v in nodes:
+        column = [direction[v] for direction in directions]
         if first := next((x for x in column if x), None):
             groups.setdefault(tuple(x / first for x in column), []).append((v, first))
     result = []

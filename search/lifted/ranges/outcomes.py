@@ -5,7 +5,7 @@ intact grid. After an outage the lines are widened by the outage factors, and on
 this fails to clear get a knapsack of their own.
 
 Under directions the knapsack is a weaker one, and a checker could not follow a line with it. There,
-every link gets its own.
+every link gets its own. So it does once an outage has parted the ends of a DC line.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ class FlowRanges:
         if not lodf.is_proved:
             return dict.fromkeys(doubtful.tolist(), (HOLDS, FORWARD, BACKWARD))
         high, low = np.full(len(grid.holds), np.inf), np.full(len(grid.holds), -np.inf)
-        if levers.are_terminals:
+        if not levers.has_directions and not self._parts_a_dc_line(lodf):
             self._refit(np.array(lodf.opened, np.intp), budget)
             for _ in range(2):
                 high, low = self._lines.height + self._lines.slope * budget
@@ -67,6 +67,10 @@ class FlowRanges:
             own = np.minimum(high[links], flows + up), np.maximum(low[links], flows - down)
             found |= self._listed(links, *own)
         return found
+
+    def _parts_a_dc_line(self, lodf: Lodf) -> bool:
+        parts, intact = self._levers.ends_by_island, self._grid.ptdf.island
+        return any(parts(k, lodf.island) != parts(k, intact) for k in self._levers.dc_lines)
 
     def _room(self, links: Indices, flows: Floats) -> Floats:
         """How far each flow can go up and down, and still hold. An overloaded link has none."""

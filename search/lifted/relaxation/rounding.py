@@ -49,7 +49,7 @@ def _plan_inside(problem: Problem, candidate: Candidate, safety: float) -> Plan 
     shed, windows = safe.shed(program)[:, : len(model.levers)], model.windows(case)
     topology, failures = problem.starts[case.waited].topology, list(case.waiting)
     controls: list[Control] = [problem.start] * case.waited
-    point = OperatingPoint(model.levers.exact_base, problem.reserves)
+    point = OperatingPoint(model.levers.start, problem.reserves)
     before = np.zeros(len(model.levers))
     for stage in range(case.last + 1):
         if stage < windows.lasting:
@@ -83,19 +83,20 @@ def _setpoints(
     amounts: Floats,
     step: mpq,
 ) -> dict[int, mpq]:
-    """For the nodes whose levers have moved. A node that is nearly at a limit is put there."""
+    """For the settings whose levers have moved. One that is nearly at a limit is put there."""
     levers, unit = model.levers, model.grid.unit
-    wanted, nearly = levers.base + levers.change(amounts), mpq(TOLERANCE / 10) * unit
+    wanted = levers.control({j: mpq(amounts[j]) * unit for j in np.flatnonzero(amounts).tolist()})
     targets, exact = dict[int, mpq](), set[int]()
     for lever in np.flatnonzero(np.abs(amounts - before) > TOLERANCE / 100).tolist():
-        (first, its_share), *others = levers.shares[lever]
-        target, ends = mpq(wanted[first]) * unit, (*point.limits(first), point.control[first])
+        (first, its_rate), *others = settings = levers.settings(lever)
+        target, nearly = wanted[first], mpq(TOLERANCE / 10) * unit * abs(its_rate)
+        ends = (*point.limits(first), point.control[first])
         end = next((end for end in ends if abs(target - end) < nearly), None)
         if end is not None:
             target = end
         elif others:  # a group must stay in proportion, so its amount is rounded as a whole
-            target = round(target / abs(its_share) / step) * step * abs(its_share)
-        for v, share in levers.shares[lever]:
-            targets[v] = target * share / its_share
-            exact |= {v} if end is not None or others else set()
+            target = round(target / abs(its_rate) / step) * step * abs(its_rate)
+        for setting, rate in settings:
+            targets[setting] = target * rate / its_rate
+            exact |= {setting} if end is not None or others else set()
     return rounded(topology, point, targets, step, exact)
