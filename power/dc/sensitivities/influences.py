@@ -113,7 +113,7 @@ class Influences:
         sizes = np.abs(columns)
         shares = sizes / self.capacity
         # A bridge carries all of a pattern or none. The latter shows as noise, within the error.
-        carries = (sizes[:, self.is_bridge] > errors[:, None]).astype(np.bool_)
+        carries = sizes[:, self.is_bridge] > errors[:, None]
         shares[:, self.is_bridge] = np.where(carries, inf, 0)
         shares[each, lost] = 0
         chosen = np.argpartition(-shares, kept, axis=1)[:, : kept + 1]

@@ -92,7 +92,7 @@ class Lodf:
         return flows + self.factors @ flows[self.opened] if self.opened else flows
 
     def error_after(self, error: Floats | float, largest: Floats | float) -> Floats:
-        """Of `redirected` flows, if the intact ones have this error and are at most this large."""
+        """Of `redirected` flows on live links, given that of the intact flows, and their size."""
         growth, stray = self._growth
         largest = np.add(largest, error)
         return np.asarray((growth * (error + self._rounding * largest) + stray * largest) * UPWARD)
@@ -164,7 +164,8 @@ class Lodf:
     def _growth(self) -> tuple[float, float]:
         """At least 1 + ‖D‖, and at least the term (M − D A) z where no intact flow exceeds 1."""
         strays = 2 * self._strays @ self._pair_sizes(np.ones(len(self.opened)))
-        return 1 + float(np.abs(self.factors).sum(axis=1).max()), float(strays.max())
+        sums = np.abs(self.factors) @ np.ones(len(self.opened))
+        return 1 + float((sums * self.live).max()), float((strays * self.live).max())
 
     def _largest(self, moved: float) -> Floats:
         """At least |F_K|."""

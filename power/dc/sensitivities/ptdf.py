@@ -21,6 +21,7 @@ from power.dc.sensitivities.forest import Forest
 from power.dc.sensitivities.gain import proved_gain
 
 _MOST_DENSE_NODES = 600  # up to here, solving for every link takes less than importing scipy
+_MOST_DENSE_IF_OFTEN = 100  # a dense solve factorises anew each time
 _BATCH_ENTRIES = 2**17
 _KEPT_ENTRIES = 2**23
 
@@ -43,8 +44,11 @@ class _Transfers(NamedTuple):
 class Ptdf:
     """Nodes and links go by position, and powers are in the branches' unit."""
 
-    def __init__(self, branches: Branches, islands: Sequence[Sequence[int]]) -> None:
+    def __init__(
+        self, branches: Branches, islands: Sequence[Sequence[int]], solves_often: bool = False
+    ) -> None:
         self.branches, self.count = branches, sum(map(len, islands))
+        self._is_dense = self.count <= (_MOST_DENSE_IF_OFTEN if solves_often else _MOST_DENSE_NODES)
         self._roots = [island[0] for island in islands]
         self.island = np.zeros(self.count, np.intp)  # a number for each node's
         for number, island in enumerate(islands[1:], 1):
@@ -139,10 +143,6 @@ class Ptdf:
         """For a unit sent across each link, a column of flows, and how far they may be off."""
         (_, flows, missed), weights = self._remembered(links), self.branches.weight[links]
         return flows / weights, 2 * self.gain * missed / np.abs(weights)
-
-    @property
-    def _is_dense(self) -> bool:
-        return self.count <= _MOST_DENSE_NODES
 
     def _factorise(self) -> float:
         """Returns the gain."""
