@@ -1,4 +1,4 @@
-"""A saved MATPOWER case in PYPOWER's plain Newton flow. Nothing here uses our reader or our flow."""
+"""A saved MATPOWER case in PYPOWER's plain Newton flow, without our reader or our flow."""
 
 import re
 from pathlib import Path

@@ -21,7 +21,7 @@ _PLACES = (6, 9, 12)
 
 
 def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
-    """It has the last stage's injections, the links that are left, and the reserves not yet used.
+    """It has the last stage's injections, the links and reserves that are left, and the load lost.
 
     Long fractions become decimals, if every link is then still within its limit.
 
@@ -36,10 +36,12 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
     lost, count = {network.link_index[id] for id in ids}, len(network.nodes)
     exact = cascade.stages[-1].by_position
     control = _shortened(network, lost, exact, rule)
-    if not network.dc_lines:
-        return _with_injections(network, lost, control, exact, rises)
-    bare = replace(network, **with_lines(network._parts, ()))
+    bare = replace(network, **with_lines(network._parts, ())) if network.dc_lines else network
     after = _with_injections(bare, lost, control[:count], exact[:count], rises)
+    shed = max(bare.whole_demand - after.whole_demand, ZERO)
+    after = replace(after, load_lost=network.load_lost + shed, source=None)
+    if not network.dc_lines:
+        return after
     shares = zip(network.dc_lines, control[count:], strict=True)
     lines = [line.at_share(share) for line, share in shares if share]
     return replace(after, **with_lines(after._parts, lines))

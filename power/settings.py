@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from gmpy2 import mpq
 
 from geom.errors import InputError, quote
-from geom.numbers.rational import ZERO, total
+from geom.numbers.rational import ONE, ZERO, total
+from power.dc.cascade import Stage
 from power.elements import DcLine, Generator
 from power.generators import by_node
 from power.network import Network
@@ -28,12 +29,20 @@ class Settings:
     dc_lines: tuple[DcLine, ...]  # those that run, as they now are
 
     @classmethod
+    def at_end(cls, network: Network, stages: Sequence[Stage]) -> "Settings":
+        last = stages[-1]
+        ends = zip(network.nodes, network.own_injections, last.by_position, strict=False)
+        lost = (id for stage in stages for id in (*stage.opened, *stage.failed))
+        return cls.after(
+            network, {node.id: u - p for node, p, u in ends if u != p}, lost, last.shares
+        )
+
+    @classmethod
     def after(
         cls,
         network: Network,
         moves: Mapping[str, mpq],
         links_out: Iterable[str] = (),
-        shut_down: Collection[str] = (),
         shares: Mapping[str, mpq] | None = None,
     ) -> "Settings":
         """`moves` has the change in each node's own injection, and `shares` those of DC lines.
@@ -47,21 +56,23 @@ class Settings:
         out = frozenset((*links_out, *(link.id for link in network.outage)))
         outputs, left = dict[str, float](), dict(moves)
         for node, members in by_node(network.generators).items():
-            p = network.nodes[network.node_index[node]].p
+            v = network.node_index[node]
+            p, move = network.own_injections[v], left.pop(node, ZERO)
             if members[0].is_node:
-                now = [p + left.pop(node, ZERO)]
+                now = [p + move]
             else:
-                now = _shared(members, p, left.get(node, ZERO))
-                left[node] = left.get(node, ZERO) - total(now) + total(g.output for g in members)
-            if node not in shut_down and not (members[0].is_node and node in out):
+                now = _shared(members, p, move)
+                left[node] = move - total(now) + total(g.output for g in members)
+            is_shut_down = v in network.floors and not p + move
+            if not is_shut_down and not (members[0].is_node and node in out):
                 outputs |= {g.id: float(output) for g, output in zip(members, now, strict=True)}
         lines = (
-            DcLine(line.id, tuple((node, share * power) for node, power in line.injections))
+            line.at_share(share)
             for line in network.dc_lines
-            if (share := (shares or {}).get(line.id, 1))
+            if (share := (shares or {}).get(line.id, ONE))
         )
         shed = {node: float(move) for node, move in left.items() if move}
-        return cls(out - network.generator_nodes.keys(), outputs, shed, tuple(lines))
+        return cls(out.difference(network.generator_nodes), outputs, shed, tuple(lines))
 
 
 def _shared(generators: Sequence[Generator], p: mpq, move: mpq) -> list[mpq]:
@@ -136,10 +147,10 @@ def nodes_of_buses(network: Network) -> dict[str, str]:
 def draws_by_node(network: Network) -> dict[str, float]:
     """What each bus draws, apart from its generators and its DC lines."""
     own = network.generator_nodes
-    draws = {node.id: -node.p for node in network.nodes if node.id not in own}
+    draws = {
+        id: -network.own_injections[v] for id, v in network.node_index.items() if id not in own
+    }
     for generator in network.generators:
         if not generator.is_node:
             draws[generator.bus] += generator.output
-    for node, power in (end for line in network.dc_lines for end in line.injections):
-        draws[node] += power
     return {node: float(power) for node, power in draws.items()}

@@ -11,6 +11,7 @@ from .analytic.parallel import (
     parallel_profile as parallel_profile,
 )
 from .certificates.verification import Verdict as Verdict, verify as verify
+from .core.ac_result import AcResult as AcResult
 from .core.tracker import Progress as Progress
 from .errors import NotApplicableError as NotApplicableError, VerificationError as VerificationError
 from .reports.pages import write_report as write_report
@@ -22,3 +23,4 @@ from .screening.results import (
 from .screening.study import screen as screen
 from .solution import Solution as Solution
 from .solver import solve as solve
+from .writeback.apply import apply_plan as apply_plan

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from gmpy2 import mpq
 
 from geom.errors import warn
+from geom.numbers.rational import total
 from geom.numbers.text import in_full
 from geom.support.deadline import TimeUp, seconds_left
 from power.dc.actions import Action, actions_by_stage
@@ -19,6 +20,8 @@ from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
 from power.network import Network
 from search.certificates.summary import dc_lines_of, summary_of
+from search.core.ac_result import AcResult, with_capacities
+from search.core.frames import action_frame
 from search.core.options import Options, Policy
 from search.core.problem import Problem
 
@@ -60,6 +63,12 @@ class Solution:
     # Of the best plan that loses no link, within any gap. On a large grid it is a rounded plan's.
     one_stage_value: mpq | None = None
     one_stage_control: Sequence[mpq] | None = field(default=None, repr=False, compare=False)
+    ac: AcResult | None = None  # if a check was asked for, and there is a plan
+
+    @cached_property
+    def proved_network(self) -> Network:
+        """What the value and the bound are for: the network with any ratings tightened for AC."""
+        return with_capacities(self.network, self.ac.tightened if self.ac else {})
 
     @property
     def served(self) -> mpq:
@@ -68,6 +77,13 @@ class Solution:
     @property
     def shed(self) -> mpq:
         return self.network.demand - self.served
+
+    @property
+    def customers_shed(self) -> mpq:
+        """What is shed, less the intake of generators, which is no customer's load."""
+        network, load = self.network, self.network.customer_load
+        ends = zip(network.nodes, network.own_injections, self.stages[-1].by_position, strict=False)
+        return total(load(node.id) - load(node.id, u) for node, p, u in ends if u != p < 0)
 
     @property
     def raised(self) -> mpq:
@@ -119,7 +135,7 @@ class Solution:
         from search.setpoints.goal import Goal
         from search.setpoints.rounding import find_setpoints
 
-        problem = Problem(self.network, self.options)
+        problem = Problem(self.proved_network, self.options)
         found = find_setpoints(Goal(problem, self.stages, self.served, self.value))
         found += [{}] * (len(self.stages) - len(found))
         return tuple(settings_by_id(self.network, each) for each in found)
@@ -136,10 +152,19 @@ class Solution:
         stages = actions_by_stage(self.network, self.setpoints, opened)
         return tuple(action for stage in stages for action in stage)
 
+    def to_frame(self) -> Any:
+        """The `actions` as a pandas DataFrame of floats, with a row for each.
+
+        >>> import power, search
+        >>> search.solve(power.load("ieee39"), horizon=1).to_frame().dtypes["amount"]
+        dtype('float64')
+        """
+        return action_frame(self.network, self.actions)
+
     @property
     def _version(self) -> int:
         """The oldest that holds it. Version 1 has neither reserves nor a trip cost."""
-        if Problem(self.network, self.options).is_recent:
+        if self.options.ac or Problem(self.network, self.options).is_recent:
             return VERSION
         return 2 if self.network.reserves or self.options.trip_cost else 1
 
@@ -176,6 +201,11 @@ class Solution:
             "interrupted": self.interrupted,
             "notes": list(self.network.notes),
         }
+        if self.options.ac:
+            document["ac"] = self.ac and self.ac.to_dict()
+        if lost := self.network.load_lost:
+            document["lost_before"] = str(lost)
+            document["lost_in_all"] = _text(lost + self.customers_shed if self.stages else None)
         if self.network.dc_lines:
             document |= {"dc_lines": dc_lines_of(self.network), "dc_reliance": {}}
         return document | {

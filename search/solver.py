@@ -57,7 +57,8 @@ def solve(
     With a `gap`, the search stops once its plan is proved that near the best. On the time limit or
     Ctrl-C it returns the best control so far, with a bound.
 
-    With `certificate`, the solution carries a proof of all that it claims, for `verify`.
+    With `certificate`, the solution carries a proof of all that it claims, for `verify`. With
+    `ac`, the plan is repaired until it holds in an AC flow; see `Solution.ac`.
 
     >>> import power
     >>> solution = solve(power.load("triangle"), horizon=2)
@@ -69,7 +70,16 @@ def solve(
     )
     started = monotonic()
     with rare_collection():
-        solution = Solver(network, checked).solve(certificate=certificate, progress=progress)
+        solver = Solver(network, checked)
+        if checked.ac:
+            from search.ac.check import Checker
+            from search.ac.repair import solve_and_repair
+
+            solution = solve_and_repair(
+                solver, Checker(network), (), started, certificate, progress
+            )
+        else:
+            solution = solver.solve(certificate=certificate, progress=progress)
         solution = _with_one_stage(solution, started)
         return replace(solution, margin_cost=_margin_cost(solution, started))
 
@@ -78,7 +88,7 @@ class Solver:
     """Solves a network after any of its outages, and keeps the work that they share."""
 
     def __init__(self, network: Network, options: Options) -> None:
-        self._intact = Problem.checked(network, options)
+        self.options, self._intact = options, Problem.checked(network, options)
 
     def solve(
         self,
@@ -184,7 +194,7 @@ def _side_solve(solution: Solution, started: float, **changes: Any) -> Solution 
     left = inf if options.time_limit is None else options.time_limit - seconds_used
     if (limit := min(left, seconds_used + _SPARE_SECONDS)) <= 0:
         return None
-    solver = Solver(solution.network, replace(options, time_limit=limit, **changes))
+    solver = Solver(solution.proved_network, replace(options, time_limit=limit, **changes))
     try:
         other = solver.solve(most_nodes=_CHEAP_NODES)
     except SingularNetworkError:

@@ -8,6 +8,7 @@ the change.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, nan
@@ -81,10 +82,13 @@ class AcGrid:
     @cached_property
     def intact(self) -> State | None:
         """The flow before the outage, or None if it diverges."""
-        try:
-            return self._flow(self._before, None)
-        except Diverges:
-            return None
+        # The source may have a DC line that never ran, since nothing feeds it.
+        ran = {*self._network.dc_outage, *(line.id for line in self._network.dc_lines)}
+        lines = self.case.dc_lines
+        for own in dict.fromkeys([lines, tuple(line for line in lines if line.id in ran)]):
+            with suppress(Diverges):
+                return self._flow(replace(self._before, dc_lines=own), None)
+        return None
 
     def flow(self, settings: Settings) -> State:
         """Raises `Diverges`."""
@@ -168,10 +172,7 @@ class AcGrid:
 
     @cached_property
     def _before(self) -> Settings:
-        network = self._network
-        ids = {*network.dc_outage, *(line.id for line in network.dc_lines)}
-        lines = tuple(line for line in self.case.dc_lines if line.id in ids)
-        return replace(Settings.after(replace(network, outage=()), {}), dc_lines=lines)
+        return Settings.after(replace(self._network, outage=()), {})
 
     @cached_property
     def _scheduled_losses(self) -> float:

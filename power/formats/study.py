@@ -85,7 +85,7 @@ class Study:
 
     def with_saved_terms(self, network: Network) -> Network:
         """For our own format: choose the rating, and note a reserve that came with the file."""
-        if self.rating in network.ratings:
+        if self.rating is not None and self.rating in network.ratings:
             replace(self, rating=None).refuse_columns()
             links, ratings = with_rating(network.links, network.ratings, self.rating)
             network = replace(network, links=links, ratings=ratings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from hashlib import sha256
 from math import inf
 
 import numpy as np
@@ -27,9 +28,19 @@ class Checker:
         self._ids = self._grid.case.branches.ids
         own = {link.id: link.capacity for link in (*network.links, *network.outage)}
         self._ratings = np.array([float(own.get(id) or inf) for id in self._ids])
+        self.held = self._over_before()
 
-    @cached_property
-    def held(self) -> dict[str, float] | None:
+    @property
+    def digest(self) -> str:
+        """Of the source's AC data, by which a screening can tell that it has changed."""
+        case = self._grid.case
+        units = [[unit.mvar, unit.setpoint or 0, unit.q_min, unit.q_max] for unit in case.units]
+        loads, shunts = [load.power for load in case.loads], case.buses.susceptance
+        parts = case.branches.admittance, shunts, loads, units
+        # In single precision, it does not depend on a machine's last digits.
+        return sha256(b"".join(np.array(x, np.complex64).tobytes() for x in parts)).hexdigest()[:16]
+
+    def _over_before(self) -> dict[str, float] | None:
         """The links over their rating before the outage, or None if that flow diverges."""
         with one_thread(), np.errstate(all="ignore"):
             if (intact := self._grid.intact) is None:

@@ -4,29 +4,87 @@ Each round's plan is proved for the DC problem with those ratings. Nothing prove
 best plan that holds in AC.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from math import ceil
+from time import monotonic
+from typing import Any, Protocol
 
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
 from power.errors import SingularNetworkError
 from power.network import Network
+from power.settings import Settings
 from search.ac.check import Checker
-from search.ac.plans import customers_shed, settings_of
 from search.ac.tightening import Tightener
+from search.certificates import VERSION
+from search.certificates.summary import summary_of
 from search.core.ac_result import MOST_ROUNDS, AcResult, with_capacities
 from search.core.options import Options
+from search.core.tracker import Progress
 from search.solution import Solution
 
 Solve = Callable[[Network, Options], Solution]
+Report = Callable[[Progress], None] | None
 
 _FINEST_EXCESS = 0.5  # percent of a rating
 _WORTH_A_ROUND = mpq(1, 10**6)  # of the demand; a repair that costs less is not refined
 
 
-def repaired(
+class DcSolver(Protocol):
+    options: Options
+
+    def __init__(self, network: Network, options: Options) -> None: ...
+
+    def solve(
+        self, outage: Iterable[str], *, certificate: bool, progress: Report, started: float
+    ) -> Solution: ...
+
+
+def solve_and_repair(
+    solver: DcSolver,
+    checker: Checker,
+    outage: Iterable[str],
+    started: float,
+    certificate: bool = False,
+    progress: Report = None,
+) -> Solution:
+    """All rounds share the time limit, which counts from when the work `started`."""
+    limit = solver.options.time_limit
+
+    def has_time() -> bool:
+        return limit is None or monotonic() < started + limit
+
+    def run(own: DcSolver, lost: Iterable[str]) -> Solution:
+        # A search of several stages may use all that it gets, so it gets half of what is left.
+        left = 0 if limit is None else max(started + limit - monotonic(), 0)
+        since = started - left / 2 if own.options.horizon > 1 else started
+        return own.solve(lost, certificate=certificate, progress=progress, started=since)
+
+    def again(network: Network, options: Options) -> Solution:
+        return run(type(solver)(network, options), ())
+
+    solution = _repaired(run(solver, outage), checker, again, has_time)
+    if solution.certificate is None or solution.ac is None or not solution.ac.tightened:
+        return solution
+    return replace(solution, certificate=_recorded(solution.certificate, solution))
+
+
+def _recorded(certificate: Mapping[str, Any], solution: Solution) -> dict[str, Any]:
+    """The certificate names the user's network, and the ratings that it proves the plan for."""
+    network, ratings = solution.network, _result(solution).tightened
+    return {
+        **{key: value for key, value in certificate.items() if key != "trees"},
+        "version": VERSION,
+        "fingerprint": network.fingerprint,
+        "network_summary": summary_of(network),
+        "tightened": {link: str(rating) for link, rating in ratings.items()},
+        "trees": certificate["trees"],
+    }
+
+
+def _repaired(
     first: Solution, checker: Checker, solve: Solve, has_time: Callable[[], bool]
 ) -> Solution:
     """The best plan found that holds, or else the one that comes nearest, with its `ac` result."""
@@ -34,7 +92,7 @@ def repaired(
         return first
     network, options = first.network, first.options
     tightener = Tightener(network, checker)
-    best = now = replace(first, ac=checker.check(settings_of(first)))
+    best = now = replace(first, ac=checker.check(Settings.at_end(network, first.stages)))
     rounds, cause = 0, ""
     while _needs_another(now, best, first):
         if now.interrupted or not has_time():
@@ -54,7 +112,9 @@ def repaired(
         if found is None or not found.stages:
             cause = "no plan was found for tighter ratings"
             break
-        result = replace(checker.check(settings_of(found)), tightened=dict(tightener.ratings))
+        result = replace(
+            checker.check(Settings.at_end(network, found.stages)), tightened=dict(tightener.ratings)
+        )
         now = replace(found, network=network, ac=result)
         if result.status == "diverges":
             cause = "with tighter ratings, the flow diverges"
@@ -64,7 +124,7 @@ def repaired(
     if result.status == "overloads":
         result = replace(result, cause=cause)
     if result.tightened:
-        result = replace(result, dc_value=first.value, dc_shed=customers_shed(first))
+        result = replace(result, dc_value=first.value, dc_shed=first.customers_shed)
     return replace(best, ac=result, interrupted=now.interrupted)
 
 
@@ -74,7 +134,7 @@ def _needs_another(now: Solution, best: Solution, first: Solution) -> bool:
         return False
     if _result(best).status != "holds":
         return True
-    return customers_shed(best) - customers_shed(first) > _WORTH_A_ROUND * first.network.demand
+    return best.customers_shed - first.customers_shed > _WORTH_A_ROUND * first.network.demand
 
 
 def _result(solution: Solution) -> AcResult:

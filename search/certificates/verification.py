@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from gmpy2 import context, mpq
 
-from geom.errors import InputError
+from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO
 from geom.support.exact_json import check_format
 from geom.support.threads import one_thread
@@ -17,7 +18,7 @@ from power.network import Network, has_priorities
 from search.certificates import FORMAT, VERSION, optimality, version1
 from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control
-from search.certificates.fields import field, number, require
+from search.certificates.fields import field, number, numbers, require
 from search.certificates.leaves import Claim
 from search.certificates.summary import dc_lines_of, difference
 from search.certificates.terms import Terms
@@ -53,6 +54,8 @@ class Verdict:
     trip_at: mpq = ONE
     # Files from before DC lines had shares prove a weaker model, which sets their ends "apart".
     dc_lines: Literal["coupled", "apart"] | None = None
+    # The ratings that an AC repair put in place of the network's. Nothing about AC is checked.
+    tightened: Mapping[str, mpq] = dataclasses.field(default_factory=dict)
 
 
 def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
@@ -78,9 +81,25 @@ def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
         network = replace(network, dc_lines=())
     elif document.get("dc_lines", {}) != dc_lines_of(network):
         raise VerificationError("it is for a different network: its DC lines differ")
+    tightened = _tightened(network, document) if has_proof else {}
+    if tightened:
+        links = (replace(k, capacity=tightened.get(k.id, k.capacity)) for k in network.links)
+        network = replace(network, links=tuple(links))
     with context(precision=LONG_BITS), np.errstate(all="ignore"), one_thread():
-        verdict = _verify(network, document, has_proof)
+        verdict = replace(_verify(network, document, has_proof), tightened=tightened)
     return replace(verdict, dc_lines="apart") if sets_ends_apart else verdict
+
+
+def _tightened(network: Network, document: Mapping[str, Any]) -> dict[str, mpq]:
+    """Each must be below its link's own rating."""
+    if "tightened" not in document:
+        return {}
+    require(number(document, "version") >= VERSION, "its version does not cover tightened ratings")
+    ratings = numbers(document["tightened"], network.link_index, "tightened")
+    for id, rating in ratings.items():
+        own = network.links[network.link_index[id]].capacity
+        require(0 < rating < (own or rating + 1), f"the rating of {quote(id)} is not tightened")
+    return ratings
 
 
 def _verify(network: Network, document: Mapping[str, Any], has_proof: bool) -> Verdict:

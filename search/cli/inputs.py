@@ -62,9 +62,9 @@ def problem_keywords(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name, own in DECLARATIONS.items() if own.flag}
 
 
-def check_network_name(path: str, writer: str) -> None:
+def check_network_name(path: str, writer: str, kinds: str = "JSON only") -> None:
     if Path(path).suffix.lower() in (".m", ".mat", ".raw", ".csv", ".tsv", ".xlsx", ".nc"):
-        raise InputError(f"{path}: {writer} writes JSON only; end the name in .json")
+        raise InputError(f"{path}: {writer} writes {kinds}; end the name in .json")
 
 
 def read_document(path: str) -> Any:

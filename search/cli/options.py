@@ -29,7 +29,9 @@ def build_parser(with_problem_options: bool = True) -> Parser:
         "--certificate", metavar="FILE", help="write a proof of the result; FILE.gz is compressed"
     )
     solve.add_argument(
-        "--save", metavar="NETWORK.json", help="write the network as it stands after the plan"
+        "--save",
+        metavar="FILE",
+        help="write the network after the plan: as .json, or for a MATPOWER case as .m",
     )
     solve.add_argument("--actions", metavar="FILE", help="write just the plan's actions as CSV")
     _output_options(solve)

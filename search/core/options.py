@@ -105,6 +105,12 @@ def _seconds(given: object) -> float:
     return given
 
 
+def _flag(given: object) -> bool:
+    if given not in (True, False):
+        raise InputError(f"ac must be True or False, not {quote(given)}")
+    return bool(given)
+
+
 @dataclass(frozen=True)
 class Options:
     """`stage_weights` is None when only the last stage counts, and `gap` for the exact optimum."""
@@ -177,6 +183,12 @@ class Options:
         metavar="LOADING",
         is_recent=True,
     )
+    ac: bool = _option(
+        False,
+        _flag,
+        "check the plan in an AC power flow, and tighten ratings until it holds (extra 'ac')",
+        action="store_true",
+    )
 
     @classmethod
     def checked(cls, horizon: int | None = None, **given: Any) -> Self:
@@ -221,12 +233,12 @@ class Options:
         return any(DECLARATIONS[name].is_recent for name in self.changed)
 
     def terms(self) -> dict[str, Any]:
-        """What problem is solved and how closely, as JSON. The method and the time are no part.
+        """What DC problem is solved and how closely, as JSON. The method and time are no part.
 
         >>> Options.checked(margin="2%").terms()["margin"]
         '1/50'
         """
-        names = (name for name in DECLARATIONS if name not in ("method", "time_limit"))
+        names = (name for name in DECLARATIONS if name not in ("method", "time_limit", "ac"))
         return {name: _as_json(getattr(self, name)) for name in names}
 
 

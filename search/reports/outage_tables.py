@@ -33,6 +33,7 @@ def screening_facts(screening: Screening, tally: Tally) -> Facts:
         ("Outages", f"{tally.size:,} of {screening.planned:,}, at {_problem(screening)}"),
         ("Demand", _amount(header, "whole_demand" if "whole_demand" in header else "demand")),
         ("Reserve", _amount(header, "reserve") if "reserve" in header else ""),
+        ("Lost before", _amount(header, "lost_before") if "lost_before" in header else ""),
         ("Customers", _costs(tally)),
         ("No overload", f"{verdicts['no overload']:,}"),
         ("Cut off", _cuts(tally)),
@@ -89,7 +90,9 @@ def outage_table(
     if any(r.residual is not None and r.value != r.residual / 2 for r in results):
         columns["Value"] = [r.value for r in results]
     columns["Status"] = [r.verdict for r in results]
+    add_if_any("AC", [r.ac.get("status") for r in results])
     if detailed:
+        add_if_any("AC %", [_percent(r.ac.get("worst_loading")) for r in results])
         add_if_any("Overloads", [listing(loadings(r), _MOST_OVERLOADS) for r in results])
     add_if_any("Note", [r.note for r in results])
     add_if_any("Error", [r.record.get("error") for r in results])

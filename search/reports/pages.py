@@ -11,11 +11,12 @@ from geom.support.text_files import FilePath, write_atomically
 from power.dc.cascade import Cascade
 from search.core.problem import Problem
 from search.reports import charts, tables
+from search.reports.ac import ac_sections
 from search.reports.markup import facts, page, picture, table, text
 from search.reports.screening_page import screening_sections
 from search.reports.stage_sections import stage_sections
 from search.reports.story import Story
-from search.reports.summaries import cascade_facts, customers_shed, solution_facts
+from search.reports.summaries import cascade_facts, solution_facts
 from search.reports.terms import served_to_customers
 from search.screening.results import Screening
 from search.solution import Solution
@@ -47,6 +48,7 @@ def write_report(
 def _solution(solution: Solution, seconds: float) -> Iterator[str]:
     network, options = solution.network, solution.options
     yield facts(solution_facts(solution))
+    yield from ac_sections(solution)
     if solution.stages:
         yield from stage_sections(
             Story(network, solution.stages, options.trip_rule), tables.plan_table(solution)
@@ -64,7 +66,7 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
 
 def _choice(solution: Solution) -> Iterator[str]:
     """The cells know only the paper's model, so beyond it they would mislead."""
-    problem = Problem(solution.network, solution.options)
+    problem = Problem(solution.proved_network, solution.options)
     is_beyond = problem.options.margin or problem.reserves or problem.has_loop_flow
     if is_beyond or problem.is_recent or problem.dimension != 2:
         return
@@ -90,13 +92,13 @@ def _losses(solution: Solution, seconds: float) -> dict[int, mpq]:
     residuals = () if network.intakes else solution.by_horizon  # they do not say whose load is cut
     known = {n: network.demand - x / 2 for n, x in enumerate(residuals, 1) if n < _MOST_HORIZONS}
     solved = _horizons(solution, len(known) + 1, seconds)
-    return known | {each.horizon: customers_shed(each) for each in solved}
+    return known | {each.horizon: each.customers_shed for each in solved}
 
 
 def _by_horizon(solution: Solution, seconds: float) -> tables.Table:
     network = solution.network
     rows: list[tables.Cells] = [
-        [tables.count_of(s.horizon, "stage"), customers_shed(s), s.raised, s.trips, s.value]
+        [tables.count_of(s.horizon, "stage"), s.customers_shed, s.raised, s.trips, s.value]
         for s in _horizons(solution, 1, seconds)
     ]
     if (alone := solution.uncontrolled) is not None:
@@ -114,6 +116,6 @@ def _horizons(solution: Solution, first: int, seconds: float) -> Iterator[Soluti
         if solution.status not in proved or options.stage_weights or monotonic() >= end:
             break
         own = replace(options, horizon=horizon, method="auto", time_limit=max(end - monotonic(), 0))
-        if (shorter := Solver(solution.network, own).solve()).status in proved:
+        if (shorter := Solver(solution.proved_network, own).solve()).status in proved:
             yield shorter
     yield solution

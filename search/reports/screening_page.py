@@ -12,6 +12,7 @@ import numpy as np
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below
 from geom.numbers.text import decimal
 from geom.plot.canvas import BLUE, RED, SKY, ink, new_figure
+from search.reports.ac import NOT_IN_AC, AcTally
 from search.reports.charts import in_unit, new_chart
 from search.reports.grid_picture import short
 from search.reports.markup import facts, picture, sortable_table, table, text
@@ -33,7 +34,11 @@ _DECADES = 4  # below the demand's own
 def screening_sections(screening: Screening) -> Iterator[str]:
     tally = tally_of(screening, _MOST_LISTED)
     listed, is_whole = tally.ranked, tally.size <= _MOST_LISTED
-    yield facts(screening_facts(screening, tally))
+    in_ac = AcTally(screening)
+    yield facts(screening_facts(screening, tally) + in_ac.facts())
+    if (failing := in_ac.table(_MOST_LISTED)).rows:
+        yield text("h2", NOT_IN_AC)
+        yield table(failing)
     yield text("h2", "Overloaded links")
     if links := tally.overloaded_links:
         yield text("p", "Right after each outage, before any control.")

@@ -4,16 +4,17 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, total
+from geom.numbers.rational import ONE, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.dc.trip_rule import TripRule
-from power.elements import UNFED
+from power.elements import OWN_RESERVE, UNFED
 from power.errors import listing
 from power.network import ROUNDED, Link, Network, Node
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Progress
+from search.reports.ac import ac_facts
 from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import (
     amount_text,
@@ -42,7 +43,7 @@ def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
     facts.append(("Problem", _problem(solution)))
     if solution.stages or solution.options.margin:
         facts.append(("Margin", _margin(solution, show)))
-    return facts
+    return facts + ac_facts(solution, show)
 
 
 def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
@@ -52,6 +53,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
     return [
         *outage_facts(network),
         ("Lost", _share(network, network.whole_demand - served, show)),
+        *_lost_in_all(network, network.whole_demand - served, show),
         *_intake_facts(network, cascade.stages[-1], show),
         *_remedy_facts(cascade, show),
         ("Raised", _raised(cascade, served < network.whole_demand, show)),
@@ -64,11 +66,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
 
 def note_facts(notes: Iterable[str]) -> Facts:
     """Those of a network's notes that bear on a result."""
-    return [("Note", note) for note in notes if note.startswith((ROUNDED, UNFED))]
-
-
-def customers_shed(solution: Solution) -> mpq:
-    return max(solution.shed - intake_cut(solution.network, solution.stages[-1]), ZERO)
+    return [("Note", note) for note in notes if note.startswith((ROUNDED, UNFED, OWN_RESERVE))]
 
 
 def outage_facts(network: Network) -> Facts:
@@ -97,9 +95,10 @@ def progress_text(network: Network, options: Options, now: Progress) -> str:
 
 def _plan_facts(solution: Solution, show: Show) -> Facts:
     network, plan = solution.network, Cascade(solution.network, solution.stages)
-    shed = customers_shed(solution)
+    shed = solution.customers_shed
     facts = [
         ("Shed", _share(network, shed, show)),
+        *_lost_in_all(network, shed, show),
         *_intake_facts(network, solution.stages[-1], show),
         *_remedy_facts(plan, show),
         ("Raised", _raised(plan, bool(shed) and not solution.directions, show)),
@@ -108,6 +107,13 @@ def _plan_facts(solution: Solution, show: Show) -> Facts:
     if solution.trips or solution.options.trip_cost:
         facts.append(("Their gain", _gain(solution, show)))
     return facts
+
+
+def _lost_in_all(network: Network, lost: mpq, show: Show) -> Facts:
+    if not (before := network.load_lost):
+        return []
+    whole, earlier = (amount_text(network, own, show) for own in (before + lost, before))
+    return [("Lost in all", f"{whole}, with the {earlier} lost before this network was saved")]
 
 
 def _raised(cascade: Cascade, could_help: bool, show: Show) -> str:
@@ -246,7 +252,7 @@ def _worth(solution: Solution, amount: mpq, show: Show) -> str:
 
 def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
     network, options = solution.network, solution.options
-    yield "Served", _share(network, network.whole_demand - customers_shed(solution), show)
+    yield "Served", _share(network, network.whole_demand - solution.customers_shed, show)
     reach = "attained"
     if not solution.attained:
         reach = f"a supremum, not attained; the control comes within {show(solution.epsilon)}"

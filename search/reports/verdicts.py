@@ -48,6 +48,7 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
         "trip_cost": str(verdict.trip_cost),
         "trip_at": str(verdict.trip_at),
         "dc_lines": verdict.dc_lines,
+        "tightened": {link: str(rating) for link, rating in verdict.tightened.items()},
     }
 
 
@@ -62,7 +63,7 @@ def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
     reached = f"residual {decimal(verdict.residual)}"
     if verdict.value is not None and not is_plain:
         reached = f"value {decimal(verdict.value)}"
-    restrictions = verdict.directions, verdict.margin, verdict.trip_at != 1
+    restrictions = verdict.directions, verdict.margin, verdict.trip_at != 1, verdict.tightened
     is_restricted = any(restrictions) or verdict.policy != "optimal" or verdict.dc_lines == "apart"
     among = " under the options below" if is_restricted else ""
     options = f"Options: {'; '.join(_options(network, verdict, prioritised))}."
@@ -118,6 +119,11 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         options.append(f"links trip above {in_full(100 * verdict.trip_at)}% of their rating")
     if verdict.dc_lines is not None:
         options.append(_DC_LINES[verdict.dc_lines])
+    if verdict.tightened:
+        ratings = [f"{id} to {in_full(rating)}" for id, rating in verdict.tightened.items()]
+        options.append(
+            f"ratings tightened for an AC flow, which is not checked ({listing(ratings)})"
+        )
     if any(link.shift for link in network.links):
         options.append("with phase shifts")
     if outage := outage_text(network):

@@ -1,24 +1,31 @@
 """The work for an outage of a screening with --ac, which checks the harmless ones too."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from gmpy2 import mpq
 
 from power.settings import Settings
-from search.ac.check import Checker
-from search.ac.repair import solve_and_repair
-from search.screening.assess import Assessor
+from search.screening.assess import Assessor, Job
 from search.screening.lists.entries import Outage
 from search.screening.records import Task
 from search.screening.shapes import Record
-from search.screening.sieve import sift
+from search.screening.sieve import Sieve, sieve_for
 from search.solution import Solution
 from search.solver import Solver
+
+if TYPE_CHECKING:
+    from search.ac.check import Checker
+
+
+def assessor_for(job: Job) -> Assessor:
+    return AcAssessor(job) if job.options.ac else Assessor(job)
 
 
 class AcAssessor(Assessor):
     def _record(self, task: Task, started: float, must_search: bool = False) -> Record:
-        record = self._sieve(task) or super()._record(task, started)
+        sifted = self._sieve and next(self._sieve.settle([task]))
+        record = sifted or super()._record(task, started)
         if not record.get("harmless"):
             return record
         result = self._checker.check(self._settings(task[1], record["stages"][0]))
@@ -27,8 +34,10 @@ class AcAssessor(Assessor):
         stages = record.pop("stages")  # they come last, so that a reader can skip them
         return record | {"ac": result.to_dict(brief=True), "stages": stages}
 
-    def _solve(self, outage: Outage, started: float) -> Solution:
-        return solve_and_repair(self._solver, self._checker, outage, started)
+    def _search(self, solver: Solver, outage: Outage, started: float) -> Solution:
+        from search.ac.repair import solve_and_repair
+
+        return solve_and_repair(solver, self._checker, outage, started)
 
     def _settings(self, outage: Outage, stage: Record) -> Settings:
         """From a compact stage, which lists only what moves."""
@@ -40,5 +49,11 @@ class AcAssessor(Assessor):
         return Settings.after(self._network, moves, outage, shares)
 
     @cached_property
-    def _checker(self) -> Checker:
+    def _sieve(self) -> Sieve | None:
+        return sieve_for(self._problem)
+
+    @cached_property
+    def _checker(self) -> "Checker":
+        from search.ac.check import Checker
+
         return Checker(self._network)

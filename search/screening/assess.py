@@ -58,12 +58,12 @@ class Assessor:
         except Exception as error:
             return _failure(task, error)
 
-    def _record(self, task: Task, started: float) -> Record:
+    def _record(self, task: Task, started: float, must_search: bool = False) -> Record:
         outage = task[1]
         links = [self._network.link_index[id] for id in outage]
         cascade = uncontrolled(self._intact.without(links), self._problem.rule)
         first, split = next(cascade), self._finder.after(links)
-        if not (overloads := overloads_of(first.flows, first.rule)):
+        if not (overloads := overloads_of(first.flows, first.rule)) and not must_search:
             for plan in self._balancer.plans(split):
                 if not plan or self._holds(first.topology, plan):
                     return self._recorder.harmless(task, split, plan)
@@ -82,7 +82,7 @@ class Assessor:
         intact, after = self._network, self._network.without(task[1])
         network = replace(after, links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)
-        record = Assessor(Job(network, self._options), after)._record((task[0], links), started)
+        record = type(self)(Job(network, self._options), after)._record((task[0], links), started)
         if "error" in record:
             return record | heading(task)
         return self._recorder.restated(task, cut, network, record)
@@ -111,10 +111,13 @@ class Assessor:
         return _last_control(single) if single.status in ("optimal", "within_gap") else None
 
     def _solve(self, solver: Solver, outage: Outage, started: float) -> Solution:
-        solution = solver.solve(() if self._after else outage, started=started)
+        solution = self._search(solver, () if self._after else outage, started)
         if solution.interrupted:
             raise KeyboardInterrupt
         return solution
+
+    def _search(self, solver: Solver, outage: Outage, started: float) -> Solution:
+        return solver.solve(outage, started=started)
 
     @cached_property
     def _solver(self) -> Solver:

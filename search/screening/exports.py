@@ -7,16 +7,33 @@ from pathlib import Path
 from typing import Any
 
 from geom.errors import InputError, warn
+from geom.numbers.rational import rational_at
 from geom.support.text_files import FilePath, read_text
 from power.formats.spreadsheet import Cell, write_csv
+from search.core.frames import frame_of
 from search.screening.outcome import OutageResult, loadings
 from search.screening.tally import OverloadedLink
 
 _LOSSES = ("uncontrolled_loss", "single_stage_loss", "loss")
+_AC_KEYS = ("status", "rounds", "worst_link", "worst_loading", "voltages_outside", "cause")
+_TEXTS = {"name", "outage", "status", "error", "verdict", "overloads", "note"}
+_TEXTS |= {"ac_status", "ac_worst_link", "ac_cause"}
 _LINK_TITLES = ("link", "from", "to", "outages", "worst_loading", "worst_outage", "worst_name")
 
 
 def write_outages(path: FilePath, results: Sequence[OutageResult]) -> None:
+    columns = _columns(results)
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
+def outage_frame(results: Sequence[OutageResult]) -> Any:
+    """The columns of the CSV, and the worst loading right after the outage as a number."""
+    worst = [max(r.overloads.values(), default=None) for r in results]
+    frame = frame_of(_columns(results) | {"worst_loading": worst}, _TEXTS)
+    return frame.set_axis([r.index for r in results]).sort_index()
+
+
+def _columns(results: Sequence[OutageResult]) -> dict[str, Sequence[Cell]]:
     columns: dict[str, Sequence[Cell]] = {}
     if any(r.name for r in results):
         columns["name"] = [r.name for r in results]
@@ -35,7 +52,9 @@ def write_outages(path: FilePath, results: Sequence[OutageResult]) -> None:
     columns["overloads"] = [", ".join(loadings(r)) for r in results]
     if any(r.note for r in results):
         columns["note"] = [r.note for r in results]
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+    for key in _AC_KEYS if any(r.ac for r in results) else ():
+        columns[f"ac_{key}"] = [_cell(r.ac.get(key)) for r in results]
+    return columns
 
 
 def write_overloads_beside(
@@ -60,6 +79,10 @@ def _is_of_overloads(path: Path) -> bool:
     with suppress(InputError):
         return path.is_file() and read_text(path).startswith(",".join(_LINK_TITLES))
     return False
+
+
+def _cell(value: Any) -> Cell:
+    return value if value is None or isinstance(value, str) else rational_at("ac", value)
 
 
 def _links(result: OutageResult) -> str:

@@ -52,6 +52,14 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
         header["unmonitored"] = unmonitored
     if network.dc_lines:
         header["dc_lines"] = lines_of(network)
+    if options.ac:
+        from search.ac.check import Checker
+
+        checker = Checker(network)
+        held = checker.held and {id: round(loading, 2) for id, loading in checker.held.items()}
+        header |= {"ac_data": checker.digest, "ac_held": held}
+    if network.load_lost:
+        header["lost_before"] = str(network.load_lost)
     if network.reserves:
         header["reserve"] = str(total(network.reserves.values()))
     return header | {"injections": injections_of(network)} if compact else header
@@ -59,7 +67,7 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
 
 def _version(network: Network, options: Options, compact: bool) -> int:
     """The oldest that holds the results."""
-    if Problem(network, options).is_recent:
+    if options.ac or Problem(network, options).is_recent:
         return NEWEST
     return (WITH_RISES if network.reserves else COMPACT) if compact else FULL
 
@@ -69,6 +77,7 @@ def _recorded(network: Network, options: Options) -> Record:
     kept = {"horizon", "policy", "epsilon", *options.changed} - {"reserve_cost"}
     kept |= {"reserve_cost"} if network.reserves else set()
     return {name: value for name, value in options.terms().items() if name in kept} | {
+        **({"ac": True} if options.ac else {}),
         "method": options.method,
         "time_limit": None if options.time_limit is None else str(float(options.time_limit)),
     }
@@ -85,6 +94,8 @@ def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | Non
         theirs, ours = found["options"].get(option), wanted["options"].get(option)
         if theirs != ours:
             return f"other options ({option.replace('_', ' ')} {_text(theirs)}, not {_text(ours)})"
+    if found.get("ac_data") != wanted.get("ac_data"):
+        return "other AC data"
     return None if found.get("selection") == wanted["selection"] else "other outages"
 
 

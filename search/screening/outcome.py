@@ -23,7 +23,7 @@ _NOTES = {
     "uncontrolled_overloads": "no control leaves overloaded",
 }
 _SHAPES: dict[str, type] = dict.fromkeys(_NOTES, list)
-_SHAPES |= dict.fromkeys(("overloads", "cut_off", "dc_reliance"), dict)
+_SHAPES |= dict.fromkeys(("overloads", "cut_off", "dc_reliance", "ac"), dict)
 
 
 class Losses(NamedTuple):
@@ -66,6 +66,11 @@ class OutageResult:
         net = self.uncontrolled_loss, self.single_stage_loss, self.loss
         pairs = zip(net, self.intake_cut, strict=True)
         return Losses(*(None if loss is None else max(loss - cut, ZERO) for loss, cut in pairs))
+
+    @property
+    def ac(self) -> Mapping[str, Any]:
+        """What an AC check found, as the line has it. It is empty without one."""
+        return cast(Mapping[str, Any], self.record.get("ac", {}))
 
     @property
     def gain_from_stages(self) -> mpq:

@@ -117,6 +117,7 @@ class Recorder:
             **_intake_cuts(*cuts),
             **self._levers(solution.raised, solution.trips),
             "attained": solution.attained,
+            **({"ac": solution.ac.to_dict(brief=True)} if solution.ac else {}),
             "stages": compact_stages(self._network, solution.stages),
         }
 

@@ -12,7 +12,7 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import rational_at
 from geom.support.exact_json import check_format, parse_json
 from geom.support.text_files import FilePath, describe, reading
-from search.screening.exports import write_outages
+from search.screening.exports import outage_frame, write_outages
 from search.screening.outcome import OutageResult, result_of
 from search.screening.shapes import FULL, NEWEST, Record, in_full
 from search.screening.tally import OverloadedLink, Tally
@@ -71,6 +71,10 @@ class Screening:
 
     def write_csv(self, path: FilePath) -> None:
         write_outages(path, list(self.summaries()))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of floats, with a row for each outage, in the study's order."""
+        return outage_frame(list(self.summaries()))
 
     def _whole(self, chosen: list[OutageResult]) -> list[OutageResult]:
         """These summaries with their stages."""

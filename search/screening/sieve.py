@@ -26,12 +26,11 @@ _BATCH = 32  # outages whose factors are computed together
 
 def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]) -> Iterator[Task]:
     """Hands the line of each outage that it settles to `keep`, and yields the others, in order."""
-    waiting, ptdf = iter(tasks), topology_of(problem.network).ptdf
-    finder = IslandFinder(problem.network)
-    if not ptdf.is_proved or not finder.after(()).keeps_dc_lines:
+    waiting = iter(tasks)
+    # With an AC check, even a harmless outage takes work, so the workers do the sifting.
+    if problem.options.ac or (sieve := sieve_for(problem)) is None:
         yield from waiting
         return
-    sieve = _Sieve(problem, ptdf, finder)
     while batch := list(islice(waiting, _BATCH)):
         for task, record in zip(batch, sieve.settle(batch), strict=True):
             if record is None:
@@ -40,7 +39,14 @@ def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]
                 keep(record)
 
 
-class _Sieve:
+def sieve_for(problem: Problem) -> "Sieve | None":
+    """None where floats can settle nothing."""
+    ptdf, finder = topology_of(problem.network).ptdf, IslandFinder(problem.network)
+    is_able = ptdf.is_proved and finder.after(()).keeps_dc_lines
+    return Sieve(problem, ptdf, finder) if is_able else None
+
+
+class Sieve:
     def __init__(self, problem: Problem, ptdf: Ptdf, finder: IslandFinder) -> None:
         network, unit = problem.network, ptdf.branches.unit
         self._problem, self._ptdf, self._finder = problem, ptdf, finder

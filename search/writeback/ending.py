@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from geom.errors import InputError, quote, warn
 from power.dc.graph import find_islands
 from power.elements import Generator
-from power.settings import NEGLIGIBLE, draws_by_node, nodes_of_buses, slack_buses
-from search.ac.plans import settings_of
+from power.settings import NEGLIGIBLE, Settings, draws_by_node, nodes_of_buses, slack_buses
 from search.solution import Solution
 
 if TYPE_CHECKING:
@@ -29,7 +28,10 @@ class Ending:
     def __init__(self, solution: Solution) -> None:
         if not solution.stages:
             raise InputError("there is no plan to apply")
-        self.network, self.settings = solution.network, settings_of(solution)
+        self.network, self.settings = (
+            solution.network,
+            Settings.at_end(solution.network, solution.stages),
+        )
         self.state: State | None = solution.ac and solution.ac.state
         if solution.ac is not None and self.state is None:
             warn("the AC flow diverges, so the plan is applied as the DC model has it")

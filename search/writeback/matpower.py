@@ -41,13 +41,14 @@ def case_source(network: Network, path: FilePath) -> CaseSource:
     return source
 
 
-def save_case(solution: Solution, path: FilePath, load_lost: float) -> None:
+def save_case(solution: Solution, path: FilePath) -> None:
     source, ending = case_source(solution.network, path), Ending(solution)
     edits = _Case(Fields(source.values, {}), ending).edits()
     solved = "in a DC flow; voltages and reactive outputs are still the source's"
     if solution.ac is not None and ending.state is not None:
         solved = f"solved in an AC flow ({solution.ac.status})"
     remark = f"exact-cascade: after an outage and its plan, {solved}."
+    load_lost = float(solution.network.load_lost + solution.customers_shed)
     scalars = {LOAD_LOST: round(load_lost, 6)} if load_lost else {}
     text = case_text(source.extras.script, source.values, edits, scalars, Path(path).stem, remark)
     write_atomically(path, text)

@@ -7,6 +7,7 @@ from geom.numbers.text import decimal
 from geom.support.frame import INTERRUPTED
 from search.cli import output
 from search.cli.inputs import problem_keywords, read_network
+from search.reports.ac import NOT_IN_AC, AcTally
 from search.reports.outage_tables import link_table, outage_table, screening_facts
 from search.screening.exports import write_overloads_beside
 from search.screening.lists.entries import needs_generators
@@ -24,6 +25,7 @@ _AS_IN_THE_LINE = (
     "not_modelled",
     "dc_lines_cut",
     "dc_reliance",
+    "ac",
     "uncontrolled_overloads",
 )
 
@@ -84,7 +86,9 @@ def run(options: Namespace) -> int:
 
 
 def _print(options: Namespace, screening: Screening, tally: Tally) -> None:
-    output.print_facts([("Network", screening.network), *screening_facts(screening, tally)])
+    in_ac = AcTally(screening)
+    facts = screening_facts(screening, tally) + in_ac.facts()
+    output.print_facts([("Network", screening.network), *facts])
     links = tally.overloaded_links
     shown = links[: max(options.top, 0)]
     some = f": the worst {len(shown):,} of {len(links):,}" * (len(shown) < len(links))
@@ -92,6 +96,7 @@ def _print(options: Namespace, screening: Screening, tally: Tally) -> None:
         (f"Overloaded links, right after the outage{some}", link_table(screening, shown)),
         ("The worst outages", outage_table(screening, tally.worst)),
         ("Where more stages help most", outage_table(screening, tally.most_helped)),
+        (NOT_IN_AC, in_ac.table(options.top)),
     ):
         if table.rows:
             output.print_table(table, output.number_style(options), title)
@@ -102,6 +107,7 @@ def _document(options: Namespace, screening: Screening, tally: Tally) -> dict[st
         "out": options.out,
         "outages": screening.planned,
         "counts": tally.counts,
+        **AcTally(screening).to_dict(),
         "overloaded": screening.header.get("overloaded"),
         "overloaded_links": [
             {"link": link, "outages": count, "loading": decimal(loading), "worst": _named(worst)}

@@ -25,11 +25,15 @@ _LARGE_GRID = 250  # nodes
 
 
 def run(options: Namespace) -> None:
-    if options.save is not None:
-        check_network_name(options.save, "--save")
+    if options.save is not None and not _is_case(options.save):
+        check_network_name(options.save, "--save", "JSON, or a MATPOWER case as .m")
     checked = Options.checked(**problem_keywords(options))
     wall, processor = monotonic(), process_time()
     network = read_network(options)
+    if options.save is not None and _is_case(options.save):
+        from search.writeback.matpower import case_source
+
+        case_source(network, options.save)  # so that no search is made in vain
     reading = monotonic() - wall
     schedule = Schedule(
         options.time_limit,
@@ -68,8 +72,17 @@ def _write_certificate(solution: Solution, path: str) -> None:
 def _save(solution: Solution, path: str) -> None:
     if not solution.stages:
         raise InputError(f"{path}: not written, since there is no plan")
-    plan = Cascade(solution.network, solution.stages)
-    save(network_after(plan, solution.options.trip_rule), path)
+    if _is_case(path):
+        from search.writeback.matpower import save_case
+
+        save_case(solution, path)
+    else:
+        plan = Cascade(solution.network, solution.stages)
+        save(network_after(plan, solution.options.trip_rule), path)
+
+
+def _is_case(path: str) -> bool:
+    return path.lower().endswith(".m")
 
 
 def _solve(
