@@ -30,6 +30,7 @@ from .polyhedra.incidence import (
     point_incidence as point_incidence,
     row_incidence as row_incidence,
 )
+from .polyhedra.perturbed import Perturbed as Perturbed
 from .polyhedra.polyhedron import (
     Polyhedron as Polyhedron,
     Polytope as Polytope,

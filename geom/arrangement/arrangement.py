@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 from geom import bitsets
 from geom.arrangement.faces import ArrangementFace, IncidenceGraph
 from geom.arrangement.subdivision import Subdivision
-from geom.errors import InputError
+from geom.errors import InputError, quote
 from geom.faces.lattice import hasse_diagram
-from geom.linalg.integer import evaluate
-from geom.numbers.rational import Number, vector
+from geom.numbers.epsilon import Eps, eps_vector
+from geom.numbers.rational import Number
+from geom.polyhedra.perturbed import Perturbed
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
-from geom.representation.planes import Hyperplane, point_row
+from geom.representation.planes import Halfspace, Hyperplane, signs_at
 
 if TYPE_CHECKING:
     import networkx
@@ -66,25 +67,37 @@ class Arrangement:
 
     def insert(self, plane: Hyperplane) -> None:
         """Split every face that the hyperplane crosses. It may repeat, touch or miss."""
-        self._subdivision.insert(plane._row_in(self.ambient_dim))
+        if not isinstance(plane, Hyperplane | Halfspace):
+            raise InputError(f"expected a Hyperplane, found {quote(plane)}")
+        offset, shift, *rest = plane._family_row_in(self.ambient_dim)
+        graph, self._graph = self._graph, None  # an interruption leaves no graph that is outdated
+        split = self._subdivision.insert((offset, *rest), shift)
         self._hyperplanes.append(plane)
-        self._graph = None
+        if graph is not None and split is not None:
+            self._graph = graph.refined(self._subdivision, split)
 
-    def cells(self) -> list[Polyhedron]:
-        """The closed cells. Each bounded one is a `Polytope`."""
-        bodies = map(self._subdivision.describe, self._subdivision.cells)
+    def cells(self) -> list[Polyhedron | Any]:
+        """The closed cells. Each bounded one is a `Polytope`.
+
+        Once an offset holds ε, each is a `Perturbed` instead.
+        """
+        subdivision = self._subdivision
+        if subdivision.drifts:
+            return [Perturbed._of(subdivision.family(own)) for own, _ in subdivision.cells]
+        bodies = map(subdivision.describe, subdivision.cells)
         if self._region is not None and self._region.is_bounded:
             return list(map(Polytope, bodies))
         return [Polyhedron(body)._narrowed() for body in bodies]
 
     def faces(self, dim: int | None = None) -> list[ArrangementFace]:
         """The open faces of one dimension, or of all. Those on the polytope's boundary count."""
-        levels = enumerate(self._incidence_graph().levels)
-        return [face for own, level in levels if dim in (None, own) for face in level]
+        graph = self._incidence_graph()
+        wanted = [own for own in range(graph.dim + 1) if dim in (None, own)]
+        return [face for own in wanted for face in graph.faces(own)]
 
     def f_vector(self) -> tuple[int, ...]:
         """The number of faces of each dimension, cells included."""
-        return tuple(map(len, self._incidence_graph().levels))
+        return self._incidence_graph().f_vector()
 
     def characteristic_polynomial(self) -> tuple[int, ...]:
         """Its coefficients, from t^dim down. Their absolute values sum to the number of cells.
@@ -97,15 +110,17 @@ class Arrangement:
         """
         return self._incidence_graph().characteristic_polynomial()
 
-    def locate(self, point: Iterable[Number]) -> ArrangementFace | None:
+    def locate(self, point: Iterable[Number | Eps]) -> ArrangementFace | None:
         """The face that contains the point, or None if it is outside the polytope."""
-        exact = vector(point, "point", self.ambient_dim)
-        if self._region is not None and exact not in self._region:
+        exact, subdivision = eps_vector(point, "point", self.ambient_dim), self._subdivision
+        signs = signs_at(exact, subdivision.family_rows)
+        if not subdivision.cells or min(signs[: len(subdivision.region.rows)], default=0) < 0:
             return None
-        values = evaluate(point_row(exact), self._subdivision.rows)
-        zero = bitsets.from_flags([not value for value in values])
-        negative = bitsets.from_flags([value < 0 for value in values])
-        return self._incidence_graph().by_signs[zero, negative]
+        if self._region is not None and any(h.side(exact) for h in self._region.equations):
+            return None
+        zero = bitsets.from_flags([not sign for sign in signs])
+        negative = bitsets.from_flags([sign < 0 for sign in signs])
+        return self._incidence_graph().face_with((zero, negative))
 
     def to_networkx(self) -> networkx.DiGraph:
         """The incidence graph: an arc from each face to each of its superfaces."""

@@ -1,45 +1,48 @@
-"""The incidence graph of an arrangement, read off its cells.
+"""The faces of an arrangement as users see them: as they were when they were asked for.
 
-A face is known by its signs: the rows that are zero on it and those that are negative. Its
-subfaces are the maximal proper parts of it that lie on one more row.
+The nodes of the incidence graph change in place. An `IncidenceGraph` shows them as they stood after
+a certain number of rows, so a face that a user holds keeps its signs and its neighbours.
 """
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import and_
-from typing import SupportsIndex
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import Any, SupportsIndex
 
 from gmpy2 import mpq
 
 from geom import bitsets
-from geom.arrangement.subdivision import Subdivision
+from geom.arrangement.nodes import Node, Nodes, Signs
+from geom.arrangement.subdivision import SplitCell, Subdivision
+from geom.errors import UnboundedError
+from geom.linalg.integer import Row
+from geom.numbers.epsilon import Eps
 from geom.numbers.rational import Vector
+from geom.polyhedra.perturbed import Perturbed
 from geom.polyhedra.polyhedron import Polyhedron, Polytope
 from geom.representation.generators import Generators
 from geom.representation.planes import inner_point, point_of
-from geom.support.deadline import checkpoint
-
-Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
 
 
 class ArrangementFace:
     """A relatively open face: conv(vertices) + cone(rays) + span(lines), without its boundary.
 
-    It describes the arrangement as it was when the face was asked for.
+    It describes the arrangement as it was when the face was asked for. Once an offset holds ε,
+    its points have `Eps` coordinates and its closure is a `Perturbed`.
     """
 
-    __slots__ = ("_above", "_below", "_dim", "_generators", "_graph", "_signs")
+    __slots__ = ("_above", "_below", "_dim", "_generators", "_graph", "_node", "_signs")
 
-    def __init__(
-        self, graph: IncidenceGraph, dim: int, generators: tuple[int, ...], signs: Signs
-    ) -> None:
+    def __init__(self, graph: IncidenceGraph, node: Node) -> None:
         self._graph = graph
-        self._dim = dim
-        self._generators = generators
-        self._signs = signs
-        self._below: list[ArrangementFace] = []
-        self._above: list[ArrangementFace] = []
+        self._node = node
+        self._dim = node.dim
+        self._generators = node.generators
+        # These are found when first needed. The first release pickled them, and no node.
+        self._signs: Signs | None = None
+        self._below: Sequence[ArrangementFace] | None = None
+        self._above: Sequence[ArrangementFace] | None = None
 
     @property
     def dim(self) -> int:
@@ -48,16 +51,16 @@ class ArrangementFace:
     @property
     def signs(self) -> tuple[int, ...]:
         """For each hyperplane in order of insertion, the sign of normal · x − offset."""
-        zero, negative = self._signs
+        zero, negative = self._sign_sets()
         return tuple(
             0 if zero >> row & 1 else 1 if negative >> row & 1 else -1
             for row in self._graph.hyperplane_rows
         )
 
     @property
-    def vertices(self) -> tuple[Vector, ...]:
-        rows = (self._graph.generators[g] for g in self._generators)
-        return tuple(sorted(point_of(row) for row in rows if row[0]))
+    def vertices(self) -> tuple[tuple[mpq | Any, ...], ...]:
+        graph = self._graph
+        return tuple(sorted(graph.point(g) for g in self._generators if graph.generators[g][0]))
 
     @property
     def rays(self) -> tuple[Vector, ...]:
@@ -73,30 +76,45 @@ class ArrangementFace:
         generators = self._graph.generators
         return not self._graph.lines and all(generators[g][0] for g in self._generators)
 
-    def interior_point(self) -> Vector:
+    def interior_point(self) -> tuple[mpq | Any, ...]:
         return inner_point(self.vertices, self.rays)
 
     def subfaces(self) -> tuple[ArrangementFace, ...]:
+        if self._below is None:
+            self._below = self._graph.in_order(self._node.subfaces)
         return tuple(self._below)
 
     def superfaces(self) -> tuple[ArrangementFace, ...]:
+        if self._above is None:
+            self._above = self._graph.in_order(self._node.superfaces(self._graph.row_count))
         return tuple(self._above)
 
-    def polyhedron(self) -> Polyhedron:
+    def polyhedron(self) -> Polyhedron | Any:
         """The closure."""
         graph = self._graph
+        if graph.drifts:
+            return Perturbed._of(graph._subdivision.family(self._generators))
         rows = [graph.generators[g] for g in self._generators]
         return Polyhedron(Generators(len(rows[0]) - 1, rows, graph.lines))
 
-    def polytope(self) -> Polytope:
+    def polytope(self) -> Polytope | Any:
         """The closure. Raises `UnboundedError` if the face is unbounded."""
-        return self.polyhedron().polytope()
+        if not self._graph.drifts:
+            return self.polyhedron().polytope()
+        if not self.bounded:
+            raise UnboundedError((*self.rays, *self.lines)[0])
+        return self.polyhedron()
+
+    def _sign_sets(self) -> Signs:
+        if self._signs is None:
+            self._signs = self._graph._subdivision.signs(self._generators)
+        return self._signs
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         if not self._graph.can_be_rebuilt:
             return super().__reduce_ex__(protocol)
         # Pickling its neighbours, and theirs, would exhaust the stack.
-        return IncidenceGraph.face_with, (self._graph, self._signs)
+        return IncidenceGraph.face_with, (self._graph, self._sign_sets())
 
     def __repr__(self) -> str:
         signs = "".join("0+-"[sign] for sign in self.signs)
@@ -105,25 +123,43 @@ class ArrangementFace:
 
 
 class IncidenceGraph:
-    """A snapshot of a subdivision's faces."""
+    """A subdivision's faces at one moment. Only the latest moment can list or count them."""
+
+    drifts: Sequence[Row] = ()
 
     def __init__(self, subdivision: Subdivision) -> None:
-        self._subdivision = subdivision = subdivision.snapshot()
-        self.generators, self.lines = subdivision.generators, subdivision.lines
-        self.hyperplane_rows = range(len(subdivision.region.rows), len(subdivision.rows))
-        self._tight = subdivision.tight
-        self._negative = subdivision.negative
-        self.by_signs: dict[Signs, ArrangementFace] = {}
-        self.dim = subdivision.rank - 1 + len(self.lines)
-        self.levels: list[list[ArrangementFace]] = [[] for _ in range(self.dim + 1)]
-        bounds = {self._face(self.dim, cell.generators): cell.facets for cell in subdivision.cells}
-        for dim in range(self.dim, 0, -1):
-            for face in self.levels[dim]:
-                checkpoint()
-                self._link_subfaces(face, bounds)
+        self._show(subdivision)
+        self._nodes = Nodes(subdivision)
+
+    def refined(self, subdivision: Subdivision, split: Sequence[SplitCell]) -> IncidenceGraph:
+        """The next moment, in which the subdivision's last row has split these cells."""
+        self._nodes.split(subdivision, split)
+        later = IncidenceGraph.__new__(IncidenceGraph)
+        later._nodes = self._nodes
+        later._show(subdivision)
+        return later
+
+    def f_vector(self) -> tuple[int, ...]:
+        return tuple(map(len, self._nodes.levels))
+
+    def faces(self, dim: int) -> list[ArrangementFace]:
+        """The cells come in the subdivision's order."""
+        if dim == self.dim:
+            return [self._face(self._nodes.cells[own]) for own, _ in self._subdivision.cells]
+        return self.in_order(self._nodes.levels[dim])
 
     def face_with(self, signs: Signs) -> ArrangementFace:
-        return self.by_signs[signs]
+        return self._face(self._nodes.find(signs, self.row_count))
+
+    def in_order(self, nodes: Iterable[Node]) -> list[ArrangementFace]:
+        """Their faces, in an order that does not depend on when the graph was first asked for."""
+        return list(map(self._face, sorted(nodes, key=attrgetter("generators"))))
+
+    def point(self, g: int) -> tuple[Any, ...]:
+        row = self.generators[g]
+        if not self.drifts:
+            return point_of(row)
+        return tuple(map(Eps, point_of(row), point_of((row[0], *self.drifts[g][1:]))))
 
     def characteristic_polynomial(self) -> tuple[int, ...]:
         """Σ μ(X) t^dim X over the flats X that meet the region's relative interior.
@@ -134,13 +170,16 @@ class IncidenceGraph:
         boundary = bitsets.full(self.hyperplane_rows.start)
         coefficients: list[int] = []
         moebius: dict[int, int] = {}
-        for level in reversed(self.levels):
+        levels, signs = self._nodes.levels, self._subdivision.signs
+        flats = {node: signs(node.generators)[0] for level in levels for node in level}
+        for level in reversed(levels):
             above: dict[int, set[int]] = {}
-            for face in level:
-                if not (flat := face._signs[0]) & boundary:
-                    above.setdefault(flat, set()).update(x._signs[0] for x in face._above)
+            for node in level:
+                if not (flat := flats[node]) & boundary:
+                    superfaces = node.superfaces(self.row_count)
+                    above.setdefault(flat, set()).update(map(flats.__getitem__, superfaces))
             for flat, larger in above.items():
-                own = flat & ~self.levels[-1][0]._signs[0]
+                own = flat & ~flats[next(iter(levels[-1]))]
                 chosen = own & -own
                 moebius[flat] = -sum(moebius[x] for x in larger if not x & chosen) if own else 1
             coefficients.append(sum(moebius[flat] for flat in above))
@@ -156,23 +195,16 @@ class IncidenceGraph:
             return super().__reduce_ex__(protocol)
         return IncidenceGraph, (self._subdivision,)
 
-    def _face(self, dim: int, generators: tuple[int, ...]) -> ArrangementFace:
-        zero = reduce(and_, [self._tight[g] for g in generators])
-        signs = zero, bitsets.union([self._negative[g] for g in generators])
-        face = self.by_signs.get(signs)
-        if face is None:
-            face = self.by_signs[signs] = ArrangementFace(self, dim, generators, signs)
-            self.levels[dim].append(face)
-        return face
+    def _show(self, subdivision: Subdivision) -> None:
+        self._subdivision = subdivision = subdivision.snapshot()
+        self.generators, self.lines = subdivision.generators, subdivision.lines
+        self.drifts, self.dim = subdivision.drifts, subdivision.dim
+        self.row_count = len(subdivision.rows)
+        self.hyperplane_rows = range(len(subdivision.region.rows), self.row_count)
+        self._faces: dict[Node, ArrangementFace] = {}
 
-    def _link_subfaces(self, face: ArrangementFace, bounds: dict[ArrangementFace, int]) -> None:
-        own = face._generators
-        rows = bounds[face] & ~face._signs[0]
-        local = [self._tight[g] & rows for g in own]
-        for part in bitsets.maximal(bitsets.transpose(local, rows.bit_length())):
-            generators = tuple([own[position] for position in bitsets.members(part)])
-            if any(self.generators[g][0] for g in generators):  # not a face at infinity
-                subface = self._face(face.dim - 1, generators)
-                bounds.setdefault(subface, rows)
-                face._below.append(subface)
-                subface._above.append(face)
+    def _face(self, node: Node) -> ArrangementFace:
+        face = self._faces.get(node)
+        if face is None:
+            face = self._faces[node] = ArrangementFace(self, node)
+        return face

@@ -9,10 +9,13 @@ from collections.abc import Iterable
 from decimal import Decimal
 from itertools import pairwise
 from numbers import Real
+from typing import Any, TypeAlias
 
 from gmpy2 import mpq
 
-from geom.numbers.rational import ONE, ZERO, Number, power_of_ten_below, rational
+from geom.numbers.arrays import plain_vector
+from geom.numbers.bounds import is_list
+from geom.numbers.rational import ONE, ZERO, Number, power_of_ten_below, rational, vector
 
 
 class Eps:
@@ -105,6 +108,20 @@ class Eps:
         if "/" in size:
             size = f"({size})"
         return f"{self.real} {'+' if self.eps > 0 else '-'} {size}ε"
+
+
+EpsVector: TypeAlias = tuple[Eps, ...]
+
+
+def eps_vector(values: Any, place: str, length: int | None = None) -> EpsVector:
+    """Like `vector`, but an entry may be an `Eps`, and each one that comes out is."""
+    if hasattr(values, "shape"):
+        values = plain_vector(values)
+    if is_list(values):
+        values = list(values)
+    given = [x.real if isinstance(x, Eps) else x for x in values] if is_list(values) else values
+    reals = vector(given, place, length)
+    return tuple(x if isinstance(x, Eps) else Eps(y) for x, y in zip(values, reals, strict=True))
 
 
 def small_enough(

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from math import isfinite
 from typing import TypeAlias
 
 from gmpy2 import mpq, mpz
@@ -34,6 +35,8 @@ def rational(value: object) -> mpq:
         return value
     if type(value) is int:
         return mpq(value)
+    if type(value) is float and isfinite(value):
+        return mpq(repr(value))
     if isinstance(value, str):
         return _parse_short(value) if len(value) < 8 else _parse(value)
     if isinstance(value, bool):
@@ -42,7 +45,8 @@ def rational(value: object) -> mpq:
         return mpq(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal):
         return _parse(str(value))
-    raise InputError(f"{quote(value)} is not a rational number")
+    hint = "; only offsets may hold ε, in a Perturbed" if hasattr(value, "eps") else ""
+    raise InputError(f"{quote(value)} is not a rational number{hint}")
 
 
 def rational_at(place: str, value: object) -> mpq:

@@ -33,8 +33,22 @@ def in_full(value: mpq) -> str:
     return format(number, "f" if -10 < number.adjusted() < 20 else "e")
 
 
-def point_text(point: Iterable[mpq]) -> str:
+def point_text(point: Iterable[object]) -> str:
     return f"({', '.join(map(str, point))})"
+
+
+def counted(**counts: int) -> str:
+    """The counts that are not zero, each with its noun.
+
+    >>> counted(vertex=2, ray=0, facet=1)
+    '2 vertices, 1 facet'
+    """
+    plurals = {"vertex": "vertices", "simplex": "simplices", "inequality": "inequalities"}
+    return ", ".join(
+        f"{count} {noun if count == 1 else plurals.get(noun, f'{noun}s')}"
+        for noun, count in counts.items()
+        if count
+    )
 
 
 def _scientific(value: mpq, digits: int) -> str:

@@ -145,21 +145,21 @@ class Polyhedron(Queries):
     def cut(self, plane: Halfspace | Hyperplane) -> Self:
         """The part with normal · x ≤ offset."""
         row = plane._row_in(self.ambient_dim)
-        if (body := self._cuttable()) is None:
+        if (body := self._cuttable(unbounded=True)) is None:
             return type(self)(self._system.plus([row]))
         return self._derive(body.cut(row))
 
     def section(self, plane: Hyperplane) -> Self:
         """The part with normal · x = offset."""
         row = plane._row_in(self.ambient_dim)
-        if (body := self._cuttable()) is None:
+        if (body := self._cuttable(unbounded=True)) is None:
             return type(self)(self._system.plus((), [row]))
         return self._derive(body.section(row))
 
     def split(self, plane: Hyperplane) -> tuple[Self, Self]:
         """The closed parts below and above the plane."""
         row = plane._row_in(self.ambient_dim)
-        if (body := self._cuttable()) is None:
+        if (body := self._cuttable(unbounded=True)) is None:
             return self.cut(plane), self.cut(Halfspace._from_row(negate(row)))
         below, above = body.split(row)
         return self._derive(below), self._derive(above)
@@ -386,10 +386,15 @@ class Polyhedron(Queries):
         """As a `Polytope`, if it is one."""
         return self.polytope() if self.is_bounded else self
 
-    def _cuttable(self) -> Description | None:
-        """The description, unless the set is unbounded or better left as inequalities."""
-        if self._known is None and isinstance(self._given, System):
+    def _cuttable(self, unbounded: bool = False) -> Description | None:
+        """The description, unless the set has lines or is better left as inequalities.
+
+        It has no rays either, unless the caller can take an `unbounded` one.
+        """
+        if isinstance(self._source, System):
             return None
+        if unbounded and self._known is not None and not self._known.lines:
+            return self._known
         return self._body if self.is_bounded else None
 
     def _derive(self, body: Description) -> Self:

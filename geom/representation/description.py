@@ -8,7 +8,7 @@ on all of them. Bit i of `tight[v]` is set when rows[i] is a facet and passes th
 Each facet has one such row; rows that no bit names are leftovers, shared with other polytopes.
 
 An unbounded set is described by its cone: a ray r is the point (0, r), the row (1, 0, …) may be
-a facet, and all of it is taken modulo `lines`. Only bounded sets can be cut.
+a facet, and all of it is taken modulo `lines`. Only sets without lines can be cut.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,7 +38,7 @@ class Description(NamedTuple):
         equations: Sequence[Row],
     ) -> Self:
         """From rows that may repeat, be redundant, or hold with equality throughout."""
-        if not points:
+        if not any(point[0] for point in points):  # rays alone lie at infinity
             return cls(ambient_dim)
         columns = bitsets.transpose(tight, len(rows))
         everything = bitsets.full(len(points))

@@ -8,7 +8,8 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.linalg.echelon import last_nonzero
-from geom.linalg.integer import SHORT, Row, inner, integer_row, negate
+from geom.linalg.integer import SHORT, Row, evaluate, integer_row, negate
+from geom.numbers.epsilon import Eps, EpsVector, eps_vector
 from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, sign, vector
 
 
@@ -26,6 +27,18 @@ def point_of(row: Row) -> Vector:
 def constraint_row(normal: Sequence[mpq], offset: mpq) -> Row:
     """The row that is not negative where normal · x ≤ offset."""
     return negate(integer_row((-offset, *normal)))
+
+
+def family_row(normal: Sequence[mpq], offset: Eps) -> Row:
+    """The same for an offset with ε, as a row on the pairs (ε, x)."""
+    return constraint_row((-offset.eps, *normal), offset.real)
+
+
+def signs_at(point: EpsVector, rows: Sequence[Row]) -> list[int]:
+    """The sign of each row on the pair (ε, point)."""
+    values = evaluate(point_row([ZERO, *(x.real for x in point)]), rows)
+    rates = evaluate(integer_row([ZERO, ONE, *(x.eps for x in point)]), rows)
+    return [sign(value or rate) for value, rate in zip(values, rates, strict=True)]
 
 
 def point_rows(points: Iterable[Iterable[Number]], width: int | None) -> list[Row]:
@@ -52,15 +65,20 @@ def inner_point(vertices: Sequence[Vector], rays: Sequence[Vector] = ()) -> Vect
 
 
 class _Affine:
-    """What hyperplanes and half-spaces share. Unpacks as `normal, offset`."""
+    """What hyperplanes and half-spaces share. Unpacks as `normal, offset`.
+
+    If the offset has an ε, `_row` leaves it out, and only `_family_row_in` has the whole of it.
+    """
 
     __slots__ = ("_given", "_row")
     _relation: ClassVar[str]
 
-    def __init__(self, normal: Iterable[Number], offset: Number) -> None:
-        given = vector(normal, "normal"), rational_at("offset", offset)
-        self._given: tuple[Vector, mpq] | None = given
-        self._row = constraint_row(*given)
+    def __init__(self, normal: Iterable[Number], offset: Number | Eps) -> None:
+        exact = vector(normal, "normal")
+        real = offset.real if isinstance(offset, Eps) else rational_at("offset", offset)
+        kept = offset if isinstance(offset, Eps) and offset.eps else real
+        self._given: tuple[Vector, mpq | Eps] | None = exact, kept
+        self._row = constraint_row(exact, real)
 
     @classmethod
     def _from_row(cls, row: Row) -> Self:
@@ -68,40 +86,67 @@ class _Affine:
         plane._given, plane._row = None, row
         return plane
 
+    @classmethod
+    def _from_family_row(cls, row: Row) -> Self:
+        return cls(negate(row[2:]), Eps(row[0], row[1]))
+
     @property
     def normal(self) -> Vector:
         return self._given[0] if self._given else tuple(map(mpq, negate(self._row[1:])))
 
     @property
-    def offset(self) -> mpq:
+    def offset(self) -> mpq | Any:
+        """A rational, unless it was given as an `Eps` with some ε in it."""
         return self._given[1] if self._given else mpq(self._row[0])
 
-    def side(self, point: Iterable[Number]) -> int:
+    def side(self, point: Iterable[Number | Eps]) -> int:
         """The sign of normal · point − offset."""
-        return -sign(inner(self._row, point_row(vector(point, "point", len(self._row) - 1))))
+        size = len(self._row) - 1
+        return -signs_at(eps_vector(point, "point", size), [self._family_row_in(size)])[0]
+
+    @property
+    def _is_perturbed(self) -> bool:
+        return self._given is not None and isinstance(self._given[1], Eps)
 
     def _row_in(self, ambient_dim: int) -> Row:
+        if self._is_perturbed:
+            raise InputError(
+                f"the offset {self.offset} has an ε, so it can cut only a Perturbed "
+                "or an Arrangement"
+            )
+        self._require_space(ambient_dim)
+        return self._row
+
+    def _family_row_in(self, ambient_dim: int) -> Row:
+        self._require_space(ambient_dim)
+        if self._is_perturbed:
+            return family_row(self.normal, self.offset)
+        return (self._row[0], 0, *self._row[1:])
+
+    def _require_space(self, ambient_dim: int) -> None:
         if len(self._row) - 1 != ambient_dim:
             raise InputError(
                 f"the normal has {len(self._row) - 1} coordinates, but the space has {ambient_dim}"
             )
-        return self._row
 
     def _key(self) -> Row:
-        return self._row
+        return family_row(self.normal, self.offset) if self._is_perturbed else self._row
 
     def __iter__(self) -> Iterator[Vector | mpq]:
         return iter((self.normal, self.offset))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self._key() == other._key()
+        if not isinstance(other, type(self)) or len(self._row) != len(other._row):
+            return False
+        return self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash(self._key())
 
     def __repr__(self) -> str:
         normal = [str(entry) for entry in self.normal]
-        return f"{type(self).__name__}({normal}, '{self.offset}')"
+        offset = self.offset if self._is_perturbed else str(self.offset)
+        return f"{type(self).__name__}({normal}, {offset!r})"
 
     def __str__(self) -> str:
         terms = [
@@ -136,10 +181,11 @@ class Hyperplane(_Affine):
     __slots__ = ()
     _relation = "="
 
-    def __init__(self, normal: Iterable[Number], offset: Number) -> None:
+    def __init__(self, normal: Iterable[Number], offset: Number | Eps) -> None:
         super().__init__(normal, offset)
         if not any(self.normal):
             raise InputError("a hyperplane needs a normal that is not zero")
 
     def _key(self) -> Row:
-        return self._row if self._row[last_nonzero(self._row)] > 0 else negate(self._row)
+        row = super()._key()
+        return row if row[last_nonzero(row)] > 0 else negate(row)

@@ -24,6 +24,7 @@ from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, negate, unit
 from geom.lp.region import Least
 from geom.numbers.rational import Number, Vector, vector
+from geom.numbers.text import counted
 from geom.representation import conversion
 from geom.representation.description import Description
 from geom.representation.generators import Generators, first_direction
@@ -218,17 +219,17 @@ class Shape:
     def __repr__(self) -> str:
         name, source = type(self).__name__, self._source
         if isinstance(source, System):
-            given = _counts(inequality=len(source.rows), equation=len(source.equations))
+            given = counted(inequality=len(source.rows), equation=len(source.equations))
             return f"<{name} in R^{self.ambient_dim}, given by {given}>"
         rays = sum(not point[0] for point in source.points)
-        directions = _counts(ray=rays, line=len(source.lines))
+        directions = counted(ray=rays, line=len(source.lines))
         if isinstance(source, Generators):
-            given = _counts(point=len(source.points) - rays, ray=rays, line=len(source.lines))
+            given = counted(point=len(source.points) - rays, ray=rays, line=len(source.lines))
             return f"<{name} in R^{self.ambient_dim}, given by {given}>"
         if self.is_empty:
             return f"<empty {name} in R^{self.ambient_dim}>"
-        parts = [_counts(vertex=len(source.points) - rays), directions]
-        parts.append(_counts(facet=len(self.facets)) or "0 facets")
+        parts = [counted(vertex=len(source.points) - rays), directions]
+        parts.append(counted(facet=len(self.facets)) or "0 facets")
         counts = ", ".join(filter(None, parts))
         return f"<{name} of dimension {self.dim} in R^{self.ambient_dim}: {counts}>"
 
@@ -391,12 +392,3 @@ class Shape:
                 "counted from 0"
             )
         return int(k)
-
-
-def _counts(**counts: int) -> str:
-    plurals = {"vertex": "vertices", "inequality": "inequalities"}
-    return ", ".join(
-        f"{count} {noun if count == 1 else plurals.get(noun, f'{noun}s')}"
-        for noun, count in counts.items()
-        if count
-    )

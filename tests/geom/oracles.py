@@ -4,8 +4,10 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
-from geom import Polyhedron
+from geom import Eps, Polyhedron
 from tests.support import need_cdd
+
+TINY = Fraction(1, 10**30)  # far below any ratio of determinants of the tests' small entries
 
 dimensions = st.integers(1, 6)
 
@@ -26,6 +28,10 @@ def systems_in(dim, most=7):
     with_opposite = inequalities.map(lambda own: own + [tuple(-x for x in r) for r in own[:1]])
     equations = st.one_of(st.just([]), st.lists(rows, max_size=1))
     return st.tuples(st.just(dim), st.one_of(inequalities, inequalities, with_opposite), equations)
+
+
+def concrete(plane, epsilon=TINY):
+    return type(plane)(plane.normal, (Eps() + plane.offset).at(epsilon))
 
 
 def arrays(rows):

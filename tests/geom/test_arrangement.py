@@ -3,9 +3,17 @@ from itertools import combinations, product
 
 from hypothesis import given, strategies as st
 
-from geom import Arrangement, Hyperplane, Polyhedron, Polytope
+from geom import Arrangement, Eps, Hyperplane, Polyhedron, Polytope
 from geom.linalg.echelon import Echelon
-from tests.geom.oracles import dimensions, planes_in, points_in, polyhedron_of, systems_in
+from tests.geom.oracles import (
+    TINY,
+    concrete,
+    dimensions,
+    planes_in,
+    points_in,
+    polyhedron_of,
+    systems_in,
+)
 
 in_polytopes = dimensions.flatmap(lambda dim: st.tuples(points_in(dim), planes_in(dim, 4)))
 in_space = dimensions.flatmap(lambda dim: st.tuples(st.just(dim), planes_in(dim, 6)))
@@ -120,3 +128,86 @@ def test_a_large_arrangement_and_its_faces_pickle():
     assert repr(again) == "<Arrangement in R^2: 20 hyperplanes, 211 cells>"
     arrangement.insert(Hyperplane([1, 0], "1/2"))
     assert pickle.loads(pickle.dumps(face)).signs == face.signs
+
+
+def graph_of(faces):
+    return [
+        (
+            f.dim,
+            f.signs,
+            f.vertices,
+            f.rays,
+            *([x.vertices + x.signs for x in near] for near in both),
+        )
+        for f in faces
+        for both in [(f.subfaces(), f.superfaces())]
+    ]
+
+
+def perturbed_planes_in(dim, most):
+    shifts = st.lists(st.sampled_from([0, 0, 1, -1, 2]), min_size=most, max_size=most)
+    return st.builds(
+        lambda planes, own: [
+            Hyperplane(a, Eps(b // 2, shift)) for (a, b), shift in zip(planes, own, strict=False)
+        ],
+        planes_in(dim, most),
+        st.one_of(shifts, st.just([0] * most)),
+    )
+
+
+in_any_region = st.integers(1, 3).flatmap(
+    lambda dim: st.tuples(
+        st.one_of(
+            systems_in(dim, 3).map(lambda system: polyhedron_of(*system)),
+            points_in(dim, -1, 1).map(Polytope.from_vertices),
+        ),
+        perturbed_planes_in(dim, 5),
+    )
+)
+
+
+@given(in_any_region)
+def test_the_updated_graph_is_the_rebuilt_one_and_old_faces_stay_as_they_were(case):
+    region, planes = case
+    arrangement, history = Arrangement(region), []
+    for count, plane in enumerate(planes, 1):
+        arrangement.insert(plane)
+        rebuilt = Arrangement(region, planes[:count])
+        assert arrangement.f_vector() == rebuilt.f_vector()
+        assert arrangement.characteristic_polynomial() == rebuilt.characteristic_polynomial()
+        history.append((arrangement.faces(), graph_of(rebuilt.faces())))
+        for face in history[-1][0][::5]:
+            assert arrangement.locate(face.interior_point()) is face
+    for faces, expected in history:
+        assert graph_of(faces) == expected
+
+
+def test_an_insertion_keeps_the_nodes_of_faces_that_it_does_not_cross():
+    grid = [Hyperplane(normal, k) for normal in ([1, 0], [0, 1]) for k in range(1, 10)]
+    arrangement = Arrangement(Polytope.box([0, 0], [10, 10]), grid)
+    before = {face._node for face in arrangement.faces()}
+    arrangement.insert(Hyperplane([2, 2], 1))  # it crosses one cell and two edges
+    after = {face._node for face in arrangement.faces()}
+    assert (len(before - after), len(after - before)) == (3, 9)
+
+
+@given(in_any_region)
+def test_offsets_with_epsilon_agree_with_a_tiny_one(case):
+    region, planes = case
+    arrangement = Arrangement(region, planes)
+
+    def point(coordinates):
+        return tuple((Eps() + x).at(TINY) for x in coordinates)
+
+    expected = Arrangement(region, map(concrete, planes))
+    for face, other in zip(arrangement.faces(), expected.faces(), strict=True):
+        assert (face.signs, face.rays, face.lines) == (other.signs, other.rays, other.lines)
+        assert tuple(map(point, face.vertices)) == other.vertices
+    if any(isinstance(plane.offset, Eps) for plane in planes):
+        assert [cell.at(TINY) for cell in arrangement.cells()] == expected.cells()
+        for face, other in zip(arrangement.faces()[::6], expected.faces()[::6], strict=True):
+            assert face.polyhedron().at(TINY) == other.polyhedron()
+        nearly = arrangement._subdivision.threshold() * 99 / 100
+        late = Arrangement(region, [concrete(plane, nearly) for plane in planes])
+        assert [face.signs for face in late.faces()] == [face.signs for face in expected.faces()]
+        assert pickle.loads(pickle.dumps(arrangement)).cells() == arrangement.cells()

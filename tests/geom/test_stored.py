@@ -32,7 +32,7 @@ def answers(thing):
     return thing
 
 
-@pytest.mark.parametrize(("release", "count"), [("e796114", 31), ("9d2d6dd", 56)])
+@pytest.mark.parametrize(("release", "count"), [("e796114", 31), ("9d2d6dd", 56), ("fc25522", 56)])
 def test_released_pickles_open(release, count):
     path = DATA / "formats" / f"geom-{release}.pickle.gz"
     stored = pickle.loads(gzip.decompress(path.read_bytes()))
