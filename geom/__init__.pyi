@@ -2,6 +2,8 @@
 
 from .arrangement.arrangement import Arrangement as Arrangement
 from .arrangement.faces import ArrangementFace as ArrangementFace
+from .diagrams.delaunay import Delaunay as Delaunay, delaunay as delaunay
+from .diagrams.voronoi import Voronoi as Voronoi, voronoi as voronoi
 from .errors import (
     Error as Error,
     InputError as InputError,

@@ -35,6 +35,7 @@ def build_parser() -> Parser:
 
     _add_constructions(partial(command, "commands"))
     _add_questions(partial(command, "questions"))
+    _add_diagrams(partial(command, "diagrams"))
     return parser
 
 
@@ -103,7 +104,7 @@ def _add_questions(command: Adder) -> None:
         "arrange", "Cut a polyhedron or the space by hyperplanes.", "box.ine --plane 1,-1=0"
     )
     plot = command(
-        "plot", "Draw a polyhedron, sweep, arrangement or lattice.", "cube.ine -o cube.png"
+        "plot", "Draw a polyhedron, sweep, lattice, arrangement or diagram.", "cube.ine -o cube.png"
     )
     for each in (arrange, plot):
         each.add_argument(
@@ -122,6 +123,10 @@ def _add_questions(command: Adder) -> None:
     kind.add_argument("--sweep", type=int, metavar="K", help="show the sweep along x_K")
     kind.add_argument("--hasse", action="store_true", help="draw the face lattice")
     kind.add_argument("--arrangement", action="store_true", help="draw FILE's rows as lines")
+    kind.add_argument("--delaunay", action="store_true", help="triangulate FILE's points")
+    kind.add_argument("--voronoi", action="store_true", help="draw the cells of FILE's points")
+    _add_weights(plot)
+    _add_within(plot)
 
     maximize = command("maximize", "Maximise a linear function.", "cube.ine --objective 1,-2,1/3")
     maximize.add_argument(
@@ -130,3 +135,31 @@ def _add_questions(command: Adder) -> None:
         help="the coefficients (default: the file's maximize or minimize line)",
     )
     maximize.add_argument("--minimize", action="store_true", help="find the least value instead")
+
+
+def _add_diagrams(command: Adder) -> None:
+    delaunay = command("delaunay", "Triangulate a file's points, numbered from 1.", "cloud.ext")
+    delaunay.add_argument(
+        "--cells", action="store_true", help="list the unique cells, without breaking ties"
+    )
+    voronoi = command(
+        "voronoi", "The cell of each of a file's points.", "cloud.ext --within square.ine"
+    )
+    voronoi.add_argument(
+        "--to", choices=["ine", "ext"], help="print each cell as a cdd file of this kind"
+    )
+    _add_weights(delaunay)
+    _add_weights(voronoi)
+    _add_within(voronoi)
+
+
+def _add_weights(command: Parser) -> None:
+    command.add_argument(
+        "--weights",
+        metavar="A,B,...|FILE",
+        help="a weight for each point, taken off its squared distances; a file has one on a line",
+    )
+
+
+def _add_within(command: Parser) -> None:
+    command.add_argument("--within", metavar="FILE", help="clip Voronoi cells to this polyhedron")

@@ -183,7 +183,18 @@ def maximize(options: Namespace) -> None:
 def plot(options: Namespace) -> None:
     from geom.plot.pictures import draw, draw_sweep
 
-    if options.arrangement or options.plane or options.planes:
+    is_diagram = options.delaunay or options.voronoi
+    if options.weights is not None and not is_diagram:
+        raise InputError("--weights needs --delaunay or --voronoi")
+    if options.within is not None and not options.voronoi:
+        raise InputError("--within needs --voronoi")
+    if is_diagram:
+        from geom.cli.diagrams import diagram_of, subdivision_of
+
+        if options.plane or options.planes:
+            raise InputError("--plane and --planes cut a polyhedron, and not a diagram")
+        draw(diagram_of(options) if options.voronoi else subdivision_of(options), options.out)
+    elif options.arrangement or options.plane or options.planes:
         draw(_arrangement(options), options.out)
     elif options.sweep is not None:
         draw_sweep(loaded(options)[0], options.sweep, options.out)

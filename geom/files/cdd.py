@@ -119,6 +119,18 @@ def hyperplanes_of(file: CddFile) -> list[Hyperplane]:
     return list(map(Hyperplane, *_arrays(file.rows)))
 
 
+def points_of(file: CddFile) -> list[Vector]:
+    """Every row as a point, in order."""
+    if file.representation == "H":
+        raise InputError("a diagram needs points, and this file has inequalities")
+    if not file.rows:
+        raise InputError("there are no points; a diagram needs at least one")
+    for index, row in enumerate(file.rows):
+        if row[0] <= 0 or index in file.linearity:
+            raise InputError(f"row {index + 1} is not a point (1, x), and a diagram takes no other")
+    return [row[1:] if row[0] == 1 else tuple(x / row[0] for x in row[1:]) for row in file.rows]
+
+
 def redundancy_of(file: CddFile, backend: Backend = "native") -> Redundancy:
     """By position among the file's rows."""
     given = _given(file)

@@ -56,6 +56,10 @@ class Cone:
         """For each row, the bitset of its rays. A redundant row has none."""
         return bitsets.transpose(self.tight, len(self.rows))
 
+    def rows_on(self) -> list[list[Row]]:
+        """For each ray, the rows that are zero on it and not redundant."""
+        return [[self.rows[index] for index in bitsets.members(bits)] for bits in self.tight]
+
     def _use_up_a_line(self, row: Row, bit: int) -> bool:
         line, self.lines, self.rays = take_line(self.lines, self.rays, row)
         if line is None:

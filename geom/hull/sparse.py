@@ -33,12 +33,16 @@ class SparseCone:
         redundant = _redundant(tight, self.rank)
         self._tight = [positions - redundant for positions in tight] if redundant else tight
         self._used = list(dict.fromkeys(chain.from_iterable(self._tight)))
-        self.rows = [rows[position] for position in self._used]
+        self._row_at = rows.__getitem__
+        self.rows = list(map(self._row_at, self._used))
 
     @property
     def tight(self) -> list[int]:
         number = {position: index for index, position in enumerate(self._used)}.__getitem__
         return [bitsets.from_members(sorted(map(number, positions))) for positions in self._tight]
+
+    def rows_on(self) -> list[list[Row]]:
+        return [list(map(self._row_at, positions)) for positions in self._tight]
 
     def rays_on(self) -> list[int]:
         rays: dict[int, list[int]] = {position: [] for position in self._used}

@@ -3,7 +3,7 @@
 Combinatorics only. A face is the bitset of its vertices, and a simplex lists them in order.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from math import inf
 
 from geom import bitsets
@@ -61,9 +61,13 @@ class Pulling:
 
 
 def _ridges(facet: int, least: int, others: Iterable[int]) -> list[int]:
-    """Its largest parts in other facets. No ridge has fewer vertices than `least`."""
     cuts = {facet & other for other in others}
     cuts.remove(facet)
+    return largest_parts(cuts, least)
+
+
+def largest_parts(cuts: Set[int], least: int) -> list[int]:
+    """A face's facets, among its parts in other faces. No facet has fewer vertices than `least`."""
     large = bitsets.maximal([cut for cut in cuts if cut.bit_count() > least])
     small = [cut for cut in cuts if cut.bit_count() == least]
     for ridge in large:

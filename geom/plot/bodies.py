@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from geom.errors import InputError
 from geom.faces.lattice import Face
+from geom.numbers.rational import ONE, Vector
 from geom.plot.canvas import INK, ink
-from geom.polyhedra.polyhedron import Polyhedron
+from geom.polyhedra.polyhedron import Polyhedron, Polytope
 from geom.representation.points import polygon_order
 
 if TYPE_CHECKING:
@@ -46,6 +48,26 @@ def draw_body(
         faces = Poly3DCollection(polygons, facecolor=(colour, alpha), edgecolor=INK, linewidth=0.9)
         axes.add_collection3d(faces, autolim=False)  # it misreads polygons of mixed sizes
         axes.plot(*corners, linestyle="")
+
+
+def window(points: Iterable[Vector]) -> Polytope:
+    """A box around the points, in which to show an unbounded set."""
+    columns = list(zip(*points, strict=True))
+    margin = max(max(column) - min(column) for column in columns) / 3 or ONE
+    return Polytope.box([min(c) - margin for c in columns], [max(c) + margin for c in columns])
+
+
+def frame(axes: Any, title: str) -> None:
+    """Keep angles true, unless that would squeeze the picture flat."""
+    axes.set_title(title)
+    solid = axes.name == "3d"
+    limits = [axes.get_xlim(), axes.get_ylim(), *([axes.get_zlim()] if solid else [])]
+    spans = [high - low for low, high in limits]
+    if solid:
+        axes.set_box_aspect(spans if max(spans) < 4 * min(spans) else (1, 1, 1), zoom=0.88)
+        axes.locator_params(nbins=4)
+    elif max(spans) < 4 * min(spans):
+        axes.set_aspect("equal")
 
 
 def _outline(polygon: Face[Any]) -> list[list[float]]:

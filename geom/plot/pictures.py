@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import cycle
+from itertools import cycle, starmap
 from typing import TYPE_CHECKING, Any
 
+from gmpy2 import mpq
+
 from geom.arrangement.arrangement import Arrangement
-from geom.errors import InputError
+from geom.diagrams.delaunay import Delaunay
+from geom.diagrams.voronoi import Voronoi
+from geom.errors import InputError, quote
 from geom.faces.lattice import Face, FaceLattice
-from geom.numbers.rational import ONE, Vector
-from geom.plot.bodies import axes_for, draw_body
+from geom.numbers.epsilon import Eps
+from geom.numbers.rational import Vector, power_of_ten_below
+from geom.numbers.text import decimal
+from geom.plot.bodies import axes_for, draw_body, frame, window
 from geom.plot.canvas import BLUE, FILLS, GREY, INK, ORANGE, RED, SKY, ink, new_figure, save
-from geom.polyhedra.polyhedron import Polyhedron, Polytope
+from geom.plot.diagrams import draw_delaunay, draw_voronoi
+from geom.polyhedra.perturbed import Perturbed
+from geom.polyhedra.polyhedron import Polyhedron
+from geom.representation.planes import Hyperplane
 from geom.support.text_files import FilePath
 
 if TYPE_CHECKING:
@@ -22,23 +31,35 @@ _MOST_FACES = 2000
 
 
 def draw(
-    subject: Polyhedron | Arrangement | FaceLattice[Any], path: FilePath | None = None
+    subject: Polyhedron | Perturbed | Arrangement | Delaunay | Voronoi | FaceLattice[Any],
+    path: FilePath | None = None,
 ) -> Figure:
-    """A 2-D or 3-D polyhedron, a 2-D arrangement, or a Hasse diagram. Saves to `path`."""
+    """A 2-D or 3-D polyhedron, an arrangement or a diagram in the plane, or a Hasse diagram.
+
+    Saves to `path`. An ε is drawn as a number that is small enough, which the title gives.
+    """
     figure = new_figure()
     if isinstance(subject, FaceLattice):
         _draw_hasse(figure, subject)
     elif isinstance(subject, Arrangement):
         _draw_arrangement(figure, subject)
+    elif isinstance(subject, Delaunay):
+        draw_delaunay(figure, subject)
+    elif isinstance(subject, Voronoi):
+        draw_voronoi(figure, subject)
     else:
+        note = ""
+        if isinstance(subject, Perturbed):
+            epsilon = _visible_epsilon(subject.threshold)
+            subject, note = subject.at(epsilon), f"; at ε = {decimal(epsilon)}"
         axes = axes_for(figure, _drawable(subject).ambient_dim)
-        note = "" if subject.is_bounded else "; unbounded, so cut off"
+        note += "" if subject.is_bounded else "; unbounded, so cut off"
         if subject.is_bounded:
             draw_body(axes, subject, SKY, 0.75)
         else:
-            draw_body(axes, _window(subject.vertices) & subject, SKY, 0.75, dots=False)
+            draw_body(axes, window(subject.vertices) & subject, SKY, 0.75, dots=False)
             _mark(axes, () if subject.lines else subject.vertices)
-        _frame(axes, f"Dimension {subject.dim}, f-vector {list(subject.f_vector())}{note}")
+        frame(axes, f"Dimension {subject.dim}, f-vector {list(subject.f_vector())}{note}")
     return _finish(figure, path)
 
 
@@ -54,19 +75,25 @@ def draw_sweep(polytope: Polyhedron, k: int, path: FilePath | None = None) -> Fi
         draw_body(axes, body, colour, alpha)
         axes.plot(*[[]] * polytope.ambient_dim, "s", color=colour, label=label)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    _frame(axes, f"Sweep along $x_{k}$")
+    frame(axes, f"Sweep along $x_{k}$")
     return _finish(figure, path)
 
 
 def _draw_arrangement(figure: Figure, arrangement: Arrangement) -> None:
     if arrangement.ambient_dim != 2:
         raise InputError("only an arrangement in the plane can be drawn")
-    axes = axes_for(figure, 2)
+    axes, at = axes_for(figure, 2), ""
+    if arrangement._subdivision.drifts:
+        epsilon = _visible_epsilon(arrangement._subdivision.threshold())
+        offsets = [(h.normal, (Eps() + h.offset).at(epsilon)) for h in arrangement.hyperplanes]
+        space = arrangement.region or Polyhedron.whole_space(2)
+        arrangement = Arrangement(space, starmap(Hyperplane, offsets))
+        at = f"; at ε = {decimal(epsilon)}"
     cells = arrangement.faces(arrangement.dim)
     shown, region = arrangement, arrangement.region
     if region is None or not region.is_bounded:
-        window = _window(vertex for cell in cells for vertex in cell.vertices)
-        shown = Arrangement(window if region is None else window & region, arrangement.hyperplanes)
+        view = window(vertex for cell in cells for vertex in cell.vertices)
+        shown = Arrangement(view if region is None else view & region, arrangement.hyperplanes)
     colours = cycle(FILLS)
     for cell in shown.cells():
         whole = arrangement.locate(cell.interior_point())
@@ -74,7 +101,7 @@ def _draw_arrangement(figure: Figure, arrangement: Arrangement) -> None:
         draw_body(axes, cell, next(colours) if bounded else GREY, 0.55 if bounded else 0.2, False)
     _mark(axes, [face.vertices[0] for face in arrangement.faces(0)])
     note = "" if shown is arrangement else "; unbounded cells in grey"
-    _frame(axes, f"{len(arrangement.hyperplanes)} lines, {len(cells)} cells{note}")
+    frame(axes, f"{len(arrangement.hyperplanes)} lines, {len(cells)} cells{note}{at}")
 
 
 def _draw_hasse(figure: Figure, lattice: FaceLattice[Any]) -> None:
@@ -106,35 +133,21 @@ def _draw_hasse(figure: Figure, lattice: FaceLattice[Any]) -> None:
     axes.spines[["top", "right", "bottom"]].set_visible(False)
 
 
-def _window(points: Iterable[Vector]) -> Polytope:
-    """A box around the points, in which to show an unbounded set."""
-    columns = list(zip(*points, strict=True))
-    margin = max(max(column) - min(column) for column in columns) / 3 or ONE
-    return Polytope.box([min(c) - margin for c in columns], [max(c) + margin for c in columns])
-
-
 def _mark(axes: Any, points: Iterable[Vector]) -> None:
     if columns := list(zip(*(map(ink, point) for point in points), strict=True)):
         axes.plot(*columns, "o", color=INK, ms=3.5)
 
 
+def _visible_epsilon(threshold: mpq) -> mpq:
+    return power_of_ten_below(threshold / 2)
+
+
 def _drawable(polytope: Polyhedron) -> Polyhedron:
+    if not isinstance(polytope, Polyhedron):
+        raise InputError(f"expected a polyhedron or a diagram to draw, found {quote(polytope)}")
     if polytope.is_empty:
         raise InputError("the set is empty, so there is nothing to draw")
     return polytope
-
-
-def _frame(axes: Any, title: str) -> None:
-    """Keep angles true, unless that would squeeze the picture flat."""
-    axes.set_title(title)
-    solid = axes.name == "3d"
-    limits = [axes.get_xlim(), axes.get_ylim(), *([axes.get_zlim()] if solid else [])]
-    spans = [high - low for low, high in limits]
-    if solid:
-        axes.set_box_aspect(spans if max(spans) < 4 * min(spans) else (1, 1, 1), zoom=0.88)
-        axes.locator_params(nbins=4)
-    elif max(spans) < 4 * min(spans):
-        axes.set_aspect("equal")
 
 
 def _finish(figure: Figure, path: FilePath | None) -> Figure:

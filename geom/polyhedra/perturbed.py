@@ -29,8 +29,8 @@ from geom.polyhedra.inputs import Rows, dimension
 from geom.polyhedra.polyhedron import Polyhedron
 from geom.representation import affine
 from geom.representation.description import Description
+from geom.representation.generators import Source
 from geom.representation.planes import Halfspace, Hyperplane, family_row, signs_at
-from geom.representation.shape import Source
 from geom.representation.system import System
 
 Offsets = Iterable[Number | Eps]

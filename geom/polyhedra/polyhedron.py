@@ -17,7 +17,7 @@ from geom.linalg.integer import evaluate, integer_row, negate, unit
 from geom.numbers.arrays import column_count
 from geom.numbers.bounds import Bounds, one_sided
 from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, vector
-from geom.numbers.snap import Snap
+from geom.numbers.snap import Snap, snapped, tolerance_of
 from geom.polyhedra.inputs import Numbers, Rows, box_rows, dimension, read_generators, read_system
 from geom.polyhedra.queries import Queries
 from geom.representation import affine, cddlib, constructions, inscribed, minkowski, sweeps
@@ -26,6 +26,7 @@ from geom.representation.generators import Generators
 from geom.representation.planes import Halfspace, Hyperplane, point_of
 from geom.representation.shape import CHEAP, Shape
 from geom.representation.system import System
+from geom.representation.zonotope import Zonotope
 
 Backend = Literal["native", "cdd"]
 Other = TypeVar("Other", bound="Polyhedron")
@@ -120,6 +121,20 @@ class Polyhedron(Queries):
         return box
 
     @classmethod
+    def zonotope(cls, center: Numbers, generators: Rows, *, snap: Snap = None) -> Self:
+        """All of center + Σ t_i g_i with −1 ≤ t_i ≤ 1, where each row of `generators` is a g_i.
+
+        It keeps them, so images, sums, optima, membership and volume need no vertices.
+
+        >>> hexagon = Polytope.zonotope([0, 0], [(1, 0), (0, 1), (1, 1)])
+        >>> hexagon.volume(), hexagon.support([1, 0]), (2, -1) in hexagon
+        (mpq(12,1), mpq(2,1), False)
+        """
+        middle, given = snapped([center, generators], tolerance_of(snap))
+        exact = vector(middle, "center")
+        return cls(Zonotope.of(exact, matrix(given, "generator", len(exact))))
+
+    @classmethod
     def whole_space(cls, ambient_dim: int) -> Self:
         return cls._built(System(dimension(ambient_dim), ()), "native")
 
@@ -193,6 +208,8 @@ class Polyhedron(Queries):
     def minkowski_sum(self, other: Other) -> Self | Other:
         self._require_same_space(other)
         kind = self._wider_kind(other)
+        if (mine := self._as_zonotope()) and (theirs := other._as_zonotope()):
+            return kind(mine.plus(theirs))
         if self.is_bounded and other.is_bounded:
             return kind(minkowski.minkowski_sum(self._body, other._body))
         return kind(constructions.sum_of_generators(self._generators, other._generators))
@@ -226,6 +243,11 @@ class Polyhedron(Queries):
         """The image under x ↦ M x + shift."""
         rows = matrix(M, "row", self.ambient_dim)
         offsets = (ZERO,) * len(rows) if shift is None else vector(shift, "shift", len(rows))
+        if zonotope := self._as_zonotope():
+            image = type(self)(zonotope.image(rows, offsets))
+            if self._known and len(rows) == self.ambient_dim == image.dim:  # it is invertible
+                image._start_from(affine.image(self._known, rows, offsets))
+            return image
         if isinstance(self._source, System) and len(rows) < self.ambient_dim:
             # A shadow in nearly as many dimensions has nearly as many vertices.
             if len(rows) >= 3 and self.ambient_dim <= 6:
@@ -260,7 +282,7 @@ class Polyhedron(Queries):
     def proj(self, k: int) -> Self:
         """The shadow on x_k = 0, in the same ambient space."""
         axis = self._coordinate(k)
-        if (body := self._try_converting()._cuttable()) is not None:
+        if not self._zonotope and (body := self._try_converting()._cuttable()) is not None:
             return self._derive(sweeps.proj(body, axis))
         return self.affine_image(
             affine.diagonal([mpq(int(j != axis)) for j in range(self.ambient_dim)])
@@ -407,7 +429,7 @@ class Polyhedron(Queries):
 class Polytope(Polyhedron):
     """A bounded polyhedron. Building one that is unbounded raises `UnboundedError`.
 
-    Build one with `from_vertices`, `from_inequalities`, `box` or `empty`.
+    Build one with `from_vertices`, `from_inequalities`, `box`, `zonotope` or `empty`.
 
     >>> triangle = Polytope.from_vertices([(0, 0), (1, 0), (0, 1), ("1/4", "1/4")])
     >>> triangle.dim, triangle.f_vector(), triangle.volume()

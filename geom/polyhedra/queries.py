@@ -79,7 +79,9 @@ class Queries(Shape):
         If the set came from inequalities that allow over a million vertices, an LP finds one.
         """
         self._require_points("an interior point")
-        given = getattr(self, "_given", None)
+        if self._zonotope:
+            return self._zonotope.center
+        given = self._given
         if isinstance(given, System) and conversion_size(given) > HUGE:
             assert given.interior is not None
             return point_of(given.interior.point)
@@ -100,7 +102,9 @@ class Queries(Shape):
         numeric = isinstance(array, np.ndarray) and array.dtype.kind in "fiu"
         if not numeric or array.shape[1:] != (self.ambient_dim,) or np.ma.is_masked(array):
             return np.array(self._holds(point_rows(array, self.ambient_dim)), dtype=bool)
-        if isinstance(self._source, Generators) and (self.ambient_dim > 6 or len(array) < 100):
+        if self._zonotope_to_ask(len(array)) or (
+            isinstance(self._source, Generators) and (self.ambient_dim > 6 or len(array) < 100)
+        ):
             inside, outside = np.zeros((2, len(array)), dtype=bool)
         else:
             inside, outside = points.sure_sides(self._system, array)
@@ -117,12 +121,16 @@ class Queries(Shape):
 
         It is rational, and comparable between polytopes with the same affine hull.
         """
+        if self._zonotope:
+            return self._zonotope.projected_volume()
         kind = "volume" if self.dim == self.ambient_dim else "relative volume"
         return volume.projected_volume(self._require_bounded(f"its {kind} is infinite"))
 
     def centroid(self) -> Vector:
         """The centre of mass, within the affine hull."""
         self._require_points("a centroid")
+        if self._zonotope:
+            return self._zonotope.center
         return volume.centroid(self._bounded_body("it has no centroid"))
 
     def triangulation(self) -> list[tuple[int, ...]]:
@@ -196,6 +204,8 @@ class Queries(Shape):
 
     def _optimum(self, objective: Numbers, sense: int) -> Optimum:
         row, scale = self._cost_row(objective, sense)
+        if zonotope := self._zonotope:
+            return Optimum(zonotope.least(row) / scale, zonotope.first_vertex(row))
         wanted, source = "minimum" if sense > 0 else "maximum", self._source
         if isinstance(source, System):
             least = self._settled(source.first_vertex(row), wanted)

@@ -27,6 +27,8 @@ _VIEWS: dict[int, Sequence[Sequence[float]]] = {
 
 def sketch(shape: Shape) -> str | None:
     """None for a set that is empty, unbounded, large, or in more than three dimensions."""
+    if shape._zonotope and shape._zonotope.most_vertices <= _MOST_VERTICES:
+        shape.described()
     body = shape._known
     if body is None or body.ambient_dim not in _VIEWS or not shape.is_bounded:
         return None

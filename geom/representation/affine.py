@@ -8,9 +8,8 @@ from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, integer_row, negate, primitive, unit
 from geom.numbers.rational import ONE, ZERO, Vector
 from geom.representation.description import Description
-from geom.representation.generators import Generators
+from geom.representation.generators import Generators, Source
 from geom.representation.projection import project
-from geom.representation.shape import Source
 from geom.representation.system import System
 
 

@@ -9,6 +9,7 @@ dual implies it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 from geom import bitsets
 from geom.linalg.integer import Row, unit
@@ -72,6 +73,9 @@ class Generators:
             _lowered(dual.lines),
             _lowered(dual.equations),
         )
+
+
+Source: TypeAlias = Description | System | Generators
 
 
 def first_direction(points: Sequence[Row], lines: Sequence[Row]) -> Row | None:

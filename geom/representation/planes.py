@@ -120,7 +120,7 @@ class _Affine:
     def _family_row_in(self, ambient_dim: int) -> Row:
         self._require_space(ambient_dim)
         if self._is_perturbed:
-            return family_row(self.normal, self.offset)
+            return family_row(self.normal, Eps() + self.offset)
         return (self._row[0], 0, *self._row[1:])
 
     def _require_space(self, ambient_dim: int) -> None:
@@ -130,7 +130,7 @@ class _Affine:
             )
 
     def _key(self) -> Row:
-        return family_row(self.normal, self.offset) if self._is_perturbed else self._row
+        return self._family_row_in(len(self._row) - 1) if self._is_perturbed else self._row
 
     def __iter__(self) -> Iterator[Vector | mpq]:
         return iter((self.normal, self.offset))

@@ -4,7 +4,10 @@ It starts from a `System` of inequalities, from `Generators`, or from a whole `D
 upper bound theorem shows that converting is cheap, that is done at once. Otherwise each question
 goes to the given form, with linear programs where needed, until one needs the other form.
 
-Invariant: `_known` is the description or None, and then `_given` is what the set was built from.
+A `Zonotope` answers what it can from its generators, and only then becomes one of those three.
+
+Invariant: `_known` is the description or None. Then `_given` is what the set was built from, or
+None for a zonotope that has needed no other form so far.
 Every answer is canonical, so it does not depend on which way it was found.
 """
 
@@ -27,7 +30,7 @@ from geom.numbers.rational import Number, Vector, vector
 from geom.numbers.text import counted
 from geom.representation import conversion
 from geom.representation.description import Description
-from geom.representation.generators import Generators, first_direction
+from geom.representation.generators import Generators, Source, first_direction
 from geom.representation.listing import (
     FacetList,
     GeneratorList,
@@ -38,14 +41,16 @@ from geom.representation.listing import (
 from geom.representation.planes import Halfspace, Hyperplane, point_row
 from geom.representation.points import satisfy
 from geom.representation.system import System
+from geom.representation.zonotope import Zonotope
 from geom.support.deadline import TimeUp, checkpoint, seconds_left, time_limit
 from geom.support.progress import report
 
-Source: TypeAlias = Description | System | Generators
 Corner: TypeAlias = tuple[mpq | None, ...]
 
 CHEAP, HUGE = 10_000, 1_000_000  # vertices or facets
 _MOST_DIMENSIONS_TO_CONVERT = 4  # up to here, the output is seldom much longer than the input
+# A zonotope finds few vertices at once, and this many in the time of one linear program.
+_FEW_VERTICES, _VERTICES_PER_PROGRAM = 200, 30
 _SECONDS_PER_PRODUCT = 3e-8  # roughly, in the search for facets by linear programs
 
 
@@ -84,10 +89,17 @@ class Shape:
     """The descriptions of a polyhedron, and the questions that they answer directly."""
 
     _known: Description | None = None
-    _given: System | Generators
+    _given: System | Generators | None = None
+    _zonotope: Zonotope | None = None
     _convert: Callable[[], Description]
 
-    def __init__(self, description: Source) -> None:
+    def __init__(self, description: Source | Zonotope) -> None:
+        if isinstance(description, Zonotope):
+            self._zonotope = description
+        else:
+            self._start_from(description)
+
+    def _start_from(self, description: Source) -> None:
         if isinstance(description, Description):
             self._known = description
             return
@@ -111,7 +123,7 @@ class Shape:
 
     @property
     def ambient_dim(self) -> int:
-        return self._source.ambient_dim
+        return len(self._zonotope.center) if self._zonotope else self._source.ambient_dim
 
     @property
     def dim(self) -> int:
@@ -122,6 +134,8 @@ class Shape:
 
     @property
     def is_empty(self) -> bool:
+        if self._zonotope:
+            return False
         source = self._source
         return source.interior is None if isinstance(source, System) else not source.points
 
@@ -142,10 +156,9 @@ class Shape:
     @property
     def lines(self) -> tuple[Vector, ...]:
         """A basis of the directions in which the set runs to infinity both ways."""
-        source = self._source
         if self.is_bounded:
             return ()
-        if isinstance(source, System):
+        if isinstance(source := self._source, System):
             return list_generators((), source.lines).lines
         return self._generator_list.lines
 
@@ -168,7 +181,7 @@ class Shape:
         if not isinstance(other, Shape):
             return self._holds([point_row(vector(other, "point", self.ambient_dim))])[0]
         self._require_same_space(other)
-        if isinstance(other._source, System):
+        if other._zonotope or isinstance(other._source, System):
             outcomes = other._least(self._system.halfspaces)
             return other.is_empty or all(x.status == "optimal" and x.value >= 0 for x in outcomes)
         source = other._source
@@ -217,7 +230,11 @@ class Shape:
         vars(self).update({"_known": state["_body"]} if "_body" in state else state)
 
     def __repr__(self) -> str:
-        name, source = type(self).__name__, self._source
+        name, zonotope = type(self).__name__, self._zonotope
+        if zonotope and self._known is None and zonotope.most_vertices > CHEAP:
+            given = counted(generator=len(zonotope.generators))
+            return f"<{name} in R^{self.ambient_dim}, a zonotope of {given}>"
+        source = self._source
         if isinstance(source, System):
             given = counted(inequality=len(source.rows), equation=len(source.equations))
             return f"<{name} in R^{self.ambient_dim}, given by {given}>"
@@ -235,13 +252,18 @@ class Shape:
 
     @property
     def _source(self) -> Source:
-        return self._given if self._known is None else self._known
+        if (source := self._known or self._given) is None:
+            assert self._zonotope is not None
+            self._start_from(self._zonotope.source())
+            return self._source
+        return source
 
     @property
     def _body(self) -> Description:
-        if self._known is None:
-            report("converting between inequalities and vertices")
-            self._known = self._convert()
+        if isinstance(source := self._source, Description):
+            return source
+        report("converting between inequalities and vertices")
+        self._known = self._convert()
         return self._known
 
     @property
@@ -264,6 +286,8 @@ class Shape:
 
     @property
     def _equation_rows(self) -> Sequence[Row]:
+        if self._zonotope:
+            return self._zonotope.equations
         source = self._source
         if isinstance(source, System):
             return source.interior.equations if source.interior else ()
@@ -271,6 +295,8 @@ class Shape:
 
     @cached_property
     def _direction(self) -> Row | None:
+        if self._zonotope:
+            return None
         source = self._source
         if isinstance(source, Description):
             return first_direction(source.points, source.lines)
@@ -331,6 +357,8 @@ class Shape:
 
     def _holds(self, points: Sequence[Row]) -> list[bool]:
         """For each point or ray, whether it lies in the set's cone."""
+        if zonotope := self._zonotope_to_ask(len(points)):
+            return list(map(zonotope.holds, points))
         source = self._source
         if isinstance(source, Generators) and len(points) > 1:
             source = self._try_converting()._source
@@ -338,8 +366,30 @@ class Shape:
             return source.holds(points)
         return satisfy(self._system, points)
 
+    def _zonotope_to_ask(self, count: int) -> Zonotope | None:
+        """The generators, if a program for each of so many points is quicker than the facets."""
+        zonotope = self._zonotope
+        if not zonotope or self._known or self._given or len(zonotope.generators) == zonotope.dim:
+            return None
+        quick_to_find = max(_FEW_VERTICES, _VERTICES_PER_PROGRAM * count)
+        return zonotope if zonotope.most_vertices > quick_to_find else None
+
+    def _as_zonotope(self) -> Zonotope | None:
+        """Its generators, if it was built from them or is a box."""
+        if self._zonotope:
+            return self._zonotope
+        source = self._source
+        if isinstance(source, Generators):
+            return None
+        if isinstance(source, Description) and len(source.points) != 2 ** max(source.dim, 0):
+            return None
+        return Zonotope.of_box(self._system)
+
     def _least(self, rows: Iterable[Row]) -> Iterator[Least]:
         """The minimum of each row over the set."""
+        if self._zonotope:
+            yield from (Least("optimal", value) for value in map(self._zonotope.least, rows))
+            return
         source = self._source
         if isinstance(source, System):
             yield from map(source.region().least, rows)

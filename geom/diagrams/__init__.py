@@ -1,0 +1,1 @@
+"""Delaunay subdivisions and Voronoi diagrams, with or without weights, in any dimension."""
