@@ -41,7 +41,7 @@ def test_help_and_version(cascade, geom_command):
     for name, command in (("cascade", cascade), ("geom", geom_command)):
         assert re.fullmatch(rf"{name} \(exact-cascade\) [\d.]+\n", command("--version")[1])
         subcommands = re.findall(r"^    ([a-z]+)\b", command("--help")[1], re.MULTILINE)
-        assert len(subcommands) == {"cascade": 8, "geom": 19}[name]
+        assert len(subcommands) == {"cascade": 8, "geom": 21}[name]
         for subcommand in subcommands:
             assert f"Example:\n  {name} {subcommand} " in command(subcommand, "--help")[1]
 

@@ -60,7 +60,9 @@ def triangulated(simple: Indices, larger: Sequence[Cell], walls: Iterable[Cell])
         for site in cell:
             around[site].append(number)
     pulled = cache(_pulled)  # the cells of a grid are all alike
-    cells, simplices, whole = [], [], list(range(len(simple)))
+    cells: list[Cell] = []
+    simplices: list[Cell] = []
+    whole = list(range(len(simple)))
     for number, cell in enumerate(larger):
         checkpoint()
         shared: dict[int, int] = defaultdict(int)

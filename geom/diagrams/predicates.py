@@ -91,7 +91,7 @@ def _lifted(steps: Sequence[NDArray[Any]], weights: NDArray[Any]) -> Any:
 
 def _determinants(columns: Sequence[NDArray[Any]]) -> Any:
     """Laplace's expansion, one column after another. It has no division, and no pivot to choose."""
-    minors = {(row,): entries for row, entries in enumerate(columns[0])}
+    minors: dict[tuple[int, ...], Any] = {(row,): entries for row, entries in enumerate(columns[0])}
     for size, column in enumerate(columns[1:], 2):
         larger = {}
         for rows in combinations(range(len(columns)), size):

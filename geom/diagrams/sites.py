@@ -6,7 +6,7 @@ their space are handled on as many coordinates as they span, and keep their heig
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from math import inf
@@ -149,7 +149,7 @@ def _listed(points: Any) -> Any:
     return list(points) if is_list(points) and not isinstance(points, np.ndarray) else points
 
 
-def _float_table(points: Sequence[Any]) -> Floats | None:
+def _float_table(points: Any) -> Floats | None:
     """The points, if each coordinate is a finite float or an integer that one can hold."""
     if type(points) is np.ndarray:
         kinds = {points.dtype.type}

@@ -80,9 +80,9 @@ def _cells(subdivision: Delaunay, within: Polyhedron | None) -> list[Polyhedron]
     for site in subdivision.hidden:
         # It lies among some corners, and can at best tie with all of them.
         point = sites.point(site)
-        simplex = subdivision._walk_to(point)
-        assert simplex is not None
-        shares = [share for _, share in subdivision._sides(simplex, point)]
-        corner = subdivision.simplices[simplex][shares.index(max(shares))]
+        around = subdivision._walk_to(point)
+        assert around is not None
+        shares = [share for _, share in subdivision._sides(around, point)]
+        corner = subdivision.simplices[around][shares.index(max(shares))]
         cells[site] = cells[corner].cut(Halfspace._from_row(no_farther(site, corner)))._narrowed()
     return [cells[subdivision.duplicates.get(site, site)] for site in range(len(sites))]

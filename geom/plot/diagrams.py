@@ -60,8 +60,10 @@ def draw_voronoi(figure: Figure, cells: Voronoi) -> None:
         shown, note = [cell & view for cell in shown], "; unbounded, so cut off"
     outlines = [_inked(cell.ordered_vertices()) for cell in shown if not cell.is_empty]
     colours = [(colour, 0.45) for colour in islice(cycle(FILLS), len(outlines))]
-    style = {"edgecolor": INK, "linewidth": _fineness(subdivision)}
-    axes.add_collection(PolyCollection(outlines, facecolors=colours, **style))
+    width = _fineness(subdivision)
+    axes.add_collection(
+        PolyCollection(outlines, facecolors=colours, edgecolor=INK, linewidth=width)
+    )
     note = _mark_sites(axes, subdivision) + note
     frame(axes, f"The cells of {counted(point=len(cells))}{note}")
 

@@ -14,7 +14,6 @@ On a large grid an update costs more than new factors, so there each topology ha
 
 from __future__ import annotations
 
-import sys
 import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -38,7 +37,7 @@ if TYPE_CHECKING:
 
 # Up to this many nodes, numbers stay so short that plain fractions are the quickest.
 _MOST_TINY_NODES = 80
-# Up to this many, a whole cascade in rationals takes less time than importing scipy.
+# Up to this many, an exact solve is quicker than refining floats.
 _MOST_NODES_WITHOUT_FLOATS = 350
 # Beyond this many, a grid is large: exact solves are best avoided.
 _MOST_SMALL_NODES = 600
@@ -123,8 +122,9 @@ class Topology:
     @property
     def has_float_filter(self) -> bool:
         """Whether floats should be the first to compare flows. That changes no answer."""
-        most = _MOST_TINY_NODES if "numpy" in sys.modules else _MOST_NODES_WITHOUT_FLOATS
-        return len(self.network.nodes) > most and bool(self.live) and self.ptdf.is_proved
+        return (
+            len(self.network.nodes) > _MOST_TINY_NODES and bool(self.live) and self.ptdf.is_proved
+        )
 
     @cached_property
     def refiner(self) -> Refiner | None:
