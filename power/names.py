@@ -126,7 +126,7 @@ class Directory:
         return list(dict.fromkeys(label for label in near if kind in (None, label.kind)))
 
     def _bus_with_id(self, name: str) -> list[str]:
-        return [name] if ("bus", name) in self._labels or name in self._ends else []
+        return [name] if ("bus", name) in self.labels or name in self._ends else []
 
     def _buses_named(self, name: str) -> list[str]:
         return [label.id for label in self._named(name, "bus")]
@@ -135,9 +135,9 @@ class Directory:
         """By the buses as the file has them, or else by the nodes that they have become."""
         found = self._by_ends.get(tuple(sorted(buses)))
         if found is None and len(buses) == 2:
-            labels = (self._labels.get(("bus", bus)) for bus in buses)
+            labels = (self.labels.get(("bus", bus)) for bus in buses)
             nodes = frozenset(label.parts[0] if label and label.parts else "" for label in labels)
-            found = [self._labels["link", id] for id in self._by_pair.get(nodes, ())]
+            found = [self.labels["link", id] for id in self._by_pair.get(nodes, ())]
         return [
             label
             for place, label in enumerate(found or (), 1)
@@ -145,7 +145,7 @@ class Directory:
         ]
 
     @cached_property
-    def _labels(self) -> dict[tuple[Kind, str], Label]:
+    def labels(self) -> dict[tuple[Kind, str], Label]:
         labels = {(label.kind, label.id): label for label in self._parts["labels"]}
 
         def add(kind: Kind, id: str, name: str = "", ends: tuple[str, ...] = ()) -> None:
@@ -173,7 +173,7 @@ class Directory:
     @cached_property
     def _by_name(self) -> dict[str, list[Label]]:
         found: dict[str, list[Label]] = {}
-        for label in self._labels.values():
+        for label in self.labels.values():
             for key in {_key(name) for name in (label.id, *label.names) if name}:
                 found.setdefault(key, []).append(label)
         return found
@@ -181,7 +181,7 @@ class Directory:
     @cached_property
     def _by_ends(self) -> dict[tuple[str, ...], list[Label]]:
         found: dict[tuple[str, ...], list[Label]] = {}
-        for label in self._labels.values():
+        for label in self.labels.values():
             if label.ends:
                 found.setdefault(tuple(sorted(label.ends)), []).append(label)
         return found
@@ -199,7 +199,7 @@ class Directory:
 
     @cached_property
     def _id_prefixes(self) -> set[str]:
-        return {id.partition(":")[0] for _, id in self._labels if ":" in id}
+        return {id.partition(":")[0] for _, id in self.labels if ":" in id}
 
 
 def with_links_off(labels: Iterable[Label], lost: Iterable[Link]) -> tuple[Label, ...]:

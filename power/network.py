@@ -29,6 +29,7 @@ from power.elements import (
     Ratings,
     Schedule,
 )
+from power.equipment import Equipment
 from power.errors import NotModelledError, listing
 from power.generators import as_nodes, by_node, with_floors, with_reserves
 from power.names import Directory, described, with_links_off
@@ -76,6 +77,7 @@ class Network:
     ratings: Ratings = field(default_factory=dict, compare=False)
     load_lost: mpq = field(default=ZERO, compare=False)  # by customers, in the plans that led here
     source: Source | None = field(default=None, compare=False)  # of the data for an AC flow
+    equipment: Equipment = field(default_factory=Equipment, compare=False)  # for lists of outages
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):

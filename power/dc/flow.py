@@ -22,8 +22,8 @@ def flows(
     """Each link's flow from source to target, under the network's p or the given injections.
 
     An island that lacks supply or demand altogether is dark. Any other that does not balance is an
-    error, unless by rounding or with all its generators at their maxima. With `balance`, it draws
-    on its reserves and scales down what is still too large.
+    error, unless by rounding, with all its generators at their maxima, or fed by DC lines alone.
+    With `balance`, it draws on its reserves and scales down what is still too large.
 
     >>> import power
     >>> flows(power.load("triangle"))["e1"]
@@ -51,7 +51,7 @@ def lazy_flows(
             cause = f"on the island of {ids}, {excess} by {decimal(abs(surplus))}"
             supply = total(used[v] for v in island if used[v] > 0)
             is_excused = abs(surplus) <= NOISE * supply or (
-                injections is None and surplus < 0 and _is_at_maximum(network, island)
+                injections is None and _is_beyond_dispatch(network, island, surplus)
             )
             if not balance and supply and not is_excused:
                 raise InputError(f"{cause}; flows need balance, which --dispatch can restore")
@@ -61,6 +61,16 @@ def lazy_flows(
                 steps.append(f"{'the rest' if raised else 'it'} was scaled down in proportion")
             warn(f"{cause}, so {' and '.join(steps)}")
     return LinkFlows(Flows(topology, used))
+
+
+def _is_beyond_dispatch(network: Network, island: Sequence[int], surplus: mpq) -> bool:
+    """Whether its generators are at their maxima, or it hangs on a DC line and has no slack."""
+    ids = {network.nodes[v].id for v in island}
+    if any(id in ids for line in network.dc_lines for id, _ in line.injections):
+        entries = [entry for entry in network.schedule if entry.node in ids]
+        if entries and not any(e.supply > 0 or (e.reference and e.max_supply) for e in entries):
+            return True
+    return surplus < 0 and _is_at_maximum(network, island)
 
 
 def _is_at_maximum(network: Network, island: Sequence[int]) -> bool:

@@ -75,7 +75,11 @@ def warn_of_bundles(circuits: Mapping[str, float]) -> None:
 
 
 def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
-    return replace(network, **joined(network._parts, jumpers)) if jumpers else network
+    if not jumpers:
+        return network
+    parts = network._parts
+    equipment = network.equipment.with_ties(parts, jumpers)
+    return replace(network, **joined(parts, jumpers), equipment=equipment)
 
 
 @lru_cache(maxsize=4096)

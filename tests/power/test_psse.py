@@ -211,6 +211,22 @@ def test_a_winding_out_of_service(read, status, off):
     assert network.resolve("THREE").links == tuple(f"2-3-4-W:{k}" for k in "123" if k not in off)
 
 
+@pytest.mark.parametrize("line", ["'C',1,0,20,500\n1\n7\n", "'C',1,10,20,500\n1\n7\n", "VSC"])
+@pytest.mark.parametrize(("kind", "machine"), [(1, ""), (3, ""), (1, "7,1,0\n"), (3, "7,1,0\n")])
+@pytest.mark.parametrize("load", [15, 20, 25])
+def test_an_island_that_only_a_dc_line_feeds(read, line, kind, machine, load):
+    """Without a slack of its own, it gets what it needs up to what the line delivers."""
+    text = TEXT.replace("5,'DEAD'", f"7,,115,{kind}\n8,,115\n5,'DEAD'")
+    section = "VSC DC LINE" if line == "VSC" else "TWO-TERMINAL DC"
+    records = {"LOAD": f"8,1,1,,,{load}\n", "GENERATOR": machine, "BRANCH": "7,8,1,0,0.1\n"}
+    records[section] = "'C',1,10\n1,2,1,-20,1,90\n7,1,1,150,1,90\n" if line == "VSC" else line
+    for name, own in records.items():
+        text = text.replace(f"BEGIN {name} DATA\n", f"BEGIN {name} DATA\n{own}")
+    delivered = 20 - mpq("0.016") * (",10," in line)
+    expected = load if kind == 3 and machine else min(load, delivered)
+    assert power.flows(read(text))["7-8-1"] == expected
+
+
 def test_both_converters_may_set_their_power(read):
     network = read(with_records("VSC DC LINE", "'V',1,0.5\n2,2,1,-15\n4,2,1,14.5\n"))
     assert network.dc_lines[0].injections == (("2", -15), ("4", mpq(29, 2)))

@@ -24,7 +24,7 @@ from power.errors import listing
 from power.formats.foreign import Bus, hold, with_buses_joined
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
-from power.formats.matpower.labels import branch_labels, bus_labels, generator_labels
+from power.formats.matpower.labels import branch_labels, bus_labels, equipment_in, generator_labels
 from power.formats.matpower.source import CaseSource, Extras
 from power.formats.matpower.values import Scalar, Value, is_infinite, scalar_of
 from power.formats.study import Study
@@ -58,7 +58,8 @@ def network_from_case(
     extras = extras or Extras()
     fields = Fields(values, extras.ids)
     types = _bus_types(fields.rows("bus"))
-    buses = {bus: Bus(demand) for bus, demand in _demands(fields, types).items()}
+    demands = _demands(fields, types)
+    buses = {bus: Bus(demand) for bus, demand in demands.items()}
     listed = _generators(fields, buses, study)
     powered = {generator.bus for generator in listed}
     loads = {g.id for g in listed if not buses[g.bus].add_generator(g, g.maximum)}
@@ -99,6 +100,7 @@ def network_from_case(
         ratings=_other_ratings(fields, links, study),
         load_lost=_load_lost(values),
         source=CaseSource(values, extras),
+        equipment=equipment_in(fields, demands),
     )
     return with_buses_joined(network, jumpers)
 

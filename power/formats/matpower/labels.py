@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+from gmpy2 import mpq
+
 from power.elements import Generator, Label, Link
+from power.equipment import Equipment, Unit, load_id, numbered
 from power.formats.foreign import DISPATCHABLE_LOAD
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
@@ -15,6 +18,20 @@ def bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -
             yield Label("bus", bus, (), (names[bus],))
         else:
             yield Label("bus", bus, (bus,), kv=kv)
+
+
+def equipment_in(fields: Fields, demands: Mapping[str, mpq]) -> Equipment:
+    """A bus has one load, number 1. Its machines count from 1 by their rows, in service or not."""
+    rows, titles = fields.rows("bus"), {"area": "BUS_AREA", "zone": "ZONE"}
+    regions = {
+        kind: dict(zip(demands, rows.where_readable(title), strict=True))
+        for kind, title in titles.items()
+    }
+    powers = demands.values() if fields.has_rows("shunt") else rows.numbers("PD")
+    pairs = zip(demands, powers, strict=True)
+    loads = {load_id(bus, "1"): Unit(bus, "1", power) for bus, power in pairs if power}
+    buses = map(str, fields.rows("gen").where_readable("GEN_BUS"))
+    return Equipment(regions, loads, numbered(dict(zip(fields.ids("gen"), buses, strict=True))))
 
 
 def branch_labels(fields: Fields, links: tuple[Link, ...]) -> Iterator[Label]:

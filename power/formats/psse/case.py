@@ -4,16 +4,19 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
+from gmpy2 import mpq
+
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO
 from geom.numbers.text import decimal
 from power.elements import DcLine, Label
+from power.equipment import Equipment, Unit, load_id
 from power.errors import listing
 from power.formats.foreign import tidied
 from power.formats.matpower.case import network_from_case
 from power.formats.matpower.source import Extras
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Value
-from power.formats.psse.buses import ISOLATED, SWING, Bus, read_buses
+from power.formats.psse.buses import ISOLATED, SWING, Bus, load_of, read_buses
 from power.formats.psse.corrections import Corrections
 from power.formats.psse.dc_lines import Transfer, two_terminal, voltage_source
 from power.formats.psse.left_out import left_out_of_ac, note_on_the_rest, warn_of_left_out
@@ -33,7 +36,8 @@ def network_from_psse(case: Case, study: Study) -> Network:
     warn_of_left_out(case)
     tables.extras.ac_notes += left_out_of_ac(case)
     network = network_from_case("", tables.values(), study, tables.extras)
-    return replace(network, notes=(*network.notes, *note_on_the_rest(case)))
+    equipment = replace(tables.equipment(), ties=network.equipment.ties)
+    return replace(network, notes=(*network.notes, *note_on_the_rest(case)), equipment=equipment)
 
 
 def _whole_case(case: Case) -> "_Tables":
@@ -61,6 +65,7 @@ class _Tables:
         self._last_bus = max(self.buses)
         self.branches: list[list[Cell]] = []
         self.generators: list[list[Cell]] = []
+        self._machines: dict[str, Unit] = {}
         corrections = Corrections(case["impcor"])
         self._add_branches(Transformers(case.base_power, self._base_kv, corrections))
         self._add_multi_section_lines()
@@ -81,6 +86,18 @@ class _Tables:
             "gen": Table(self.generators),
             "branch": Table(self.branches),
         }
+
+    def equipment(self) -> Equipment:
+        regions = {
+            kind: {str(bus): mpq(getattr(self.buses[bus], kind)) for bus in self._base_kv}
+            for kind in ("area", "zone", "owner")
+        }
+        loads = {}
+        for record in self._case["load"]:
+            bus, number = str(record.bus("ibus", self._base_kv)), record.text("loadid", "1")
+            power = tidied(load_of(record).real)
+            loads[self._unique(load_id(bus, number))] = Unit(bus, number, power)
+        return Equipment(regions, loads, self._machines)
 
     def _add_branches(self, transformers: Transformers) -> None:
         case = self._case
@@ -153,8 +170,10 @@ class _Tables:
 
     def _add_generator(self, record: Record) -> None:
         bus = record.bus("ibus", self._base_kv)
-        name = f"{bus}-{record.text('machid', '1')}"
+        machine = Unit(str(bus), record.text("machid", "1"))
+        name = f"{bus}-{machine.number}"
         self.extras.ids["gen"].append(id := self._unique(f"gen:{name}"))
+        self._machines[id] = machine
         first, last = (
             [tidied(record.number(*field)) for field in own.items()] for own in (_MACHINE, _LIMITS)
         )
