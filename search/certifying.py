@@ -13,7 +13,7 @@ from search.solution import Solution
 
 
 def certificate_for(
-    solution: Solution, plan: Plan | None, bound: mpq, trees: list[dict[str, Any]]
+    solution: Solution, plan: Plan | None, bound: mpq, trees: list[Any]
 ) -> dict[str, Any]:
     """`bound` is what the trees prove. It is above the solution's if they were cut short."""
     network, options = solution.network, solution.options
@@ -36,6 +36,8 @@ def certificate_for(
         "attained": solution.attained,
         "stages": [stage.to_dict() for stage in solution.stages],
     }
+    if problem.has_remedies:
+        document |= {"opened": list(solution.opened), "shut_down": list(solution.shut_down)}
     if plan is not None and not plan.attained:
         limit = [*plan.limit, *[plan.limit[-1]] * (options.horizon - len(plan.limit))]
         totals, index = (injections_of(network, control) for control in limit), network.node_index

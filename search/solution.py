@@ -70,6 +70,9 @@ class Solution:
         """What the value and the bound are for: the network with any ratings tightened for AC."""
         return with_capacities(self.network, self.ac.tightened if self.ac else {})
 
+    # With openings or floors: the best value found with at most 0, 1, … openings, if there is any.
+    by_openings: tuple[mpq | None, ...] = field(default=(), repr=False)
+
     @property
     def served(self) -> mpq:
         return self.residual / 2
@@ -94,6 +97,19 @@ class Solution:
     def trips(self) -> int:
         """The links that the plan lets fail."""
         return sum(len(stage.failed) for stage in self.stages)
+
+    @property
+    def opened(self) -> tuple[str, ...]:
+        """The links that the plan opens."""
+        return self.stages[0].opened if self.stages else ()
+
+    @property
+    def shut_down(self) -> tuple[str, ...]:
+        """The nodes with a floor that the plan takes to 0, each at the switch cost."""
+        if not (self.stages and self.network.floors):
+            return ()
+        units = Problem(self.network, self.options).shut_down(self.stages[-1].by_position)
+        return tuple(self.network.nodes[v].id for v in units)
 
     @property
     def uncontrolled(self) -> Cascade | None:
@@ -184,6 +200,8 @@ class Solution:
             "shed": str(self.shed),
             "raised": str(self.raised),
             "trips": self.trips,
+            "opened": list(self.opened),
+            "shut_down": list(self.shut_down),
             "uncontrolled_loss": alone and str(alone.lost),
             "uncontrolled_raised": alone and str(alone.raised),
             "uncontrolled_trips": alone and sum(len(stage.failed) for stage in alone.stages),
@@ -197,6 +215,7 @@ class Solution:
             # These include p under the proportional policy, which the option leaves empty.
             "directions": [{v: str(x) for v, x in each.items()} for each in self.directions],
             "by_horizon": [str(value) for value in self.by_horizon],
+            "by_openings": list(map(_text, self.by_openings)),
             "nodes": self.nodes,
             "interrupted": self.interrupted,
             "notes": list(self.network.notes),

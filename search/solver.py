@@ -30,6 +30,7 @@ from search.solution import Solution, Status
 if TYPE_CHECKING:
     from search.lifted.model import Model
     from search.lifted.tree.rounds import Search
+    from search.remedies.search import RemedySearch
 
 _CHEAP_NODES = 1000
 _SPARE_SECONDS = 1  # for a side figure, on top of what the answer took
@@ -54,6 +55,10 @@ def solve(
     its reserve counts as `reserve_cost` of load lost, and each link that fails as `trip_cost`.
     Links fail above `trip_at` times their rating, but the plan ends within the ratings.
 
+    With `switch`, the plan may open up to that many links, out of the `switchable` ones: names as
+    for an outage, or a file of them. Each opening counts as `switch_cost`, and so does each node
+    with a floor that is shut down. Openings and floors take a horizon of 1, and default to it.
+
     With a `gap`, the search stops once its plan is proved that near the best. On the time limit or
     Ctrl-C it returns the best control so far, with a bound.
 
@@ -66,7 +71,7 @@ def solve(
     (mpq(42,1), True, ('e1', 'e4'))
     """
     checked = Options.checked(
-        horizon, policy=policy, method=method, directions=directions, **options
+        horizon, network, policy=policy, method=method, directions=directions, **options
     )
     started = monotonic()
     with rare_collection():
@@ -137,13 +142,19 @@ class Solver:
         bound, trees = (everything, []) if search is None else (search.bound, search.trees())
         return replace(solution, certificate=certificate_for(solution, tracker.best, bound, trees))
 
-    def _search(self, problem: Problem, tracker: Tracker, keeps_proof: bool) -> "Search":
-        from search.lifted.tree.rounds import Search
-
+    def _search(
+        self, problem: Problem, tracker: Tracker, keeps_proof: bool
+    ) -> "Search | RemedySearch":
         # On a small grid this takes no time, and even a search that is stopped at once needs it.
         with nullcontext() if topology_of(problem.network).is_large else deadline.time_limit(None):
             deadline.checkpoint()
+            if problem.has_remedies:
+                from search.remedies.search import RemedySearch
+
+                return RemedySearch(problem, tracker)
             model = self._model_for(problem)
+        from search.lifted.tree.rounds import Search
+
         return Search(model, problem, tracker, keeps_proof)
 
     def _model_for(self, problem: Problem) -> "Model":
@@ -240,7 +251,8 @@ def _replayed(
     if plan is not None:
         controls = [*plan.controls, *[plan.controls[-1]] * (problem.horizon - len(plan.controls))]
         cascade = replay(network, controls, problem.rule, plan.opened)
-        short = plan.value - problem.value(plan.controls, [len(s.failed) for s in cascade.stages])
+        failures = [len(stage.failed) for stage in cascade.stages]
+        short = plan.value - problem.value(plan.controls, failures, plan.opened)
         close = short == 0 if plan.attained else 0 < short <= problem.tolerance
         if cascade.stages[-1].flows.above(problem.rule.final) or not close:
             raise AssertionError(f"the control from the {method} method fails its replay")
@@ -251,6 +263,10 @@ def _replayed(
         optima = optima + [plan] * (problem.horizon - len(optima))
     if options.stage_weights is not None or None in optima:
         optima = []
+    by_openings = tracker.by_openings
+    if problem.has_remedies:
+        one_stage, most = plan, min(options.switch, len(network.links))
+        by_openings = by_openings + [plan] * (most + 1 - len(by_openings))
     upper_bound = residual if bound is None else 2 * problem.most_served(bound)
     return Solution(
         network=network,
@@ -268,6 +284,7 @@ def _replayed(
             for direction in problem.directions or ()
         ),
         by_horizon=tuple(each.residual for each in optima if each),
+        by_openings=tuple(each.value if each else None for each in by_openings),
         nodes=tracker.nodes,
         interrupted=interrupted,
         options=options,

@@ -19,6 +19,8 @@ from search.errors import VerificationError
 class Reached(NamedTuple):
     value: mpq
     residual: mpq
+    opened: tuple[str, ...] = ()
+    shut_down: tuple[str, ...] = ()
 
 
 def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -> Reached:
@@ -39,6 +41,8 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
     replays = [_Replay(terms) for _ in given]
     ids = np.array([link.id for link in terms.network.links], object)
     live, failed, has_begun = np.ones(len(ids), np.bool_), np.zeros(len(ids), np.bool_), False
+    live[list(_opened(terms, stages))] = False
+    opened = tuple(ids[~live])
     for t, (stage, *controls) in enumerate(zip(stages, *given, strict=True)):
         try:
             moves = [own.move(*control) for own, control in zip(replays, controls, strict=True)]
@@ -54,10 +58,17 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
         except VerificationError as error:
             raise VerificationError(f"stage {t}: {error}") from None
         for own in replays:
-            own.value += terms.weights[t] * (own.worth - terms.trip_cost * int((~live).sum()))
+            trips = int((~live).sum()) - len(opened)
+            own.value += terms.weights[t] * (own.worth - terms.trip_cost * trips)
     require(not failed.any(), "links still fail at the last stage")
     require(not is_overloaded, "a link is still above its rating at the last stage")
-    reached = [Reached(own.value, -2 * total(u for u in own.own if u < 0)) for own in replays]
+    require(attained or not terms.has_remedies, "a plan of one stage is always attained")
+    shut_down = _shut_down(terms, replays[0].own)
+    for key, found in ("opened", opened), ("shut_down", shut_down):
+        claims = sorted(map(str, field(document, key, list) if key in document else found))
+        require(claims == sorted(found), f"'{key}' is not that of the control, {list(found)}")
+    cost = terms.switch_cost * (len(opened) + len(shut_down))
+    reached = [Reached(x.value - cost, -2 * total(u for u in x.own if u < 0)) for x in replays]
     residual = number(document, "residual")
     claimed = Reached(number(document, "value") if "value" in document else residual / 2, residual)
     require(
@@ -69,7 +80,23 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
     if not attained:
         epsilon = number(document, "epsilon") if "epsilon" in document else ONE / 10**6
         require(0 < claimed.value - reached[0].value <= epsilon, "the control is not just below")
-    return reached[-1]
+    return reached[-1]._replace(opened=opened, shut_down=shut_down)
+
+
+def _opened(terms: Terms, stages: list[Any]) -> tuple[int, ...]:
+    """Openings come with one stage only, so any later ones are too many."""
+    ids = [id for own in stages if "opened" in own for id in field(own, "opened", list)]
+    require(len(ids) <= terms.switch, f"it opens more links than the {terms.switch} allowed")
+    links = terms.links_named(ids)
+    require(all(terms.switchable[link] for link in links), "it opens a link that is not switchable")
+    return links
+
+
+def _shut_down(terms: Terms, own: Numbers) -> tuple[str, ...]:
+    nodes = terms.network.nodes
+    for v, floor in terms.floors.items():
+        require(not 0 < own[v] < floor, f"node {nodes[v].id} runs below its floor")
+    return tuple(nodes[v].id for v in terms.floors if not own[v])
 
 
 class _Replay:

@@ -58,7 +58,7 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
     weight, records = number(leaf, "weight"), field(leaf, "stages", list)
     require(weight >= 0, "the weight is negative")
     require(len(records) == len(stages), "there is not one set of multipliers per stage")
-    shares = [_Share(terms, *pair) for pair in zip(stages, records, strict=True)]
+    shares = [Share(terms, *pair) for pair in zip(stages, records, strict=True)]
     room = weight * (claim.value - terms.full) + total(share.limits for share in shares)
     may_tie = any(share.is_strict for share in shares) or (weight > 0 and not claim.strict)
     rates = np.array([weight * terms.tails[stage.number] for stage in stages], object)
@@ -74,7 +74,7 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
 
 
 def _most(
-    terms: Terms, shares: list["_Share"], rates: Numbers, budget: mpq, arithmetic: Arithmetic
+    terms: Terms, shares: list["Share"], rates: Numbers, budget: mpq, arithmetic: Arithmetic
 ) -> tuple[mpq, mpq]:
     """The most of Σ (φ · u − the rest of `least`) − weight × prices paid; and a bound on its error.
 
@@ -86,7 +86,7 @@ def _most(
     if arithmetic is EXACT:  # over one denominator, since long fractions are slow to add
         scale = lcm(*(share.denominator for share in shares))
         factors = (scale // share.denominator for share in shares)
-        parts = [_Part(*(x * k for x in part)) for part, k in zip(parts, factors, strict=True)]
+        parts = [Part(*(x * k for x in part)) for part, k in zip(parts, factors, strict=True)]
     rates = arithmetic.array(rates * scale)
     slopes = [part.potentials for part in parts]
     most = sum(slopes) @ levers.top - sum(part.least for part in parts)
@@ -107,14 +107,15 @@ def _most(
     return mpq(most + np.maximum(best, 0).sum()) / scale, mpq(error) / scale
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     potentials: Numbers
     sizes: Numbers  # of the potentials
     least: Scalar  # from loose links and phase shifts
     error: Scalar  # of `least`, with the leftover
+    misfits: Numbers  # each link's drop of φ, less its y
 
 
-class _Share:
+class Share:
     """One stage's multipliers. `limits` is the part of `least` that y gives."""
 
     def __init__(self, terms: Terms, stage: Stage, record: object) -> None:
@@ -143,14 +144,14 @@ class _Share:
             else:
                 raise VerificationError("a multiplier leans on a limit that is not there")
 
-    def evaluate(self, arithmetic: Arithmetic) -> _Part:
+    def evaluate(self, arithmetic: Arithmetic) -> Part:
         """In rationals, everything is times `denominator`."""
         scale = self.denominator if arithmetic is EXACT else 1
         terms, stage, wiring = self._terms, self._stage, self._terms.wiring(arithmetic)
         nothing, y = arithmetic.zeros(wiring.count), arithmetic.zeros(len(wiring.weight))
         span = nothing if self._span is None else arithmetic.array(self._span * scale)
         if not self._given.any():
-            return _Part(span, np.abs(span), 0, 0)
+            return Part(span, np.abs(span), 0, 0, y)
         given = arithmetic.array(self._given * scale)
         y[list(self._links)] = given[: len(self._links)]
         levels = dict(zip(self._levels, given[len(self._links) :], strict=True))
@@ -167,7 +168,7 @@ class _Share:
         sure = terms.circuit(stage.sure, arithmetic)
         if missed := sure.missed(nothing, fit):
             error += missed * sure.depth * self._most_flow(wiring)
-        return _Part(fit.angles + span, fit.angle_sizes + np.abs(span), least, error)
+        return Part(fit.angles + span, fit.angle_sizes + np.abs(span), least, error, fit.drops)
 
     def _holds(self, wiring: Wiring) -> Numbers:
         return wiring.final if self._stage.is_last else wiring.holds

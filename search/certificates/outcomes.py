@@ -49,7 +49,7 @@ class Outcomes:
         for link, own in listed.items():
             may[:, link] = HOLDS in own, FORWARD in own, BACKWARD in own
         links = np.flatnonzero(live & terms.limited & ~may.all(axis=0))
-        if not len(links) or (islands := _Islands(terms, live, budget)).spare < 0:
+        if not len(links) or (islands := Islands(terms, live, budget)).spare < 0:
             return
         with suppress(Imprecise):
             links = self._whole(budget).unshown(live, links, may)
@@ -57,7 +57,7 @@ class Outcomes:
             if not len(links):
                 return
             with suppress(Imprecise):
-                knapsack, unshown = _Knapsack(islands, arithmetic), []
+                knapsack, unshown = Knapsack(islands, arithmetic), []
                 for part in knapsack.wiring.batches(links):
                     most, error = knapsack.ranges(part, quick)
                     unshown.append(part[~_shown(knapsack.wiring, part, may, most + error)])
@@ -86,7 +86,7 @@ def _shown(wiring: Wiring, links: Places, may: Mask, most: Numbers) -> Mask:
     return np.asarray(sides.all(axis=0) & (may[0, links] | cannot_hold))
 
 
-class _Islands:
+class Islands:
     """In rationals: each island's surplus, the least that it must pay, and what that leaves."""
 
     def __init__(self, terms: Terms, live: Mask, budget: mpq) -> None:
@@ -101,14 +101,14 @@ class _Islands:
         self.moved = terms.merit_order.most_moved(budget)
 
 
-class _Knapsack:
+class Knapsack:
     """On an island the changes Δ add up to −surplus, and cost at most what the others leave.
 
     So for any λ and μ ≥ 0, h · Δ is at most (h − λ) · Δ − λ surplus + μ (that budget − their cost),
     which is largest when each lever is pulled all the way or not at all.
     """
 
-    def __init__(self, islands: _Islands, arithmetic: Arithmetic) -> None:
+    def __init__(self, islands: Islands, arithmetic: Arithmetic) -> None:
         self._islands, self._levers = islands, islands.terms.levers(arithmetic)
         self._circuit = islands.terms.circuit(islands.live, arithmetic)
         self.wiring, self._moved = self._circuit.wiring, arithmetic.number(islands.moved)
@@ -183,7 +183,7 @@ class _WholeRanges:
 
     def __init__(self, terms: Terms, budget: mpq) -> None:
         self._terms, whole = terms, np.ones(len(terms.limited), np.bool_)
-        self._knapsack = _Knapsack(_Islands(terms, whole, budget), FLOATS)
+        self._knapsack = Knapsack(Islands(terms, whole, budget), FLOATS)
         self.most, self._is_refined = self._knapsack.crude(), ~whole
 
     def unshown(self, live: Mask, links: Places, may: Mask) -> Places:

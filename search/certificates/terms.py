@@ -13,6 +13,7 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO, total, vector
 from power.network import Network
 from search.certificates.arithmetic import (
+    EXACT,
     FLOATS,
     LONG,
     Arithmetic,
@@ -55,6 +56,9 @@ class Terms:
         ends = np.array(network.ends, np.intp).reshape(-1, 2).T.copy()
         self.wiring = cache(lambda arithmetic: Wiring(arithmetic, len(self.p), ends, columns))
         self.levers = cache(lambda arithmetic: self._levers.rounded(arithmetic))
+        self.has_remedies = bool(self.switch or network.floors)
+        is_one_stage = self.weights == (1,) and not self.directions
+        require(is_one_stage or not self.has_remedies, "openings and floors take one plain stage")
         self._gains: dict[bytes, mpq] = {}
         self._circuit = lru_cache(min(_KEPT_ENTRIES // len(self.p) + 8, 256))(
             lambda live, arithmetic: Circuit(self.wiring(arithmetic), np.frombuffer(live, np.bool_))
@@ -74,6 +78,29 @@ class Terms:
         return arithmetic.number(self._gains[key])
 
     @cached_property
+    def floors(self) -> dict[int, mpq]:
+        """By node. They do not apply on an island that has no load of its own."""
+        if not self.network.floors:
+            return {}
+        island = self.circuit(np.ones_like(self.limited), EXACT).island
+        loaded = set(island[self.own < 0].tolist())
+        return {v: floor for v, floor in self.network.floors.items() if island[v] in loaded}
+
+    @cached_property
+    def switchable(self) -> Mask:
+        """By default, all but the links of the generators."""
+        ids = self.network.link_index.keys()
+        named = ids - self.network.generator_nodes if self.listed is None else set(self.listed)
+        return np.array([id in named for id in ids], np.bool_)
+
+    def links_named(self, ids: list[Any]) -> tuple[int, ...]:
+        index = self.network.link_index
+        for id in ids:
+            require(isinstance(id, str) and id in index, f"there is no link {quote(id)} to open")
+        require(len(set(ids)) == len(ids), "a link is opened twice")
+        return tuple(sorted(index[id] for id in ids))
+
+    @cached_property
     def merit_order(self) -> MeritOrder:
         return MeritOrder(self._levers)
 
@@ -86,7 +113,9 @@ class Terms:
     def least(self) -> mpq:
         """No value is lower."""
         reserves, links = total(self.network.reserves.values()), int(self.limited.sum())
-        return -self.tails[0] * (self.reserve_cost * reserves + self.trip_cost * links)
+        switchings = min(self.switch, len(self.limited)) + len(self.network.floors)
+        costs = self.reserve_cost * reserves + self.trip_cost * links
+        return -self.tails[0] * (costs + self.switch_cost * switchings)
 
     @cached_property
     def demand(self) -> mpq:
@@ -142,5 +171,16 @@ class Terms:
         require(self.trip_at >= 1, "the trip threshold is below the rating")
         # Only if the end alone counts may a stage at which nothing fails be left out.
         require(self.trip_at == 1 or not any(self.weights[:-1]), "stage weights have a threshold")
+        self._read_remedies(document)
         # What a unit costs that is lost from each stage on, and 0 for one beyond the horizon.
         self.tails = list(accumulate(reversed(self.weights), initial=ZERO))[::-1]
+
+    def _read_remedies(self, document: Mapping[str, Any]) -> None:
+        switch = number(document, "switch") if "switch" in document else ZERO
+        require(switch.denominator == 1 and switch >= 0, "the number of openings is malformed")
+        self.switch = int(switch)
+        self.switch_cost = number(document, "switch_cost") if "switch_cost" in document else ONE
+        require(self.switch_cost >= 0, "a cost is negative")
+        self.listed: tuple[str, ...] | None = None  # as switchable
+        if document.get("switchable") is not None:
+            self.listed = tuple(map(str, field(document, "switchable", list)))

@@ -20,6 +20,7 @@ from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control
 from search.certificates.fields import field, number, numbers, require
 from search.certificates.leaves import Claim
+from search.certificates.remedies.coverage import check_openings
 from search.certificates.summary import dc_lines_of, difference
 from search.certificates.terms import Terms
 from search.errors import VerificationError
@@ -54,6 +55,11 @@ class Verdict:
     trip_at: mpq = ONE
     # Files from before DC lines had shares prove a weaker model, which sets their ends "apart".
     dc_lines: Literal["coupled", "apart"] | None = None
+    switch: int = 0
+    switch_cost: mpq = ONE
+    switchable: tuple[str, ...] | None = None
+    opened: tuple[str, ...] = ()
+    shut_down: tuple[str, ...] = ()
     # The ratings that an AC repair put in place of the network's. Nothing about AC is checked.
     tightened: Mapping[str, mpq] = dataclasses.field(default_factory=dict)
 
@@ -118,7 +124,7 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
     require(status in _STATUSES, "the status is unknown")
     trees = field(document, "trees", list)
     if status == "infeasible":
-        leaves = optimality.check_trees(terms, Claim(terms.least, True), trees)
+        leaves = _check_bound(terms, Claim(terms.least, True), trees)
         return replace(_verdict(terms, None, False), leaves=leaves, infeasible=True)
     bound, reached = number(document, "value_bound"), None
     attained = field(document, "attained", bool)
@@ -130,15 +136,24 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
             )
             require(is_near, f"the bound is too far off for the status {status}")
     optimal = status == "optimal"
-    leaves = optimality.check_trees(terms, Claim(bound, optimal and not attained), trees)
+    leaves = _check_bound(terms, Claim(bound, optimal and not attained), trees)
     verdict = _verdict(terms, reached, attained and reached is not None)
     return replace(verdict, optimal=optimal, leaves=leaves, value_bound=bound)
+
+
+def _check_bound(terms: Terms, claim: Claim, trees: list[Any]) -> int:
+    """Returns the number of leaves."""
+    if not terms.has_remedies:
+        return optimality.check_trees(terms, claim, trees)
+    # One stage attains its optimum, so only infeasibility is strict. Any lower value proves that.
+    return check_openings(terms, claim.value - claim.strict, trees)
 
 
 def _verify_version_1(network: Network, document: Mapping[str, Any]) -> Verdict:
     extended = any(link.shift for link in network.links) or has_priorities(network)
     require(not extended, "version 1 does not cover phase shifts or priorities")
     require(not network.reserves, "version 1 does not cover reserves")
+    require(not network.floors, "version 1 does not cover floors")
     require(not network.dc_lines, "version 1 does not cover the shares of DC lines")
     plain = {key: document[key] for key in _KEYS_OF_VERSION_1 if key in document}
     terms = Terms(network, plain)
@@ -168,4 +183,9 @@ def _verdict(terms: Terms, reached: Reached | None, attained: bool) -> Verdict:
         trip_cost=terms.trip_cost,
         trip_at=terms.trip_at,
         dc_lines="coupled" if terms.network.dc_lines else None,
+        switch=terms.switch,
+        switch_cost=terms.switch_cost,
+        switchable=terms.listed,
+        opened=reached.opened if reached else (),
+        shut_down=reached.shut_down if reached else (),
     )

@@ -11,7 +11,8 @@ from geom.support.extras import require_extra
 from geom.support.text_files import check_output, read_text
 from power.loading import load
 from power.network import Network
-from search.core.options import DECLARATIONS
+from search.core.options import DECLARATIONS, Options
+from search.core.problem import Problem
 
 _INPUTS = ("network", "nodes", "controls", "outages", "priorities")
 _OUTPUTS = ("out", "certificate", "save", "actions", "csv", "report")
@@ -20,6 +21,7 @@ _OUTPUTS = ("out", "certificate", "save", "actions", "csv", "report")
 def read_network(options: Namespace) -> Network:
     """Load the network, having first made sure that the results can be written."""
     used = [getattr(options, name, None) for name in _INPUTS]
+    used += getattr(options, "switchable", None) or []
     for name in _OUTPUTS:
         if (path := getattr(options, name, None)) is not None:
             check_output(path, *used)
@@ -29,6 +31,9 @@ def read_network(options: Namespace) -> Network:
     # Held back, so that a network that is refused gets its one line and no more.
     with warnings.catch_warnings(record=True) as held:
         network = _loaded(options)
+    if hasattr(options, "switch") and (network.floors or options.switch or options.switchable):
+        with warnings.catch_warnings(action="ignore"):  # the solve gives them
+            Problem.checked(network, Options.checked(None, network, **problem_keywords(options)))
     for warning in held:
         warnings.warn(warning.message, stacklevel=1)
     if network.links and all(link.capacity is None for link in network.links):

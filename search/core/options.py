@@ -15,9 +15,11 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 from gmpy2 import mpq
 
-from geom.errors import InputError, quote
+from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO, Number, rational_at, share_at, vector
 from power.dc.trip_rule import TripRule, trip_threshold
+from power.network import Network
+from search.core.switchable import switchable_ids, switchable_names
 
 MAX_HORIZON = 10_000
 
@@ -99,6 +101,14 @@ def _not_negative(noun: str, given: Number) -> mpq:
     return number
 
 
+def _switch(given: Any) -> int:
+    if not hasattr(given, "__index__") or given < 0:
+        raise InputError(
+            f"the number of links to open must be a whole number from 0 up, not {quote(given)}"
+        )
+    return index(given)
+
+
 def _seconds(given: object) -> float:
     if not (isinstance(given, int | float) and given >= 0):
         raise InputError(f"the time limit must be a number of seconds, not {quote(given)}")
@@ -115,7 +125,13 @@ def _flag(given: object) -> bool:
 class Options:
     """`stage_weights` is None when only the last stage counts, and `gap` for the exact optimum."""
 
-    horizon: int = _option(3, _horizon, "number of stages (default: 3)", type=int, metavar="N")
+    horizon: int = _option(
+        3,
+        _horizon,
+        "number of stages (default: 3, or 1 with --switch or --ramp)",
+        type=int,
+        metavar="N",
+    )
     policy: Policy = _option(
         "optimal",
         partial(_choice, "policy", get_args(Policy)),
@@ -189,10 +205,38 @@ class Options:
         "check the plan in an AC power flow, and tighten ratings until it holds (extra 'ac')",
         action="store_true",
     )
+    switch: int = _option(
+        0,
+        _switch,
+        "let the plan open up to this many links (default: 0)",
+        type=int,
+        metavar="K",
+        is_recent=True,
+    )
+    switch_cost: mpq = _option(
+        ONE,
+        partial(_not_negative, "the switch cost"),
+        "the load that each link opened, and each unit shut down, counts as (default: 1)",
+        metavar="MW",
+        is_recent=True,
+    )
+    switchable: tuple[str, ...] | None = _option(
+        None,
+        switchable_names,
+        "the links that may be opened, named as for --outage, or a file of them (default: all)",
+        action="append",
+        metavar="NAMES|FILE",
+        is_recent=True,
+    )
 
     @classmethod
-    def checked(cls, horizon: int | None = None, **given: Any) -> Self:
+    def checked(
+        cls, horizon: int | None = None, network: Network | None = None, /, **given: Any
+    ) -> Self:
         """From a user's values. None stands for the default.
+
+        With openings, or with floors in the `network`, the default horizon is 1. The network also
+        turns the names of the switchable links into their ids.
 
         >>> Options.checked(margin="2%").margin
         mpq(1,50)
@@ -201,6 +245,14 @@ class Options:
             raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
         pairs = {"horizon": horizon, **given}.items()
         options = cls(**{name: DECLARATIONS[name].read(x) for name, x in pairs if x is not None})
+        has_floors = isinstance(network, Network) and network.floors
+        if (options.switch or has_floors) and given.get("horizon", horizon) is None:
+            options = replace(options, horizon=1)
+        if isinstance(network, Network) and options.switchable is not None:
+            options = replace(options, switchable=switchable_ids(network, options.switchable))
+            if not (options.switch and options.switchable):
+                reason = "none is in service" if options.switch else "--switch is 0"
+                warn(f"no switchable link can be opened, since {reason}")
         if options.directions and options.policy == "proportional":
             raise InputError("the proportional policy is the direction p; give no other")
         if (weights := options.stage_weights) is not None:

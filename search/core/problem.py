@@ -14,7 +14,13 @@ from geom.linalg.integer import Row, integer_row
 from geom.numbers.rational import ZERO, sign, total
 from power.dc.balancing import is_balanced
 from power.dc.cascade import Step
-from power.dc.controls import Control as Control, by_position, injections_of, starting_control
+from power.dc.controls import (
+    Control as Control,
+    by_position,
+    floors_in_force,
+    injections_of,
+    starting_control,
+)
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import TripRule
 from power.network import Network, has_priorities
@@ -45,6 +51,8 @@ class Problem:
         if not isinstance(network, Network):
             raise InputError(f"expected a network from power.load, found {quote(network)}")
         problem = cls(network, options)
+        if problem.has_remedies:
+            problem._check_one_stage()
         if problem.reserves and problem.directions is not None:
             projection = "a direction" if options.directions else "the proportional policy"
             raise NotApplicableError(
@@ -64,6 +72,28 @@ class Problem:
             warn("only the zero control is balanced and lies along the given directions")
         return problem
 
+    def _check_one_stage(self) -> None:
+        options, remedies = self.options, "openings" if self.options.switch else "floors (--ramp)"
+        if options.horizon > 1:
+            raise NotApplicableError(
+                f"{remedies} are remedies of one stage, so the horizon must be 1, not "
+                f"{options.horizon}; leave it out"
+            )
+        if options.directions or options.policy == "proportional":
+            projection = "a direction" if options.directions else "the proportional policy"
+            raise NotApplicableError(
+                f"{projection} does not take {remedies}, which need each node to move by itself; "
+                "use the optimal policy"
+            )
+        if options.stage_weights:
+            raise NotApplicableError(f"stage weights do not take {remedies}, which have one stage")
+
+    def with_levers(self, levers: list[Lever], start: Control) -> "Problem":
+        """The same problem with other moves, as a relaxation has them."""
+        other = Problem(self.network, self.options)
+        vars(other).update(levers=levers, start=start)
+        return other
+
     def after(self, outage: Iterable[str]) -> "Problem":
         """The problem without these elements. An outage of links alone leaves the levers."""
         other = Problem(self.network.without(outage), self.options)
@@ -79,6 +109,26 @@ class Problem:
     def start(self) -> Control:
         """The control that pulls no lever."""
         return starting_control(self.network)
+
+    @property
+    def has_remedies(self) -> bool:
+        """Whether a plan may open links, or must keep floors."""
+        return bool(self.options.switch or self.network.floors)
+
+    @cached_property
+    def floors(self) -> Mapping[int, mpq]:
+        """Those that are in force, by position."""
+        return floors_in_force(self.network)
+
+    @cached_property
+    def switchable(self) -> list[int]:
+        """The links that a plan may open, by position."""
+        network, listed = self.network, self.options.switchable
+        ids = network.link_index.keys() - network.generator_nodes if listed is None else listed
+        return sorted(network.link_index[id] for id in ids if id in network.link_index)
+
+    def shut_down(self, control: Control) -> list[int]:
+        return sorted(v for v in self.floors if not control[v])
 
     @property
     def horizon(self) -> int:
@@ -120,6 +170,8 @@ class Problem:
             "a trip cost": self.options.trip_cost,
             "a trip threshold": self.options.trip_at != 1,
             "DC lines": self.network.dc_lines,
+            "openings": self.options.switch,
+            "floors": self.network.floors,
         }
         return [name for name, value in present.items() if value]
 
@@ -136,6 +188,7 @@ class Problem:
     def counts_served_load(self) -> bool:
         """Whether the value is the load served at the end."""
         has_costs = self.options.trip_cost or (self.reserves and self.options.reserve_cost)
+        has_costs = has_costs or (self.has_remedies and self.options.switch_cost)
         return not (self.has_priorities or self.options.stage_weights or has_costs)
 
     def most_served(self, value_bound: mpq) -> mpq:
@@ -159,7 +212,8 @@ class Problem:
         options, costs = self.options, self.options.reserve_cost * total(self.reserves.values())
         if options.trip_cost:
             costs += options.trip_cost * sum(k.capacity is not None for k in self.network.links)
-        return -self.tails[0] * costs
+        switchings = min(options.switch, len(self.network.links)) + len(self.network.floors)
+        return -self.tails[0] * (costs + options.switch_cost * switchings)
 
     @cached_property
     def has_loop_flow(self) -> bool:
@@ -201,7 +255,9 @@ class Problem:
     def _prices(self) -> dict[tuple[int, bool], mpq]:
         return {(lever.setting, not lever.lasts): lever.price for lever in self.levers}
 
-    def value(self, controls: Sequence[Control], failures: Iterable[int] = ()) -> mpq:
+    def value(
+        self, controls: Sequence[Control], failures: Iterable[int] = (), opened: Sequence[int] = ()
+    ) -> mpq:
         """The last control goes on to the horizon. `failures` counts the links lost, by stage."""
         weights, last = self.options.weights, len(controls) - 1
         early = total(
@@ -212,7 +268,8 @@ class Problem:
         for tail, control in zip(self.tails, controls, strict=False):
             rises = total(control[v] - before[v] for v in self.reserves if control[v] > before[v])
             value, before = value - tail * self.options.reserve_cost * rises, control
-        return value - self.trip_loss(failures)
+        switchings = len(opened) + len(self.shut_down(controls[last]))
+        return value - self.trip_loss(failures) - self.options.switch_cost * switchings
 
     def trip_loss(self, failures: Iterable[int]) -> mpq:
         """A failure is charged from the next stage on."""

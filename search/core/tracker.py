@@ -69,6 +69,7 @@ class Tracker:
         self.horizon = 1
         self.by_horizon: list[Plan | None] = []  # the optima that are proved
         self.one_stage: Plan | None = None  # the best with no failure, once its search is done
+        self.by_openings: list[Plan | None] = []  # the best with at most 0, 1, … once each is done
         self.nodes = 0
         self._report = report
         self._reported = monotonic()

@@ -39,7 +39,12 @@ def last_resort(problem: Problem, seconds: float) -> Plan | None:
         with time_limit(seconds, after_ctrl_c=seconds):
             return scaled_plan(problem)
     except TimeUp:
-        return Plan(ZERO, True, [[ZERO] * len(problem.start)])
+        return _nothing_served(problem)
+
+
+def _nothing_served(problem: Problem) -> Plan:
+    controls = [[ZERO] * len(problem.start)]
+    return Plan(problem.value(controls), True, controls)
 
 
 def scaled_plan(problem: Problem) -> Plan | None:
@@ -58,4 +63,6 @@ def scaled_plan(problem: Problem) -> Plan | None:
         factor = (ceil(factor / step) - 1) * step
     factor *= problem.allows(control)
     controls = [[factor * u for u in control]]
+    if any(0 < controls[0][v] < floor for v, floor in problem.floors.items()):
+        return _nothing_served(problem)
     return Plan(problem.value(controls), True, controls)

@@ -48,6 +48,11 @@ def verdict_record(verdict: Verdict) -> dict[str, Any]:
         "trip_cost": str(verdict.trip_cost),
         "trip_at": str(verdict.trip_at),
         "dc_lines": verdict.dc_lines,
+        "switch": verdict.switch,
+        "switch_cost": str(verdict.switch_cost),
+        "switchable": None if verdict.switchable is None else list(verdict.switchable),
+        "opened": list(verdict.opened),
+        "shut_down": list(verdict.shut_down),
         "tightened": {link: str(rating) for link, rating in verdict.tightened.items()},
     }
 
@@ -56,15 +61,18 @@ def verdict_lines(network: Network, verdict: Verdict) -> list[str]:
     if verdict.dc_lines == "apart":
         network = replace(network, dc_lines=())
     within, bound = f"within {count_of(verdict.horizon, 'stage')}", verdict.value_bound
+    if verdict.switch:
+        within += f" and with up to {count_of(verdict.switch, 'opening')}"
     prioritised = has_priorities(network)
     is_plain = verdict.stage_weights is None and not (
-        prioritised or network.reserves or verdict.trip_cost
+        prioritised or network.reserves or verdict.trip_cost or verdict.switch or network.floors
     )
     reached = f"residual {decimal(verdict.residual)}"
     if verdict.value is not None and not is_plain:
         reached = f"value {decimal(verdict.value)}"
     restrictions = verdict.directions, verdict.margin, verdict.trip_at != 1, verdict.tightened
     is_restricted = any(restrictions) or verdict.policy != "optimal" or verdict.dc_lines == "apart"
+    is_restricted = is_restricted or verdict.switchable is not None
     among = " under the options below" if is_restricted else ""
     options = f"Options: {'; '.join(_options(network, verdict, prioritised))}."
     if verdict.infeasible:
@@ -115,6 +123,12 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
         options.append(f"reserves of {reserves}, at a cost of {in_full(verdict.reserve_cost)}")
     if verdict.trip_cost:
         options.append(f"a trip cost of {in_full(verdict.trip_cost)}")
+    if verdict.switch and verdict.switchable is not None:
+        options.append(f"only {count_of(len(verdict.switchable), 'link')} switchable")
+    if network.floors:
+        options.append(f"floors at {count_of(len(network.floors), 'node')}")
+    if verdict.switch or network.floors:
+        options.append(f"a switch cost of {in_full(verdict.switch_cost)}")
     if verdict.trip_at != 1:
         options.append(f"links trip above {in_full(100 * verdict.trip_at)}% of their rating")
     if verdict.dc_lines is not None:

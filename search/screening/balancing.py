@@ -2,12 +2,13 @@
 
 At every stage of any plan, each island has made up its shortage of supply, by rises or by shedding.
 That costs least when the cheapest levers go first, and a surplus costs nothing. So a control that
-does just this, and overloads nothing, is optimal if it is held from the first stage on.
+does just this, and overloads nothing, is optimal if it is held from the first stage on. It must
+also keep the floors, since to shut a unit down has a cost.
 """
 
 from collections.abc import Iterator, Mapping
 from heapq import merge
-from itertools import chain
+from itertools import accumulate, chain
 from operator import attrgetter
 
 from gmpy2 import mpq
@@ -29,6 +30,11 @@ class Balancer:
             {lever.setting: lever for lever in problem.levers if lever.kind == kind}
             for kind in ("shed", "lower", "raise")
         )
+        self._floors = floors = network.floors
+        self._ramps = {
+            v: lever._replace(size=lever.size - floors[v]) if v in floors else lever
+            for v, lever in self._lowers.items()
+        }
         self._intakes = network.intakes
         dearest_rise = max(map(_PRICE, self._rises.values()), default=ZERO)
         self._reserve_is_cheapest = all(x.price >= dearest_rise for x in self._sheds.values())
@@ -42,12 +48,26 @@ class Balancer:
         if split.is_balanced:
             yield {}
         elif self._problem.directions is None and split.keeps_dc_lines:
+            if not all(self._can_ramp_down(split, island) for island in split.islands):
+                return
             if intakes := self._intakes:
                 yield (first := self._nearby(split, intakes))
             if (nearby := self._nearby(split, {})) and not (intakes and nearby == first):
                 yield nearby
-            if self.cost(spread := self._in_proportion(split)) == self.cost(nearby):
+            spread = self._in_proportion(split)
+            if self.cost(spread) == self.cost(nearby) and self._keeps_floors(split, spread):
                 yield spread
+
+    def _can_ramp_down(self, split: Split, island: Island) -> bool:
+        """Whether it can be rid of its surplus above the floors. They hold only beside load."""
+        if not (self._floors and island.demand and island.surplus > 0):
+            return True
+        sizes = (lever.size for lever in _among(split.members(island), self._ramps))
+        return any(room >= island.surplus for room in accumulate(sizes))
+
+    def _keeps_floors(self, split: Split, moves: Moves) -> bool:
+        below = (v for v, floor in self._floors.items() if self._start[v] + moves.get(v, 0) < floor)
+        return not any(split.island_of(v).demand for v in below)
 
     def cost(self, moves: Moves) -> mpq:
         """What each stage's worth falls by."""
@@ -61,7 +81,8 @@ class Balancer:
         moves = Moves()
         for island in split.islands:
             if surplus := island.surplus > 0:
-                levers = _among(split.members(island), self._lowers)
+                lowers = self._ramps if island.demand else self._lowers
+                levers = _among(split.members(island), lowers)
             else:
                 levers = self._cheapest_first(split, island, first)
             excess, used = abs(island.surplus), Moves()
@@ -70,7 +91,7 @@ class Balancer:
                 before = used.get(lever.setting, ZERO)
                 used[lever.setting] = min(before + excess, lever.size)
                 excess -= used[lever.setting] - before
-            moves |= {v: -amount for v, amount in used.items()} if surplus else used
+            moves |= {v: -amount for v, amount in used.items() if amount} if surplus else used
         return moves
 
     def _cheapest_first(

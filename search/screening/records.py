@@ -55,6 +55,7 @@ class Recorder:
         self._network, self._options = problem.network, problem.options
         self._states_value = bool(problem.extensions or problem.options.gap)
         self._demand, self._weight = self._network.demand, total(self._options.weights)
+        self._has_remedies = problem.has_remedies
         self._worth = problem.worth(problem.start)
         self._balancer, self._start = Balancer(problem), problem.start
 
@@ -81,6 +82,7 @@ class Recorder:
             **self._values(value, value),
             **_intake_cuts(scaled, planned, planned),
             **self._levers(total(move for move in plan.values() if move > 0) - loss, 0),
+            **self._remedies((), ()),
             "attained": True,
             "stages": [first, *(compact_stage() for _ in range(1, self._options.horizon))],
         }
@@ -116,6 +118,7 @@ class Recorder:
             **self._values(solution.value, solution.value_bound),
             **_intake_cuts(*cuts),
             **self._levers(solution.raised, solution.trips),
+            **self._remedies(solution.opened, solution.shut_down),
             "attained": solution.attained,
             **({"ac": solution.ac.to_dict(brief=True)} if solution.ac else {}),
             "stages": compact_stages(self._network, solution.stages),
@@ -152,6 +155,9 @@ class Recorder:
 
     def _values(self, value: mpq | None, bound: mpq | None) -> Record:
         return {"value": _text(value), "value_bound": _text(bound)} if self._states_value else {}
+
+    def _remedies(self, opened: tuple[str, ...], shut_down: tuple[str, ...]) -> Record:
+        return {"opened": list(opened), "shut_down": list(shut_down)} if self._has_remedies else {}
 
     def _levers(self, raised: mpq, trips: int) -> Record:
         return {**({"raised": str(raised)} if self._network.reserves else {}), "trips": trips}

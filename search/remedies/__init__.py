@@ -1,0 +1,10 @@
+"""Plans of one stage that may open links, and that keep each unit above its floor or shut it down.
+
+The search takes 0, 1, … K openings in turn, and minimises *loss*: the value given up.
+
+| `floors` splits the levers at the floors, and says which units are too dear to shut down.
+| `program` solves the LP of one topology in floats, and `bounds` proves what that shows.
+| `trees` branches on the units that an LP leaves below their floor. `plans` makes real plans.
+| `couplings` and `ranges` say what an opening does to the flows, so that one LP bounds them all.
+| `candidates` lists the sets of links to open, and `openings` solves the few that are left.
+"""

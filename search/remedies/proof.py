@@ -1,0 +1,70 @@
+"""Put the trees into the words of a certificate."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from gmpy2 import mpq
+
+from search.remedies.bounds import Bound
+from search.remedies.model import Model
+from search.remedies.plans import ExactBound
+from search.remedies.trees import Branch, Tree
+
+Record = dict[str, Any]
+
+
+def records_of(model: Model, trees: Iterable[Tree], is_complete: bool = True) -> list[Record]:
+    """A complete tree that screens nothing needs bounds only at its leaves."""
+    links, records = model.problem.network.links, []
+    for tree in trees:
+        record: Record = {"opened": [links[link].id for link in tree.opened]}
+        if tree.singular:
+            record["singular"] = True
+        else:
+            with_inner = not (is_complete and tree.is_final)
+            record["steps"] = [_step(model, own, with_inner) for own in tree.root.in_preorder()]
+        records.append(record)
+    return records
+
+
+def _step(model: Model, branch: Branch, with_inner: bool) -> Record:
+    step: Record = {}
+    if branch.unit is not None:
+        step["branch"] = model.problem.network.nodes[model.units.nodes[branch.unit]].id
+    if branch.bound is not None and (with_inner or not (branch.children or branch.exact)):
+        step["bound"] = _in_floats(model, branch.bound)
+    if branch.exact is not None:
+        step["exact"] = _in_rationals(model, branch.exact)
+    return step
+
+
+def _in_floats(model: Model, bound: Bound) -> Record:
+    weight, links, on_links, on_islands = bound.multipliers
+    firsts = (model.topology.islands[number][0] for number in model.islands.tolist())
+    return _multipliers(
+        model,
+        mpq(weight) / model.levers.price_unit,
+        dict(zip(links, on_links.tolist(), strict=True)),
+        dict(zip(firsts, on_islands.tolist(), strict=True)),
+    )
+
+
+def _in_rationals(model: Model, exact: ExactBound) -> Record:
+    links, levels = {}, {}
+    for row, y in exact.leaf.multipliers.items():
+        if isinstance(row.which, bytes):
+            levels[row.which.index(1)] = y
+        else:
+            links[row.which] = y
+    return _multipliers(model, exact.leaf.weight, links, levels)
+
+
+def _multipliers(
+    model: Model, weight: mpq, links: dict[int, Any], levels: dict[int, Any]
+) -> Record:
+    network = model.problem.network
+    return {
+        "weight": str(weight),
+        "links": {network.links[link].id: str(y) for link, y in links.items() if y},
+        "levels": {network.nodes[node].id: str(y) for node, y in levels.items() if y},
+    }

@@ -1,0 +1,182 @@
+"""Branch and bound on the floors, for one topology.
+
+A tree serves the plans with a given number of openings, some or all of which are its own. If they
+all are, it finds the best of those plans. Otherwise its bounds screen the further openings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from power.dc.sensitivities.floats import Mask
+from power.dc.sensitivities.lodf import Lodf
+from power.errors import SingularNetworkError
+from search.remedies.bounds import Bound
+from search.remedies.floors import Decisions
+from search.remedies.incumbent import Incumbent
+from search.remedies.model import Model
+from search.remedies.plans import NEARLY, ExactBound, outputs, rounded_control, solve_exactly
+from search.remedies.program import Program, Solved
+
+_MOST_NODES_TO_SETTLE_AT_ONCE = (
+    80  # of a grid; on a larger one, ties wait until the others are done
+)
+_PAST_THE_CUTOFF = 1e-6  # where an LP stops, so that its errors seldom matter
+
+
+@dataclass(eq=False)
+class Branch:
+    """Its children keep `unit` running, and shut it down."""
+
+    decisions: Decisions
+    bound: Bound | None = None
+    exact: ExactBound | None = None
+    unit: int | None = None
+    children: list[Branch] = field(default_factory=list)
+    neutral: Mask | None = None  # of the exact bound, once it is known
+
+    def in_preorder(self) -> Iterator[Branch]:
+        waiting = [self]
+        while waiting:
+            yield (branch := waiting.pop())
+            waiting += reversed(branch.children)
+
+
+class Tree:
+    """`watched` are links whose limits are likely to matter. `singular` says why it has no plan."""
+
+    def __init__(
+        self,
+        model: Model,
+        incumbent: Incumbent,
+        opened: tuple[int, ...],
+        openings: int,
+        watched: list[int],
+    ) -> None:
+        self._model, self._incumbent = model, incumbent
+        self.opened, self.openings, self.watched = opened, openings, watched
+        self.root = Branch(model.units.undecided)
+        self.singular: SingularNetworkError | None = None
+        self._ties: list[tuple[Branch, Solved]] = []
+
+    @property
+    def is_final(self) -> bool:
+        """Whether its plans open nothing else."""
+        return len(self.opened) == self.openings
+
+    def grow(self) -> None:
+        """Until each leaf is closed, or else waits for `settle_ties`."""
+        if self._program is None:
+            try:
+                self._model.topology.without(self.opened).angles({})
+            except SingularNetworkError as error:
+                self.singular = error
+                return
+        self._explore([(self.root, None)])
+        if self._program is not None:
+            self.watched = self._program.links
+        if not self._ties:
+            del self._program
+
+    def settle_ties(self) -> None:
+        while self._ties:
+            branch, solved = self._ties.pop()
+            if not self._is_closed(branch):
+                self._solve_exactly(branch, solved)
+                self._explore([(child, solved) for child in branch.children])
+
+    def is_too_dear(self, branch: Branch) -> bool:
+        """Whether its switchings alone rule out a better plan."""
+        least = self._model.units.least_loss(self.openings, branch.decisions.shut)
+        return least >= self._incumbent.threshold
+
+    def cutoff(self, branch: Branch) -> float:
+        """What the levers may cost in a plan that this tree serves."""
+        return self._incumbent.cutoff(self.openings + len(branch.decisions.shut))
+
+    @cached_property
+    def _program(self) -> Program | None:
+        model = self._model
+        if model.has_floats and (lodf := Lodf(model.ptdf, model.grid.base, self.opened)).is_proved:
+            return Program(model, lodf, self.watched)
+        return None
+
+    def _explore(self, waiting: list[tuple[Branch, Solved | None]]) -> None:
+        while waiting:
+            branch, start = waiting.pop()
+            if not self.is_too_dear(branch):
+                self._incumbent.tracker.tick()
+                solved = self._visit(branch, start)
+                waiting += ((child, solved) for child in reversed(branch.children))
+
+    def _visit(self, branch: Branch, start: Solved | None) -> Solved | None:
+        incumbent, program = self._incumbent, self._program
+        branch.decisions = self._model.units.within(
+            branch.decisions, self.openings, incumbent.threshold
+        )
+        if program is None:
+            self._solve_exactly(branch, None)
+            return None
+        # An LP that is solved to its end has more to say about further openings.
+        cutoff = self.cutoff(branch) if self.is_final else inf
+        for stop in dict.fromkeys((cutoff + _PAST_THE_CUTOFF * (1 + cutoff), inf)):
+            solved = program.solve(branch.decisions, start, stop)
+            branch.bound = program.bound(solved, incumbent.moved(self.openings))
+            if self._is_closed(branch):
+                return solved
+            if solved.solution.status != "cut off":
+                break
+            start = solved
+        if solved.is_optimal and (unit := self._furthest_below_floor(solved)) is not None:
+            self._divide(branch, unit)
+        elif self.is_final or not branch.bound.closes(self.cutoff(branch)):
+            self._finish(branch, program, solved)
+        return solved
+
+    def _finish(self, branch: Branch, program: Program, solved: Solved) -> None:
+        """For an LP that gives no reason to branch: make its plan, or settle it in rationals."""
+        model, incumbent = self._model, self._incumbent
+        is_tiny = len(model.levers.base) <= _MOST_NODES_TO_SETTLE_AT_ONCE
+        if solved.is_optimal and self.is_final and (incumbent.gap or not is_tiny):
+            if solved.solution.cost < self.cutoff(branch) - _PAST_THE_CUTOFF or incumbent.gap:
+                allowance = model.cost(incumbent.gap / 5) or _PAST_THE_CUTOFF / 10
+                if (control := rounded_control(program, solved, allowance)) is not None:
+                    incumbent.offer(control, self.opened)
+            if self._is_closed(branch):
+                return
+            if not incumbent.gap:
+                self._ties.append((branch, solved))
+                return
+        self._solve_exactly(branch, solved)
+
+    def _solve_exactly(self, branch: Branch, solved: Solved | None) -> None:
+        model, decisions = self._model, branch.decisions
+        budget = self._incumbent.budget(len(self.opened) + len(decisions.shut))
+        start = (self._program, solved) if self._program and solved else None
+        exact = solve_exactly(model, self.opened, decisions, budget, start)
+        if exact.control is not None:
+            if (unit := model.units.below_floor(exact.control)) is not None:
+                self._divide(branch, unit)
+                return
+            self._incumbent.offer(exact.control, self.opened)
+        branch.exact = exact
+
+    def _is_closed(self, branch: Branch) -> bool:
+        """For a tree that screens, this asks more than its plans need, and leaves it some slack."""
+        cutoff = self._incumbent.cutoff(len(self.opened) + len(branch.decisions.shut))
+        return self.is_too_dear(branch) or bool(branch.bound and branch.bound.closes(cutoff))
+
+    def _furthest_below_floor(self, solved: Solved) -> int | None:
+        left = outputs(self._model, solved.amounts)
+        distances = np.minimum(left, self._model.floors - left)
+        distances[solved.decisions.running] = distances[list(solved.decisions.shut)] = 0
+        return int(distances.argmax()) if distances.max(initial=0) > NEARLY else None
+
+    def _divide(self, branch: Branch, unit: int) -> None:
+        both = branch.decisions.with_running(unit), branch.decisions.with_shut(unit)
+        branch.unit, branch.children = unit, list(map(Branch, both))
