@@ -29,7 +29,9 @@ def assert_rejected(network, document, words=None):
 
 @pytest.fixture(scope="module")
 def grid():
-    return power.load("pglib30", dispatch="proportional", rating_scale="0.6", outage=["e5"], ramp="10%")
+    return power.load(
+        "pglib30", dispatch="proportional", rating_scale="0.6", outage=["e5"], ramp="10%"
+    )
 
 
 @pytest.mark.parametrize("count", [1, 2])
