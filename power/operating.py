@@ -13,6 +13,7 @@ from power.dc.topology import topology_of
 from power.dc.trip_rule import AT_THE_RATING, TripRule
 from power.dc_lines import with_lines
 from power.elements import Label, Node, Schedule
+from power.equipment import Equipment
 from power.generators import by_node
 from power.names import with_links_off
 from power.network import Network
@@ -84,6 +85,7 @@ def _with_injections(
         schedule=tuple(entry for id, entry in schedule.items() if id not in gone),
         outage=(),
         dc_outage=(),
+        equipment=Equipment(before.equipment.regions, machines=before.equipment.machines),
         generators=tuple(
             replace(g, output=outputs[g.id]) for g in before.generators if g.id not in gone
         ),

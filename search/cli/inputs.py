@@ -2,6 +2,8 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from power.network import Network
 from search.core.options import DECLARATIONS, Options
 from search.core.problem import Problem
 
-_INPUTS = ("network", "nodes", "controls", "outages", "priorities")
+_INPUTS = ("network", "nodes", "controls", "outages", "subsystems", "priorities")
 _OUTPUTS = ("out", "certificate", "save", "actions", "csv", "report")
 
 
@@ -28,17 +30,24 @@ def read_network(options: Namespace) -> Network:
             used.append(path)
     if getattr(options, "report", None) is not None:
         require_extra("matplotlib", "plot")
-    # Held back, so that a network that is refused gets its one line and no more.
-    with warnings.catch_warnings(record=True) as held:
+    with held_warnings():
         network = _loaded(options)
-    if hasattr(options, "switch") and (network.floors or options.switch or options.switchable):
-        with warnings.catch_warnings(action="ignore"):  # the solve gives them
-            Problem.checked(network, Options.checked(None, network, **problem_keywords(options)))
-    for warning in held:
-        warnings.warn(warning.message, stacklevel=1)
+        if hasattr(options, "switch") and (network.floors or options.switch or options.switchable):
+            with warnings.catch_warnings(action="ignore"):  # the solve gives them
+                stated = Options.checked(None, network, **problem_keywords(options))
+                Problem.checked(network, stated)
     if network.links and all(link.capacity is None for link in network.links):
         warn("no link has a rating, so none can fail; --rating-from-flow 1.2 would give them some")
     return network
+
+
+@contextmanager
+def held_warnings() -> Iterator[None]:
+    """Give them only at the end, so that input that is refused gets its one line and no more."""
+    with warnings.catch_warnings(record=True) as held:
+        yield
+    for warning in held:
+        warnings.warn(warning.message, stacklevel=1)
 
 
 def _loaded(options: Namespace) -> Network:

@@ -17,6 +17,7 @@ from power.dc.simulation import uncontrolled
 from power.dc.topology import Topology
 from power.errors import SingularNetworkError
 from power.network import Network
+from power.separation import separated
 from search.core.options import Options
 from search.core.problem import Problem
 from search.screening.balancing import Balancer, Moves
@@ -52,6 +53,9 @@ class Assessor:
         """One line of the results. A failure is recorded, so that the other outages go on."""
         started = monotonic()
         try:
+            if (apart := separated(self._network, task[1])) is not self._network:
+                record = type(self)(Job(apart, self._options)).assess(task)
+                return self._recorder.from_separated(apart, record)
             if cut := dc_lines_cut(self._network, task[1]):
                 return self._with_less_on_dc_lines(task, cut, started)
             return self._record(task, started)

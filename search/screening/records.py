@@ -132,6 +132,20 @@ class Recorder:
         start = heading(task) | {"dc_lines_cut": lines}
         return start | in_full(record, injections_of(network), lines_of(network)) | start
 
+    def from_separated(self, network: Network, record: Record) -> Record:
+        """For the line of the `network` in which a listed load or tie has nodes of its own.
+
+        Load that a node's own generators met may then count as demand. Losses count from this
+        study's demand, so that difference is set apart like an intake.
+        """
+        line = in_full(record, injections_of(network), lines_of(network))
+        if "error" in line or not (change := self._demand - network.demand):
+            return line
+        cuts = (rational(cut) + change for cut in line.get("intake_cut", [0, 0, 0]))
+        loss = line["uncontrolled_loss"]
+        line["uncontrolled_loss"] = loss and str(rational(loss) + change)
+        return line | {"intake_cut": list(map(str, cuts))}
+
     def _effects(self, split: Split, overloads: dict[str, str]) -> Record:
         """What the outage does before anyone acts."""
         amounts, intakes = dict.fromkeys(CUT_OFF, ZERO), self._network.intakes
