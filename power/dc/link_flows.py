@@ -97,7 +97,7 @@ class Flows(Mapping[int, mpq]):
 
     def bounds(self, link: int) -> tuple[mpq, mpq]:
         if (estimate := self._estimate) is None:
-            return self[link], self[link]
+            return (flow := self[link]), flow
         middle, radius = estimate.flows[self._place[link]], estimate.radius
         return (middle - radius) / estimate.scale, (middle + radius) / estimate.scale
 

@@ -143,12 +143,12 @@ class ExactProgram:
         }
         ranges = [Range(Eps())] * len(variables) + [Range()] * len(self._slipping)
         rows: list[Mapping[int, int]] = []
-        factors = []
+        factors, moves = [], [(j, option, keys.get(j, never)) for j, option in variables]
         for row in self._rows:
             form, acts = self._form(row), self._windows.covering(row.stage)
             entries = [
-                form.effect(j) * (acts[option] - acts[keys.get(j, never)])
-                for j, option in variables
+                form.effect(j) * change if (change := acts[option] - acts[key]) else ZERO
+                for j, option, key in moves
             ]
             if row.kind == "flow" and row.stage == self._case.last:
                 entries += map(form.slip_effect, self._slipping)
@@ -284,12 +284,12 @@ class ExactProgram:
         for stage, own in flows.items():
             slips = point.slips if stage == self._case.last else {}
             special = set(self._case.links_in_doubt(stage))
+            share = model.problem.rule.holds(stage == self._case.last)
             for link in own:
                 if (capacity := links[link].capacity) is None:
                     continue
                 low, high = own.bounds(link)
-                holds = model.problem.rule.holds(stage == self._case.last) * capacity
-                if link not in special and -holds <= low <= high <= holds:
+                if link not in special and max(high, -low) <= share * capacity:
                     continue
                 if (row := Row(stage, "flow", link)) not in self._rows:
                     limits = model.limits(self._case, stage, link)

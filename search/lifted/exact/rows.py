@@ -25,11 +25,13 @@ class ExactRow:
         self, model: Model, potentials: Sequence[mpq], scale: int = 1, link: int | None = None
     ) -> None:
         self._model, self.potentials, self.scale, self._link = model, potentials, scale, link
-        base = model.levers.exact_base
-        self.offset = total(potentials[v] * base[v] for v in model.levers.terminals.tolist())
+        base, terminals = model.levers.exact_base, model.levers.terminals.tolist()
+        self.offset = total(potentials[v] * base[v] for v in terminals if potentials[v])
 
     def effect(self, lever: int) -> mpq:
-        return -total(self.potentials[v] * share for v, share in self._model.levers.shares[lever])
+        if len(shares := self._model.levers.shares[lever]) == 1:
+            return -self.potentials[shares[0][0]] * shares[0][1]
+        return -total(self.potentials[v] * share for v, share in shares)
 
     def slip_effect(self, link: int) -> mpq:
         source, target = self._model.problem.network.ends[link]

@@ -34,24 +34,25 @@ class Inverse:
     """`matrix` takes the right-hand sides of the tight rows to the basic variables."""
 
     def __init__(self, basis: Floats) -> None:
-        self.matrix: Floats = np.linalg.inv(basis)
+        self.matrix: Floats = np.linalg.inv(basis) if len(basis) else np.zeros((0, 0))
         self.updates = 0
 
     def add(self, row: Floats, column: Floats, corner: float) -> None:
-        down, across = np.full((2, len(row) + 1), -1.0)
-        down[:-1], across[:-1] = self.matrix @ column, row @ self.matrix
-        grown = (down / self._pivot(corner - float(row @ down[:-1])))[:, None] * across
+        down, across = np.empty((2, len(row) + 1))
+        down[:-1], across[:-1] = self.matrix.dot(column), row.dot(self.matrix)
+        down[-1] = across[-1] = -1
+        grown = (down / self._pivot(corner - float(row.dot(down[:-1]))))[:, None] * across
         grown[:-1, :-1] += self.matrix
         self.matrix = grown
 
     def replace_row(self, place: int, row: Floats) -> None:
-        way = row @ self.matrix
+        way = row.dot(self.matrix)
         own = self.matrix[:, place] / self._pivot(way[place])
         self.matrix -= own[:, None] * way
         self.matrix[:, place] = own
 
     def replace_column(self, place: int, column: Floats) -> None:
-        solved = self.matrix @ column
+        solved = self.matrix.dot(column)
         own = self.matrix[place] / self._pivot(solved[place])
         self.matrix -= solved[:, None] * own
         self.matrix[place] = own

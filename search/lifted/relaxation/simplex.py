@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 from math import inf
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -77,8 +77,7 @@ class LpSolution(NamedTuple):
     def shed(self, program: Program) -> Floats:
         """By option and lever."""
         key, _, _, levers, options, box = self.basis
-        shed = np.zeros_like(program.cost)
-        shed[key, np.arange(len(key))] = np.minimum(program.size, box)
+        shed = (key == np.arange(len(program.cost))[:, None]) * np.minimum(program.size, box)
         for lever, option, amount in zip(levers, options, self.amounts.tolist(), strict=True):
             shed[option, lever] += amount
             shed[key[lever], lever] -= amount
@@ -112,32 +111,36 @@ class _Simplex:
         self.rows, self.sides, self.levers, self.options = (list(part) for part in start[1:5])
         self._rest()
         effects, counts = program.effects, program.counts
-        changes = counts.take(self.options, 1) - counts.take(self.key[self.levers], 1)
-        self.columns = Stack((effects.take(self.levers, 1) * changes).T.copy())
+        levers, options = np.array([self.levers, self.options], np.intp)
+        keys = self.key.take(levers)
+        changes = counts.take(options, 1) - counts.take(keys, 1)
+        self.columns = Stack((effects.take(levers, 1) * changes).T.copy())
         self.inverse = Inverse(self.columns.matrix.take(self.rows, 1).T)
+        # On a small grid the time goes into calls of numpy, so the basis is kept in plain lists.
+        self.costs: list[float] = (
+            program.cost[options, levers] - program.cost[keys, levers]
+        ).tolist()
+        self.ends = list(map(self._end, self.rows, self.sides))
         self.reduced: Floats | None = None
 
     def run(self, cutoff: float) -> LpSolution:
-        _, _, lower, upper, cost, _ = self.program
-        for count in range(200 + 20 * len(lower)):
-            rows, sides = np.array(self.rows, np.intp), np.array(self.sides)
-            levers = np.array(self.levers, np.intp)
-            ends, inverse = np.where(sides > 0, lower[rows], upper[rows]), self.inverse
-            amounts = inverse.matrix @ (ends - self.resting[rows])
-            values = self.resting + amounts @ self.columns.matrix
-            costs = cost[np.array(self.options, np.intp), levers] - cost[self.key[levers], levers]
-            multipliers: Floats = costs @ inverse.matrix
-            total = float(self.resting_cost + costs @ amounts)
+        for count in range(200 + 20 * len(self.program.lower)):
+            rows, inverse = np.array(self.rows, np.intp), self.inverse
+            ends, costs = np.array(self.ends), np.array(self.costs)
+            amounts = inverse.matrix.dot(ends - self.resting.take(rows))
+            values = self.resting + amounts.dot(self.columns.matrix)
+            multipliers: Floats = costs.dot(inverse.matrix)
+            total = float(self.resting_cost + costs.dot(amounts))
             is_worn = inverse.updates > _FEW_UPDATES
-            has_drifted = is_worn and np.abs(values[rows] - ends).max(initial=0) > _DRIFT
+            has_drifted = is_worn and np.count_nonzero(abs(values.take(rows) - ends) > _DRIFT)
             if has_drifted or inverse.updates > _MOST_UPDATES:
                 self.inverse, self.reduced = Inverse(self.columns.matrix.take(rows, 1).T), None
                 continue
             status: _Status = "cut off" if total > cutoff else "optimal"
-            if total <= cutoff and (leaving := self._leaving(rows, levers, amounts, values)):
+            if total <= cutoff and (leaving := self._leaving(rows, amounts, values)):
                 if count % 16 == 15:
                     checkpoint()
-                if self._step(leaving, rows, sides, multipliers, amounts):
+                if self._step(leaving, rows, multipliers, amounts):
                     continue
                 status, total, multipliers = "infeasible", inf, leaving.step
             if self._widen_boxes():
@@ -153,6 +156,9 @@ class _Simplex:
                 multipliers += missed @ inverse.matrix
             return LpSolution(status, basis, total, self.rows, multipliers, amounts, values)
         raise np.linalg.LinAlgError("the method is going round in circles")
+
+    def _end(self, row: int, side: int) -> float:
+        return (self.program.lower if side > 0 else self.program.upper).item(row)
 
     def _rest(self) -> None:
         """The rows' values and the cost, with every lever wholly on its key."""
@@ -176,9 +182,7 @@ class _Simplex:
         self._rest()
         return True
 
-    def _leaving(
-        self, rows: Indices, levers: Indices, amounts: Floats, values: Floats
-    ) -> _Leaving | None:
+    def _leaving(self, rows: Indices, amounts: Floats, values: Floats) -> _Leaving | None:
         """Of several, it takes the steepest."""
         lower, inverse = self.program.lower, self.inverse.matrix
         excess = np.maximum(lower - values, values - self.program.upper)
@@ -187,25 +191,36 @@ class _Simplex:
         if len(violated := (excess > TOLERANCE).nonzero()[0]):
             if len(violated) * len(rows) > 100 * _MOST_CANDIDATES:
                 violated = violated[excess[violated].argsort()[-_MOST_CANDIDATES:]]
-            ways, sizes = self.columns.matrix.take(violated, 1).T @ inverse, excess[violated]
-            scores = sizes * sizes / (1 + np.einsum("ij,ij->i", ways, ways))
-            row = int(violated[at := scores.argmax()])
-            side = 1 if values[row] < lower[row] else -1
-            best, steepest = _Leaving(row, side, -1, sizes[at], -side * ways[at]), scores[at]
-        overdrawn = np.bincount(levers, amounts).take(levers) - self.size.take(levers)  # its key
-        sizes, chosen = np.where(amounts > 0, overdrawn, -amounts), -1
-        for place in (sizes > TOLERANCE).nonzero()[0].tolist():
-            size, way = float(sizes[place]), inverse[place]
-            if (length := float(way.dot(way))) and size * size > steepest * length:
-                chosen, steepest = place, size * size / length
+            ways, sizes = (
+                self.columns.matrix.take(violated, 1).T.dot(inverse),
+                excess.take(violated),
+            )
+            scores = sizes * sizes / (1 + np.add.reduce(ways * ways, 1))
+            row = violated.item(at := int(scores.argmax()))
+            side = 1 if values.item(row) < lower.item(row) else -1
+            best = _Leaving(row, side, -1, sizes.item(at), -ways[at] if side > 0 else ways[at])
+            steepest = scores.item(at)
+        listed, drawn = amounts.tolist(), dict.fromkeys(self.levers, 0.0)
+        for lever, amount in zip(self.levers, listed, strict=True):
+            drawn[lever] += amount
+        chosen, its_size = -1, 0.0
+        for place, (lever, amount) in enumerate(zip(self.levers, listed, strict=True)):
+            # An option in use is below 0, or else its lever's key may be.
+            if (
+                size := drawn[lever] - self.size.item(lever) if amount > 0 else -amount
+            ) > TOLERANCE:
+                way = inverse[place]
+                if (length := float(way.dot(way))) and size * size > steepest * length:
+                    chosen, its_size, steepest = place, size, size * size / length
         if chosen < 0:
             return best
-        way = (levers == levers[chosen]) @ inverse if amounts[chosen] > 0 else -inverse[chosen]
-        return _Leaving(-1, 0, chosen, sizes[chosen], way)
+        if listed[chosen] > 0:
+            way = (np.array(self.levers) == self.levers[chosen]) @ inverse
+        else:
+            way = -inverse[chosen]
+        return _Leaving(-1, 0, chosen, its_size, way)
 
-    def _step(
-        self, leaving: _Leaving, rows: Indices, sides: Indices, multipliers: Floats, amounts: Floats
-    ) -> bool:
+    def _step(self, leaving: _Leaving, rows: Indices, multipliers: Floats, amounts: Floats) -> bool:
         """Returns False if the dual rises without end."""
         effects, counts, lower, upper, cost, size = self.program
         row, side, place, slope, step = leaving
@@ -217,7 +232,7 @@ class _Simplex:
             self.reduced = cost - (when * multipliers) @ self.tight.matrix
         if not side and amounts[place] > 0:
             self._exchange_key(place)
-        rates = (when * step) @ self.tight.matrix
+        rates = (when * step).dot(self.tight.matrix)
         if side:
             rates += (side * counts[row])[:, None] * effects[row]
         if self.keyed is None:
@@ -230,9 +245,12 @@ class _Simplex:
         rates[options, levers] = 0
         # The first tight row whose multiplier comes down to 0 ends the step.
         blocking, limit, least = -1, inf, inf
-        for at in (sides * step < -_LEAST_PIVOT).nonzero()[0].tolist():
-            rate, own = float(step[at]), self.rows[at]
-            distance = max(-float(multipliers[at]) / rate, 0)
+        for at, (own, its_side, rate) in enumerate(
+            zip(self.rows, self.sides, step.tolist(), strict=True)
+        ):
+            if its_side * rate >= -_LEAST_PIVOT:
+                continue
+            distance = max(-multipliers.item(at) / rate, 0)
             if distance + _DUAL_TOLERANCE / abs(rate) < least and lower[own] < upper[own]:
                 blocking, limit, least = at, distance, distance + _DUAL_TOLERANCE / abs(rate)
         entering, distance, flips = self._long_step(self.reduced, rates, levers, slope, limit)
@@ -260,24 +278,26 @@ class _Simplex:
         width, largest = len(self.key), 0.0
         passed = 0, 0  # the latest good pivot, and how many flips came before it
         for at in _ascending(distances):
-            if distances[at] >= limit:
+            if distances.item(at) >= limit:
                 break
-            (option, lever), pivot = divmod(int(places[at]), width), float(own[at])
+            (option, lever), pivot = divmod(places.item(at), width), own.item(at)
             if lever in flips:
                 continue
             if pivot > _GOOD_PIVOT * largest:
                 largest, passed = max(largest, pivot), (at, len(flips))
-            slope -= pivot * self.size[lever]
+            slope -= pivot * self.size.item(lever)
             if slope <= TOLERANCE or lever in basic:
                 at, count = passed
                 flips = dict(islice(flips.items(), count))
-                return divmod(int(places[at]), width), costs[at] / own[at], flips
+                return divmod(places.item(at), width), costs.item(at) / own.item(at), flips
             flips[lever] = option
             if len(rates) > 2:  # a lever moves once in a step, so its next change of mind ends it
                 prices, speeds = reduced[:, lever].tolist(), rates[:, lever].tolist()
                 for other, speed in enumerate(speeds):
                     if (faster := speed - speeds[option]) > max(_LEAST_PIVOT, pivot * _GOOD_PIVOT):
-                        later = max((prices[other] - prices[option]) / faster, costs[at] / pivot)
+                        later = max(
+                            (prices[other] - prices[option]) / faster, costs.item(at) / pivot
+                        )
                         if later < limit:
                             entering, limit = (other, lever), later
         return entering, limit, flips
@@ -298,6 +318,8 @@ class _Simplex:
         self.resting = self.resting + size * column
         self.resting_cost += size * (cost[option] - cost[before])
         self.key[lever], self.options[place], self.keyed = option, before, None
+        for at in group.nonzero()[0].tolist():
+            self.costs[at] = cost.item(self.options[at]) - cost.item(option)
         columns[group] -= column
         columns[place] = -column
         self.inverse.reflect(place, group)
@@ -310,32 +332,39 @@ class _Simplex:
         row, side, place, _, _ = leaving
         if entering is not None:
             option, lever = entering
-            column = effects[:, lever] * (counts[:, option] - counts[:, self.key[lever]])
+            key, cost = self.key.item(lever), self.program.cost
+            column = effects[:, lever] * (counts[:, option] - counts[:, key])
+            its_cost = cost.item(option, lever) - cost.item(key, lever)
             if side:
-                self.inverse.add(self.columns.matrix[:, row], column[rows], column[row])
+                self.inverse.add(self.columns.matrix[:, row], column.take(rows), column.item(row))
                 self.columns.append(column)
                 self.tight.append(effects[row])
                 self.rows, self.sides = [*self.rows, row], [*self.sides, side]
                 self.levers, self.options = [*self.levers, lever], [*self.options, option]
+                self.ends.append(self._end(row, side))
+                self.costs.append(its_cost)
             else:
                 self.inverse.replace_column(place, column[rows])
                 self.columns.matrix[place] = column
-                self.levers[place], self.options[place] = lever, option
+                self.levers[place], self.options[place], self.costs[place] = lever, option, its_cost
         elif side:
             self.inverse.replace_row(blocking, self.columns.matrix[:, row])
             self.tight.matrix[blocking] = effects[row]
             self.rows[blocking], self.sides[blocking] = row, side
+            self.ends[blocking] = self._end(row, side)
         else:
             self.inverse.remove(blocking, place)
             self.tight.remove(blocking)
             self.columns.remove(place)
-            for own, at in zip(
-                (self.rows, self.sides, self.levers, self.options),
-                (blocking, blocking, place, place),
-                strict=True,
-            ):
-                own[at] = own[-1]
-                own.pop()
+            _remove(blocking, self.rows, self.sides, self.ends)
+            _remove(place, self.levers, self.options, self.costs)
+
+
+def _remove(place: int, *lists: list[Any]) -> None:
+    """The last entry takes the place, as it does in the factors."""
+    for own in lists:
+        own[place] = own[-1]
+        own.pop()
 
 
 def _ascending(values: Floats) -> Iterator[int]:
