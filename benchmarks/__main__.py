@@ -14,6 +14,8 @@ GROUPS = [
     "grids",
     "large",
     "operations",
+    "relays",
+    "releases",
     "one_stage",
     "overloaded",
     "unsolved",

@@ -14,15 +14,16 @@ CASES, LIMIT = listed("operations.json"), 30
 FINISHED = [case for case in CASES if len(case["loss"]) == 3]
 
 
-def ours(case):
+def ours(case, trip_at=None):
     network = case["case"], "--dispatch", case["dispatch"], "--outage", *case["outage"]
     terms = "--reserve", case["reserve"], "--trip-cost", case["trip_cost"], "--gap", "0.01"
+    terms += ("--trip-at", trip_at) if trip_at else ()
     limit = () if case in FINISHED else ("--time-limit", LIMIT)
 
     def work():
         solution = cascade("solve", *network, *terms, *limit)
         value, bound = (float(rational(solution[key])) for key in ("value", "value_bound"))
-        assert bound > case["value"] - 0.02
+        assert trip_at or bound > case["value"] - 0.02  # the reference trips at the rating
         return value - case["value"], bound - value
 
     return work
