@@ -70,6 +70,13 @@ def build_parser(with_problem_options: bool = True) -> Parser:
     )
     screen.add_argument("--sample", type=int, metavar="N", help="only N of them, drawn at random")
     screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
+    screen.add_argument(
+        "--worst",
+        type=int,
+        metavar="N",
+        help="prove which N outages give up the most, without solving them all; with --outages, "
+        "--depth 2 takes the list's entries in pairs",
+    )
     screen.add_argument("--compact", action="store_true", help="store only what is shed and fails")
     where = screen.add_mutually_exclusive_group()
     where.add_argument(

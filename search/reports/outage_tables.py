@@ -23,17 +23,21 @@ _RARE_COUNTS = {
 _MOST_OVERLOADS = 3  # in a cell
 
 
-def screening_facts(screening: Screening, tally: Tally) -> Facts:
+def screening_facts(screening: Screening, tally: Tally, of_the_worst: Facts | None = None) -> Facts:
+    """A search for the worst brings facts of its own, since it has lines for only a few outages."""
     header, counts, verdicts = screening.header, tally.counts, tally.verdicts
     unmonitored = int(rational_at("unmonitored", header.get("unmonitored", 0)))
+    size = f"{screening.planned:,}" if of_the_worst else f"{tally.size:,} of {screening.planned:,}"
     facts = [
         ("Intact grid", overload_notice(header) or ""),
         ("Already out", ", ".join(link_label(header, x) for x in header.get("already_out", ()))),
         ("Unmonitored", count_of(unmonitored, "link") if unmonitored else ""),
-        ("Outages", f"{tally.size:,} of {screening.planned:,}, at {_problem(screening)}"),
+        ("Outages", f"{size}, at {_problem(screening)}"),
         ("Demand", _amount(header, "whole_demand" if "whole_demand" in header else "demand")),
         ("Reserve", _amount(header, "reserve") if "reserve" in header else ""),
         ("Lost before", _amount(header, "lost_before") if "lost_before" in header else ""),
+    ]
+    facts += of_the_worst or [
         ("Customers", _costs(tally)),
         ("No overload", f"{verdicts['no overload']:,}"),
         ("Cut off", _cuts(tally)),
@@ -42,7 +46,7 @@ def screening_facts(screening: Screening, tally: Tally) -> Facts:
         ("Solved exactly" if screening.gap else "Solved", f"{counts['optimal']:,}"),
     ]
     for status, title in _RARE_COUNTS.items():
-        if counts.get(status):
+        if counts.get(status) and not (of_the_worst and status == "within_gap"):
             facts.append((title, f"{counts[status]:,}{_remark(header, tally, status)}"))
     if tally.not_modelled:
         facts.append(("Not modelled", f"actions in {count_of(tally.not_modelled, 'outage')}"))

@@ -18,9 +18,12 @@ from search.reports.grid_picture import short
 from search.reports.markup import facts, picture, sortable_table, table, text
 from search.reports.outage_tables import link_table, outage_table, screening_facts
 from search.reports.tables import count_of
+from search.reports.worst_tables import coverage_facts, coverage_tables
+from search.screening.coverage import Coverage
 from search.screening.labels import outage_label
 from search.screening.outcome import OutageResult
 from search.screening.results import Screening, tally_of
+from search.screening.tally import Tally
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +36,9 @@ _DECADES = 4  # below the demand's own
 
 def screening_sections(screening: Screening) -> Iterator[str]:
     tally = tally_of(screening, _MOST_LISTED)
+    if (coverage := screening.coverage()) is not None:
+        yield from _sections_of_the_worst(screening, tally, coverage)
+        return
     listed, is_whole = tally.ranked, tally.size <= _MOST_LISTED
     in_ac = AcTally(screening)
     yield facts(screening_facts(screening, tally) + in_ac.facts())
@@ -61,6 +67,21 @@ def screening_sections(screening: Screening) -> Iterator[str]:
     yield text("h2", "Distribution of losses")
     figure = _distribution(screening, listed if is_whole else screening.summaries())
     yield picture(figure, "How many outages lose how much")
+    yield from (text("p", str(note)) for note in screening.header.get("notes", ()))
+
+
+def _sections_of_the_worst(screening: Screening, tally: Tally, coverage: Coverage) -> Iterator[str]:
+    yield facts(screening_facts(screening, tally, coverage_facts(screening, coverage)))
+    for title, ranked in coverage_tables(screening, coverage, detailed=True):
+        yield text("h2", title)
+        yield sortable_table(ranked)
+    if worst := coverage.worst[:_MOST_RANKED]:
+        yield text("h2", "What customers lose in the worst")
+        yield picture(_ranking(screening, worst), "Load lost in the worst outages")
+    if links := tally.overloaded_links:
+        yield text("h2", "Overloaded links")
+        yield text("p", "Right after each solved outage, before any control.")
+        yield table(link_table(screening, links))
     yield from (text("p", str(note)) for note in screening.header.get("notes", ()))
 
 

@@ -4,27 +4,72 @@ import hashlib
 import pickle
 import pkgutil
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from functools import cached_property
 from importlib import import_module, metadata
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 from geom.errors import Error, InputError, warn
 from geom.support.extras import require_extra
-from search.screening.assess import Assessor, Job
-from search.screening.processes import TASKS_PER_WORKER
-from search.screening.records import Task, failure
-from search.screening.shapes import Record
+from search.screening.workers import TASKS_PER_WORKER, Found, Given, State
 
 _SECONDS_TO_CONNECT = 10
 _RECOUNT_EVERY = 50  # results; workers come and go
 
-_kept = threading.local()  # in a worker: the last job, and what was built for it
+_kept = threading.local()  # in a worker: the last recipe, and the state built from it
 
 
-def connect(address: str) -> Any:
+class DaskCluster(Generic[State]):
+    """`Workers` on a cluster. The scheduler itself retries the tasks of a dead worker."""
+
+    def __init__(self, build: Callable[[], State], address: str) -> None:
+        self._distributed = require_extra("distributed", "cluster")
+        self._build, self._client = build, _connect(address)
+
+    def run(
+        self, work: Callable[[State, Given], Found], tasks: Iterable[Given]
+    ) -> Iterator[tuple[Given, Found | None]]:
+        client, waiting = self._client, iter(tasks)
+        running: dict[Any, Given] = {}
+        finished = self._distributed.as_completed(loop=client.loop)
+        try:
+            while True:
+                window = TASKS_PER_WORKER * max(sum(client.nthreads().values()), 1)
+                for _ in range(_RECOUNT_EVERY):
+                    for task in islice(waiting, max(window - len(running), 0)):
+                        # As bytes, a task is not searched for futures or taken for a graph.
+                        request = pickle.dumps((work, task))
+                        future = client.submit(_work, BUILD, self._recipe, request, pure=False)
+                        running[future] = task
+                        finished.add(future)
+                    if not running:
+                        return
+                    future = next(finished)
+                    yield running.pop(future), self._result(future)
+        except (CancelledError, OSError) as error:
+            raise Error(f"lost the Dask scheduler ({error}); run again to resume") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    @cached_property
+    def _recipe(self) -> Any:
+        """As a task's result, unlike scattered data, it survives the death of every worker."""
+        return self._client.submit(bytes, pickle.dumps(self._build), pure=False)
+
+    def _result(self, future: Any) -> Any:
+        if (fault := future.exception()) is None:
+            return future.result()
+        _check_installations(self._client)  # of the workers that came later
+        if not isinstance(fault, self._distributed.KilledWorker):
+            raise Error(f"a Dask worker cannot run the job: {fault}")
+        return None
+
+
+def _connect(address: str) -> Any:
     distributed = require_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
@@ -40,43 +85,14 @@ def connect(address: str) -> Any:
     return client
 
 
-def run_on_cluster(job: Job, tasks: Iterator[Task], client: Any) -> Generator[Record, None, None]:
-    """The scheduler itself retries the tasks of a dead worker."""
-    distributed = require_extra("distributed", "cluster")
-    # As a task's result, unlike scattered data, the job survives the death of every worker.
-    shared = client.submit(bytes, pickle.dumps(job), pure=False)
-    running: dict[Any, Task] = {}
-    finished = distributed.as_completed(loop=client.loop)
-    try:
-        while True:
-            window = TASKS_PER_WORKER * max(sum(client.nthreads().values()), 1)
-            for _ in range(_RECOUNT_EVERY):
-                for task in islice(tasks, max(window - len(running), 0)):
-                    future = client.submit(_work, BUILD, shared, task, pure=False)
-                    running[future] = task
-                    finished.add(future)
-                if not running:
-                    return
-                future = next(finished)
-                task = running.pop(future)
-                if (fault := future.exception()) is None:
-                    yield future.result()
-                    continue
-                _check_installations(client)  # of the workers that came later
-                if not isinstance(fault, distributed.KilledWorker):
-                    raise Error(f"a Dask worker cannot run the job: {fault}")
-                yield failure(task, "its worker died each time that it was tried")
-    except (CancelledError, OSError) as error:
-        raise Error(f"lost the Dask scheduler ({error}); run again to resume") from None
-
-
-def _work(build: str, job: bytes, task: Task) -> Record:
+def _work(build: str, recipe: bytes, request: bytes) -> Any:
     if build != BUILD:
         raise Error(f"it has exact-cascade {BUILD}, not {build}")
-    if getattr(_kept, "job", None) != job:
-        _kept.job, _kept.assessor = job, Assessor(pickle.loads(job))
-    assessor: Assessor = _kept.assessor
-    return assessor.assess(task)
+    if getattr(_kept, "recipe", None) != recipe:
+        _kept.state = pickle.loads(recipe)()
+        _kept.recipe = recipe
+    work, task = pickle.loads(request)
+    return work(_kept.state, task)
 
 
 def _check_installations(client: Any) -> None:

@@ -13,7 +13,7 @@ from geom.errors import InputError, warn
 from geom.support.exact_json import parse_json
 from geom.support.text_files import FilePath, describe
 from search.screening.header import difference
-from search.screening.results import read_screening
+from search.screening.results import Screening, read_screening
 from search.screening.shapes import Record
 
 
@@ -34,6 +34,14 @@ class Journal:
     def append(self, record: Record) -> None:
         self._write(_line(record))
         self._mark(record["index"])
+
+    def note(self, line: Record) -> None:
+        """Append a line that is no outage's."""
+        self._write(_line(line))
+
+    def screening(self) -> Screening:
+        """All that has been written so far."""
+        return read_screening(self._path)
 
     def begin(self, header: Mapping[str, Any]) -> None:
         """Nothing is changed until the whole file is known to belong to this study."""

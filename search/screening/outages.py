@@ -3,10 +3,10 @@
 import hashlib
 import json
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations
 from math import comb
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from geom.errors import InputError, quote, warn
 from power.network import Network
@@ -16,13 +16,17 @@ from search.screening.sampling import shuffled_sample, sorted_sample
 _LARGEST_SORTED_SAMPLE = 100_000  # drawn in a fifth of a second
 
 
+class Listed(Protocol):
+    def __getitem__(self, index: int, /) -> Contingency: ...
+
+
 class Selection(NamedTuple):
     size: int
     generate: Callable[[], Iterator[Outage]]
     digest: str  # of what fixes the order
     options: dict[str, int | None]  # as they were given
     shuffled: bool = False
-    listed: Sequence[Contingency] = ()  # by position, if the outages come from a list
+    listed: Listed = ()  # by position, unless the outages are plain links
 
 
 def select(
@@ -44,7 +48,7 @@ def select(
             warn(f"not every listed outage has {depth} links; all are screened as listed")
         if sample is not None:
             chosen = [chosen[rank] for rank in sorted_sample(len(chosen), sample, seed)]
-        digest = _digest([own if any(own[1:]) else own.outage for own in chosen])
+        digest = digest_of([own if any(own[1:]) else own.outage for own in chosen])
         outages = [own.outage for own in chosen]
         return Selection(len(chosen), lambda: iter(outages), digest, given, listed=chosen)
     if depth is None:
@@ -53,33 +57,40 @@ def select(
         raise InputError(f"the depth must be from 1 to the {len(ids)} links, not {quote(depth)}")
     count = comb(len(ids), depth)
     if sample is None or sample >= count:
-        return Selection(count, lambda: combinations(ids, depth), _digest(ids), given)
+        return Selection(count, lambda: combinations(ids, depth), digest_of(ids), given)
     if may_shuffle and sample > _LARGEST_SORTED_SAMPLE:
         return Selection(
             sample,
             lambda: (_nth(ids, depth, r) for r in shuffled_sample(count, sample, seed)),
-            _digest([ids, "shuffled", seed]),
+            digest_of([ids, "shuffled", seed]),
             given,
             shuffled=True,
         )
     ranks = sorted_sample(count, sample, seed)
     return Selection(
-        sample, lambda: (_nth(ids, depth, r) for r in ranks), _digest([ids, ranks]), given
+        sample, lambda: (_nth(ids, depth, r) for r in ranks), digest_of([ids, ranks]), given
     )
 
 
 def _nth(ids: list[str], depth: int, rank: int) -> Outage:
-    """The combination at this position in lexicographic order.
+    return tuple(ids[k] for k in nth_combination(len(ids), depth, rank))
 
-    Counted from the end, the position is the sum of comb(links after the choice, choices left).
+
+def nth_combination(count: int, depth: int, rank: int) -> tuple[int, ...]:
+    """The choice from range(count) at this position in lexicographic order.
+
+    Counted from the end, the position is the sum of comb(items after the choice, choices left).
+
+    >>> [nth_combination(4, 2, rank) for rank in (0, 3, 5)]
+    [(0, 1), (1, 2), (2, 3)]
     """
-    later, chosen = comb(len(ids), depth) - 1 - rank, []
+    later, chosen = comb(count, depth) - 1 - rank, []
     for left in range(depth, 0, -1):
-        after = bisect_right(range(len(ids)), later, key=lambda n: comb(n, left)) - 1
+        after = bisect_right(range(count), later, key=lambda n: comb(n, left)) - 1
         later -= comb(after, left)
-        chosen.append(ids[-1 - after])
+        chosen.append(count - 1 - after)
     return tuple(chosen)
 
 
-def _digest(value: object) -> str:
+def digest_of(value: object) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()

@@ -12,6 +12,7 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import rational_at
 from geom.support.exact_json import check_format, parse_json
 from geom.support.text_files import FilePath, describe, reading
+from search.screening.coverage import NOTE, Coverage, Notes
 from search.screening.exports import outage_frame, write_outages
 from search.screening.outcome import OutageResult, result_of
 from search.screening.shapes import FULL, NEWEST, Record, in_full
@@ -20,6 +21,7 @@ from search.screening.tally import OverloadedLink, Tally
 __all__ = ["FORMAT", "OutageResult", "Screening", "read_screening", "tally_of"]
 
 FORMAT = "cascade-screening"
+_START_OF_A_NOTE = f'{{"{NOTE}":'.encode()
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,27 @@ class Screening:
         return tally_of(self, 0).counts
 
     def worst(self, count: int = 10) -> list[OutageResult]:
-        """By the customers' loss that the best control leaves, and then by that with none."""
+        """By the customers' loss that the best control leaves, and then by that with none.
+
+        A search for the worst has its own ranking, by the value given up.
+        """
+        if (coverage := self.coverage()) is not None:
+            return self._whole(coverage.worst[: max(count, 0)])
         return self._whole(tally_of(self, count).worst)
+
+    def coverage(self) -> Coverage | None:
+        """What a search for the worst has found and proved. Other screenings have None."""
+        if "worst" not in self.header["options"]:
+            return None
+        return Coverage(self.header, self.notes(), self.summaries())
+
+    def notes(self) -> Notes:
+        """How far a search for the worst has come."""
+        notes = Notes()
+        for number, line in self._lines(are_notes=True):
+            with reading(self.path), reading(f"line {number}"):
+                notes = notes.updated(_parsed(line))
+        return notes
 
     def most_helped(self, count: int = 10) -> list[OutageResult]:
         """By how much more is served with all stages than with one, where that exceeds the gap."""
@@ -85,10 +106,11 @@ class Screening:
                 found[result.index] = result
         return list(found.values())
 
-    def _lines(self) -> Iterator[tuple[int, bytes]]:
+    def _lines(self, are_notes: bool = False) -> Iterator[tuple[int, bytes]]:
         with reading(self.path):
             for number, line in enumerate(_lines(self.path), 1):
-                if number > 1 and line.endswith(b"\n") and line.strip():
+                is_whole = number > 1 and line.endswith(b"\n") and line.strip()
+                if is_whole and line.startswith(_START_OF_A_NOTE) == are_notes:
                     yield number, line
 
     def _result(self, number: int, line: bytes, with_stages: bool) -> OutageResult:

@@ -4,7 +4,8 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from geom.errors import InputError, warn
 from geom.support.text_files import FilePath
@@ -19,10 +20,12 @@ from search.screening.labels import overload_notice
 from search.screening.lists.entries import Entry, Name, needs_generators
 from search.screening.lists.files import read_outages
 from search.screening.outages import Selection, select
-from search.screening.processes import run_in_processes
+from search.screening.processes import LocalProcesses
 from search.screening.records import Task, failure
 from search.screening.results import Screening, read_screening
 from search.screening.shapes import Record, in_full, injections_of, lines_of
+from search.screening.workers import DIED, State, ThisProcess, Workers
+from search.screening.worst.candidates import Candidates, Request
 
 Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entry]
 
@@ -38,6 +41,7 @@ def screen(
     outages: Outages | None = None,
     sample: int | None = None,
     seed: int = 0,
+    worst: int | None = None,
     compact: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
@@ -49,12 +53,20 @@ def screen(
     `outages` is a list's file, or has the names in each outage, by label if it is a mapping. If one
     names a generator, the study is of `network.with_generators()`.
 
+    With `worst`, it finds that many outages that give up the most value, and solves only those that
+    no plan proves to be milder; see `Screening.coverage`. At a `depth` of 2, a list's entries are
+    then taken in pairs.
+
     Results are appended to `out`; calling again with the same arguments finishes an interrupted
     run. The options of `solve` apply to each outage. `progress` gets the numbers done and planned.
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
-    from search.screening.sieve import sift  # it loads numpy
+    # These load numpy.
+    from search.screening.ac import assessor_for
+    from search.screening.worst.covering import Coverer
+    from search.screening.worst.ranking import Ranking, can_cover
 
+    request = None if worst is None else Request.checked(worst, depth, outages is not None, sample)
     options = Options.checked(directions=None, **given)
     problem = Problem.checked(network, options)
     entries = None if outages is None else list(_entries(outages, network))
@@ -66,15 +78,21 @@ def screen(
         raise InputError("give either a number of workers from 1 up, or a scheduler")
     begun = _begun(out)
     may_shuffle = begun is None or bool(begun.header.get("shuffled"))
-    selection = select(network, depth, entries, sample, seed, may_shuffle)
+    job, injections, lines = Job(network, options), injections_of(network), lines_of(network)
+    build: Callable[[], Assessor] = partial(assessor_for, job)
+    if request is None:
+        candidates, selection = None, select(network, depth, entries, sample, seed, may_shuffle)
+    else:
+        candidates = Candidates(problem, request, entries)
+        selection = candidates.selection
+        build = partial(Coverer, job, [own.outage for own in candidates.singles])
     is_compact = compact if begun is None else begun.compact
     header = header_of(network, options, selection, is_compact)
-    job, injections, lines = Job(network, options), injections_of(network), lines_of(network)
+    if candidates is not None:
+        header |= candidates.header
     with ExitStack() as stack:
-        if scheduler is not None:
-            from search.screening import cluster
-
-            client = stack.enter_context(closing(cluster.connect(scheduler)))
+        workers = min(workers, selection.size)
+        pool = stack.enter_context(closing(_workers(build, workers, scheduler)))
         journal = stack.enter_context(open_journal(out, header))
         if notice := overload_notice(header):
             warn(f"the intact grid is {notice}; many outages will inherit that")
@@ -82,7 +100,7 @@ def screen(
         if is_compact != compact:
             shape = "with" if is_compact else "without"
             warn(f"{out} was begun {shape} --compact, and its lines keep that shape")
-        elif begun is None and not compact and size > _LARGE_FILE:
+        elif begun is None and not compact and worst is None and size > _LARGE_FILE:
             warn(f"{out} will take about {size // 10**6:,} MB; with --compact it is far smaller")
         report = progress or (lambda done, planned: None)
 
@@ -90,20 +108,41 @@ def screen(
             if selection.listed:
                 record = selection.listed[record["index"]].heading(record["index"]) | record
             journal.append(record if is_compact else in_full(record, injections, lines))
-            report(len(journal), selection.size)
 
-        tasks = sift(problem, _missing(selection, journal, keep), keep)
-        if scheduler is not None:
-            records = cluster.run_on_cluster(job, tasks, client)
-        elif workers > 1 and len(journal) < selection.size:
-            records = run_in_processes(job, tasks, min(workers, selection.size))
-        else:
-            assessor = Assessor(job)
-            records = (assessor.assess(task) for task in tasks)
-        report(len(journal), selection.size)
-        for record in stack.enter_context(closing(records)):
-            keep(record)
+        if candidates is None or not can_cover(problem):
+            _solve_each(problem, selection, pool, journal, keep, report)
+        if candidates is not None:
+            Ranking(problem, candidates, cast(Workers[Coverer], pool), journal, keep, report).run()
     return read_screening(out)
+
+
+def _solve_each(
+    problem: Problem,
+    selection: Selection,
+    pool: Workers[Assessor],
+    journal: Journal,
+    keep: Callable[[Record], None],
+    report: Callable[[int, int], None],
+) -> None:
+    from search.screening.sieve import sift  # it loads numpy
+
+    def keep_and_report(record: Record) -> None:
+        keep(record)
+        report(len(journal), selection.size)
+
+    report(len(journal), selection.size)
+    if len(journal) < selection.size:
+        tasks = sift(problem, _missing(selection, journal, keep_and_report), keep_and_report)
+        for task, record in pool.run(Assessor.assess, tasks):
+            keep_and_report(record or failure(task, DIED))
+
+
+def _workers(build: Callable[[], State], count: int, scheduler: str | None) -> Workers[State]:
+    if scheduler is not None:
+        from search.screening.cluster import DaskCluster
+
+        return DaskCluster(build, scheduler)
+    return LocalProcesses(build, count) if count > 1 else ThisProcess(build)
 
 
 def _entries(outages: Outages, network: Network) -> Iterator[Entry]:

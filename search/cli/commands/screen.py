@@ -9,6 +9,8 @@ from search.cli import output
 from search.cli.inputs import problem_keywords, read_network
 from search.reports.ac import NOT_IN_AC, AcTally
 from search.reports.outage_tables import link_table, outage_table, screening_facts
+from search.reports.worst_tables import coverage_facts, coverage_tables
+from search.screening.coverage import Coverage
 from search.screening.exports import write_overloads_beside
 from search.screening.lists.entries import needs_generators
 from search.screening.lists.files import read_outages
@@ -56,6 +58,7 @@ def run(options: Namespace) -> int:
                 outages=listed,
                 sample=options.sample,
                 seed=options.seed,
+                worst=options.worst,
                 compact=options.compact,
                 workers=options.workers,
                 scheduler=options.scheduler,
@@ -63,15 +66,18 @@ def run(options: Namespace) -> int:
                 **problem_keywords(options),
             )
     except KeyboardInterrupt:
-        print(
-            printable(f"interrupted; run the same command to resume {options.out}"), file=sys.stderr
-        )
+        state = "interrupted" + ", so the ranking is not proved" * (options.worst is not None)
+        print(printable(f"{state}; run the same command to resume {options.out}"), file=sys.stderr)
         return INTERRUPTED
     tally = tally_of(screening, options.top)
+    coverage = screening.coverage()
 
     def show() -> None:
         if options.json:
-            output.print_json(_document(options, screening, tally))
+            document = _document(options, screening, tally)
+            output.print_json(document | (_findings(coverage) if coverage else {}))
+        elif coverage is not None:
+            _print_the_worst(options, screening, tally, coverage)
         else:
             _print(options, screening, tally)
 
@@ -100,6 +106,36 @@ def _print(options: Namespace, screening: Screening, tally: Tally) -> None:
     ):
         if table.rows:
             output.print_table(table, output.number_style(options), title)
+
+
+def _print_the_worst(
+    options: Namespace, screening: Screening, tally: Tally, coverage: Coverage
+) -> None:
+    facts = screening_facts(screening, tally, coverage_facts(screening, coverage))
+    output.print_facts([("Network", screening.network), *facts])
+    for title, table in coverage_tables(screening, coverage):
+        output.print_table(table, output.number_style(options), title)
+
+
+def _findings(coverage: Coverage) -> dict[str, object]:
+    def text(loss: object) -> str | None:
+        return None if loss is None else str(loss)
+
+    return {
+        "worst": [_ranked(x) | {"given_up": text(coverage.given_up(x))} for x in coverage.worst],
+        "coverage": {
+            "proved": coverage.is_proved,
+            "covered": coverage.covered,
+            "solved": coverage.solved,
+            "undecided": coverage.undecided,
+            "bound": text(coverage.bound),
+            "recurring": coverage.recurring,
+            "interactions": [
+                _named(result) | {"given_up": str(loss), "alone": list(map(str, alone))}
+                for result, loss, alone in coverage.interactions
+            ],
+        },
+    }
 
 
 def _document(options: Namespace, screening: Screening, tally: Tally) -> dict[str, object]:

@@ -1,0 +1,125 @@
+"""A worker's part in finding the worst: bounds from plans, and the solving of what they leave."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from gmpy2 import mpq
+
+from geom.support.threads import one_thread
+from power.dc.sensitivities.floats import HUGE, Indices
+from power.dc.sensitivities.influences import Influences
+from power.dc.sensitivities.second_outages import SecondOutages
+from power.dc.topology import topology_of
+from search.core.problem import Problem
+from search.screening.assess import Assessor, Job
+from search.screening.lists.entries import Outage
+from search.screening.worst.bridges import Bridges
+from search.screening.worst.candidates import Parts, combined
+from search.screening.worst.plans import Damage, Plan, Planner
+
+# The share of room that plans leave on the links. The best plan sits at its limits, so it covers
+# little. More room covers more, for as long as the limit on the loss can pay for it.
+_MORE_ROOM, _LESS_ROOM = (0.05, 0.15, 0.3), (0.01, 0.0)
+_FEW = 3  # partners, which are quicker to bound one by one
+
+
+class Bound(NamedTuple):
+    """An outage that may be among the worst. None stands for a loss that no plan has bounded."""
+
+    parts: Parts
+    loss: mpq | None
+
+
+class Survey(NamedTuple):
+    """`strain` is the largest share of a link's room that the outage takes. It is only a guide."""
+
+    loss: mpq | None
+    strain: float
+
+
+class Pairs(NamedTuple):
+    """One outage with each of its partners. Without a limit, each pair gets a bound of its own."""
+
+    first: int
+    partners: Indices
+    limit: mpq | None
+
+
+class Coverer(Assessor):
+    def __init__(self, job: Job, singles: Sequence[Outage]) -> None:
+        super().__init__(job)
+        self._singles, index = singles, job.network.link_index
+        # The position of each single outage that is just one link, and −1 for the others.
+        self._link = np.array([index.get(x[0], -1) if len(x) == 1 else -1 for x in singles])
+
+    def survey(self, positions: range) -> list[Survey]:
+        with one_thread():
+            damages = (self._planner.after(self._singles[k]) for k in positions)
+            return [
+                Survey(own.least_loss(), _strain(own)) if own else Survey(None, inf)
+                for own in damages
+            ]
+
+    def cover(self, pairs: Pairs) -> list[Bound]:
+        """The pairs that are not covered."""
+        first, partners, limit = pairs
+        with one_thread():
+            if limit is not None and (damage := self._planner.after(self._singles[first])):
+                is_link = self._link[partners] >= 0
+                is_link &= damage.lodf.live[self._link[partners]]
+                left = self._left_by_shared_plans(damage, partners[is_link], limit)
+                partners = np.append(partners[~is_link], left)
+            bounds = (self._bound(first, second) for second in partners.tolist())
+            return [own for own in bounds if limit is None or own.loss is None or own.loss > limit]
+
+    def _left_by_shared_plans(self, damage: Damage, partners: Indices, limit: mpq) -> Indices:
+        for room in _MORE_ROOM:
+            if len(partners) <= _FEW or (plan := damage.plan(room, limit)) is None:
+                break
+            partners = self._left_by(damage, plan, partners, limit)
+        for room in _LESS_ROOM:
+            if len(partners) > _FEW and (plan := damage.plan(room, limit)) is not None:
+                partners = self._left_by(damage, plan, partners, limit)
+        return partners
+
+    def _left_by(self, damage: Damage, plan: Plan, partners: Indices, limit: mpq) -> Indices:
+        links, second = self._link[partners], SecondOutages(self._influences, plan.flows)
+        is_bridge, covered = self._influences.is_bridge[links], np.zeros(len(links), np.bool_)
+        if not is_bridge.all():
+            covered[~is_bridge] = second.hold_without_links(links[~is_bridge])
+        if is_bridge.any():
+            covered[is_bridge] = self._bridges.covered(
+                damage, plan, second, links[is_bridge], limit
+            )
+        return partners[~covered]
+
+    def _bound(self, first: int, second: int) -> Bound:
+        outage = combined(self._network, self._singles[first], self._singles[second])
+        damage = self._planner.after(outage)
+        return Bound((min(first, second), max(first, second)), damage and damage.least_loss())
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(Problem(self._network, self._options))
+
+    @cached_property
+    def _influences(self) -> Influences:
+        return Influences(self._planner.ptdf, topology_of(self._network).blocks)
+
+    @cached_property
+    def _bridges(self) -> Bridges:
+        return Bridges(self._planner, self._influences)
+
+
+def _strain(damage: Damage) -> float:
+    """An island's imbalance is spread over its nodes by their size."""
+    planner, island = damage.planner, damage.island
+    sizes = np.abs(planner.injections)
+    shares = np.bincount(island, planner.injections) / np.bincount(island, sizes).clip(1 / HUGE)
+    before, after = np.abs(planner.base.flows), np.abs(damage.lodf.flows(-shares[island] * sizes))
+    holds = planner.holds.clip(1 / HUGE, HUGE)
+    room = np.maximum(holds - before, holds / 10)
+    return float(((after - before) / room)[damage.lodf.live].max(initial=0))
