@@ -115,7 +115,7 @@ class Loads:
 
     def kept(self, settings: Settings) -> dict[int, float]:
         """By position, for the loads that change. Shunts are the last to be cut."""
-        shares = {}
+        shares: dict[int, float] = {}
         for node, shed in settings.shed.items():
             for is_shunt in (False, True):
                 own = self._at.get(node, ())

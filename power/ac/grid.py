@@ -196,7 +196,7 @@ class AcGrid:
         """The same losses by where they arise, each branch's at its from bus."""
         assert self.intact is not None
         own = self.intact.flows.real.sum(axis=0)
-        losses: Reals = np.bincount(self.case.branches.ends[0], own, len(self._position))
+        losses = np.bincount(self.case.branches.ends[0], own, len(self._position)).astype(float)
         return losses * float(self._unit_losses.sum() / (losses.sum() or 1))
 
     def _at_slack_buses(self) -> Mask:

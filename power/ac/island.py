@@ -8,7 +8,7 @@ one whose voltage has come back regulates again. The flow is solved once none of
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,8 @@ class Units(NamedTuple):
     can_balance: Mask
 
     def where(self, chosen: Mask | Positions) -> Units:
-        return self._make(column[chosen] for column in self)
+        columns: list[Any] = [column[chosen] for column in self]
+        return Units(*columns)
 
 
 class Solved(NamedTuple):
@@ -76,7 +77,7 @@ class Island:
             voltage = self._voltages(matrix, voltage, power, buses, reference)
             injected = voltage * np.conj(matrix @ voltage)
             reactive, lacking = (injected - fixed).imag, (injected - power)[reference].real
-            if not buses.switch(reactive, abs(voltage), reference) and abs(lacking) < _ACTIVE:
+            if not buses.switch(reactive, np.abs(voltage), reference) and abs(lacking) < _ACTIVE:
                 buses.check(reactive)
                 return Solved(voltage, active + 1j * _split(units, reactive), buses.at_limit, slack)
             losses += lacking
@@ -123,7 +124,7 @@ class _Regulation:
 
     @property
     def holding(self) -> Mask:
-        return self._regulated & (self.at_limit == 0)
+        return np.logical_and(self._regulated, self.at_limit == 0)
 
     def reference(self) -> int:
         return int(self._candidates[self.holding[self._candidates]][0])

@@ -79,4 +79,5 @@ def cold_start(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a singular matrix gives NaN, and then the flow diverges
         angles[free] = spsolve(laplacian[free][:, free], driven[free])
-    return np.exp(1j * angles)
+    voltage: Phasors = np.exp(1j * angles)
+    return voltage

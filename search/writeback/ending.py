@@ -32,7 +32,7 @@ class Ending:
             solution.network,
             Settings.at_end(solution.network, solution.stages),
         )
-        self.state: State | None = solution.ac and solution.ac.state
+        self.state: State | None = solution.ac.state if solution.ac else None
         if solution.ac is not None and self.state is None:
             warn("the AC flow diverges, so the plan is applied as the DC model has it")
         self.outputs = dict(self.settings.outputs)
@@ -59,7 +59,7 @@ class Ending:
         powers = [
             *((node, mw - shed.get(node, 0)) for node, mw in draws_by_node(network).items()),
             *((g.bus, self.settings.outputs[g.id]) for g in running),
-            *(end for line in self.settings.dc_lines for end in line.injections),
+            *((node, float(mw)) for line in self.settings.dc_lines for node, mw in line.injections),
         ]
         live = {number[node] for node, power in powers if abs(power) > 10 * NEGLIGIBLE}
         if self.state is None:
