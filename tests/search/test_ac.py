@@ -77,7 +77,11 @@ def test_a_repair_and_its_certificate():
     assert solution.network.fingerprint == in_dc.network.fingerprint
     assert search.solve(solution.proved_network, horizon=1).value == solution.value
     verdict = search.verify(solution.network, solution.certificate)
-    assert (verdict.optimal, verdict.value, verdict.tightened) == (True, solution.value, found.tightened)
+    assert (verdict.optimal, verdict.value, verdict.tightened) == (
+        True,
+        solution.value,
+        found.tightened,
+    )
     assert not search.verify(solution.network, solution.to_dict()).optimal
     flows = power.carry_out(solution.network, solution.setpoints).stages[-1].flows
     assert all(abs(flows[link]) <= rating for link, rating in found.tightened.items())
@@ -174,7 +178,9 @@ def test_an_opening_is_carried_out():
 
 def test_what_is_missing_is_named(cascade, monkeypatch, tmp_path):
     assert "reactive limits" in cascade.refuses("solve", "ieee39", "--ac")
-    assert "reactive limits" in cascade.refuses("screen", "ieee39", "--ac", "--out", tmp_path / "n")
+    assert "reactive limits" in cascade.refuses(
+        "screen", "ieee39", "--depth", 1, "--depth", 1, "--ac", "--out", tmp_path / "n"
+    )
     assert not (tmp_path / "n").exists()
     case = valley(bus_3=(QD, np.nan))
     assert plan(case, "e1", ac=False).stages
@@ -194,7 +200,11 @@ def test_the_command(cascade, tmp_path):
     outputs = [part for flag, name in files.items() for part in (flag, tmp_path / name)]
     status, out, _ = cascade("solve", *study, "--horizon", 1, "--ac", *outputs)
     assert status == 0
-    for words in ("holds (floating point, not proved)", " in DC, and gives up", "tightened ratings"):
+    for words in (
+        "holds (floating point, not proved)",
+        " in DC, and gives up",
+        "tightened ratings",
+    ):
         assert words in out
         assert words in (tmp_path / "plan.html").read_text()
     assert "which is not checked" in cascade("verify", *study, tmp_path / "proof.json")[1]
@@ -207,8 +217,11 @@ def test_the_command(cascade, tmp_path):
 
 def test_a_screening_checks_every_outage_and_resumes(cascade, tmp_path):
     case, out = valley(branch_9=(RATE_A, 65)), tmp_path / "n1.jsonl"
-    network, options = power.from_pypower(case, reserve="10%"), {"horizon": 1, "ac": True}
-    in_dc = {r.outage: r for r in search.screen(network, tmp_path / "dc.jsonl", horizon=1)}
+    network, options = (
+        power.from_pypower(case, reserve="10%"),
+        {"depth": 1, "horizon": 1, "ac": True},
+    )
+    in_dc = {r.outage: r for r in search.screen(network, tmp_path / "dc.jsonl", depth=1, horizon=1)}
     whole = {r.outage: r for r in search.screen(network, out, **options)}
     for outage, result in whole.items():
         alone = plan(case, *outage)
@@ -223,14 +236,25 @@ def test_a_screening_checks_every_outage_and_resumes(cascade, tmp_path):
     assert list(frame.ac_status) == [result.ac["status"] for result in whole.values()]
     assert frame.ac_worst_loading.dtype == float
     with pytest.raises(InputError, match="other options"):
-        search.screen(network, out, horizon=1)
+        search.screen(network, out, depth=1, horizon=1)
     case["bus"][2, QD] += 1
     with pytest.raises(InputError, match="other AC data"):
         search.screen(power.from_pypower(case, reserve="10%"), out, **options)
 
 
 def test_a_screening_names_what_does_not_hold(cascade, tmp_path):
-    study = VALLEY, "--reserve", "10%", "--horizon", 1, "--ac", "--out", tmp_path / "n1.jsonl"
+    (weak := tmp_path / "weak.m").write_text(VALLEY.read_text().replace("\t40\t-20", "\t5\t-20"))
+    study = (
+        weak,
+        "--generators",
+        "--horizon",
+        1,
+        "--depth",
+        1,
+        "--ac",
+        "--out",
+        tmp_path / "n1.jsonl",
+    )
     status, out, _ = cascade("screen", *study, "--csv", tmp_path / "n1.csv")
     lines = [json.loads(line) for line in (tmp_path / "n1.jsonl").read_text().splitlines()[1:]]
     failing = [line for line in lines if line["ac"]["status"] != "holds"]
@@ -260,5 +284,7 @@ def test_pandapower_reaches_the_state_that_was_checked():
     after = search.apply_plan(solution, net)
     pp.runpp(after, numba=False, lightsim2grid=False)
     tables = (after[f"res_{kind}"].loading_percent for kind in ("line", "trafo", "trafo3w"))
-    assert max(table.max() for table in tables) == pytest.approx(solution.ac.worst_loading, abs=0.01)
+    assert max(table.max() for table in tables) == pytest.approx(
+        solution.ac.worst_loading, abs=0.01
+    )
     assert after.res_gen.q_mvar[after.gen.in_service].abs().max() == pytest.approx(2, abs=0.01)

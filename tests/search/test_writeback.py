@@ -76,7 +76,9 @@ def test_a_saved_case_keeps_all_else(source, cascade, tmp_path):
 
 
 def test_what_cannot_be_written_back(cascade, tmp_path):
-    assert "read from a MATPOWER case" in cascade.refuses("solve", "ieee39", "--save", tmp_path / "a.m")
+    assert "read from a MATPOWER case" in cascade.refuses(
+        "solve", "ieee39", "--save", tmp_path / "a.m"
+    )
     solution = search.solve(power.load(VALLEY, outage=["e1"]))
     with pytest.raises(InputError, match="bus '3' draws 50 MW in the source, but 90"):
         search.apply_plan(solution, valley(bus_3=(PD, 50)))
@@ -86,7 +88,11 @@ def test_what_cannot_be_written_back(cascade, tmp_path):
 
 @pytest.mark.parametrize(
     ("seed", "outage"),
-    [(1, ["line:0", "trafo3w:0:lv", "gen:1"]), (3, ["ext_grid:0", "ext_grid:1", "dcline:0"]), (2, ["line:3"])],
+    [
+        (1, ["line:0", "trafo3w:0:lv", "gen:1"]),
+        (3, ["ext_grid:0", "ext_grid:1", "dcline:0"]),
+        (2, ["line:3"]),
+    ],
 )
 def test_pandapower_gets_our_flows(seed, outage):
     net = test_pandapower.with_every_element(seed)
@@ -106,8 +112,9 @@ def test_pandapower_gets_our_flows(seed, outage):
 
 @pytest.mark.parametrize("outage", [["AB", "g0"], ["FG", "hvdc"]])
 def test_pypsa_gets_our_flows(outage):
-    grid = test_pypsa.with_every_element(0)
-    network = power.from_pypsa(grid, snapshot=1, outage=outage, rating_scale="1/10")
+    grid = test_pypsa.with_every_element(0).copy()
+    grid.transformers["phase_shift"], grid.lines["s_nom"] = 0.0, 5.0
+    network = power.from_pypsa(grid, snapshot=1, outage=outage)
     solution = search.solve(network, horizon=1)
     after, ours = search.apply_plan(solution, grid), last_flows(solution)
     assert solution.shed > 0
@@ -125,10 +132,12 @@ def test_frames(tmp_path):
     solution = search.solve(network.without(["e1"]), horizon=1)
     frame = solution.to_frame()
     assert list(frame.id) == [action.id for action in solution.actions]
-    assert frame.amount[frame.action == "shed"].sum() == pytest.approx(float(solution.shed), abs=0.01)
+    assert frame.amount[frame.action == "shed"].sum() == pytest.approx(
+        float(solution.shed), abs=0.01
+    )
     assert set(frame.bus[frame.action == "raise"]) == {"2", "6"}
     assert list(search.solve(network).to_frame()) == list(frame)
-    screening = search.screen(network, tmp_path / "n1.jsonl", horizon=1)
+    screening = search.screen(network, tmp_path / "n1.jsonl", depth=1, horizon=1)
     worst = screening.to_frame().sort_values("loss").iloc[-1]
     assert (worst.outage, worst.loss) == ("g1", float(screening.worst(1)[0].loss))
 
@@ -153,8 +162,12 @@ def test_a_saved_network_keeps_its_ratings(tmp_path):
 @pytest.mark.parametrize("name", ["after.json", "after.m"])
 def test_a_saved_network_remembers_the_load_lost(name, cascade, tmp_path):
     path, options = tmp_path / name, ("--horizon", 1)
-    first = cascade.json("solve", VALLEY, "--outage", "e8", "--reserve", "10%", *options, "--save", path)
-    second = cascade.json("solve", path, "--outage", "e1", *options, "--save", path.with_stem("last"))
+    first = cascade.json(
+        "solve", VALLEY, "--outage", "e8", "--reserve", "10%", *options, "--save", path
+    )
+    second = cascade.json(
+        "solve", path, "--outage", "e1", *options, "--save", path.with_stem("last")
+    )
     assert (first["shed"], second["lost_before"]) == ("12", "12")
     whole = 12 + rational(second["shed"])
     assert rational(second["lost_in_all"]) == whole > 12

@@ -14,7 +14,7 @@ from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.columns import NUMBER, column
 from power.formats.pandapower.conversion import SUMMED, Conversion, in_service, injection
-from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Load, Unit, Unreadable
+from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Load, Reals, Unit, Unreadable
 
 _VOLTAGE_DEPENDENT = r"const_[zi]_.*percent"
 
@@ -113,7 +113,7 @@ class NetSource:
     def _branches(self, place: Mapping[int, int]) -> Branches:
         grid = self.grid
         kept = [k for k, (a, _) in enumerate(grid.ends) if a in place]
-        rows = grid.net["_ppc"]["branch"].real[grid.case["internal"]["branch_is"]][kept]
+        rows = self._branch_table()[kept]
         resistance, reactance = rows[:, column("BR_R")], rows[:, column("BR_X")]
         reactance[(resistance == 0) & (reactance == 0)] = JUMPER_REACTANCE
         vectors = import_module("pandapower.pypower.makeYbus").branch_vectors
@@ -125,6 +125,17 @@ class NetSource:
         ends = np.array([[place[v] for v in grid.ends[k]] for k in kept], np.intp).reshape(-1, 2)
         shift = np.radians(rows[:, column("SHIFT")])
         return Branches(ids, ends.T, admittance, resistance + 1j * reactance, shift)
+
+    def _branch_table(self) -> Reals:
+        """With the columns of pandapower's own put back, which its conversion hands out apart."""
+        case, places = self.grid.case, import_module("pandapower.pypower.idx_brch")
+        table, usual = np.zeros((len(case["branch"]), places.branch_cols)), column("BR_STATUS") + 1
+        table[:, :usual] = case["branch"].real[:, :usual]
+        for title in ("r_asym", "x_asym", "g", "g_asym", "b_asym"):
+            table[:, getattr(places, f"BR_{title.upper()}")] = np.real(
+                case.get(f"branch_{title}", 0)
+            )
+        return table
 
     def _loads(self, at: Mapping[int, int]) -> Iterator[Load]:
         for draw in draws_of(self.grid.net, self.generators):
