@@ -15,6 +15,7 @@ from geom.numbers.rational import ONE, ZERO, total
 from power.dc.cascade import Stage
 from power.elements import DcLine, Generator
 from power.generators import by_node
+from power.joining import groups_of
 from power.network import Network
 
 NEGLIGIBLE = 1e-7  # MW
@@ -71,8 +72,15 @@ class Settings:
             for line in network.dc_lines
             if (share := (shares or {}).get(line.id, ONE))
         )
-        shed = {node: float(move) for node, move in left.items() if move}
-        return cls(out.difference(network.generator_nodes), outputs, shed, tuple(lines))
+        shed = _by_bus(network, {node: move for node, move in left.items() if move})
+        branches = (
+            id for id in out if not (id in network.generator_nodes or _is_load(network, id))
+        )
+        return cls(frozenset(branches), outputs, shed, tuple(lines))
+
+
+def _is_load(network: Network, link: str) -> bool:
+    return link.startswith("load:") and link in load_nodes(network)
 
 
 def _shared(generators: Sequence[Generator], p: mpq, move: mpq) -> list[mpq]:
@@ -141,7 +149,19 @@ def slack_buses(network: Network) -> set[str]:
 def nodes_of_buses(network: Network) -> dict[str, str]:
     """For the buses that were merged into another node."""
     buses = (label for label in network.labels if label.kind == "bus" and label.parts)
-    return {label.id: label.parts[0] for label in buses if label.id != label.parts[0]}
+    nodes = {label.id: label.parts[0] for label in buses}
+    ties = network.equipment.ties
+    links = {link.id for link in (*network.links, *network.outage)} if ties.links else set()
+    if not links.isdisjoint(ties.links):  # a listed outage has taken a node apart again
+        first = sorted(ties.buses, key=lambda bus: bus not in network.node_index)
+        nodes |= groups_of(first, (tie for id, tie in ties.links.items() if id not in links))
+    return {bus: node for bus, node in nodes.items() if bus != node}
+
+
+def load_nodes(network: Network) -> dict[str, str]:
+    """The loads that a listed outage has made nodes of their own, each with the node it left."""
+    links = (link for link in (*network.links, *network.outage) if link.id == link.target)
+    return {link.id: link.source for link in links if link.id.startswith("load:")}
 
 
 def draws_by_node(network: Network) -> dict[str, float]:
@@ -153,4 +173,12 @@ def draws_by_node(network: Network) -> dict[str, float]:
     for generator in network.generators:
         if not generator.is_node:
             draws[generator.bus] += generator.output
-    return {node: float(power) for node, power in draws.items()}
+    return _by_bus(network, draws)
+
+
+def _by_bus(network: Network, powers: dict[str, mpq]) -> dict[str, float]:
+    """A source knows only a bus's whole load, so one that was made a node counts with that."""
+    if any(node.startswith("load:") for node in powers):
+        for load, node in load_nodes(network).items():
+            powers[node] = powers.get(node, ZERO) + powers.pop(load, ZERO)
+    return {node: float(power) for node, power in powers.items()}

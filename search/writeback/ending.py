@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from geom.errors import InputError, quote, warn
 from power.dc.graph import find_islands
 from power.elements import Generator
-from power.settings import NEGLIGIBLE, Settings, draws_by_node, nodes_of_buses, slack_buses
+from power.settings import (
+    NEGLIGIBLE,
+    Settings,
+    draws_by_node,
+    load_nodes,
+    nodes_of_buses,
+    slack_buses,
+)
 from search.solution import Solution
 
 if TYPE_CHECKING:
@@ -70,7 +77,8 @@ class Ending:
         slacks = {number[g.bus]: g.id for g in reversed(able)}
         number |= {bus: number[node] for bus, node in nodes_of_buses(network).items()}
         buses: dict[int, list[str]] = {}
-        for bus in (bus for bus in number if bus not in network.generator_nodes):
+        others = {*network.generator_nodes, *load_nodes(network)}
+        for bus in (bus for bus in number if bus not in others):
             buses.setdefault(number[bus], []).append(bus)
         return [Island(own, k not in live, slacks.get(k)) for k, own in buses.items()]
 

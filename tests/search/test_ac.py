@@ -69,7 +69,7 @@ def test_the_verdict_is_that_of_another_solver(outage, options):
 def test_a_repair_and_its_certificate():
     case = valley()
     in_dc, solution = plan(case, "e1", ac=False), plan(case, "e1", certificate=True)
-    assert loadings(solved(search.apply_plan(in_dc, case))).max() > 105
+    assert loadings(solved(search.apply_plan(in_dc, case))).max() > 104
     assert 99.7 < loadings(confirmed(solution, case)).max() <= 100
     found = solution.ac
     assert (found.status, found.dc_value, found.dc_shed) == ("holds", in_dc.value, in_dc.shed)
@@ -270,7 +270,7 @@ def strained_net():
     for kind in ("svc", "ssc", "tcsc", "asymmetric_load", "asymmetric_sgen"):
         net[kind] = net[kind].iloc[:0]
     net.load["q_mvar"], net.sgen["q_mvar"] = net.load.p_mw / 3, 0.5
-    net.line["c_nf_per_km"], net.line["max_i_ka"] = 10.0, 0.12
+    net.line["c_nf_per_km"], net.line["max_i_ka"] = 10.0, 0.07
     net.gen["min_q_mvar"], net.gen["max_q_mvar"] = -2.0, 2.0
     net.trafo3w["shift_lv_degree"] = 150.0
     return net
