@@ -67,7 +67,7 @@ def screen(
     from search.screening.worst.ranking import Ranking, can_cover
 
     request = None if worst is None else Request.checked(worst, depth, outages is not None, sample)
-    options = Options.checked(directions=None, **given)
+    options = Options.checked(None, network, directions=None, **given)
     problem = Problem.checked(network, options)
     entries = None if outages is None else list(_entries(outages, network))
     if entries and needs_generators(network, entries):
