@@ -12,7 +12,7 @@ from search.reports.tables import Cell, Facts, Table, count_of
 from search.screening.labels import buses_of, link_label, outage_label, overload_notice
 from search.screening.outcome import CUT_OFF, OutageResult, loadings
 from search.screening.results import Screening
-from search.screening.tally import OverloadedLink, Tally
+from search.screening.tally import Cure, OverloadedLink, Tally
 
 _RARE_COUNTS = {
     "within_gap": "Within the gap",
@@ -20,6 +20,7 @@ _RARE_COUNTS = {
     "infeasible": "Infeasible",
     "error": "Errors",
 }
+CURES = "The links that are most often the cure"
 _MOST_OVERLOADS = 3  # in a cell
 
 
@@ -48,6 +49,9 @@ def screening_facts(screening: Screening, tally: Tally, of_the_worst: Facts | No
     for status, title in _RARE_COUNTS.items():
         if counts.get(status) and not (of_the_worst and status == "within_gap"):
             facts.append((title, f"{counts[status]:,}{_remark(header, tally, status)}"))
+    if "switch" in header["options"]:
+        opening = {result.index for cure in tally.cures for result in cure.outages}
+        facts.append(("Openings", f"in the plans for {count_of(len(opening), 'outage')}"))
     if tally.not_modelled:
         facts.append(("Not modelled", f"actions in {count_of(tally.not_modelled, 'outage')}"))
     if tally.reliant:
@@ -90,6 +94,8 @@ def outage_table(
     add_if_any("Intake cut", [r.intake_cut[-1] for r in results])
     if "reserve" in header:
         columns["Raised"] = [None if r.loss is None else r.raised for r in results]
+    add_if_any("Opened", [listing(list(r.opened), most_ids) for r in results])
+    add_if_any("Shut down", [listing(list(r.shut_down), most_ids) for r in results])
     add_if_any("Links lost", [None if r.loss is None else r.trips for r in results])
     if any(r.residual is not None and r.value != r.residual / 2 for r in results):
         columns["Value"] = [r.value for r in results]
@@ -114,6 +120,22 @@ def link_table(screening: Screening, links: Sequence[OverloadedLink]) -> Table:
     columns["Worst %"] = [_percent(own.loading) for own in links]
     columns["Worst outage"] = [outage_label(header, own.worst) for own in links]
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def cure_table(screening: Screening, cures: Sequence[Cure], most_outages: int = 4) -> Table:
+    def named(result: OutageResult) -> str:
+        return result.name or " + ".join(result.outage)
+
+    rows: list[list[Cell]] = [
+        [
+            link,
+            buses_of(screening.header, link),
+            len(own),
+            listing([*map(named, own)], most_outages),
+        ]
+        for link, own in cures
+    ]
+    return Table(["Link", "Buses", "Outages", "Opened after"], rows)
 
 
 def _percent(loading: object) -> Cell:
@@ -141,7 +163,9 @@ def _problem(screening: Screening) -> str:
         parts.append(f"trips above {decimal(100 * rational_at('trip_at', options['trip_at']))}%")
     if isinstance(weights := options.get("stage_weights"), list):
         parts.append(f"stage weights {','.join(map(str, weights))}")
-    for cost in ("reserve_cost", "trip_cost"):
+    if "switch" in options:
+        parts.append(f"up to {count_of(int(rational_at('switch', options['switch'])), 'opening')}")
+    for cost in ("reserve_cost", "trip_cost", "switch_cost"):
         if cost in options:
             parts.append(f"{cost.replace('_', ' ')} {decimal(rational_at(cost, options[cost]))}")
     if screening.gap:

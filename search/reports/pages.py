@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from math import inf
 from time import monotonic
 
@@ -38,7 +39,7 @@ def write_report(
         html = page(f"Outage screening of {result.network}", screening_sections(result), sorts=True)
     elif isinstance(result, Solution):
         sections = _solution(result, min(spare_seconds, _SECONDS_FOR_SHORTER_HORIZONS))
-        title = "A plan" if result.network.reserves else "Load shedding"
+        title = "A plan" if result.network.reserves or result.options.switch else "Load shedding"
         html = page(f"{title} for {result.network.name or 'the network'}", sections)
     else:
         html = page(f"Cascade in {result.network.name or 'the network'}", _cascade(result))
@@ -53,15 +54,27 @@ def _solution(solution: Solution, seconds: float) -> Iterator[str]:
         yield from stage_sections(
             Story(network, solution.stages, options.trip_rule), tables.plan_table(solution)
         )
+        yield from _gains(solution, seconds)
+    if solution.stages and (solution.directions or len(network.terminals) <= 12):
+        yield from _choice(solution)
+    yield from (text("p", note) for note in network.notes)
+
+
+def _gains(solution: Solution, seconds: float) -> Iterator[str]:
+    options = solution.options
+    if options.switch:
+        yield text("h2", "What more openings gain")
+        values = solution.by_openings
+        gains = (None if a is None or b is None else b - a for a, b in pairwise((None, *values)))
+        rows = list(zip(range(len(values)), values, gains, strict=True))
+        yield table(tables.Table(["Openings, at most", "Value", "Gain"], rows))
+    elif not solution.network.floors:
         yield text("h2", "What more stages gain")
-        if network.reserves or options.trip_cost:  # then the load lost is only part of it
+        if solution.network.reserves or options.trip_cost:  # then the load lost is only part of it
             yield table(_by_horizon(solution, seconds))
         else:
             figure = charts.loss_by_horizon(solution, _losses(solution, seconds))
             yield picture(figure, "Load lost with no control, and by horizon")
-    if solution.stages and (solution.directions or len(network.terminals) <= 12):
-        yield from _choice(solution)
-    yield from (text("p", note) for note in network.notes)
 
 
 def _choice(solution: Solution) -> Iterator[str]:

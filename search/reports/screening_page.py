@@ -16,7 +16,13 @@ from search.reports.ac import NOT_IN_AC, AcTally
 from search.reports.charts import in_unit, new_chart
 from search.reports.grid_picture import short
 from search.reports.markup import facts, picture, sortable_table, table, text
-from search.reports.outage_tables import link_table, outage_table, screening_facts
+from search.reports.outage_tables import (
+    CURES,
+    cure_table,
+    link_table,
+    outage_table,
+    screening_facts,
+)
 from search.reports.tables import count_of
 from search.reports.worst_tables import coverage_facts, coverage_tables
 from search.screening.coverage import Coverage
@@ -30,6 +36,7 @@ if TYPE_CHECKING:
 
 _MOST_LISTED = 10_000
 _MOST_RANKED = 15
+_MOST_CURED = 100  # outages in a cell
 _MOST_LINEAR = 400  # in the two bars of no loss
 _DECADES = 4  # below the demand's own
 
@@ -51,6 +58,9 @@ def screening_sections(screening: Screening) -> Iterator[str]:
         yield table(link_table(screening, links))
     else:
         yield text("p", "None is recorded." if tally.unrecorded else "No outage overloads a link.")
+    if cures := tally.cures:
+        yield text("h2", CURES)
+        yield table(cure_table(screening, cures, _MOST_CURED))
     yield text("h2", "The worst outages")
     if worst := tally.worst[:_MOST_RANKED]:
         yield text("p", "Ranked by the load that customers lose under the best control.")

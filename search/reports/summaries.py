@@ -10,21 +10,23 @@ from power.dc.cascade import Cascade, Stage
 from power.dc.trip_rule import TripRule
 from power.elements import OWN_RESERVE, UNFED
 from power.errors import listing
-from power.network import ROUNDED, Link, Network, Node
+from power.network import ROUNDED, Link, Network
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Progress
 from search.reports.ac import ac_facts
+from search.reports.remedies import hints, opening_facts, remedy_facts
 from search.reports.tables import Facts, Show, count_of
 from search.reports.terms import (
     amount_text,
     intake_cut,
     link_text,
+    links_named,
     links_text,
-    located,
     outage_text,
     served_to_customers,
 )
+from search.reports.values import charges_text, value_text, weighting_text
 from search.solution import Solution
 
 _AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
@@ -43,7 +45,7 @@ def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
     facts.append(("Problem", _problem(solution)))
     if solution.stages or solution.options.margin:
         facts.append(("Margin", _margin(solution, show)))
-    return facts + ac_facts(solution, show)
+    return facts + ac_facts(solution, show) + (hints(solution) if solution.stages else [])
 
 
 def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
@@ -55,7 +57,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
         ("Lost", _share(network, network.whole_demand - served, show)),
         *_lost_in_all(network, network.whole_demand - served, show),
         *_intake_facts(network, cascade.stages[-1], show),
-        *_remedy_facts(cascade, show),
+        *remedy_facts(cascade, show),
         ("Raised", _raised(cascade, served < network.whole_demand, show)),
         ("Links lost", _links_lost(cascade)),
         ("Served", _share(network, served, show)),
@@ -82,8 +84,8 @@ def progress_text(network: Network, options: Options, now: Progress) -> str:
     """
     value, bound = now.incumbent / 2, now.upper_bound / 2
     has_plan = value > Problem(network, options).least_value
-    if _weighting(network, options) or _charges(network, options):
-        name = "value" if _charges(network, options) else "weighted load"
+    if weighting_text(network, options) or charges_text(network, options):
+        name = "value" if charges_text(network, options) else "weighted load"
         best, limit = f"{name} {decimal(value, 2)}", f"at most {decimal(bound, 2)}"
         limit = limit if has_plan else f"{name} {limit}"
     else:
@@ -100,11 +102,12 @@ def _plan_facts(solution: Solution, show: Show) -> Facts:
         ("Shed", _share(network, shed, show)),
         *_lost_in_all(network, shed, show),
         *_intake_facts(network, solution.stages[-1], show),
-        *_remedy_facts(plan, show),
+        *remedy_facts(plan, show),
+        *opening_facts(solution, show),
         ("Raised", _raised(plan, bool(shed) and not solution.directions, show)),
         ("Links lost", _links_lost(plan)),
     ]
-    if solution.trips or solution.options.trip_cost:
+    if solution.trips or (solution.options.trip_cost and solution.horizon > 1):
         facts.append(("Their gain", _gain(solution, show)))
     return facts
 
@@ -127,12 +130,8 @@ def _raised(cascade: Cascade, could_help: bool, show: Show) -> str:
     return "nothing"
 
 
-def _links(network: Network, ids: Iterable[str]) -> list[Link]:
-    return [network.links[network.link_index[id]] for id in ids]
-
-
 def _lost_links(cascade: Cascade) -> list[Link]:
-    return _links(cascade.network, (id for stage in cascade.stages for id in stage.failed))
+    return links_named(cascade.network, (id for stage in cascade.stages for id in stage.failed))
 
 
 def _links_lost(cascade: Cascade) -> str:
@@ -148,9 +147,9 @@ def _gain(solution: Solution, show: Show) -> str:
         return f"none over one stage: at {cost} each, the plan gives up no link"
     if value is None or single is None:
         return "not known: one stage has no plan, or was not solved"
-    text = f"{_worth(solution, value - single, show)} over the best plan of one stage"
+    text = f"{value_text(solution, value - single, show)} over the best plan of one stage"
     if paid := Problem(solution.network, options).trip_loss(len(s.failed) for s in solution.stages):
-        text += f", after their cost of {_worth(solution, paid, show)}"
+        text += f", after their cost of {value_text(solution, paid, show)}"
     return text
 
 
@@ -171,7 +170,7 @@ def _without_control(cascade: Cascade, show: Show) -> str:
 def _overloaded(cascade: Cascade) -> str:
     """The links that end between their rating and the trip threshold, the worst first."""
     network, flows = cascade.network, cascade.stages[-1].flows
-    links = _links(network, cascade.overloaded)
+    links = links_named(network, cascade.overloaded)
     loadings = {k: abs(flows.bounds(k.id)[0]) / (k.capacity or ONE) for k in links}
     links.sort(key=loadings.__getitem__, reverse=True)
     return listing(
@@ -184,6 +183,8 @@ def _problem(solution: Solution) -> str:
     if solution.directions and solution.policy != "proportional":
         policy += f" along {count_of(len(solution.directions), 'direction')}"
     text = f"{count_of(solution.horizon, 'stage')}, {policy}, {solution.method} method"
+    if most := solution.options.switch:
+        text += f"; up to {count_of(most, 'opening')}"
     if (threshold := solution.options.trip_at) != 1:
         text += f"; links trip above {decimal(100 * threshold)}% of their rating"
     return text
@@ -200,9 +201,9 @@ def _status(solution: Solution, show: Show) -> str:
     cause = "interrupted" if solution.interrupted else "time limit"
     if value is None:
         return f"no plan found yet ({cause}); there may be one"
-    if _weighting(network, solution.options):
+    if weighting_text(network, solution.options):
         proved = f"no value exceeds {show(bound)}"
-    elif _charges(network, solution.options):
+    elif charges_text(network, solution.options):
         proved = f"no plan is worth over {amount_text(network, bound - value, show)} more"
     else:
         proved = f"no plan serves over {amount_text(network, bound - value, show)} more"
@@ -214,42 +215,6 @@ def _status(solution: Solution, show: Show) -> str:
     return f"best found ({cause}); {proved}"
 
 
-def _weighting(network: Network, options: Options) -> str:
-    """What makes the value differ from the served load."""
-    weights, causes = options.stage_weights, []
-    if any(node.id not in network.generator_nodes for node in _prioritised(network)):
-        causes.append("priority")
-    if weights is not None:
-        causes.append(f"stage ({', '.join(map(decimal, weights))})")
-    return " and by ".join(causes)
-
-
-def _charges(network: Network, options: Options) -> str:
-    """What is taken off the value."""
-    charges = []
-    if network.reserves and options.reserve_cost:
-        charges.append(f"{decimal(options.reserve_cost)} for each {network.unit or 'unit'} raised")
-    if options.trip_cost:
-        charges.append(f"{decimal(options.trip_cost)} for each link lost")
-    terms = [f"less {' and '.join(charges)}"] if charges else []
-    if any(node.id in network.generator_nodes for node in _prioritised(network)):
-        terms.insert(0, "with generators' intake discounted")
-    return ", ".join(terms)
-
-
-def _prioritised(network: Network) -> Iterator[Node]:
-    pairs = zip(network.nodes, network.own_injections, strict=True)
-    return (node for node, own in pairs if node.priority != 1 and own < 0)
-
-
-def _worth(solution: Solution, amount: mpq, show: Show) -> str:
-    """An amount of value, which is one of load unless that is weighted or charged for."""
-    network, options = solution.network, solution.options
-    if _weighting(network, options):
-        return f"{show(amount)} of the value"
-    return amount_text(network, amount, show) + " of value" * bool(_charges(network, options))
-
-
 def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
     network, options = solution.network, solution.options
     yield "Served", _share(network, network.whole_demand - solution.customers_shed, show)
@@ -258,7 +223,7 @@ def _result(solution: Solution, show: Show) -> Iterator[tuple[str, str]]:
         reach = f"a supremum, not attained; the control comes within {show(solution.epsilon)}"
     net = "" if network.demand == network.whole_demand else "net "
     residual = f"{amount_text(network, solution.residual, show)} ({net}supply + demand left"
-    weighting, charges = _weighting(network, options), _charges(network, options)
+    weighting, charges = weighting_text(network, options), charges_text(network, options)
     if (weighting or charges) and (optimum := solution.value) is not None:
         terms = f", weighted by {weighting}" * bool(weighting) + f", {charges}" * bool(charges)
         yield "Residual", f"{residual})"
@@ -277,7 +242,7 @@ def _margin(solution: Solution, show: Show) -> str:
         text = f"{decimal(100 * margin)}% of every rating"
         if cost is None:
             return text
-        return f"{text}, which costs {_worth(solution, cost, show) if cost else 'nothing'}"
+        return f"{text}, which costs {value_text(solution, cost, show) if cost else 'nothing'}"
     near = _AT_LIMIT if solution.status == "optimal" else 10 * _AT_LIMIT  # a gap leaves some room
     threshold = solution.options.trip_at
     limits = {id(s): (s.flows, threshold if s.failed else ONE) for s in solution.stages}.values()
@@ -300,24 +265,6 @@ def _intake_facts(network: Network, stage: Stage, show: Show) -> Sequence[tuple[
     source = "a generator" if network.generator_nodes else "a slack bus"
     what = f"that {source} took in, which is no customer's load"
     return [("Also cut", f"{amount_text(network, cut, show)} {what}")]
-
-
-def _remedy_facts(cascade: Cascade, show: Show) -> Facts:
-    """The links that are opened, the units that are shut down, and the DC lines turned down."""
-    network, shares = cascade.network, cascade.stages[-1].shares
-    actions = cascade.actions if network.floors else ()
-    stopped = [located(network, action.id) for action in actions if action.kind == "shut down"]
-    turned = [
-        f"{line.id} to {show(share * line.power)} of {amount_text(network, line.power, show)}"
-        for line in network.dc_lines
-        if (share := shares[line.id]) != 1
-    ]
-    facts = {
-        "Opened": links_text(network, _links(network, cascade.opened)),
-        "Shut down": listing(stopped),
-        "DC lines": turned and f"turned down: {listing(turned)}",
-    }
-    return [(title, text) for title, text in facts.items() if text]
 
 
 def _share(network: Network, part: mpq, show: Show) -> str:

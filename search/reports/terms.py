@@ -1,6 +1,6 @@
 """A network's parts and amounts in the user's terms: names, units, and the customers' demand."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from gmpy2 import mpq
 
@@ -41,6 +41,10 @@ def link_text(network: Network, link: Link) -> str:
     ends = [node_text(network, end) for end in (link.source, link.target)]
     dash = "-" if all(end.isalnum() for end in ends) else " - "
     return f"{link.id} ({dash.join(ends)})"
+
+
+def links_named(network: Network, ids: Iterable[str]) -> list[Link]:
+    return [network.links[network.link_index[id]] for id in ids]
 
 
 def links_text(network: Network, links: Sequence[Link], most: int = 8) -> str:

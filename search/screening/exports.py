@@ -16,7 +16,17 @@ from search.screening.tally import OverloadedLink
 
 _LOSSES = ("uncontrolled_loss", "single_stage_loss", "loss")
 _AC_KEYS = ("status", "rounds", "worst_link", "worst_loading", "voltages_outside", "cause")
-_TEXTS = {"name", "outage", "status", "error", "verdict", "overloads", "note"}
+_TEXTS = {
+    "name",
+    "outage",
+    "status",
+    "error",
+    "verdict",
+    "overloads",
+    "opened",
+    "shut_down",
+    "note",
+}
 _TEXTS |= {"ac_status", "ac_worst_link", "ac_cause"}
 _LINK_TITLES = ("link", "from", "to", "outages", "worst_loading", "worst_outage", "worst_name")
 
@@ -50,6 +60,9 @@ def _columns(results: Sequence[OutageResult]) -> dict[str, Sequence[Cell]]:
     columns["trips"] = [None if r.loss is None else r.trips for r in results]
     columns["verdict"] = [r.verdict for r in results]
     columns["overloads"] = [", ".join(loadings(r)) for r in results]
+    if any("opened" in r.record for r in results):
+        columns["opened"] = [_joined(r.opened) for r in results]
+        columns["shut_down"] = [_joined(r.shut_down) for r in results]
     if any(r.note for r in results):
         columns["note"] = [r.note for r in results]
     for key in _AC_KEYS if any(r.ac for r in results) else ():
@@ -86,4 +99,8 @@ def _cell(value: Any) -> Cell:
 
 
 def _links(result: OutageResult) -> str:
-    return (", " if any(" " in id for id in result.outage) else " ").join(result.outage)
+    return _joined(result.outage)
+
+
+def _joined(ids: Sequence[str]) -> str:
+    return (", " if any(" " in id for id in ids) else " ").join(ids)

@@ -22,7 +22,7 @@ _NOTES = {
     "dc_lines_cut": "DC line cut",
     "uncontrolled_overloads": "no control leaves overloaded",
 }
-_SHAPES: dict[str, type] = dict.fromkeys(_NOTES, list)
+_SHAPES: dict[str, type] = dict.fromkeys((*_NOTES, "opened", "shut_down"), list)
 _SHAPES |= dict.fromkeys(("overloads", "cut_off", "dc_reliance", "ac"), dict)
 
 
@@ -71,6 +71,15 @@ class OutageResult:
     def ac(self) -> Mapping[str, Any]:
         """What an AC check found, as the line has it. It is empty without one."""
         return cast(Mapping[str, Any], self.record.get("ac", {}))
+
+    @property
+    def opened(self) -> tuple[str, ...]:
+        """The links that its plan opens."""
+        return tuple(map(str, self.record.get("opened", ())))
+
+    @property
+    def shut_down(self) -> tuple[str, ...]:
+        return tuple(map(str, self.record.get("shut_down", ())))
 
     @property
     def gain_from_stages(self) -> mpq:

@@ -16,7 +16,7 @@ from search.screening.coverage import NOTE, Coverage, Notes
 from search.screening.exports import outage_frame, write_outages
 from search.screening.outcome import OutageResult, result_of
 from search.screening.shapes import FULL, NEWEST, Record, in_full
-from search.screening.tally import OverloadedLink, Tally
+from search.screening.tally import Cure, OverloadedLink, Tally
 
 __all__ = ["FORMAT", "OutageResult", "Screening", "read_screening", "tally_of"]
 
@@ -89,6 +89,10 @@ class Screening:
     def overloaded_links(self) -> list[OverloadedLink]:
         """Each link that any outage overloads, the highest loading first."""
         return tally_of(self, 0).overloaded_links
+
+    def cures(self) -> list[Cure]:
+        """Each link that any plan opens, with the outages that it is opened for."""
+        return tally_of(self, 0).cures
 
     def write_csv(self, path: FilePath) -> None:
         write_outages(path, list(self.summaries()))

@@ -19,6 +19,13 @@ class OverloadedLink(NamedTuple):
     worst: OutageResult
 
 
+class Cure(NamedTuple):
+    """A link, and the outages after which the best plan opens it."""
+
+    link: str
+    outages: list[OutageResult]
+
+
 class Tally:
     """Each ranking holds `most` results. Nothing depends on the order of the lines."""
 
@@ -29,10 +36,13 @@ class Tally:
         self.not_modelled = self.unrecorded = self.reliant = 0
         self.first_error: OutageResult | None = None
         self._links: dict[str, OverloadedLink] = {}
+        self._cured: dict[str, list[OutageResult]] = {}
         ranked, helped = _Ranking(most, _gravity), _Ranking(most, _gain)
         for result in results:
             self._count(result, gap)
             self._invert(result)
+            for link in result.opened:
+                self._cured.setdefault(link, []).append(result)
             ranked.offer(result)
             if result.customer_losses.gain > gap:
                 helped.offer(result)
@@ -49,6 +59,12 @@ class Tally:
     @property
     def overloaded_links(self) -> list[OverloadedLink]:
         return sorted(self._links.values(), key=lambda own: (-own.loading, own.link))
+
+    @property
+    def cures(self) -> list[Cure]:
+        """The link that is opened most often comes first."""
+        cures = (Cure(k, sorted(own, key=lambda r: r.index)) for k, own in self._cured.items())
+        return sorted(cures, key=lambda cure: (-len(cure.outages), cure.link))
 
     def _count(self, result: OutageResult, gap: mpq) -> None:
         kind = "harmless" if result.harmless else result.status

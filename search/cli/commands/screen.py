@@ -8,7 +8,13 @@ from geom.support.frame import INTERRUPTED
 from search.cli import output
 from search.cli.inputs import problem_keywords, read_network
 from search.reports.ac import NOT_IN_AC, AcTally
-from search.reports.outage_tables import link_table, outage_table, screening_facts
+from search.reports.outage_tables import (
+    CURES,
+    cure_table,
+    link_table,
+    outage_table,
+    screening_facts,
+)
 from search.reports.worst_tables import coverage_facts, coverage_tables
 from search.screening.coverage import Coverage
 from search.screening.exports import write_overloads_beside
@@ -28,6 +34,8 @@ _AS_IN_THE_LINE = (
     "dc_lines_cut",
     "dc_reliance",
     "ac",
+    "opened",
+    "shut_down",
     "uncontrolled_overloads",
 )
 
@@ -100,6 +108,7 @@ def _print(options: Namespace, screening: Screening, tally: Tally) -> None:
     some = f": the worst {len(shown):,} of {len(links):,}" * (len(shown) < len(links))
     for title, table in (
         (f"Overloaded links, right after the outage{some}", link_table(screening, shown)),
+        (CURES, cure_table(screening, tally.cures[: max(options.top, 0)])),
         ("The worst outages", outage_table(screening, tally.worst)),
         ("Where more stages help most", outage_table(screening, tally.most_helped)),
         (NOT_IN_AC, in_ac.table(options.top)),
@@ -150,6 +159,7 @@ def _document(options: Namespace, screening: Screening, tally: Tally) -> dict[st
             for link, count, loading, worst in tally.overloaded_links
         ],
         "worst": list(map(_ranked, tally.worst)),
+        "cures": [{"link": k, "outages": list(map(_named, own))} for k, own in tally.cures],
         "most_helped": list(map(_ranked, tally.most_helped)),
     }
 
