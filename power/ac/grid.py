@@ -40,6 +40,7 @@ class State:
     at_limit: Positions  # for each bus, 1 at its upper reactive limit, −1 at its lower, or 0
     slacks: list[int]  # a unit for each island
     short: list[tuple[list[str], float]]  # generators, and the MW that their island lacks
+    failures: list[str]  # why smaller islands have no flow; their units keep their DC outputs
 
     def apparent_power(self) -> Reals:
         """What each branch's rating is compared with."""
@@ -91,7 +92,7 @@ class AcGrid:
         return None
 
     def flow(self, settings: Settings) -> State:
-        """Raises `Diverges`."""
+        """Raises `Diverges` if the island with most of the buses has no flow."""
         return self._flow(settings, self.intact)
 
     def _flow(self, settings: Settings, intact: State | None) -> State:
@@ -105,7 +106,7 @@ class AcGrid:
             start = np.where(intact.voltage, intact.voltage, start)
         at_limit = np.zeros(count, np.intp) if intact is None else intact.at_limit.copy()
         voltage, power = np.zeros(count, complex), np.zeros(len(runs), complex)
-        slacks, short = [], []
+        slacks, short, failures = [], [], []
         activity = abs(injections.real) + abs(shunts.real)
         activity += np.bincount(units.bus, abs(units.power.real), count)
         for inside in _islands(case.branches.ends[:, is_live], activity * case.base_power):
@@ -122,7 +123,12 @@ class AcGrid:
             try:
                 solved = island.solve(start[inside], at_limit[inside], losses)
             except Diverges as cause:
-                raise Diverges(f"{cause}{self._where(inside)}") from None
+                if 2 * inside.sum() > count:
+                    raise
+                failures.append(f"{cause}, on the island of {self._buses(inside)}")
+                power[chosen], at_limit[inside] = units.power[chosen] * case.base_power, 0
+                slacks += chosen[own.can_balance][:1].tolist()
+                continue
             voltage[inside], at_limit[inside] = solved.voltage, solved.at_limit
             power[chosen] = solved.power * case.base_power
             slacks.append(int(chosen[solved.slack]))
@@ -130,13 +136,11 @@ class AcGrid:
             if lack > _LACK:
                 short.append(([case.units[k].id for k in chosen[own.can_balance]], float(lack)))
         flows = _flows(case.branches, voltage) * is_live * case.base_power
-        return State(case, voltage, power, flows, at_limit, slacks, short)
+        return State(case, voltage, power, flows, at_limit, slacks, short, failures)
 
-    def _where(self, inside: Mask) -> str:
-        if 2 * inside.sum() > len(inside):
-            return ""
+    def _buses(self, inside: Mask) -> str:
         buses = [self.case.buses.ids[v] for v in np.flatnonzero(inside)]
-        return f", on the island of {'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)}"
+        return f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)}"
 
     def _running(self, settings: Settings) -> tuple[Mask, Units]:
         """Which units run, and all units with their outputs. None is moved back into its range."""

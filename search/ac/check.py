@@ -10,10 +10,11 @@ import numpy as np
 from geom.support.threads import one_thread
 from power.ac.grid import AcGrid, State
 from power.ac.newton import Diverges
+from power.errors import listing
 from power.network import Network
 from power.settings import Settings
 from power.source import Reals
-from search.core.ac_result import AcResult
+from search.core.ac_result import AcResult, AcStatus
 
 _NOISE = 1e-6  # of a rating
 # Any outage changes every flow a little, so a link that is held gets this share of its rating too.
@@ -67,14 +68,16 @@ class Checker:
         loadings = state.apparent_power() / self._ratings
         overloads = self._in_percent(loadings, loadings - self._limits)
         worst = int(loadings.argmax()) if loadings.any() else None
+        status: AcStatus = "overloads" if overloads or state.short else "holds"
         return AcResult(
-            "overloads" if overloads or state.short else "holds",
+            "diverges" if state.failures else status,
             None if worst is None else self._ids[worst],
             None if worst is None else 100 * float(loadings[worst]),
             overloads,
             held,
             state.voltages_outside(),
             sum(lack for _, lack in state.short),
+            listing(state.failures, 2),
             notes=notes,
             state=state,
         )

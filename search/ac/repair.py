@@ -116,13 +116,13 @@ def _repaired(
             checker.check(Settings.at_end(network, found.stages)), tightened=dict(tightener.ratings)
         )
         now = replace(found, network=network, ac=result)
-        if result.status == "diverges":
+        if result.state is None:
             cause = "with tighter ratings, the flow diverges"
         elif _rank(now, checker) < _rank(best, checker):
             best = now
     result = replace(_result(best), rounds=rounds)
     if result.status == "overloads":
-        result = replace(result, cause=cause)
+        result = replace(result, cause=cause or "no tighter rating would help")
     if result.tightened:
         result = replace(result, dc_value=first.value, dc_shed=first.customers_shed)
     return replace(best, ac=result, interrupted=now.interrupted)
@@ -130,9 +130,9 @@ def _repaired(
 
 def _needs_another(now: Solution, best: Solution, first: Solution) -> bool:
     """A plan that holds may have gone too far. That matters only if customers pay for it."""
-    if _result(now).status == "diverges":
+    if _result(now).state is None:
         return False
-    if _result(best).status != "holds":
+    if _result(best).needs_repair:
         return True
     return best.customers_shed - first.customers_shed > _WORTH_A_ROUND * first.network.demand
 
@@ -164,9 +164,9 @@ def _counts_on_false_trips(solution: Solution, true: Network) -> bool:
     return False
 
 
-def _rank(solution: Solution, checker: Checker) -> tuple[bool, float, float, mpq]:
+def _rank(solution: Solution, checker: Checker) -> tuple[bool, bool, float, float, mpq]:
     """The best is the least. Of two plans that are about as far over, the cheaper is better."""
     result = _result(solution)
     over = sum(loading - checker.limit(id) for id, loading in result.overloads.items())
     excess = ceil(over / _FINEST_EXCESS), round(result.shortfall, 2)
-    return result.status != "holds", *excess, -(solution.value or ZERO)
+    return result.status == "diverges", result.needs_repair, *excess, -(solution.value or ZERO)

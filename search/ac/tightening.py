@@ -34,7 +34,7 @@ class Tightener:
         assert result.state is not None
         before, units = dict(self.ratings), self._network.generator_nodes
         # Where plans keep falling just short, the aim is set lower, and nothing is taken back.
-        self._failures = 0 if result.status == "holds" else self._failures + 1
+        self._failures = self._failures + 1 if result.needs_repair else 0
         aim = _AIM * 3 ** min(max(self._failures - _PATIENCE, 0), 3)
         links = [*result.overloads, *(id for id in before if id in stage.flows and id not in units)]
         for id, excess in self._checker.excess(result.state, links).items():

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from gmpy2 import mpq
 
+from geom.errors import InputError, quote
+from geom.numbers.rational import rational_at
 from power.network import Network
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ AcStatus = Literal["holds", "overloads", "diverges"]
 
 MOST_ROUNDS = 8
 _MOST_IN_A_LINE = 10
+_NUMBERS = {"rounds": int, "voltages_outside": int, "worst_loading": float, "shortfall": float}
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ class AcResult:
     dc_value: mpq | None = None  # of the best plan before any repair
     dc_shed: mpq | None = None  # customers' load, in that plan
     state: State | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def needs_repair(self) -> bool:
+        """If only a small island diverges, the rest of the grid is checked and repaired."""
+        return bool(self.overloads or self.shortfall)
 
     def to_dict(self, brief: bool = False) -> dict[str, Any]:
         """A `brief` one, for a screening's line, has only the worst voltages, and no blanks."""
@@ -66,6 +74,21 @@ class AcResult:
         held = self.held and _rounded(self.held, 2)
         more = {"held": held, "notes": list(self.notes), "arithmetic": "floating point"}
         return document | details | more
+
+
+def read_brief(found: Mapping[str, Any]) -> dict[str, Any]:
+    """From a screening's line, whose numbers are read as text. Exact amounts stay text."""
+    read = dict(found)
+    if found and found.get("status") not in get_args(AcStatus):
+        raise InputError("'ac' has no known status")
+    for key, value in found.items():
+        if key in ("overloads", "voltages"):
+            if not isinstance(value, Mapping):
+                raise InputError(f"ac: {quote(key)} is damaged")
+            read[key] = {id: float(rational_at(key, own)) for id, own in value.items()}
+        elif key in _NUMBERS and value is not None:
+            read[key] = _NUMBERS[key](rational_at(key, value))
+    return read
 
 
 def with_capacities(network: Network, ratings: Mapping[str, mpq]) -> Network:

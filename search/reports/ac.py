@@ -45,14 +45,12 @@ def ac_facts(solution: Solution, show: Show) -> Facts:
 
 
 def _finding(network: Network, result: AcResult) -> str:
-    if result.status == "diverges":
-        return result.cause
-    found = []
+    found = [result.cause] * (result.status == "diverges")
     if result.overloads:
         found.append(listing(_loadings(network, result.overloads), _NAMED))
     elif result.worst_link is not None:
         (worst,) = _loadings(network, {result.worst_link: result.worst_loading or 0})
-        found.append(f"the worst link is {worst} of its rating")
+        found.append(f"{'elsewhere, ' * bool(found)}the worst link is {worst} of its rating")
     if result.shortfall:
         lack = f"{result.shortfall:.4g} {network.unit}"
         found.append(f"the losses take generators {lack} above their maxima")
@@ -93,7 +91,7 @@ def _proved(network: Network, result: AcResult, show: Show) -> str:
 
 def _voltages(network: Network, result: AcResult) -> str:
     if not result.voltages:
-        return "none outside the source's limits" * (result.status != "diverges")
+        return "none outside the source's limits" * (result.state is not None)
     buses = [f"bus {_bus(network, bus)} at {own:.3f}" for bus, own in result.voltages.items()]
     return f"{len(buses):,} outside their limits, and not optimised: {listing(buses, _NAMED)}"
 
@@ -190,7 +188,7 @@ class AcTally:
         found = result.ac
         link, loading = next(iter(found.get("overloads", {}).items()), (None, None))
         worst = link and link_label(self._header, link), loading and BareNumber(str(loading))
-        rounds = int(rational_at("rounds", found.get("rounds", 0)))
+        rounds = found.get("rounds")
         return [
             outage_label(self._header, result),
             found["status"],
@@ -204,9 +202,9 @@ class AcTally:
         return {"ac": statuses | {"repaired": self.counts["repaired"]}} if self.counts else {}
 
 
-def _gravity(result: OutageResult) -> tuple[bool, mpq, int]:
-    loadings = (rational_at("loading", own) for own in result.ac.get("overloads", {}).values())
-    return result.ac["status"] != "diverges", -next(loadings, ZERO), result.index
+def _gravity(result: OutageResult) -> tuple[bool, float, int]:
+    worst = max(result.ac.get("overloads", {}).values(), default=0)
+    return result.ac["status"] != "diverges", -worst, result.index
 
 
 def ac_sections(solution: Solution) -> Iterator[str]:

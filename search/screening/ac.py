@@ -29,7 +29,7 @@ class AcAssessor(Assessor):
         if not record.get("harmless"):
             return record
         result = self._checker.check(self._settings(task[1], record["stages"][0]))
-        if result.status == "overloads":
+        if result.needs_repair:
             return super()._record(task, started, must_search=True)
         stages = record.pop("stages")  # they come last, so that a reader can skip them
         return record | {"ac": result.to_dict(brief=True), "stages": stages}

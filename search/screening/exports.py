@@ -95,7 +95,7 @@ def _is_of_overloads(path: Path) -> bool:
 
 
 def _cell(value: Any) -> Cell:
-    return value if value is None or isinstance(value, str) else rational_at("ac", value)
+    return value if value is None or isinstance(value, str | int) else rational_at("ac", value)
 
 
 def _links(result: OutageResult) -> str:

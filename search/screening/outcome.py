@@ -10,6 +10,7 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote
 from geom.numbers.rational import ZERO, rational_at
 from geom.numbers.text import decimal
+from search.core.ac_result import read_brief
 from search.screening.shapes import Record
 
 Status = Literal["optimal", "within_gap", "time_limit", "infeasible", "error"]
@@ -59,6 +60,7 @@ class OutageResult:
     overloads: Mapping[str, mpq] = field(default_factory=dict)  # percent by link, the worst first
     raised: mpq = ZERO  # as in a solution
     trips: int = 0
+    ac: Mapping[str, Any] = field(default_factory=dict)  # what an AC check found, if there was one
 
     @cached_property
     def customer_losses(self) -> Losses:
@@ -66,11 +68,6 @@ class OutageResult:
         net = self.uncontrolled_loss, self.single_stage_loss, self.loss
         pairs = zip(net, self.intake_cut, strict=True)
         return Losses(*(None if loss is None else max(loss - cut, ZERO) for loss, cut in pairs))
-
-    @property
-    def ac(self) -> Mapping[str, Any]:
-        """What an AC check found, as the line has it. It is empty without one."""
-        return cast(Mapping[str, Any], self.record.get("ac", {}))
 
     @property
     def opened(self) -> tuple[str, ...]:
@@ -162,6 +159,7 @@ def result_of(record: Record, demand: mpq) -> OutageResult:
         {link: rational_at("overloads", x) for link, x in record.get("overloads", {}).items()},
         number("raised") or ZERO,
         int(number("trips") or 0) if "trips" in record else _failures(record.get("stages", [])),
+        ac=read_brief(record.get("ac", {})),
     )
 
 

@@ -40,8 +40,8 @@ class Ending:
             Settings.at_end(solution.network, solution.stages),
         )
         self.state: State | None = solution.ac.state if solution.ac else None
-        if solution.ac is not None and self.state is None:
-            warn("the AC flow diverges, so the plan is applied as the DC model has it")
+        if solution.ac is not None and solution.ac.status == "diverges":
+            warn("where the AC flow diverges, the plan is applied as the DC model has it")
         self.outputs = dict(self.settings.outputs)
         if self.state is not None:
             pairs = zip(self.state.case.units, self.state.power.real.tolist(), strict=True)

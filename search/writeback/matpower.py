@@ -46,7 +46,7 @@ def save_case(solution: Solution, path: FilePath) -> None:
     edits = _Case(Fields(source.values, {}), ending).edits()
     solved = "in a DC flow; voltages and reactive outputs are still the source's"
     if solution.ac is not None and ending.state is not None:
-        solved = f"solved in an AC flow ({solution.ac.status})"
+        solved = f"in an AC flow that {solution.ac.status}"
     remark = f"exact-cascade: after an outage and its plan, {solved}."
     load_lost = float(solution.network.load_lost + solution.customers_shed)
     scalars = {LOAD_LOST: round(load_lost, 6)} if load_lost else {}

@@ -143,8 +143,14 @@ def test_voltages_are_reported():
 )
 def test_divergence_is_a_result(changes, outage, cause):
     solution = plan(valley(**changes), outage)
-    assert (solution.ac.status, solution.ac.worst_loading) == ("diverges", None)
+    assert solution.ac.status == "diverges"
+    assert (solution.ac.worst_loading is None) == (outage == "e5")  # only a small island fails
     assert cause in solution.to_dict()["ac"]["cause"]
+
+
+def test_the_grid_is_repaired_beside_an_island_that_diverges():
+    found = plan(valley(gen_4=(QMAX, 5), branch_2=(RATE_A, 72)), "e6", "e3").ac
+    assert (found.status, found.overloads, "e2" in found.tightened) == ("diverges", {}, True)
 
 
 def test_a_plan_counts_on_no_trip_that_only_tightening_gives():
@@ -260,6 +266,8 @@ def test_a_screening_names_what_does_not_hold(cascade, tmp_path):
     failing = [line for line in lines if line["ac"]["status"] != "holds"]
     assert status == 0
     assert f"{len(lines) - len(failing)} hold" in out
+    hidden = [line for line in lines if line["ac"]["rounds"] and not line["overloads"]]
+    assert f"; {len(hidden)} outage" in out
     assert failing[0]["ac"]["cause"] in out.partition("does not hold in AC")[2]
     assert "ac_worst_loading" in (tmp_path / "n1.csv").read_text()
 
