@@ -28,8 +28,9 @@ class Node:
 
     id: str
     p: mpq
-    priority: mpq
-    name: str = field(compare=False)
+    # A node that an earlier release pickled lacks the later fields, and falls back on these.
+    priority: mpq = ONE
+    name: str = field(default="", compare=False)
     reserve: mpq = ZERO
     floor: mpq = ZERO
 

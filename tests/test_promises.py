@@ -1,12 +1,15 @@
 """Programs written for the release keep working, and files stored with it still open."""
 
+import gzip
 import json
+import pickle
 
 import pytest
 
 import power
 import search
 from tests.interface import describe
+from tests.power.stored import networks
 from tests.support import DATA
 
 STORED = DATA / "formats"
@@ -19,7 +22,7 @@ def today(tmp_path_factory):
         return json.loads(json.dumps(describe()))
 
 
-@pytest.fixture(params=["e796114", "9d2d6dd"])
+@pytest.fixture(params=["e796114", "9d2d6dd", "fc25522"])
 def released(request):
     return json.loads((DATA / f"released-{request.param}.json").read_text())
 
@@ -120,3 +123,16 @@ def test_a_stored_screening_of_version_3_opens():
         plan = power.simulate(after, [stage["control"] for stage in result.record["stages"]])
         assert (plan.feasible, plan.raised, plan.lost) == (True, result.raised, result.loss)
     assert any(result.raised for result in results)
+
+
+@pytest.mark.filterwarnings("ignore::geom.InputWarning")
+@pytest.mark.parametrize(("release", "count"), [("e796114", 3), ("9d2d6dd", 4), ("fc25522", 6)])
+def test_pickled_networks_open(release, count):
+    stored = pickle.loads(gzip.decompress((STORED / f"power-{release}.pickle.gz").read_bytes()))
+    assert len(stored) == count
+    for name, network in stored.items():
+        ours, again = networks()[name], pickle.loads(pickle.dumps(network))
+        assert network == again == ours, name
+        assert (network.fingerprint, network.schedule) == (ours.fingerprint, ours.schedule)
+        assert power.Network.from_dict(network.to_dict()) == ours
+        assert search.solve(network, 1).value == search.solve(ours, 1).value
