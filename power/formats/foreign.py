@@ -83,10 +83,10 @@ def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
 
 
 @lru_cache(maxsize=4096)
-def tidied(value: float) -> mpq:
+def trimmed(value: float) -> mpq:
     """To 15 digits, which keeps a decimal as it was typed and drops the noise of arithmetic.
 
-    >>> tidied(0.1 * 3)
+    >>> trimmed(0.1 * 3)
     mpq(3,10)
     """
     if not isfinite(value):

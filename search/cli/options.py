@@ -68,6 +68,9 @@ def build_parser(with_problem_options: bool = True) -> Parser:
         metavar="FILE",
         help="a list: lines such as 'Label: e3, g5', a MATPOWER change table (.m), or PSS/E's .con",
     )
+    screen.add_argument(
+        "--subsystems", metavar="FILE", help="for a .con list's rules (default: the .sub beside it)"
+    )
     screen.add_argument("--sample", type=int, metavar="N", help="only N of them, drawn at random")
     screen.add_argument("--seed", type=int, default=0, help="for --sample (default: 0)")
     screen.add_argument(
@@ -105,7 +108,8 @@ def _network_options(command: Parser) -> None:
         "network",
         metavar="NETWORK",
         help="a name from 'cascade cases', or a file: ours (.json), MATPOWER (.m, .mat), PSS/E "
-        "(.raw), tables (.csv, .xlsx), pandapower (.json, .xlsx) or PyPSA (a folder, .nc, .xlsx)",
+        "(.raw, .rawx), CGMES (.zip, a folder), XIIDM, UCTE (.uct), tables (.csv, .xlsx), "
+        "pandapower (.json, .xlsx) or PyPSA (a folder, .nc, .xlsx)",
     )
     add = command.add_argument_group("the network").add_argument
     add("--nodes", metavar="FILE", help="the node table that goes with a CSV link table")

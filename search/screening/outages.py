@@ -48,7 +48,7 @@ def select(
             warn(f"not every listed outage has {depth} links; all are screened as listed")
         if sample is not None:
             chosen = [chosen[rank] for rank in sorted_sample(len(chosen), sample, seed)]
-        digest = digest_of([own if any(own[1:]) else own.outage for own in chosen])
+        digest = digest_of([own.identity for own in chosen])
         outages = [own.outage for own in chosen]
         return Selection(len(chosen), lambda: iter(outages), digest, given, listed=chosen)
     if depth is None:

@@ -39,6 +39,7 @@ def screen(
     *,
     depth: int | None = None,
     outages: Outages | None = None,
+    subsystems: FilePath | None = None,
     sample: int | None = None,
     seed: int = 0,
     worst: int | None = None,
@@ -51,7 +52,8 @@ def screen(
     """Solve every outage of `depth` links, or the listed `outages`, or a seeded `sample` of either.
 
     `outages` is a list's file, or has the names in each outage, by label if it is a mapping. If one
-    names a generator, the study is of `network.with_generators()`.
+    names a generator, the study is of `network.with_generators()`. `subsystems` is the file that
+    the rules of a .con list refer to.
 
     With `worst`, it finds that many outages that give up the most value, and solves only those that
     no plan proves to be milder; see `Screening.coverage`. At a `depth` of 2, a list's entries are
@@ -69,7 +71,7 @@ def screen(
     request = None if worst is None else Request.checked(worst, depth, outages is not None, sample)
     options = Options.checked(None, network, directions=None, **given)
     problem = Problem.checked(network, options)
-    entries = None if outages is None else list(_entries(outages, network))
+    entries = None if outages is None else list(_entries(outages, network, subsystems))
     if entries and needs_generators(network, entries):
         problem = Problem.checked(network := network.with_generators(), options)
     if network.reserves or options.trip_cost or problem.is_recent:
@@ -145,9 +147,9 @@ def _workers(build: Callable[[], State], count: int, scheduler: str | None) -> W
     return LocalProcesses(build, count) if count > 1 else ThisProcess(build)
 
 
-def _entries(outages: Outages, network: Network) -> Iterator[Entry]:
+def _entries(outages: Outages, network: Network, subsystems: FilePath | None) -> Iterator[Entry]:
     if isinstance(outages, str | os.PathLike):
-        yield from read_outages(outages, network)
+        yield from read_outages(outages, network, subsystems=subsystems)
         return
     labelled = outages.items() if isinstance(outages, Mapping) else (("", x) for x in outages)
     for label, names in labelled:
@@ -161,12 +163,11 @@ def _entries(outages: Outages, network: Network) -> Iterator[Entry]:
 def _missing(
     selection: Selection, journal: Journal, keep: Callable[[Record], None]
 ) -> Iterator[Task]:
-    """A contingency of which nothing can be modelled must not pass for harmless."""
     for index, outage in enumerate(selection.generate()):
         if index in journal:
             continue
-        if not outage and selection.listed[index].not_modelled:
-            keep(failure((index, outage), "none of its actions can be modelled"))
+        if not outage and (cause := selection.listed[index].obstacle):
+            keep(failure((index, outage), cause))
         else:
             yield index, outage
 

@@ -179,7 +179,7 @@ def test_a_listed_generator_is_the_same_as_the_flag(cascade, tmp_path):
             "own.con",
             "CONTINGENCY 7\nOPEN LINE FROM BUS 10 TO BUS 20 CKT 1\nSET BUS 20 LOAD TO 5 MW\nEND\n"
             "CONTINGENCY 8\nCLOSE BRANCH FROM BUS 20 TO BUS 40\nEND\nEND",
-            "change load bus 20 set 5.0 mw",
+            "SET BUS 20 LOAD TO 5 MW",
         ),
     ],
 )
@@ -200,7 +200,7 @@ def test_an_element_that_cannot_be_taken_out_does_not_stop_the_others():
 
 
 def test_what_a_con_file_has_outside_its_contingencies_is_named(tmp_path):
-    extra = "SINGLE BRANCH IN SUBSYSTEM 'WEST'\n" + LISTS["list.con"] + "CONTINGENCY LATE\n"
+    extra = "BUSDOUBLE BRANCH IN SUBSYSTEM 'WEST'\n" + LISTS["list.con"] + "CONTINGENCY LATE\n"
     (tmp_path / "own.con").write_text(extra)
     with pytest.warns(InputWarning) as warned:
         read_outages("own.con", power.load("ring.raw"))
@@ -217,7 +217,7 @@ def test_what_a_con_file_has_outside_its_contingencies_is_named(tmp_path):
         ("own.m", "t = [1 0 3 1.5 11 1 0];", "line 1: there is no row 1.5"),
         ("own.m", "t = [1 0 3 1 11 1];", "a change table has 7 columns, not 6"),
         ("own.m", CASE, "it does not give one table"),
-        ("own.con", "CONTINGENCY A\nDISCONNECT BUS 9\nEND", "contingency 'A': unknown bus"),
+        ("own.con", "OPEN LINE FROM BUS 10 TO BUS 30\nEND", "line 1: 'OPEN LINE FROM BUS 10 TO"),
         ("own.con", "CONTINGENCY A\nDISCONNECT BUS 10\n", "line 1: CONTINGENCY 'A' has no END"),
     ],
 )

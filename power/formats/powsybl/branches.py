@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from geom.numbers.rational import ONE, ZERO, rational
 from power.elements import Label, Link, branch_weight, shift_from_degrees
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 from power.formats.powsybl.tables import Row, Tables
 
 _BASE_POWER = 100  # MVA
@@ -57,8 +57,8 @@ class Branches:
 
     def add_droop(self, row: Row, ends: tuple[str, str], droop: Row) -> None:
         """A DC line whose power follows the angle between its ends is like an AC one."""
-        weight = tidied(degrees(droop.number("droop")) / _BASE_POWER)
-        shift = -tidied(droop.number("p0")) / weight
+        weight = trimmed(degrees(droop.number("droop")) / _BASE_POWER)
+        shift = -trimmed(droop.number("p0")) / weight
         self.links.append(Link(row.id, *ends, weight, row.limit("max_p") or None, shift))
         self._label(row, (row.id,), ends)
 
@@ -116,10 +116,10 @@ class Branches:
         if series.is_jumper:
             self.jumpers.add(id)
         else:
-            r, x = (tidied(ohms / series.base_impedance) for ohms in series[:2])
+            r, x = (trimmed(ohms / series.base_impedance) for ohms in series[:2])
             weight = branch_weight(r if self._counts_resistance else ZERO, x, ONE)
-        capacity = tidied(min(series.limits)) if series.limits else None
-        shift = shift_from_degrees(-tidied(series.angle), rational(_BASE_POWER))
+        capacity = trimmed(min(series.limits)) if series.limits else None
+        shift = shift_from_degrees(-trimmed(series.angle), rational(_BASE_POWER))
         self.links.append(Link(id, *ends, weight, capacity, shift))
         return (id,)
 

@@ -16,7 +16,7 @@ from power.formats.foreign import (
     Bus,
     calling,
     hold,
-    tidied,
+    trimmed,
     with_buses_joined,
 )
 from power.formats.powsybl.branches import Branches
@@ -81,7 +81,7 @@ class _Grid:
 
     def bus_labels(self) -> Iterator[Label]:
         for id, kv in (self._kv | self.branches.stars).items():
-            yield Label("bus", id, (id,), self.names.get(id, ()), kv=tidied(kv))
+            yield Label("bus", id, (id,), self.names.get(id, ()), kv=trimmed(kv))
 
     def notes(self) -> Iterator[str]:
         kinds = Counter(self._tables.kinds.values())
@@ -92,11 +92,11 @@ class _Grid:
     def _add_loads(self) -> None:
         for row in self._tables["loads"].values():
             if row.bus():
-                self.buses[row.bus()].demand += tidied(row.number("p0"))
+                self.buses[row.bus()].demand += trimmed(row.number("p0"))
         for id, row in self._tables["buses"].items():
             self.buses[id].demand += row.limit("fictitious_p0") or ZERO
         for id, row in self.branches.boundaries.items():
-            self.buses[id].demand += tidied(row.number("p0"))
+            self.buses[id].demand += trimmed(row.number("p0"))
 
     def _add_generators(self) -> None:
         for row in self._tables["generators"].values():
@@ -107,7 +107,7 @@ class _Grid:
                 self._add_generator(Row(f"gen:{line.id}", own.cells), bus, "")
         for row in self._tables["batteries"].values():
             # What discharges is a generator without reserve, as its energy may run out.
-            power = tidied(row.number("target_p")) if row.bus() else ZERO
+            power = trimmed(row.number("target_p")) if row.bus() else ZERO
             if power > 0:
                 self.buses[row.bus()].fixed += power
                 self.buses[row.bus()].generators.append(
@@ -120,7 +120,7 @@ class _Grid:
         if not bus:
             self.labels.append(Label("generator", row.id, (), (name,)))
             return
-        output, least = tidied(row.number("target_p")), row.limit("min_p") or ZERO
+        output, least = trimmed(row.number("target_p")), row.limit("min_p") or ZERO
         own = Generator(row.id, bus, output, row.limit("max_p"), name, minimum=least)
         if not self.buses[bus].add_generator(own, own.dispatch_share):
             self.labels.append(Label("generator", row.id, (), (name,), obstacle=DISPATCHABLE_LOAD))
@@ -177,4 +177,6 @@ def _transfer(line: Row, rectifier: Row, inverter: Row) -> DcLine:
     sent = drawn * (1 - rectifier.number("loss_factor") / 100)
     received = sent - line.number("r") * (sent / line.number("nominal_v")) ** 2
     delivered = received * (1 - inverter.number("loss_factor") / 100)
-    return DcLine(line.id, ((rectifier.bus(), -tidied(drawn)), (inverter.bus(), tidied(delivered))))
+    return DcLine(
+        line.id, ((rectifier.bus(), -trimmed(drawn)), (inverter.bus(), trimmed(delivered)))
+    )

@@ -7,7 +7,7 @@ from typing import Any
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 
 _NAMES = """
     buses bus_breaker_view_buses voltage_levels lines 2_windings_transformers
@@ -33,7 +33,7 @@ class Row:
         return value
 
     def limit(self, title: str) -> mpq | None:
-        return tidied(value) if abs(value := self.cells[title]) < _BOUNDLESS else None
+        return trimmed(value) if abs(value := self.cells[title]) < _BOUNDLESS else None
 
     def bus(self, side: str = "") -> str:
         """In the bus view, where closed switches join buses. It is "" if the side is open."""

@@ -6,7 +6,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.numbers.rational import ZERO
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 from power.formats.matpower.values import Cell
 from power.formats.psse.records import Case, Record
 
@@ -31,7 +31,7 @@ class Bus:
     def row(self, number: int) -> list[Cell]:
         """In MATPOWER's bus table."""
         powers = self.load, self.reactive_load, self.conductance, self.susceptance
-        place = self.area, *self.voltage, tidied(self.kv), self.zone
+        place = self.area, *self.voltage, trimmed(self.kv), self.zone
         return [number, self.kind, *powers, *place, *self.limits]
 
 
@@ -47,12 +47,12 @@ def read_buses(case: Case) -> dict[int, Bus]:
         raise InputError("the case has no buses")
     for record in case["load"]:
         bus, power = buses[record.bus("ibus", buses)], load_of(record)
-        bus.load += tidied(power.real)
+        bus.load += trimmed(power.real)
         bus.reactive_load += power.imag
     for record in case["fixshunt"]:
         bus = buses[record.bus("ibus", buses)]
         if record.is_on():
-            bus.conductance += tidied(record.number("gl", 0))
+            bus.conductance += trimmed(record.number("gl", 0))
             bus.susceptance += record.number("bl", 0)
     for record in case["swshunt"]:
         if record.is_on():
@@ -83,6 +83,6 @@ def _bus(record: Record) -> Bus:
         record.whole("owner", 1),
         (number("vm", 1), number("va", 0)),
         (number("nvhi", 1.1), number("nvlo", 0.9)),
-        conductance=tidied(number("gl", 0)),
+        conductance=trimmed(number("gl", 0)),
         susceptance=number("bl", 0),
     )

@@ -12,7 +12,7 @@ from geom.numbers.text import decimal
 from power.elements import DcLine, Label
 from power.equipment import Equipment, Unit, load_id
 from power.errors import listing
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 from power.formats.matpower.case import network_from_case
 from power.formats.matpower.source import Extras
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Value
@@ -80,7 +80,7 @@ class _Tables:
 
     def values(self) -> dict[str, Value]:
         return {
-            "baseMVA": Scalar(tidied(self._case.base_power)),
+            "baseMVA": Scalar(trimmed(self._case.base_power)),
             "bus": Table([bus.row(number) for number, bus in self.buses.items()]),
             "bus_name": Names([bus.name for bus in self.buses.values()]),
             "gen": Table(self.generators),
@@ -95,7 +95,7 @@ class _Tables:
         loads = {}
         for record in self._case["load"]:
             bus, number = str(record.bus("ibus", self._base_kv)), record.text("loadid", "1")
-            power = tidied(load_of(record).real)
+            power = trimmed(load_of(record).real)
             loads[self._unique(load_id(bus, number))] = Unit(bus, number, power)
         return Equipment(regions, loads, self._machines)
 
@@ -175,7 +175,7 @@ class _Tables:
         self.extras.ids["gen"].append(id := self._unique(f"gen:{name}"))
         self._machines[id] = machine
         first, last = (
-            [tidied(record.number(*field)) for field in own.items()] for own in (_MACHINE, _LIMITS)
+            [trimmed(record.number(*field)) for field in own.items()] for own in (_MACHINE, _LIMITS)
         )
         self.generators.append([bus, *first, ONE if record.is_on() else ZERO, *last])
         self.extras.labels.append(Label("generator", id, (id,), (name, f"g{len(self.generators)}")))
@@ -197,11 +197,11 @@ class _Tables:
 def _line(record: Record) -> Branch:
     number = record.number
     return Branch(
-        tidied(number("rpu", 0)),
-        tidied(number("xpu")),
+        trimmed(number("rpu", 0)),
+        trimmed(number("xpu")),
         ratings_in(record),
         record.is_on(),
-        charging=tidied(number("bpu", 0)),
+        charging=trimmed(number("bpu", 0)),
         shunts=(
             complex(number("gi", 0), number("bi", 0)),
             complex(number("gj", 0), number("bj", 0)),
@@ -214,4 +214,4 @@ def _switch(record: Record, rating_sets: dict[str, Record]) -> Branch:
     if (name := record.text("rsetnam")) and name not in rating_sets:
         warn(f"{record.place}: there is no rating set {quote(name)}, so this switch is unlimited")
     ratings = ratings_in(rating_sets.get(name, record))
-    return Branch(ZERO, tidied(record.number("xpu", 0)), ratings, record.is_on())
+    return Branch(ZERO, trimmed(record.number("xpu", 0)), ratings, record.is_on())

@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from geom.errors import warn
 from geom.numbers.rational import ZERO
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 from power.formats.psse.records import Record
 
 _BLOCKED, _BY_CURRENT = 0, 2  # the modes of a two-terminal line, beside 1 for power
@@ -35,7 +35,7 @@ def two_terminal(record: Record, buses: Container[int]) -> Transfer:
         sent, received = (power + loss, power) if is_at_inverter else (power, power - loss)
         if received < 0:
             raise record.error("at this voltage, RDC would lose more than the line is set to")
-    injections = (ends[0], -tidied(sent)), (ends[1], tidied(received))
+    injections = (ends[0], -trimmed(sent)), (ends[1], trimmed(received))
     reactive = (
         (-power * _commutation_ratio(record, side, kv, current),)
         for side, power in (("r", sent), ("i", received))
@@ -67,7 +67,7 @@ def voltage_source(record: Record, buses: Container[int]) -> Transfer:
     ends = [record.bus(f"ibus{k}", buses) for k in sides]
     powers = [ZERO, ZERO]
     if is_on and _OFF not in types.values():
-        given = [tidied(record.number(f"dcset{k}")) for k in sides if types[k] == _SETS_POWER]
+        given = [trimmed(record.number(f"dcset{k}")) for k in sides if types[k] == _SETS_POWER]
         if not given:
             warn(f"left out, since neither of its converters sets the power: dcline:{name}")
         elif len(given) == 1 or not all(given):

@@ -1,6 +1,6 @@
 """A PSS/E case as records with named fields, whichever kind of file they came from.
 
-Sections and fields go by their names in RAWX. Numbers are floats until `tidied` makes them
+Sections and fields go by their names in RAWX. Numbers are floats until `trimmed` makes them
 rational, since changes of base and square roots leave no exact value to keep.
 """
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO
-from power.formats.foreign import tidied
+from power.formats.foreign import trimmed
 from power.formats.psse.corrections import Corrections
 from power.formats.psse.records import BOUNDLESS, Record
 
@@ -39,12 +39,12 @@ class Transformers:
         impedance = self._impedance(record, "1_2") * second * second
         impedance *= self._correction(record, 1, first)
         return Branch(
-            tidied(impedance.real),
-            tidied(impedance.imag),
+            trimmed(impedance.real),
+            trimmed(impedance.imag),
             ratings_in(record, "wdg1"),
             record.is_on(),
-            tidied(first / second),
-            tidied(record.number("ang1", 0)),
+            trimmed(first / second),
+            trimmed(record.number("ang1", 0)),
             shunts=(self._magnetising(record, buses[0]), 0),
         )
 
@@ -56,18 +56,18 @@ class Transformers:
         if record.whole("zcod", 0):  # the tables correct the measured impedances, not the legs
             measured, factors = [z * f for z, f in zip(measured, factors, strict=True)], [1] * 3
         # The sums are exact, so that a leg without reactance comes out as just that.
-        r, x = [tidied(z.real) for z in measured], [tidied(z.imag) for z in measured]
+        r, x = [trimmed(z.real) for z in measured], [trimmed(z.imag) for z in measured]
         status, legs = record.whole("stat", 1, range(5)), []
         for k, (ratio, factor) in enumerate(zip(ratios, factors, strict=True)):
             own_r, own_x = ((z[k] + z[k - 1] - z[k - 2]) / 2 for z in (r, x))
-            real, imaginary = tidied(factor.real), tidied(factor.imag)
+            real, imaginary = trimmed(factor.real), trimmed(factor.imag)
             leg = Branch(
                 own_r * real - own_x * imaginary,
                 own_x * real + own_r * imaginary,
                 ratings_in(record, f"wdg{k + 1}"),
                 status != 0 and _WINDING_OFF.get(status) != k + 1,
-                tidied(ratio),
-                tidied(record.number(f"ang{k + 1}", 0)),
+                trimmed(ratio),
+                trimmed(record.number(f"ang{k + 1}", 0)),
                 shunts=(0 if k else self._magnetising(record, buses[0]), 0),
             )
             legs.append(leg)
@@ -127,4 +127,4 @@ class Transformers:
 def ratings_in(record: Record, prefix: str = "") -> tuple[mpq, ...]:
     """A, B and C. They are 0 where there is no limit."""
     ratings = [record.number(f"{prefix}rate{k}", 0) for k in (1, 2, 3)]
-    return tuple([tidied(own) if own < BOUNDLESS else ZERO for own in ratings])
+    return tuple([trimmed(own) if own < BOUNDLESS else ZERO for own in ratings])

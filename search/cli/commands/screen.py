@@ -2,11 +2,12 @@ import logging
 import sys
 from argparse import Namespace
 
-from geom.errors import printable
+from geom.errors import InputError, printable
 from geom.numbers.text import decimal
 from geom.support.frame import INTERRUPTED
+from power.network import Network
 from search.cli import output
-from search.cli.inputs import problem_keywords, read_network
+from search.cli.inputs import held_warnings, problem_keywords, read_network
 from search.reports.ac import NOT_IN_AC, AcTally
 from search.reports.outage_tables import (
     CURES,
@@ -18,7 +19,7 @@ from search.reports.outage_tables import (
 from search.reports.worst_tables import coverage_facts, coverage_tables
 from search.screening.coverage import Coverage
 from search.screening.exports import write_overloads_beside
-from search.screening.lists.entries import needs_generators
+from search.screening.lists.entries import Entry, needs_generators
 from search.screening.lists.files import read_outages
 from search.screening.outcome import OutageResult
 from search.screening.results import Screening, tally_of
@@ -41,13 +42,8 @@ _AS_IN_THE_LINE = (
 
 
 def run(options: Namespace) -> int:
-    network, listed = read_network(options), None
-    if options.outages is not None:
-        listed = read_outages(options.outages, network, options.encoding)
-        if options.outage and needs_generators(network, listed):
-            # They must be nodes before --outage applies, since a bus takes its own along.
-            options.generators = True
-            network = read_network(options)
+    with held_warnings():
+        network, listed = _network_and_list(options)
     if options.scheduler is not None:
         logging.disable(logging.ERROR)  # Dask logs tracebacks for faults that we report in a line
     try:
@@ -97,6 +93,20 @@ def run(options: Namespace) -> int:
         options, show, csv=write_tables, report=lambda path: output.write_page(screening, path)
     )
     return 0
+
+
+def _network_and_list(options: Namespace) -> tuple[Network, list[Entry] | None]:
+    network = read_network(options)
+    if options.outages is None:
+        if options.subsystems is not None:
+            raise InputError("--subsystems goes with a .con list in --outages")
+        return network, None
+    listed = read_outages(options.outages, network, options.encoding, options.subsystems)
+    if options.outage and needs_generators(network, listed):
+        # They must be nodes before --outage applies, since a bus takes its own along.
+        options.generators = True
+        network = read_network(options)
+    return network, listed
 
 
 def _print(options: Namespace, screening: Screening, tally: Tally) -> None:

@@ -7,20 +7,23 @@ from geom.errors import warn
 from power.elements import Element, Kind
 from power.errors import NotModelledError, listing
 from power.network import Network
+from power.separation import attached_to, element_named
 from search.screening.shapes import Record
 
-Outage = tuple[str, ...]  # the ids of its links in their order, and then of its DC lines
+Outage = tuple[str, ...]  # its links' ids in their order, and then DC lines', ties' and loads'
 
 
 class Name(NamedTuple):
     text: str
     kind: Kind | None = None
+    id: str = ""  # where the reader has found the element itself; a bus is then the file's own
 
 
 class Entry(NamedTuple):
     label: str
     names: tuple[Name, ...]
     not_modelled: tuple[str, ...] = ()  # its other actions, in words
+    error: str = ""  # why it cannot be studied at all
 
 
 class Contingency(NamedTuple):
@@ -28,10 +31,22 @@ class Contingency(NamedTuple):
     name: str = ""
     already_off: tuple[str, ...] = ()
     not_modelled: tuple[str, ...] = ()
+    error: str = ""
+
+    @property
+    def identity(self) -> object:
+        """What a results file knows it by. Earlier releases had fewer of the fields."""
+        return self if self.error else self[:4] if any(self[1:]) else self.outage
+
+    @property
+    def obstacle(self) -> str:
+        """Why it has no result. One of which nothing can be modelled must not pass for harmless."""
+        is_void = self.not_modelled and not self.outage
+        return self.error or ("none of its actions can be modelled" if is_void else "")
 
     def heading(self, index: int) -> Record:
         """The start of its line."""
-        own = {key: x for key, x in self._asdict().items() if x and key != "outage"}
+        own = {key: x for key, x in self._asdict().items() if x and key not in ("outage", "error")}
         return {"index": index, "outage": self.outage, **own}
 
 
@@ -58,31 +73,36 @@ def contingencies(network: Network, entries: Iterable[Entry]) -> list[Contingenc
         warn(f"the list names what is already off: {_some(off)}")
     if left := [_placed(own, action) for own in distinct for action in own.not_modelled]:
         warn(f"these actions cannot be modelled, and are left out: {_some(left)}")
+    if errors := [_placed(own, own.error) for own in distinct if own.error]:
+        warn(f"{len(errors):,} of {len(distinct):,} contingencies are errors: {_some(errors)}")
     return distinct
 
 
 def _resolved(network: Network, entries: Iterable[Entry]) -> Iterator[Contingency]:
-    for label, names, not_modelled in entries:
+    for label, names, not_modelled, error in entries:
         found = [(name.text, _element(network, name)) for name in dict.fromkeys(names)]
         elements = [(text, own) for text, own in found if isinstance(own, Element)]
-        links = {link for _, own in elements for link in own.links}
-        dc_lines = {own.id for _, own in elements if own.kind == "dc line" and not own.is_off}
+        ids = {id for _, own in elements for id in own.links}
+        ids |= {own.id for _, own in elements if own.kind == "dc line" and not own.is_off}
         buses = {own.id for _, own in elements if own.kind == "bus"}
-        dc_lines |= {k.id for k in network.dc_lines if not buses.isdisjoint(dict(k.injections))}
+        ids |= {k.id for k in network.dc_lines if not buses.isdisjoint(dict(k.injections))}
         if not label and (buses or any(len(own.links) > 1 for _, own in elements)):
             label = ", ".join(text for text, _ in elements)  # its links alone would not tell
         yield Contingency(
-            (*sorted(links, key=network.link_index.__getitem__), *sorted(dc_lines)),
+            tuple(sorted(ids, key=lambda id: (network.link_index.get(id, len(network.links)), id))),
             label,
             tuple(text for text, own in elements if own.is_off),
             (*not_modelled, *(own for _, own in found if isinstance(own, str))),
+            error,
         )
 
 
 def _element(network: Network, name: Name) -> Element | str:
     """Or why it cannot be taken out."""
+    if name.kind == "bus" and name.id in network.equipment.ties.buses:
+        return Element("link", name.id, attached_to(network, name.id), False)
     try:
-        return network.resolve(*name)
+        return element_named(network, name.id or name.text, name.kind)
     except NotModelledError as error:
         return str(error)
 

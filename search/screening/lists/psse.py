@@ -1,80 +1,153 @@
-"""PSS/E's contingency files, which powerio parses (extra `psse`)."""
+"""PSS/E's contingency files.
 
-import io
-import json
-import re
-from collections.abc import Mapping
-from typing import Any
+What is wrong with the file as a whole refuses it. An element that the network lacks is an error of
+its contingency alone, since a utility keeps one list for many cases.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 
 from geom.errors import InputError, quote, warn
-from geom.support.extras import require_extra
-from geom.support.text_files import reading
-from power.elements import Kind
 from power.errors import listing
 from power.network import Network
+from search.screening.lists.catalogue import Catalogue
 from search.screening.lists.entries import Entry, Name, known
+from search.screening.lists.rules import RULE, expanded
+from search.screening.lists.statements import Statement, statements_in, unquoted
+from search.screening.lists.subsystems import Subsystem
 
-_OFF = r"(?:DISCONNECT|OPEN|TRIP|REMOVE|DROP)\s+"
-# Outages that powerio hands back as text: the wording, and the name and kind that it stands for.
-_AS_TEXT: list[tuple[str, str, Kind]] = [
-    (rf"{_OFF}BUS\s+(\d+)", r"bus:\1", "bus"),
-    (rf"{_OFF}(?:MACHINE|UNIT)\s+['\"]?(\w+)\s*['\"]?\s+FROM\s+BUS\s+(\d+)", r"\2-\1", "generator"),
-    (r"BLOCK\s+(?:TWOTERMDC|DCLINE|VSCDC)\s+['\"]?([^'\"]*[^'\"\s])\s*['\"]?", r"\1", "dc line"),
-]
-
-
-def read_con(text: str, network: Network) -> list[Entry]:
-    powerio = require_extra("powerio", "psse")
-    data = text.replace("\N{NO-BREAK SPACE}", " ").encode()
-    try:
-        parsed = powerio.parse(io.BytesIO(data), format="psse-con", name="list.con")
-    except powerio.PowerIOError as error:
-        raise InputError(str(error).rpartition("read error: ")[2]) from None
-    content = json.loads(powerio.serialize(parsed).text)["value"]["data"]
-    if rules := [_in_words(rule) for rule in content.get("automatic", ())]:
-        warn(f"rules are not expanded, but --depth screens every link; left out: {listing(rules)}")
-    if strays := [f"line {x['line']}: {quote(x['text'])}" for x in content.get("retained", ())]:
-        warn(f"left out, as part of no contingency: {listing(strays, 4)}")
-    return [_entry(case, network) for case in content.get("cases", ())]
+_OFF = "(?:DISCONNECT|OPEN|TRIP|REMOVE|DROP)"
+_BUS = r"(?:BUS )?(\S+)"
+_CIRCUIT = r"(?: (?:CIRCUITS?|CIRCUT|CKT|ID) (\S+))?"
+_ENDS = rf"(?:FROM )?{_BUS} TO {_BUS}(?: TO {_BUS})?{_CIRCUIT}"
+_BRANCH = "(?:BRANCH|LINE|TRANSFORMER|BREAKER|SWITCH)"
+_DISPATCH = r"DEFAULT DISPATCH(?: .*)?|(?:.* )?DISPATCH"
+_ACTION = rf"(?:{_OFF}|BLOCK|CLOSE|ADD|SET|INCREASE|RAISE|DECREASE|REDUCE|CHANGE|ALTER|MOVE) .*"
+_SETTINGS = "BUSNAMES", "BUSNUMBERS", "BRANCHNAMES"  # we take either kind of name anywhere
 
 
-def _entry(case: Mapping[str, Any], network: Network) -> Entry:
-    names, others = [], []
-    with reading(f"contingency {quote(case['name'])}"):
-        for action in case.get("actions", ()):
-            if (name := _switched_off(action)) is None:
-                others.append(_in_words(action))
+def read_con(
+    text: str, network: Network, subsystem_named: Callable[[str], Subsystem]
+) -> list[Entry]:
+    catalogue, statements = Catalogue(network), deque(statements_in(text))
+    found: list[Entry | Statement] = []  # contingencies and rules, in their order
+    skipped: set[str] = set()
+    strays: list[Statement] = []
+    while statements and statements[0].keyword != "END":
+        statement = statements.popleft()
+        if statement.keyword == "CONTINGENCY":
+            found.append(_contingency(statement, statements, catalogue))
+        elif statement.parts(RULE):
+            found.append(statement)
+        elif statement.keyword == "SKIP":
+            strays += _skip(_block(statement, statements), catalogue, skipped)
+        elif statement.parts(_DISPATCH) is not None:
+            strays.append(statement)
+            _block(statement, statements)
+        elif statement.parts(_ACTION) is not None:
+            raise statement.error(f"{quote(statement.text)} follows no CONTINGENCY line")
+        elif statement.keyword not in _SETTINGS:
+            strays.append(statement)
+    if found and not statements:
+        warn("the list has no final END, so it may have been cut short")
+    if strays := strays + [own for own in statements if own.keyword != "END"]:
+        places = [f"line {own.line}: {quote(own.text)}" for own in strays]
+        warn(f"left out, as part of no contingency: {listing(places, 4)}")
+    entries: list[Entry] = []
+    for own in found:
+        if isinstance(own, Entry):
+            entries.append(own)
+            continue
+        try:
+            entries += expanded(own, catalogue, subsystem_named, skipped)
+        except InputError as error:
+            entries.append(Entry(own.text, (), error=str(own.error(str(error)))))
+    return entries
+
+
+def _block(opening: Statement, statements: deque[Statement]) -> list[Statement]:
+    """The statements up to the next END, which is taken too."""
+    block = []
+    while statements and statements[0].keyword not in ("END", "CONTINGENCY"):
+        block.append(statements.popleft())
+    if not statements or statements.popleft().keyword != "END":
+        raise opening.error(f"{opening.text} has no END")
+    return block
+
+
+def _contingency(opening: Statement, statements: deque[Statement], catalogue: Catalogue) -> Entry:
+    label = " ".join(map(unquoted, opening.words[1:]))
+    names: list[Name] = []
+    others, errors = [], []
+    for action in _actions(opening._replace(words=("CONTINGENCY", f"'{label}")), statements):
+        try:
+            if own := _switched_off(action, catalogue):
+                names += own
             else:
-                names.append(known(network, name))
-    return Entry(case["name"].strip(), tuple(names), tuple(others))
+                others.append(action.text)
+        except InputError as error:
+            errors.append(str(action.error(str(error))))
+    if errors or not (names or others):
+        return Entry(label, (), error="; ".join(errors) or str(opening.error("it has no action")))
+    return Entry(label, tuple(names), tuple(others))
 
 
-def _switched_off(action: Mapping[str, Any]) -> Name | None:
-    match action["kind"]:
-        case "open_branch":
-            return Name(f"{action['from']}-{action['to']}-{action['circuit']}", "link")
-        case "open_three_winding":
-            return Name("-".join(map(str, [*action["buses"], action["circuit"]])), "link")
-        case "remove_machine":
-            return Name(f"{action['bus']}-{action['id']}", "generator")
-        case "disconnect_bus":
-            return Name(f"bus:{action['bus']}", "bus")
-    for wording, name, kind in _AS_TEXT:
-        if found := re.fullmatch(wording, action.get("text", "").strip(), re.IGNORECASE):
-            return Name(found.expand(name), kind)
-    return None
+def _actions(opening: Statement, statements: deque[Statement]) -> list[Statement]:
+    """DISPATCH after an action says who makes up for it, in a block with an END of its own."""
+    actions: list[Statement] = []
+    goes_on = True
+    while goes_on:
+        goes_on = False
+        for statement in _block(opening, statements):
+            if goes_on and statement.parts(_ACTION) is None:
+                actions[-1] = actions[-1]._replace(words=actions[-1].words + statement.words)
+            elif goes_on := statement.parts(_DISPATCH) is not None:
+                cut = max(k for k, word in enumerate(statement.words) if word.upper() == "DISPATCH")
+                halves = statement.words[:cut], statement.words[cut:]
+                actions += [statement._replace(words=half) for half in halves if half]
+            else:
+                actions.append(statement)
+        # Some lists have no such block, and then that END was the contingency's.
+        goes_on = goes_on and bool(statements) and not _begins_anew(statements[0])
+    return actions
 
 
-def _in_words(action: Mapping[str, Any]) -> str:
-    if "text" in action:
-        return " ".join(action["text"].split())
-    words = (
-        _in_words(value)
-        if isinstance(value, dict)
-        else f"{key} {value}"
-        if key in ("bus", "id", "subsystem")
-        else str(value).replace("_", " ")
-        for key, value in action.items()
-        if value is not None and not isinstance(value, bool)
-    )
-    return " ".join(words)
+def _begins_anew(statement: Statement) -> bool:
+    return statement.keyword in ("CONTINGENCY", "SINGLE", "DOUBLE", "SKIP")
+
+
+def _switched_off(action: Statement, catalogue: Catalogue) -> list[Name]:
+    """Nothing, for an action that is no outage."""
+    if parts := action.parts(rf"{_OFF} {_BRANCH} {_ENDS}"):
+        return [_branch(parts, catalogue)]
+    if parts := action.parts(rf"{_OFF} THREEWINDING AT {_BUS} TO {_BUS} TO {_BUS}{_CIRCUIT}"):
+        return [catalogue.winding(parts[:3], parts[3] or "1")]
+    if parts := action.parts(rf"{_OFF} (?:MACHINE|UNIT|GENERATOR) (\S+) (?:FROM|AT) {_BUS}"):
+        return [catalogue.machine(parts[1], parts[0])]
+    if parts := action.parts(rf"{_OFF} LOAD(?: (\S+))? (?:FROM|AT) {_BUS}"):
+        return catalogue.loads(parts[1], parts[0])
+    if parts := action.parts(rf"{_OFF} BUS (\S+)"):
+        return [Name(f"bus:{(bus := catalogue.bus(parts[0]))}", "bus", bus)]
+    if parts := action.parts(r"BLOCK (?:TWOTERMDC|DCLINE|VSCDC) (.+)"):
+        return [known(catalogue.network, Name(parts[0], "dc line"))]
+    if parts := action.parts(rf"{_OFF}(?: {_BRANCH})? ('\S+)"):
+        return [known(catalogue.network, Name(parts[0], "link"))]
+    return []
+
+
+def _branch(parts: list[str], catalogue: Catalogue) -> Name:
+    *buses, circuit = parts
+    return catalogue.branch(list(filter(None, buses)), circuit or "1")
+
+
+def _skip(block: list[Statement], catalogue: Catalogue, skipped: set[str]) -> list[Statement]:
+    """Adds the branches that no rule should take, and returns the lines that name none."""
+    strays = []
+    for statement in block:
+        if parts := statement.parts(_ENDS):
+            with suppress(InputError):  # no rule would take a branch that is not there
+                skipped.add(_branch(parts, catalogue).id)
+        else:
+            strays.append(statement)
+    return strays
