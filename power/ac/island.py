@@ -79,6 +79,7 @@ class Island:
             reactive, lacking = (injected - fixed).imag, (injected - power)[reference].real
             if not buses.switch(reactive, np.abs(voltage), reference) and abs(lacking) < _ACTIVE:
                 buses.check(reactive)
+                reactive = np.where(buses.at_limit, buses.held_power(), reactive)
                 return Solved(voltage, active + 1j * _split(units, reactive), buses.at_limit, slack)
             losses += lacking
         raise Diverges("the generators do not settle within their limits")

@@ -16,7 +16,7 @@ from power.formats.matpower.arrays import case_values
 from power.formats.matpower.case import LOAD_LOST
 from power.formats.matpower.columns import NUMBER, column
 from power.formats.matpower.fields import Fields
-from power.formats.matpower.source import CaseSource, floats, live_generators, loads_of
+from power.formats.matpower.source import CaseSource, bus_ids, floats, live_generators, loads_of
 from power.formats.matpower.writing import Edits, case_text
 from power.network import Network
 from power.settings import Loads
@@ -74,15 +74,15 @@ class _Case:
     def __init__(self, fields: Fields, ending: Ending) -> None:
         self._fields, self._ending = fields, ending
         buses = fields.rows("bus")
-        self._bus_ids, self._types = buses.buses("BUS_I"), floats(buses, "BUS_TYPE").tolist()
+        self._bus_ids, self._types = bus_ids(buses, "BUS_I"), floats(buses, "BUS_TYPE").tolist()
         self._row = {id: k for k, id in enumerate(self._bus_ids) if self._types[k] != _ISOLATED}
         units, loads = live_generators(fields, self._row)
         # For each generator in service, its row and that of its bus.
         self._units = {
             fields.ids("gen")[row]: (row, self._row[bus])
-            for row, bus in zip(units.positions, units.buses("GEN_BUS"), strict=True)
+            for row, bus in zip(units.positions, bus_ids(units, "GEN_BUS"), strict=True)
         }
-        self._load_buses = {self._row[bus] for bus in loads.buses("GEN_BUS")}
+        self._load_buses = {self._row[bus] for bus in bus_ids(loads, "GEN_BUS")}
         self._columns: dict[tuple[str, str], list[float]] = {}
 
     def edits(self) -> Edits:

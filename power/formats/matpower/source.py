@@ -45,7 +45,7 @@ class CaseSource:
         fields = Fields(self.values, self.extras.ids)
         rows = fields.rows("bus")
         rows = rows.where([kind != NUMBER["NONE"] for kind in floats(rows, "BUS_TYPE")])
-        ids = rows.buses("BUS_I")
+        ids = bus_ids(rows, "BUS_I")
         position = {id: k for k, id in enumerate(ids)}
         magnitude, angle = _finite(rows, "VM"), np.radians(_finite(rows, "VA"))
         voltage = np.where(magnitude > 0, magnitude, 1) * np.exp(1j * angle)
@@ -88,7 +88,7 @@ def live_branches(
     """Those in service between these buses, and the positions of their ends."""
     rows = fields.rows("branch")
     rows = rows.where(floats(rows, "BR_STATUS").tolist())
-    pairs = list(zip(rows.buses("F_BUS"), rows.buses("T_BUS"), strict=True))
+    pairs = list(zip(bus_ids(rows, "F_BUS"), bus_ids(rows, "T_BUS"), strict=True))
     ends = [(position[a], position[b]) for a, b in pairs if a in position and b in position]
     return rows.where([a in position and b in position for a, b in pairs]), ends
 
@@ -97,7 +97,7 @@ def live_generators(fields: Fields, position: Mapping[str, int]) -> tuple[Rows, 
     """Those in service at these buses: first the true generators, then the dispatchable loads."""
     rows = fields.rows("gen")
     rows = rows.where((floats(rows, "GEN_STATUS") > 0).tolist())
-    rows = rows.where([bus in position for bus in rows.buses("GEN_BUS")])
+    rows = rows.where([bus in position for bus in bus_ids(rows, "GEN_BUS")])
     pairs = zip(rows.where_readable("PMAX"), floats(rows, "PG").tolist(), strict=True)
     is_load = [most == 0 and output < 0 for most, output in pairs]
     return rows.where([not own for own in is_load]), rows.where(is_load)
@@ -113,7 +113,7 @@ def loads_of(fields: Fields, position: Mapping[str, int]) -> Iterator[tuple[Load
         rows: Rows, bus: str, titles: tuple[str, ...], scales: Reals | int = 1
     ) -> Iterator[tuple[Load, Place]]:
         power = _finite(rows, titles[0]) + 1j * (_finite(rows, titles[1]) if titles[1:] else 0)
-        for row, id, own in zip(rows.positions, rows.buses(bus), power * scales, strict=True):
+        for row, id, own in zip(rows.positions, bus_ids(rows, bus), power * scales, strict=True):
             if own and id in position:
                 yield Load(position[id], complex(own), titles == ("GS",)), (rows.name, row, titles)
 
@@ -130,7 +130,7 @@ def _units(fields: Fields, position: Mapping[str, int], regulated: list[bool]) -
     rows, _ = live_generators(fields, position)
     columns = (
         rows.positions,
-        [position[bus] for bus in rows.buses("GEN_BUS")],
+        [position[bus] for bus in bus_ids(rows, "GEN_BUS")],
         *(_finite(rows, title).tolist() for title in ("QG", "VG")),
         *(floats(rows, title).tolist() for title in ("QMIN", "QMAX")),
     )
@@ -143,6 +143,14 @@ def _units(fields: Fields, position: Mapping[str, int], regulated: list[bool]) -
         voltage = setpoint if setpoint > 0 else None
         id = fields.ids("gen")[row]
         yield Unit(id, bus, mvar, voltage, regulated[bus], low, high)
+
+
+def bus_ids(rows: Rows, title: str) -> list[str]:
+    """As `Rows.buses` gives them, but several times sooner."""
+    numbers = floats(rows, title)
+    if (abs(numbers) < 2**53).all() and not (numbers % 1).any():
+        return list(map(str, numbers.astype("int64").tolist()))
+    return rows.buses(title)
 
 
 def floats(rows: Rows, title: str) -> Reals:

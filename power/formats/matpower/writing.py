@@ -5,6 +5,7 @@ else stays as it was written. Otherwise the case is written anew from the values
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import takewhile
@@ -15,6 +16,7 @@ from power.formats.matpower.script import read_case
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Unknown, Value
 
 Edits = Mapping[tuple[str, int, int], float]  # by table, row and column, both from 0
+_Numerals = dict[tuple[str, int], dict[int, str]]  # by table and row, and then by column
 
 _HEADER = re.compile(r"^([ \t]*function\b[^=\n%]*=[ \t]*)\w+", re.MULTILINE)
 _BASE = re.compile(r"[ \t]*(\w+)\.baseMVA[ \t]*=")
@@ -31,16 +33,19 @@ def case_text(
     remark: str,
 ) -> str:
     """`script` is the text that gave the `values`, if any did. `scalars` are fields to be set."""
-    wanted = dict(values)
-    for table in {table for table, _, _ in edits}:
-        rows = _table(values, table).rows
-        wanted[table] = Table([list(row) for row in rows])
+    numerals: _Numerals = defaultdict(dict)
     for (table, row, column), number in edits.items():
-        _table(wanted, table).rows[row][column] = _numeral(number)
+        numerals[table, row][column] = _numeral(number)
+    wanted = dict(values)
+    for table in {table for table, _ in numerals}:
+        wanted[table] = Table(list(_table(values, table).rows))
+    for (table, row), own in numerals.items():
+        rows = _table(wanted, table).rows
+        rows[row] = [own.get(column, cell) for column, cell in enumerate(rows[row])]
     name = name if _NAME.fullmatch(name) else "after"
     remark = "% " + " ".join(remark.split())
     with suppress(InputError):
-        text = _in_place(script, values, edits, scalars, remark)
+        text = _in_place(script, values, numerals, scalars, remark)
         # A later statement may change a table again, so the result is read back.
         found = read_case(text)[1]
         tables = (table for table, value in wanted.items() if isinstance(value, Table))
@@ -59,12 +64,12 @@ def _table(values: Mapping[str, Value], name: str) -> Table:
 def _in_place(
     script: str,
     values: Mapping[str, Value],
-    edits: Edits,
+    numerals: _Numerals,
     scalars: Mapping[str, float],
     remark: str,
 ) -> str:
     lines = script.split("\n")
-    for (name, row, column), number in edits.items():
+    for (name, row), own in numerals.items():
         if not script or not (table := _table(values, name)).lines:
             raise InputError("the table is not written out")
         line = lines[at := table.lines[row] - 1]
@@ -72,7 +77,9 @@ def _in_place(
         cells = list(_NUMBER.finditer(code, code.rfind("[") + 1))
         if len(cells) != table.shape[1]:
             raise InputError("the row does not have a line to itself")
-        lines[at] = line[: cells[column].start()] + _numeral(number) + line[cells[column].end() :]
+        for column in sorted(own, reverse=True):
+            line = line[: cells[column].start()] + own[column] + line[cells[column].end() :]
+        lines[at] = line
     bases = ((at, match[1]) for at, line in enumerate(lines) if (match := _BASE.match(line)))
     at, structure = next(bases, (0, ""))
     if not structure:
