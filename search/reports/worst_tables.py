@@ -79,9 +79,8 @@ def _verdict(screening: Screening, coverage: Coverage) -> str:
         left = count_of(screening.planned - coverage.covered - coverage.solved, noun)
         return f"not proved: the run was stopped with {left} to go; run it again to resume"
     if coverage.undecided:
-        return (
-            f"not proved: an error or the time limit cut {count_of(coverage.undecided, noun)} short"
-        )
+        undecided = count_of(coverage.undecided, noun)
+        return f"not proved: an error or the time limit left {undecided} without a rank"
     return "proved, within the gap" if screening.gap else "proved"
 
 

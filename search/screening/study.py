@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from functools import partial
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 from geom.errors import InputError, warn
 from geom.support.text_files import FilePath
@@ -13,7 +13,7 @@ from power.network import Network
 from search.core.options import Options, takes_options
 from search.core.problem import Problem
 from search.methods import choose_method
-from search.screening.assess import Assessor, Job
+from search.screening.assess import Job
 from search.screening.header import header_of
 from search.screening.journal import Journal, open_journal
 from search.screening.labels import overload_notice
@@ -30,6 +30,10 @@ from search.screening.worst.candidates import Candidates, Request
 Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entry]
 
 _LARGE_FILE = 10**7  # bytes
+
+
+class Assesses(Protocol):
+    def assess(self, task: Task) -> Record: ...
 
 
 @takes_options("directions")
@@ -81,7 +85,7 @@ def screen(
     begun = _begun(out)
     may_shuffle = begun is None or bool(begun.header.get("shuffled"))
     job, injections, lines = Job(network, options), injections_of(network), lines_of(network)
-    build: Callable[[], Assessor] = partial(assessor_for, job)
+    build: Callable[[], Assesses] = partial(assessor_for, job)
     if request is None:
         candidates, selection = None, select(network, depth, entries, sample, seed, may_shuffle)
     else:
@@ -121,7 +125,7 @@ def screen(
 def _solve_each(
     problem: Problem,
     selection: Selection,
-    pool: Workers[Assessor],
+    pool: Workers[Assesses],
     journal: Journal,
     keep: Callable[[Record], None],
     report: Callable[[int, int], None],
@@ -135,8 +139,12 @@ def _solve_each(
     report(len(journal), selection.size)
     if len(journal) < selection.size:
         tasks = sift(problem, _missing(selection, journal, keep_and_report), keep_and_report)
-        for task, record in pool.run(Assessor.assess, tasks):
+        for task, record in pool.run(_assess, tasks):
             keep_and_report(record or failure(task, DIED))
+
+
+def _assess(worker: Assesses, task: Task) -> Record:
+    return worker.assess(task)
 
 
 def _workers(build: Callable[[], State], count: int, scheduler: str | None) -> Workers[State]:

@@ -369,6 +369,14 @@ def test_dask_gives_the_same_lines_for_a_list(with_reserves, cascade, out, dask_
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_dask_finds_the_same_worst_pairs(out, dask_cluster):
+    study = {"depth": 2, "horizon": 1, "worst": 3}
+    there = search.screen(NETWORK, out, **study, scheduler=dask_cluster.scheduler_address)
+    assert there.coverage().is_proved
+    assert there.worst() == search.screen(NETWORK, out.with_name("here"), **study).worst()
+
+
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("change", "words"),
     [

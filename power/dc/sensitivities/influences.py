@@ -91,7 +91,7 @@ class Influences:
         branches, links = self.ptdf.branches, core.links
         rated = np.where(self.capacity[links] < HUGE, self.capacity[links], 0)
         ends = np.append(branches.source[links], branches.target[links])
-        shares = np.bincount(ends, np.tile(rated, 2), self.ptdf.count)
+        shares = np.bincount(ends, np.tile(rated, 2), self.ptdf.count).astype(float)
         if len(links) == 1 or not shares.any():
             shares = np.zeros(self.ptdf.count)
             shares[core.top] = 1

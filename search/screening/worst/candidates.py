@@ -19,7 +19,7 @@ Parts = tuple[int, ...]  # positions among the single outages, in order
 
 
 class Request(NamedTuple):
-    count: int
+    wanted: int
     depth: int
 
     @classmethod

@@ -16,6 +16,8 @@ from power.dc.topology import topology_of
 from search.core.problem import Problem
 from search.screening.assess import Assessor, Job
 from search.screening.lists.entries import Outage
+from search.screening.records import Task
+from search.screening.shapes import Record
 from search.screening.worst.bridges import Bridges
 from search.screening.worst.candidates import Parts, combined
 from search.screening.worst.plans import Damage, Plan, Planner
@@ -48,12 +50,15 @@ class Pairs(NamedTuple):
     limit: mpq | None
 
 
-class Coverer(Assessor):
+class Coverer:
     def __init__(self, job: Job, singles: Sequence[Outage]) -> None:
-        super().__init__(job)
+        self._job, self._network = job, job.network
         self._singles, index = singles, job.network.link_index
         # The position of each single outage that is just one link, and −1 for the others.
         self._link = np.array([index.get(x[0], -1) if len(x) == 1 else -1 for x in singles])
+
+    def assess(self, task: Task) -> Record:
+        return self._assessor.assess(task)
 
     def survey(self, positions: range) -> list[Survey]:
         with one_thread():
@@ -99,11 +104,16 @@ class Coverer(Assessor):
     def _bound(self, first: int, second: int) -> Bound:
         outage = combined(self._network, self._singles[first], self._singles[second])
         damage = self._planner.after(outage)
-        return Bound((min(first, second), max(first, second)), damage and damage.least_loss())
+        loss = None if damage is None else damage.least_loss()
+        return Bound((min(first, second), max(first, second)), loss)
+
+    @cached_property
+    def _assessor(self) -> Assessor:
+        return Assessor(self._job)
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(Problem(self._network, self._options))
+        return Planner(Problem(*self._job))
 
     @cached_property
     def _influences(self) -> Influences:

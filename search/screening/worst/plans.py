@@ -169,7 +169,7 @@ class Damage:
         flows = lodf.flows(fixed) if self.fixed else lodf.base_flows
         resting, numbers = flows, np.unique(self.island[levers.terminals])
         effects = levers.effects((self.island == numbers[:, None]) * 1.0)
-        lower = upper = -np.bincount(self.island, planner.injections + fixed)[numbers]
+        lower = upper = -np.bincount(self.island, planner.injections + fixed)[numbers].astype(float)
         basis, is_watched = Basis.idle(planner.costs, self.sizes), ~lodf.live
         while effects.size <= _MOST_ENTRIES:
             counts = np.tile([1.0, 0.0], (len(effects), 1))
