@@ -26,6 +26,8 @@ def coverage_facts(screening: Screening, coverage: Coverage) -> Facts:
         covered += f"; none gives up more than {bound} {header.get('unit', '')}".rstrip()
     facts = [("Ranking", _verdict(screening, coverage)), ("Covered", covered)]
     facts.append(("Solved", count_of(coverage.solved, noun)))
+    if unranked := header.get("unranked"):
+        facts.append(("Not ranked", f"what cannot be modelled: {listing([*map(str, unranked)])}"))
     if recurring := coverage.recurring.items():
         named = [f"{link_label(header, part)} in {count:,}" for part, count in recurring]
         facts.append(("Recurring", listing(named, _MOST_RECURRING)))

@@ -24,6 +24,7 @@ from search.screening.assess import Assessor, Job
 from search.screening.worst import covering, ranking
 from search.screening.worst.covering import Coverer, Pairs
 from search.solver import Solver
+from tests.support import DATA
 
 NETWORK = power.load("pglib14", dispatch="proportional", rating_scale="0.6", reserve="10%")
 COMMAND = ["screen", "pglib14", "--dispatch", "proportional", "--rating-scale", "0.6"]
@@ -180,6 +181,18 @@ def test_the_pairs_of_a_list(out):
     assert [result.name for result in alone.worst()] == ["North"]
 
 
+def test_a_list_with_a_load_and_with_what_cannot_be_modelled(cascade, out):
+    folder = DATA / "exchange"
+    text = (folder / "load.con").read_text().rstrip().removesuffix("END")
+    (listed := out.with_name("list.con")).write_text(text + (folder / "unknown.con").read_text())
+    command = "screen", folder / "plain.raw", "--outages", listed, "--horizon", 1
+    _, text, err = cascade(*command, "--worst", 1, "--out", out)
+    assert ("Not ranked" in text, "covering takes no load or tie" in err) == (True, True)
+    cascade(*command, "--out", everything := out.with_name("all"))
+    least = min(r.value for r in search.read_screening(everything) if r.value is not None)
+    assert values(search.read_screening(out)) == [least]
+
+
 def test_what_a_pair_loses_beyond_its_single_outages(finished):
     coverage = finished.coverage()
     assert coverage.interactions
@@ -192,10 +205,11 @@ def test_what_a_pair_loses_beyond_its_single_outages(finished):
 def test_a_run_that_is_killed_anywhere_resumes(finished, out):
     lines = finished.path.read_bytes().splitlines(keepends=True)
     notes = [k for k, line in enumerate(lines) if line.startswith(b'{"covering"')]
+    shown = []
     for count in (2, notes[0], notes[1] + 1, notes[-1]):
         out.write_bytes(b"".join(lines[:count]) + lines[count][:20])
         assert not search.read_screening(out).coverage().is_proved
-        shown = []
+        shown.clear()
         again = search.screen(NETWORK, out, **STUDY, progress=lambda *now: shown.append(now))
         assert (values(again), again.coverage().is_proved) == (values(finished), True)
         assert (shown == sorted(shown), shown[-1]) == (True, (300, 300))

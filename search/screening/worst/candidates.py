@@ -8,7 +8,9 @@ from operator import index as as_integer
 from typing import Any, NamedTuple, Self
 
 from geom.errors import InputError, quote, warn
+from power.errors import listing
 from power.network import Network
+from power.separation import separated
 from search.core.problem import Problem
 from search.errors import NotApplicableError
 from search.screening.lists.entries import Contingency, Entry, Outage, contingencies
@@ -47,13 +49,18 @@ class Candidates:
         self._network = network = problem.network
         self._full_value, self._is_listed = problem.full_value, entries is not None
         self.wanted, self.depth = request
+        self._unranked: list[str] = []
         if entries is None:
             self.singles = [Contingency((link.id,)) for link in network.links]
         else:
             listed = contingencies(network, entries)
-            self.singles = [own for own in listed if own.outage]
-            if idle := len(listed) - len(self.singles):
+            self.singles = [own for own in listed if own.outage and not own.obstacle]
+            self._unranked = [own.name or own.obstacle for own in listed if own.obstacle]
+            if self._unranked:
+                warn(f"these cannot be modelled, and are not ranked: {listing(self._unranked)}")
+            if idle := len(listed) - len(self.singles) - len(self._unranked):
                 warn(f"{idle:,} of the listed outages take nothing out, and are not ranked")
+            _check_loads_and_ties(problem, self.singles)
         if len(self.singles) < self.depth:
             kind = "listed outages" if self._is_listed else "links"
             raise InputError(f"there are {len(self.singles)} {kind}, too few for this depth")
@@ -96,16 +103,33 @@ class Candidates:
     @property
     def selection(self) -> Selection:
         given = {"depth": self.depth, "sample": None, "seed": None, "worst": self.wanted}
-        return Selection(self.size, self._outages, digest_of(self.singles), given, listed=self)
+        digest = digest_of([own.identity for own in self.singles])
+        return Selection(self.size, self._outages, digest, given, listed=self)
 
     @property
     def header(self) -> Record:
         """What a screening's header needs besides. A pair's links do not tell a list's entries."""
-        header = {"version": NEWEST, "full_value": str(self._full_value)}
+        header: Record = {"version": NEWEST, "full_value": str(self._full_value)}
+        if self._unranked:
+            header["unranked"] = self._unranked
         return header | {"entries": self.labels} if self._is_listed and self.depth == 2 else header
 
     def _outages(self) -> Iterator[Outage]:
         return (self[index].outage for index in range(self.size))
+
+
+def _check_loads_and_ties(problem: Problem, singles: list[Contingency]) -> None:
+    """Each of those is solved on a network of its own, whose values must be comparable."""
+    network = problem.network
+    known = network.link_index.keys() | {line.id for line in network.dc_lines}
+    if not (others := sorted({id for own in singles for id in own.outage} - known)):
+        return
+    if Problem(separated(network, others), problem.options).full_value != problem.full_value:
+        raise NotApplicableError(
+            "--worst cannot rank the loss of a load or tie that is netted against generation at "
+            "its bus; add --generators"
+        )
+    warn(f"covering takes no load or tie, so outages with these are all solved: {listing(others)}")
 
 
 def combined(network: Network, first: Outage, second: Outage) -> Outage:
