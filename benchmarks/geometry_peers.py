@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from gmpy2 import mpq
 
 from benchmarks.harness import Unavailable
+from benchmarks.shapes import cube_rows
 
 
 def _whole(row):
@@ -110,6 +111,49 @@ def ppl_cube(points):
         for axis in axes:
             body.add_constraint(axis >= 0)
         return [len(body.minimized_generators()), len(body.minimized_constraints())]
+
+    return work
+
+
+def _ppl_preimage(body, matrix):
+    """The package maps one coordinate at a time, so the matrix is substituted into each facet."""
+    import ppl
+
+    scale = lcm(*(x.denominator for row in matrix for x in row))
+    columns = [[int(x * scale) for x in column] for column in zip(*matrix, strict=True)]
+    system = ppl.Constraint_System()
+    for facet in body.minimized_constraints():
+        normal = [sum(map(mul, facet.coefficients(), column)) for column in columns]
+        system.insert(ppl.Linear_Expression(normal, facet.inhomogeneous_term() * scale) >= 0)
+    return system
+
+
+def ppl_preimages(rows, matrix, count):
+    import ppl
+
+    start = ppl.C_Polyhedron(_ppl_system(rows, False))
+    start.minimized_constraints()
+
+    def work():
+        body = start
+        for _ in range(count):
+            body = ppl.C_Polyhedron(_ppl_preimage(body, matrix))
+        return len(body.minimized_constraints())
+
+    return work
+
+
+def ppl_invariant_set(matrix):
+    import ppl
+
+    def work():
+        kept = ppl.C_Polyhedron(_ppl_system(cube_rows(len(matrix)), False))
+        while True:
+            smaller = ppl.C_Polyhedron(kept)
+            smaller.add_constraints(_ppl_preimage(kept, matrix))
+            if smaller.contains(kept):
+                return len(kept.minimized_constraints())
+            kept = smaller
 
     return work
 
@@ -216,6 +260,18 @@ def qhull_vertices(points):
     from scipy.spatial import ConvexHull
 
     return lambda: len(ConvexHull(points).vertices)
+
+
+def qhull_simplices(points):
+    from scipy.spatial import Delaunay
+
+    return lambda: len(Delaunay(points).simplices)
+
+
+def qhull_regions(points):
+    from scipy.spatial import Voronoi
+
+    return lambda: len(Voronoi(points).point_region)
 
 
 def cdd_facets(rows):

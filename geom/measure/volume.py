@@ -1,6 +1,7 @@
-"""Volume and centre of mass, by whichever of three exact sums is likely to be the shortest.
+"""Volume and centre of mass, by whichever of four exact sums is likely to be the shortest.
 
-With more facets than vertices, triangulate the polytope: each simplex gives a determinant.
+With more facets than vertices, triangulate the polytope: each simplex gives a determinant. With
+few vertices on crowded facets, `placing` finds both the simplices and their volumes sooner.
 
 With more vertices, triangulate the cone of normals at each vertex v, and take a generic linear
 function c. If a simplex has the inner normals A, and c = γ A, it gives (−c·v)^d / (|det A| Π γ).
@@ -11,14 +12,14 @@ Small polytopes, and those with too many simplices, are summed face by face in `
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from math import factorial, prod
+from math import factorial, lcm, prod
 from random import Random
 
 from gmpy2 import mpq, mpz
 
 from geom import bitsets
 from geom.linalg.echelon import Echelon
-from geom.linalg.integer import Row, evaluate
+from geom.linalg.integer import SHORT, Row, evaluate
 from geom.measure import pyramids
 from geom.measure.triangulation import Pulling, Simplex, TooManySimplices
 from geom.numbers.rational import ONE, ZERO, Vector
@@ -44,6 +45,8 @@ def projected_volume(shape: Shape) -> mpq:
     if shape.ambient_dim > _FEW_DIMENSIONS and len(factors := _factors(shape._system)) > 1:
         return prod([projected_volume(Shape(factor)) for factor in factors], start=ONE)
     body = shape._body.compact()
+    if _is_worth_triangulating(body) and (placed := _by_placing(body)) is not None:
+        return placed / factorial(body.dim)
     with suppress(TooManySimplices):
         if _is_worth_triangulating(body):
             signed = len(body.points) > len(body.rows)
@@ -90,6 +93,21 @@ def _factors(system: System) -> list[System]:
 
 def _is_worth_triangulating(body: Description) -> bool:
     return body.dim > 1 and (len(body.points) + len(body.rows)) << body.dim > _WORTH_NUMPY
+
+
+def _by_placing(body: Description) -> mpq | None:
+    """dim! times the volume, if this method suits the polytope."""
+    from geom.measure import placing
+
+    if len(body.points) > min(placing.MOST_VERTICES, len(body.rows)):
+        return None
+    is_crowded = sum(map(int.bit_count, body.tight)) > len(body.rows) * (body.dim + 1)
+    weight = lcm(*(point[0] for point in body.points))
+    if not is_crowded or weight >= SHORT:
+        return None
+    points = [tuple([x * (weight // p[0]) for x in p]) for p in _free_columns(body, body.points)]
+    total = placing.total_determinant(sorted(points))
+    return None if total is None else mpq(total, weight ** (body.dim + 1))
 
 
 def _simplices(body: Description) -> tuple[list[int], list[Simplex], list[mpq]]:

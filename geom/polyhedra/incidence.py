@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from geom import bitsets
+from geom.hull.edges import crossing_edges
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, evaluate, primitive
 from geom.numbers.snap import Snap
@@ -17,6 +18,8 @@ from geom.support.deadline import checkpoint
 from geom.support.progress import report
 
 Positions = tuple[int, ...]
+
+_SECONDS_PER_PAIR = 5e-5  # a small share of the time of a linear program
 
 
 class Incidence(NamedTuple):
@@ -89,10 +92,15 @@ def incidence(polyhedron: Polyhedron, given: Sequence[Row], are_points: bool) ->
 
 
 def edges_among(polyhedron: Polyhedron, given: Sequence[Row]) -> list[tuple[int, int]]:
+    # Without the hull, each pair of points takes about one linear program.
+    polyhedron._try_converting(at_least=len(given) ** 2 * _SECONDS_PER_PAIR)
     corners, lines = _corners(polyhedron), _lineality(polyhedron)
     first = {primitive(lines.reduce(row)): i for i, row in reversed(list(enumerate(given)))}
     if polyhedron._known is None:
         pairs = _edges_by_programs(Generators(polyhedron.ambient_dim, corners, lines.rows))
+    elif polyhedron.dim > 4 and len(polyhedron.facets) > len(corners):
+        pairs = _edges_by_facets(polyhedron._facets_at, polyhedron.dim + 1 - lines.rank)
+        pairs = [pair for pair in pairs if corners[pair[0]][0]]  # two rays make no edge
     else:
         pairs = [bitsets.members(face._bits) for face in polyhedron.iter_faces(lines.rank + 1)]
     # The apex of a cone need not have been given.
@@ -100,18 +108,32 @@ def edges_among(polyhedron: Polyhedron, given: Sequence[Row]) -> list[tuple[int,
     return sorted((min(pair), max(pair)) for pair in ends if len(pair) == 2)
 
 
+def _edges_by_facets(facets_at: Sequence[int], rank: int) -> list[list[int]]:
+    """With more facets than vertices, the face walk would pass every larger face on its way."""
+    positions, found = range(len(facets_at)), set[tuple[int, int]]()
+    for bit in range(len(facets_at).bit_length()):  # some bit tells any two positions apart
+        ones, zeros = ([i for i in positions if i >> bit & 1 == digit] for digit in (1, 0))
+        found.update(
+            (min(pair), max(pair)) for pair in crossing_edges(facets_at, ones, zeros, rank)
+        )
+    return list(map(list, found))
+
+
 def _edges_by_programs(extreme: Generators) -> list[list[int]]:
     """The edges at a vertex are the facets of the cone of rows that are zero on it."""
-    dual, pairs = extreme.dual, []
+    dual, pairs = extreme.dual, list[list[int]]()
     for i, vertex in enumerate(dual.rows):
         if vertex[1]:
             report(f"{i:,} of {len(dual.rows):,} points done")
-            cone = System(dual.ambient_dim, dual.rows, [*dual.equations, vertex])
-            facets, flat = set(cone.facets), Echelon(cone.equations)
+            # The vertices come first, so the pairs with earlier rows are settled.
+            earlier, later = [dual.rows[j] for j, k in pairs if k == i], dual.rows[i + 1 :]
+            cone = System(dual.ambient_dim, [*earlier, *later], [*dual.equations, vertex])
+            flat = Echelon(cone.equations)
+            facets = set(cone.facets_given([primitive(flat.reduce(row)) for row in earlier]))
             pairs += [
                 [i, j]
-                for j, row in enumerate(dual.rows)
-                if j > i and primitive(flat.reduce(row)) in facets
+                for j, row in enumerate(later, i + 1)
+                if primitive(flat.reduce(row)) in facets
             ]
     return pairs
 

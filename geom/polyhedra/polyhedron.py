@@ -182,10 +182,10 @@ class Polyhedron(Queries):
     def intersection(self, other: Polyhedron) -> Self:
         self._require_same_space(other)
         by_cuts = self.ambient_dim <= _MOST_DIMENSIONS_TO_CUT
-        if by_cuts and not isinstance(other._source, System) and (body := self._cuttable()):
-            return type(self)(constructions.intersection(body, other._body))
-        theirs = other._system
-        return type(self)(self._system.plus(theirs.rows, theirs.equations))
+        by_cuts = by_cuts and not isinstance(other._source, System)
+        if by_cuts and (body := self._cuttable(unbounded=other.is_bounded)):
+            return self._derive(constructions.intersection(body, other._body))
+        return type(self)(self._system.meet(other._system))
 
     def difference(self, other: Polyhedron) -> list[Self]:
         """The closure of what lies outside `other`, in pieces of this set's dimension.
@@ -269,9 +269,8 @@ class Polyhedron(Queries):
         offsets = (ZERO,) * len(rows) if shift is None else vector(shift, "shift", len(rows))
         width, source = len(rows[0]) if rows else column_count(M) or 0, self._source
         lifted = None
-        if isinstance(source, Generators) or (
-            isinstance(source, Description) and width == len(rows)
-        ):
+        is_known = not isinstance(source, System) or source.knows_facets
+        if isinstance(source, Generators) or (is_known and width == len(rows)):
             lifted = affine.lift(source, rows, offsets, width)
         return Polyhedron(lifted or affine.preimage(self._system, rows, offsets, width))
 

@@ -23,11 +23,7 @@ def image(source: Source, matrix: Sequence[Vector], shift: Vector) -> Source:
         if isinstance(source, Description):
             return _moved(source, forward)
         return project(_graph(source, forward), len(matrix))
-    rows, equations = _apply(backward, source.rows), _apply(backward, source.equations)
-    if isinstance(source, System):
-        return System(source.ambient_dim, rows, equations)
-    points, lines = _apply(forward, source.points), _apply(forward, source.lines)
-    return Description(source.ambient_dim, points, source.tight, rows, equations, lines)
+    return _carried(source, forward, backward)
 
 
 def preimage(system: System, matrix: Sequence[Vector], shift: Vector, width: int) -> System:
@@ -36,18 +32,18 @@ def preimage(system: System, matrix: Sequence[Vector], shift: Vector, width: int
     return System(width, _apply(columns, system.rows), _apply(columns, system.equations))
 
 
-def lift(
-    source: Description | Generators, matrix: Sequence[Vector], shift: Vector, width: int
-) -> Source | None:
-    """The preimage from the generators, if the map reaches every point."""
+def lift(source: Source, matrix: Sequence[Vector], shift: Vector, width: int) -> Source | None:
+    """The preimage with all that is known of the set, if the map reaches every point.
+
+    Only generators can be lifted into a larger space.
+    """
     forward = _homogeneous(matrix, shift, width)
     if (backward := _inverse_transposed(forward)) is None:
         return None
     inverse = list(zip(*backward, strict=True))
+    if not isinstance(source, Generators):
+        return _carried(source, inverse, list(zip(*forward, strict=True)))
     points, lines = _apply(inverse, source.points), _apply(inverse, source.lines)
-    if isinstance(source, Description) and width == source.ambient_dim:
-        given = preimage(System(width, source.rows, source.equations), matrix, shift, width)
-        return Description(width, points, source.tight, given.rows, given.equations, lines)
     return Generators(width, points, [*lines, *Echelon(forward).kernel(width + 1)])
 
 
@@ -59,6 +55,22 @@ def diagonal(entries: Sequence[mpq]) -> list[Vector]:
 def _homogeneous(matrix: Sequence[Vector], shift: Vector, width: int) -> list[Row]:
     rows = ((t, *row) for t, row in zip(shift, matrix, strict=True))
     return _scaled([(ONE, *[ZERO] * width), *rows])
+
+
+def _carried(
+    source: Description | System, on_points: Sequence[Row], on_rows: Sequence[Row]
+) -> Source:
+    """Under an invertible map, facets stay facets, so nothing has to be proved again."""
+    size = source.ambient_dim
+    if isinstance(source, Description):
+        body = source.compact()
+        points, lines = _apply(on_points, body.points), _apply(on_points, body.lines)
+        rows, equations = _apply(on_rows, body.rows), _apply(on_rows, body.equations)
+        return Description(size, points, body.tight, rows, equations, lines)
+    if source.knows_facets and (inside := source.interior):
+        facets, equations = _apply(on_rows, source.facets), _apply(on_rows, inside.equations)
+        return System.proved(size, _apply(on_points, [inside.point])[0], facets, equations)
+    return System(size, _apply(on_rows, source.rows), _apply(on_rows, source.equations))
 
 
 def _moved(source: Description | Generators, forward: Sequence[Row]) -> Generators:

@@ -55,8 +55,10 @@ def intersection(left: Description, right: Description) -> Description:
         return right
     for row in right.equations:
         left = left.section(row)
+    known = set(left.facet_rows)
     for row in right.facet_rows:
-        left = left.cut(row)
+        if row not in known:
+            left = left.cut(row)
     return left
 
 

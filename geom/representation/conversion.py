@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from geom import bitsets
 from geom.hull.race import generators
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import Row, primitive, unit
@@ -22,13 +23,19 @@ def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -
     return body._replace(lines=cone.lines)
 
 
-def from_points(ambient_dim: int, points: Sequence[Row]) -> Description:
+def from_points(ambient_dim: int, points: Sequence[Row], lines: Sequence[Row] = ()) -> Description:
+    """The points may include rays, as long as one of them is a true point."""
     if not points:
         return Description(ambient_dim)
-    distinct = {point if point[0] == 1 else primitive(point) for point in points}
-    cone = generators(ambient_dim + 1, sorted(distinct), are_points=True)
+    distinct = sorted({p if p[0] == 1 else primitive(p) for p in points if any(p)})
+    while (cone := generators(ambient_dim + 1, distinct, lines, are_points=True)).flattened:
+        # Some rays lie on every facet, so they make lines.
+        everywhere = bitsets.full(len(cone.rays))
+        pairs = zip(cone.rows, cone.rays_on(), strict=True)
+        lines = [*cone.equations, *(row for row, facets in pairs if facets == everywhere)]
+    lines = Echelon(cone.equations).rows
     if len(cone.rows) == 1:
-        return Description(ambient_dim, cone.rows, [0], (), cone.lines)
+        return Description(ambient_dim, cone.rows, [0], (), cone.lines, lines)
     facets_at = cone.rays_on()
     return Description(
         ambient_dim,
@@ -36,4 +43,5 @@ def from_points(ambient_dim: int, points: Sequence[Row]) -> Description:
         [bits for bits in facets_at if bits],
         cone.rays,
         cone.lines,
+        lines,
     )

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
-from geom import bitsets
 from geom.linalg.integer import Row, unit
 from geom.representation import conversion
 from geom.representation.description import Description
@@ -57,22 +56,7 @@ class Generators:
         return [region.least(row).status == "optimal" for row in _lifted(points)]
 
     def description(self) -> Description:
-        if self.direction is None:
-            return conversion.from_points(self.ambient_dim, [p for p in self.points if p[0]])
-        dual = conversion.from_rows(self.ambient_dim + 1, self.dual.rows, self.dual.equations)
-        # The dual is itself a polyhedron here, with an apex and a facet at infinity to leave out.
-        rays = [index for index, point in enumerate(dual.points) if not point[0]]
-        facets_at = bitsets.transpose([dual.tight[index] for index in rays], len(dual.rows))
-        apex = next(bits for point, bits in zip(dual.points, dual.tight, strict=True) if point[0])
-        kept = bitsets.members(apex)
-        return Description(
-            self.ambient_dim,
-            _lowered([dual.rows[index] for index in kept]),
-            [facets_at[index] for index in kept],
-            _lowered([dual.points[index] for index in rays]),
-            _lowered(dual.lines),
-            _lowered(dual.equations),
-        )
+        return conversion.from_points(self.ambient_dim, self.points, self.lines)
 
 
 Source: TypeAlias = Description | System | Generators

@@ -113,6 +113,8 @@ class Shape:
             self._known = Description(description.ambient_dim)
         self._given = description
         weight = max(1, description.ambient_dim**2 // 100)  # long rows cost more to handle
+        if isinstance(description, System) and description.knows_facets:
+            return  # it is the image of a set that was not worth converting
         if max(1, conversion_size(description)) * weight <= CHEAP and not _may_swell(description):
             self.described()
 
@@ -165,7 +167,8 @@ class Shape:
     @cached_property
     def facets(self) -> tuple[Halfspace, ...]:
         """One half-space for each facet. Equal sets have equal facets, in the same order."""
-        source = self._try_converting()._source
+        if not (isinstance(source := self._source, System) and source.knows_facets):
+            source = self._try_converting()._source
         if not isinstance(source, System):
             return self._body_facets.facets
         return list_facets(source.facets, range(len(source.facets)), ()).facets
@@ -182,7 +185,8 @@ class Shape:
             return self._holds([point_row(vector(other, "point", self.ambient_dim))])[0]
         self._require_same_space(other)
         if other._zonotope or isinstance(other._source, System):
-            outcomes = other._least(self._system.halfspaces)
+            shared = set() if other._zonotope else set(other._system.halfspaces)
+            outcomes = other._least(row for row in self._system.halfspaces if row not in shared)
             return other.is_empty or all(x.status == "optimal" and x.value >= 0 for x in outcomes)
         source = other._source
         return all(self._holds([*source.points, *source.lines, *map(negate, source.lines)]))
@@ -338,15 +342,16 @@ class Shape:
         """For each of `vertices` and `rays`, its set of positions in `_incidence`."""
         return bitsets.transpose(self._incidence, len(self._body.points))
 
-    def _try_converting(self) -> Self:
+    def _try_converting(self, at_least: float = 0) -> Self:
         """Convert, but give up after the time that a linear program for each row would take.
 
-        Many rows often have few vertices, and no bound shows that beforehand.
+        Many rows often have few vertices, and no bound shows that beforehand. A caller with
+        more to gain can ask for `at_least` so many seconds.
         """
         source = self._source
         if not isinstance(source, Description):
             count = len(source.rows if isinstance(source, System) else source.points)
-            budget = count * count * self.ambient_dim * _SECONDS_PER_PRODUCT
+            budget = max(at_least, count * count * self.ambient_dim * _SECONDS_PER_PRODUCT)
             if self.ambient_dim <= _MOST_DIMENSIONS_TO_CONVERT:
                 self.described()
             elif budget > 0.05:

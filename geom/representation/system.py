@@ -51,6 +51,32 @@ class System:
     def plus(self, rows: Sequence[Row], equations: Sequence[Row] = ()) -> "System":
         return System(self.ambient_dim, [*self.rows, *rows], [*self.equations, *equations])
 
+    @classmethod
+    def proved(
+        cls, ambient_dim: int, point: Row, facets: Sequence[Row], equations: Sequence[Row]
+    ) -> "System":
+        """From rows that are known to be the facets, and a point of the relative interior."""
+        hull = Echelon(equations)
+        rows = [primitive(hull.reduce(row)) for row in facets]
+        system = cls(ambient_dim, rows, hull.rows)
+        vars(system).update(interior=Interior(point, rows, hull.rows), facets=rows)
+        return system
+
+    @property
+    def knows_facets(self) -> bool:
+        """Whether the set has a point, and its `facets` have been found."""
+        return "facets" in vars(self) and self.interior is not None
+
+    def meet(self, other: "System") -> "System":
+        """The intersection, without the rows that repeat or are known to be redundant."""
+        rows: dict[Row, None] = {}
+        equations: dict[Row, None] = {}
+        for system in (self, other):
+            proved = system.interior if system.knows_facets else None
+            rows |= dict.fromkeys(system.facets if proved else system.rows)
+            equations |= dict.fromkeys((proved or system).equations)
+        return System(self.ambient_dim, list(rows), list(equations))
+
     def is_plainly_full(self) -> bool:
         """Whether one ray from the origin meets the interior. It needs no program, and can miss."""
         heading = _sum([row for row in self.rows if row[0] <= 0], self.ambient_dim)[1:]
@@ -81,9 +107,13 @@ class System:
     @cached_property
     def facets(self) -> list[Row]:
         """One reduced row for each facet."""
+        return self.facets_given(())
+
+    def facets_given(self, known: Sequence[Row]) -> list[Row]:
+        """The `facets`, of which some are known already."""
         if self.interior is None:
             return []
-        return _FacetSearch(self.ambient_dim, self.interior).run()
+        return _FacetSearch(self.ambient_dim, self.interior, known).run()
 
     @cached_property
     def lines(self) -> list[Row]:
@@ -158,12 +188,12 @@ def _completed(point: Row, hull: Echelon) -> Row:
 
 
 class _FacetSearch:
-    def __init__(self, ambient_dim: int, interior: Interior) -> None:
+    def __init__(self, ambient_dim: int, interior: Interior, known: Sequence[Row]) -> None:
         self._ambient_dim = ambient_dim
         self._count = len(interior.rows)
         # The rows not yet found redundant, with their values at the interior point.
         self._slack = dict(zip(interior.rows, evaluate(interior.point, interior.rows), strict=True))
-        self._facets: dict[Row, None] = {}
+        self._facets: dict[Row, None] = dict.fromkeys(known)
 
     def run(self) -> list[Row]:
         self._walk_along_normals()
