@@ -6,14 +6,17 @@ facets than all of them. A *sweep* in lexicographic order keeps such hulls small
 row with every ray. `from_outside` suits many rows with few rays. So once ties show, the methods
 take turns, and the first to finish answers. Turns go by counted work, so a run can be repeated.
 A long run pauses once for `by_pivoting`, which either answers or soon finds that it cannot.
+Rows that are symmetric in the signs of some coordinates are first reduced by `by_mirrors`.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from gmpy2 import mpq
 
 from geom.hull.cone import Cone
 from geom.hull.deepest import deepest_first
+from geom.hull.mirrors import by_mirrors
 from geom.hull.run import FinishedCone, Progress, Run
 from geom.hull.sparse import HiddenEquations
 from geom.linalg import unrolled
@@ -50,6 +53,9 @@ def generators(
             cone.add_inequality(row)
         return cone
     with without_collection():  # a hull makes many small containers and no cycles
+        in_orthant = partial(generators, width, are_points=are_points)
+        if not equations and (mirrored := by_mirrors(rows, in_orthant)):
+            return mirrored
         while True:
             try:
                 return _race(width, rows, equations, are_points)

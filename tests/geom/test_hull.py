@@ -5,8 +5,10 @@ import subprocess
 import sys
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from itertools import islice, permutations, product
 from math import inf
+from operator import mul
 from random import Random
 
 import pytest
@@ -17,6 +19,7 @@ from geom.hull.cone import Cone
 from geom.hull.crowded import crowded_edges
 from geom.hull.deepest import deepest_first
 from geom.hull.edges import crossing_edges
+from geom.hull.mirrors import by_mirrors
 from geom.hull.outside import Separator, from_outside
 from geom.hull.pivoting import by_pivoting
 from geom.hull.race import generators
@@ -230,6 +233,32 @@ def test_pivoting_answers_for_a_simple_polytope_unless_its_numbers_grow():
     assert_same_cone(found, plain(6, rows, found.equations))
     random = Random(0)
     assert not by_pivoting(6, [(999, *random.choices(range(-999, 999), k=5)) for _ in rows], ())
+
+
+def mirrored(rows, count):
+    """With every choice of signs in the last `count` entries."""
+    signs = list(product(*[(1,)] * (len(rows[0]) - count), *[(1, -1)] * count))
+    return sorted({tuple(map(mul, row, own)) for row in rows for own in signs})
+
+
+@given(st.integers(4, 6), st.data())
+def test_mirrors_are_right_whenever_they_answer(width, data):
+    entries = st.tuples(st.integers(0, 4), *[st.integers(-1, 2)] * (width - 1)).filter(any)
+    rows = mirrored(
+        data.draw(st.lists(entries, min_size=1, max_size=4)),
+        data.draw(st.integers(3, 4 if width > 4 else 3)),
+    )
+    if (found := by_mirrors(rows, partial(generators, width))) is not None:
+        assert_same_cone(found, plain(width, rows))
+
+
+def test_mirrors_answer_only_for_whole_orbits():
+    rows, solve = mirrored([(1, 1, 1, 1, 1), (2, 3, 0, 0, 0)], 4), partial(generators, 5)
+    assert len(by_mirrors(rows, solve).rays) == 18
+    assert by_mirrors([*rows, (9, 1, 2, 3, 4), (9, -1, -2, -3, -4)], solve) is None
+    # Rows that are each other's mirror image and nothing more say that coordinates are zero.
+    axes = mirrored([(0, 0, 1, 0, 0), (0, 0, 0, 1, 0), (0, 0, 0, 0, 1)], 3)
+    assert len(generators(5, sorted([*axes, *((k, 1, 0, 0, 0) for k in range(40))])).rays) == 2
 
 
 @pytest.mark.parametrize("seed", range(8))

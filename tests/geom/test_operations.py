@@ -14,6 +14,7 @@ from hypothesis import given, settings, strategies as st
 import geom
 from geom import InputError, Polyhedron, Polytope, UnboundedError
 from geom.numbers.rational import dot
+from geom.polyhedra import incidence
 from geom.representation import nearest, shape
 from tests.geom.oracles import (
     arrays,
@@ -186,7 +187,9 @@ def test_incidence_and_edges_by_points(given_lists, bounded, by_programs):
     }
 
 
-def test_edges_in_many_dimensions_agree_with_cdd():
+@pytest.mark.parametrize("seconds", [0, 60], ids=["by programs", "by facets"])
+def test_edges_in_many_dimensions_agree_with_cdd(seconds, monkeypatch):
+    monkeypatch.setattr(incidence, "_SECONDS_PER_PAIR", seconds)
     gmp = need_cdd()
     from cdd import RepType
 
@@ -199,6 +202,14 @@ def test_edges_in_many_dimensions_agree_with_cdd():
     expected = [(i, j) for i, others in enumerate(around) for j in sorted(others) if i < j]
     middles = [[mpq(a + b, 2) for a, b in zip(points[0], x, strict=True)] for x in points]
     assert geom.edges([*points, *middles, *points]) == expected
+
+
+def test_edges_of_an_unbounded_set_with_many_facets():
+    points = [(*x, 0) for x in np.vstack([np.eye(5, dtype=int), -np.eye(5, dtype=int)]).tolist()]
+    found = geom.edges(points, [(0, 0, 0, 0, 0, 1), (1, 0, 0, 0, 0, 1)])
+    within = [(i, j) for i in range(10) for j in range(i + 1, 10) if j != i + 5]
+    upward = [(i, 10) for i in range(1, 10)] + [(i, 11) for i in range(10) if i != 5]
+    assert found == sorted(within + upward)
 
 
 def test_large_sets_are_not_converted():

@@ -108,6 +108,25 @@ def test_linear_programs_give_the_same_answers(system, guessing, data):
         assert by_rows == q == by_points
 
 
+@given(systems, st.data())
+def test_an_invertible_map_keeps_the_facets_that_were_proved(system, data):
+    q, dim = polyhedron_of(*system), system[0]
+    M = [[data.draw(small) if j < i else 2 * (i == j) for j in range(dim)] for i in range(dim)][
+        ::-1
+    ]
+    shift = data.draw(st.tuples(*[small] * dim))
+    expected = [q.preimage(M, shift), q.affine_image(M, shift)]
+    with lazily(False):
+        lazy = polyhedron_of(*system)
+        assert lazy.facets == q.facets
+        for found, other in zip(
+            [lazy.preimage(M, shift), lazy.affine_image(M, shift)], expected, strict=True
+        ):
+            assert q.is_empty or found._zonotope or found._source.knows_facets
+            assert (found.facets, found.equations) == (other.facets, other.equations)
+            assert (found & lazy).facets == (other & q).facets
+
+
 @given(systems, st.booleans(), st.data())
 def test_images_and_shadows(system, eliminating, data):
     dim = system[0]

@@ -1,6 +1,6 @@
-"""The three sums for a volume agree with each other, with known values and with Qhull."""
+"""The four sums for a volume agree with each other, with known values and with Qhull."""
 
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from math import factorial
 from random import Random
 
@@ -10,14 +10,14 @@ from hypothesis import given, strategies as st
 from scipy.spatial import ConvexHull
 
 from geom import Halfspace, Polytope
-from geom.measure import pyramids, volume
+from geom.measure import placing, pyramids, volume
 from tests.geom.oracles import points_in
 
 scales = st.sampled_from([1, mpq(2, 3), 10**9 + 7, 2**31 - 1])
 
 
 @given(st.integers(1, 6).flatmap(lambda dim: points_in(dim, -1, 1)), scales, st.booleans())
-def test_the_three_sums_agree(points, scale, polar):
+def test_the_four_sums_agree(points, scale, polar):
     p = Polytope.from_vertices(points) * scale
     if polar and not p.equations:
         p = (p - p.interior_point()).polar()
@@ -25,6 +25,10 @@ def test_the_three_sums_agree(points, scale, polar):
         body = p._body.compact()
         expected = pyramids.measure(body, with_centroid=False)[0] * factorial(p.dim)
         assert volume._lawrence(body) == sum(volume._simplices(body)[2]) == expected
+        assert volume._by_placing(body) in (None, expected)
+        points = volume._free_columns(body, body.points)
+        if len(points) <= placing.MOST_VERTICES and {point[0] for point in points} == {1}:
+            assert placing.total_determinant(points) == expected
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -50,8 +54,15 @@ def test_known_volumes():
     assert corner.volume() == mpq(2**9 - 9, factorial(9))
 
 
+def test_the_cut_polytope_by_placing():
+    cuts = [[a ^ b for a, b in combinations((0, *x), 2)] for x in product((0, 1), repeat=5)]
+    body = (Polytope.from_vertices(cuts) / 3)._body
+    assert volume._by_placing(body) * 3**15 / factorial(15) == mpq(2384, 58046625)
+
+
 def test_too_many_simplices_leave_it_to_the_pyramids(monkeypatch):
     monkeypatch.setattr(volume, "_MOST_SIMPLICES_PER_FACE", 0)
+    monkeypatch.setattr(placing, "_MOST_SIMPLICES", 0)
     hypersimplex = [x for x in product((0, 1), repeat=8) if sum(x) == 3]
     assert Polytope.from_vertices(hypersimplex).relative_volume() == mpq(1191, factorial(7))
 
