@@ -30,6 +30,8 @@ GROUPS = [
     "geometry",
     "geometry_large",
     "geometry_hard",
+    "geometry_cliffs",
+    "geometry_diagrams",
     "growth",
 ]
 TURNS = int(os.environ.get("TURNS", 3))
