@@ -1,7 +1,8 @@
-"""A case: the controls that share the failures decided so far. It holds no numbers.
+"""A case is the set of controls that share the link failures decided so far.
 
-Stages are counted from the one at which control begins. Those before the last are *entered* in
-turn, and then their links are decided one by one.
+It is combinatorial: the numbers belong to its relaxation. Stages are counted from the one at which
+control begins. The search *enters* each stage before the last in turn, which lists its links in
+doubt, and then decides one by one whether they hold or fail.
 """
 
 from __future__ import annotations
@@ -22,15 +23,19 @@ UNDECIDED = 3
 
 
 class Row(NamedTuple):
-    """A linear form on the injections of one stage."""
+    """The name of an LP row, which is a linear form on the injections of one stage."""
 
     stage: int
     kind: Literal["flow", "region", "tie"]
-    which: int | bytes  # a link; a flag for each node; one of the levers' ties
+    which: int | bytes  # a link, a membership flag for each node, or an index of `Levers.ties`
 
 
 class Stage(NamedTuple):
-    """`links` are those that are not sure to hold. Each has a role, out of its `outcomes`."""
+    """An entered stage: its topology, and the `links` that are not sure to hold in it.
+
+    `outcomes` lists the roles that each of these links may take. `roles` has the one that it takes
+    in this case, or UNDECIDED.
+    """
 
     lodf: Lodf
     links: list[int]
@@ -52,7 +57,7 @@ class Case:
     waiting: tuple[int, ...]  # how many links fail at each stage before control begins
     last: int  # the first stage without a failure
     stages: tuple[Stage, ...] = ()
-    or_more: bool = False  # whether that stage may come later still
+    or_more: bool = False  # whether the last stage may also come later than `last`
 
     @property
     def waited(self) -> int:
@@ -60,7 +65,10 @@ class Case:
 
     @property
     def least_failures(self) -> list[int]:
-        """By stage, waiting included. Each stage before the last loses a link."""
+        """The fewest links that can fail at each stage before the last, waiting included.
+
+        Each of these stages loses at least one link, or it would be the last.
+        """
         known = (own.roles.count(FORWARD) + own.roles.count(BACKWARD) or 1 for own in self.stages)
         return [*self.waiting, *known, *[1] * (self.last - len(self.stages))]
 
@@ -75,7 +83,7 @@ class Case:
 
     @property
     def is_quiet(self) -> bool:
-        """Nothing fails at the newest stage, so a case with fewer stages covers this one."""
+        """Whether nothing fails at the newest stage. A case with fewer stages then covers it."""
         return bool(self.stages) and not any(self.roles)
 
     @property
@@ -95,14 +103,17 @@ class Case:
         return [*range(len(self.stages)), self.last]
 
     def lodf(self, stage: int) -> Lodf:
-        """For the last stage, that of the newest one: it is where its rows are taken."""
+        """The sensitivities in which a stage's rows are written.
+
+        The last stage's topology is not known yet, so it uses that of the newest entered stage.
+        """
         return self.stages[min(stage, len(self.stages) - 1)].lodf if self.stages else self.start
 
     def links_in_doubt(self, stage: int) -> list[int]:
         return self.stages[min(stage, len(self.stages) - 1)].links if self.stages else []
 
     def role(self, stage: int, link: int) -> int:
-        """For the last stage, what the link did at the newest one."""
+        """What a link does at a stage. The last stage takes the newest entered stage's roles."""
         if (
             not self.stages
             or link not in (own := self.stages[min(stage, len(self.stages) - 1)]).links
@@ -121,10 +132,11 @@ class Case:
 
 
 class Leaf(NamedTuple):
-    """Why a case holds nothing better: multipliers of rows, positive on their lower limits.
+    """A dual proof that a case holds nothing better than the cutoff or the incumbent.
 
-    They bound `weight` times the loss, so with a weight of 0 they show that the case is empty.
-    Integral ones have integers for their potentials too.
+    A row's multiplier is positive if it applies to the row's lower limit, and negative for the
+    upper. Together they bound `weight` times the loss from below, so with a weight of 0 they show
+    that the case is empty. In an "integral" leaf, multipliers and potentials are all integers.
     """
 
     case: Case

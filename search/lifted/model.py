@@ -1,7 +1,7 @@
-"""One network under one set of options, in floats and in rationals. It outlives a search.
+"""One network under one set of options, in floats and in rationals. Searches can share it.
 
-The search minimises *loss*: what the value falls short of `full`, which it would be with no lever
-moved. A *cost* is a loss as a float, in multiples of `loss_unit`.
+The search minimises *loss*: how far the value falls short of `full`, the value with no lever moved.
+A *cost* is a loss as a float, in multiples of `loss_unit`.
 """
 
 from functools import cached_property
@@ -24,7 +24,9 @@ from search.lifted.ranges.levers import Levers
 from search.lifted.ranges.outcomes import FlowRanges
 from search.lifted.ranges.windows import Windows
 
-_MOST_COST = 2**60  # of losing everything: a clipped cost would pass for more than can be lost
+# The units keep the cost of losing everything below this. A cost that was clipped to fit a float
+# would pass for more than can be lost.
+_MOST_COST = 2**60
 
 
 class Model:
@@ -43,7 +45,7 @@ class Model:
         self.loss_unit = worth_unit * self.tail_unit
         self.size = max(float(self.levers.size.sum()), 1.0)
         self._windows: dict[tuple[int, ...], tuple[Windows, Floats]] = {}
-        self._trip_costs: list[float] = []  # of a failure at each stage
+        self._trip_costs: list[float] = []  # the cost of one failure, by stage
         if trip_cost := problem.options.trip_cost:
             losses = (trip_cost * tail / self.loss_unit for tail in self.tails[1:])
             self._trip_costs = floats(losses).tolist()
@@ -62,17 +64,17 @@ class Model:
         return self._timing(case)[0]
 
     def rates(self, case: Case) -> Floats:
-        """What a unit of price costs in each window."""
+        """The cost of moving a lever of price 1 by one unit, in each window."""
         return self._timing(case)[1]
 
     def trip_cost(self, case: Case) -> float:
-        """The least that the case's failures cost. It errs downward."""
+        """A lower bound on what the case's failures cost, rounded down."""
         if not self._trip_costs:
             return 0.0
         return float(sum(map(mul, self._trip_costs, case.least_failures))) * (1 - 1e-11)
 
     def budget(self, case: Case, stage: int, cost: float) -> float:
-        """The most that the levers' prices add up to at a stage, if a control has this cost."""
+        """An upper bound on Σ price × amount at a stage, for controls of at most this cost."""
         windows, rates = self._timing(case)
         rate = float(rates[min(stage, windows.lasting - 1)])
         left = max(cost * (1 + 1e-11) - self.trip_cost(case), 0)
@@ -113,7 +115,7 @@ class Model:
         return list(np.flatnonzero(parted & self.possible(case, region.stage)).tolist())
 
     def limits(self, case: Case, stage: int, link: int) -> Range:
-        """Those of a link's flow, exactly."""
+        """The exact range that the case allows a link's flow at a stage."""
         if (capacity := self.problem.network.links[link].capacity) is None:
             return Range()
         role, rule, is_last = case.role(stage, link), self.problem.rule, stage == case.last

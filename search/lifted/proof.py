@@ -1,4 +1,4 @@
-"""Put the search's reasons into the words of a certificate, as it goes."""
+"""Write the search's branches and bounds as the steps of a certificate, while it runs."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Step:
 
 
 def in_preorder(roots: list[Step]) -> Iterator[Record]:
-    """So that a deep tree needs no deep nesting."""
+    """List a proof's steps in preorder, so that a deep tree needs no deeply nested JSON."""
     stack = roots[::-1]
     while stack:
         step = stack.pop()
@@ -59,7 +59,10 @@ class ProofWriter:
         return {"leaf": {"weight": str(leaf.weight), "stages": stages} | exact}
 
     def needs_rationals(self, case: Case) -> bool:
-        """Whether the last stage may be singular, so that a checker could fit no potentials."""
+        """Whether a case needs an exact leaf, because its last stage may be singular.
+
+        A checker could not then solve for the potentials that a leaf in floats leaves out.
+        """
         grid = self._model.grid
         if not self._has_negative_weights:
             return False
@@ -96,7 +99,10 @@ class ProofWriter:
     def _levels(
         self, leaf: Leaf, stage: int, own: dict[Row, mpq], gone: list[int], links: list[int]
     ) -> dict[int, mpq]:
-        """The potential at one node of each island, from which the checker can fit the others."""
+        """The potential at one node of each island, from which the checker fits the others.
+
+        An exact leaf lists every node if the Laplacian may be singular.
+        """
         model, case = self._model, leaf.case
         lodf = model.grid.without((*case.lodf(stage).dead, *gone))
         nodes = np.unique(lodf.island, return_index=True)[1].tolist()
@@ -126,7 +132,10 @@ class ProofWriter:
 
 
 def _gone(case: Case, stage: int) -> list[int]:
-    """The links that a stage's rows include, but on which a checker fits no potentials."""
+    """The links whose Ohm's law the checker ignores, though the stage's rows include them.
+
+    At the last stage they are the links that have failed, and the undecided ones that have slips.
+    """
     return [*case.failed, *case.open_links * case.is_adjacent] if stage == case.last else []
 
 

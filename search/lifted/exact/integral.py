@@ -1,8 +1,9 @@
-"""Ties that integers settle, with no exact solve.
+"""Settle ties with small integer multipliers, which avoids an exact LP solve.
 
-Most ties on real grids are plain ones: twin circuits cannot part ways, and a cut cannot carry more
-than its capacity. Their multipliers and potentials are small integers. So round the LP's, check
-that Ohm's law then adds up to nothing, and evaluate the bound in rationals.
+Most ties on real grids have plain causes: twin circuits carry the same flow, or a cut cannot carry
+more than its capacity. The multipliers and potentials that prove them are small integers. So round
+those of the float LP, check that the angles cancel in the sum of Ohm's laws, and evaluate the bound
+in rationals.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ _LARGEST = 10**4
 
 
 def integral_leaf(model: Model, in_floats: Leaf, target: Eps) -> Leaf | None:
-    """A leaf that shows exactly that the case does not beat the target, if rounding gives one."""
+    """Round a float leaf to an exact proof that its case cannot beat the target, or return None."""
     if model.levers.has_directions:
         return None
     values = np.array([float(y) for y in in_floats.multipliers.values()])
@@ -45,7 +46,7 @@ def integral_leaf(model: Model, in_floats: Leaf, target: Eps) -> Leaf | None:
 def spread_out(
     model: Model, case: Case, stage: int, multipliers: Mapping[Row, mpq], refined: bool = False
 ) -> tuple[Floats, Floats]:
-    """One stage's rows as a multiplier for each link, and a potential for each node."""
+    """Turn one stage's row multipliers into one for each link, and a potential for each node."""
     grid, lodf = model.grid, case.lodf(stage)
     on_links, regions = np.zeros(len(grid.holds)), np.zeros(len(model.levers.base))
     for row, y in multipliers.items():
@@ -69,11 +70,12 @@ def _rounded(values: Floats) -> Floats | None:
 
 
 def _least_loss(model: Model, leaf: Leaf) -> Eps | None:
-    """A lower bound on the weight times the loss."""
+    """The leaf's lower bound on weight × loss, or None if the leaf proves none."""
     case, levers, windows = leaf.case, model.levers, model.windows(leaf.case)
     least = Eps(leaf.weight * model.problem.trip_loss(case.least_failures))
     gains = np.zeros((len(windows), len(levers)))
-    of_lines = {j: np.full(len(windows), ZERO, object) for j in levers.dc_lines}  # no integers
+    # The gains of DC lines are not integers, so they are kept as rationals.
+    of_lines = {j: np.full(len(windows), ZERO, object) for j in levers.dc_lines}
     for stage in {row.stage for row in leaf.multipliers}:
         on_links, in_floats = spread_out(model, case, stage, leaf.multipliers)
         if (potentials := _rounded(in_floats)) is None:
@@ -106,7 +108,7 @@ def _least_carried(
     drops = (potentials[grid.source] - potentials[grid.target]) * model.possible(case, stage)
     slopes = np.where(model.certain(case, stage), on_links, drops)
     least = Eps()
-    leftover: dict[int, mpq] = {}  # of the angles' coefficients, which must cancel
+    leftover: dict[int, mpq] = {}  # each angle's coefficient, which must end at 0
     for link in np.flatnonzero(slopes != drops).tolist():
         term = int(slopes[link] - drops[link]) * network.links[link].weight
         least += term * network.links[link].shift

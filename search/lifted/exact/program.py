@@ -1,8 +1,9 @@
 """A case's linear program in rationals, for what floats cannot decide.
 
-It begins with the float LP's tight rows and the levers in its basis, so it is small on any grid.
-Levers that price well are brought in until none does, which makes the value a bound. If that bound
-matters, violated rows are brought in until none is, which makes the point real.
+It begins with the float LP's tight rows and basic levers, so it is small on any grid. Every other
+lever rests wholly on one window, its *key*. Levers with a negative reduced cost are added until
+none is left, which makes the optimum a valid bound. If that bound beats the target, violated rows
+are added until none is left, which makes the point feasible.
 """
 
 from __future__ import annotations
@@ -37,7 +38,10 @@ _Variable = tuple[int, int]  # a lever and an option, or a link and _SLIP
 
 
 class Verdict(NamedTuple):
-    """`leaf` proves the case's best value. `plan` has that value, if the optimum is a real one."""
+    """Whether a case's LP beats the target, with a `leaf` that proves the LP's bound.
+
+    `plan` has that value. It is given only if the LP's optimum describes a real cascade.
+    """
 
     beats: bool
     leaf: Leaf
@@ -54,10 +58,11 @@ class ExactProgram:
         self._model, self._exact_rows, self._case = model, exact_rows, case
         self._windows = windows = model.windows(case)
         self._tails, self._never = windows.tails, windows.never
-        self._known = windows.equivalents(case.known_stages)  # only these stages have rows
+        # Only the known stages have rows, so windows that agree on them are merged.
+        self._known = windows.equivalents(case.known_stages)
         self._options = sorted(set(self._known))
         self._lasting = [own for own in self._options if not windows.lasting <= own < windows.never]
-        self._keys: dict[int, int] = {}  # of the levers that have moved
+        self._keys: dict[int, int] = {}  # the key of each lever that has moved
         self._inside: list[int] = []  # the levers that may leave their key
         self._rows = dict.fromkeys(self._laws())
         self._basic: set[_Variable] = set()
@@ -129,7 +134,11 @@ class ExactProgram:
         return case.stages[-1].having(FORWARD, BACKWARD, UNDECIDED)
 
     def _program(self) -> tuple[Program, list[_Variable], list[int]]:
-        """Each variable is an amount moved from its lever's key. Also, each row's extra factor."""
+        """Build the restricted LP, and return it with its variables and its row factors.
+
+        A lever's variables are the amounts moved from its key to its other windows. A row's factor
+        is what it was multiplied by to clear its denominators.
+        """
         levers, keys, never = self._model.levers, self._keys, self._never
         variables = [
             (lever, option)
@@ -189,7 +198,7 @@ class ExactProgram:
         return Basis(basic, {variable for variable, side in sides.items() if side < 0})
 
     def _remember(self, program: Program, variables: list[_Variable], outcome: Outcome) -> None:
-        """Roughly the final basis, for the next round."""
+        """Keep an approximation of the final basis, to warm-start the next solve."""
         if outcome.status == "optimal":
             self._basic = {own for own, x in zip(variables, outcome.point, strict=False) if x}
             self._tight = {
@@ -206,7 +215,7 @@ class ExactProgram:
         )
 
     def _promising(self, weight: mpq, scaled: Mapping[Row, mpq]) -> list[int]:
-        """Levers outside that have a better option than their key."""
+        """Price the levers outside the LP, and return a few with a negative reduced cost."""
         levers = self._model.levers
         exact_rows = [self._form(row) for row in scaled]
         acting = [self._windows.covering(row.stage) for row in scaled]
@@ -227,7 +236,10 @@ class ExactProgram:
         return found
 
     def _not_ruled_out(self, weight: mpq, scaled: Mapping[Row, mpq]) -> list[int]:
-        """By the reduced costs in floats. The share allowed is a thousand times their rounding."""
+        """The levers that need exact pricing, since floats cannot rule them out; best first.
+
+        The margin allowed on a float reduced cost is a thousand times its rounding error.
+        """
         levers, windows = self._model.levers, self._windows
         multipliers = [y * self._form(row).scale for row, y in scaled.items()]
         unit = max(map(abs, multipliers), default=ZERO) or ONE
@@ -265,7 +277,7 @@ class ExactProgram:
         return _Point(controls, {link: moves[link, _SLIP] for link in self._slipping})
 
     def _flows(self, point: _Point) -> dict[int, Flows]:
-        """By stage. At the last one, a link's own slip has yet to be taken off."""
+        """The flows at each stage. At the last, the caller must subtract each link's own slip."""
         case, flows = self._case, {}
         for stage in case.known_stages if case.is_adjacent else case.known_stages[:-1]:
             injections = list(injections_of(self._model.problem.network, point.controls[stage]))
@@ -279,7 +291,7 @@ class ExactProgram:
     def _violated(
         self, point: _Point, flows: Mapping[int, Flows], strictly: bool
     ) -> Iterator[tuple[mpq, Row]]:
-        """Each with a measure of how badly."""
+        """Yield the flow rows that a point violates, each after its link's loading."""
         model, links = self._model, self._model.problem.network.links
         for stage, own in flows.items():
             slips = point.slips if stage == self._case.last else {}
@@ -297,9 +309,10 @@ class ExactProgram:
                         yield abs(low) / capacity, row
 
     def _is_real(self, point: _Point, flows: Mapping[int, Flows]) -> bool:
-        """Whether each undecided link does at the last stage what its flow before it says.
+        """Whether the LP's point describes a real cascade.
 
-        With a trip cost, the links that fail must also be as many as were charged for.
+        Each undecided link must be live or dead at the last stage as its flow at the stage before
+        dictates. With a trip cost, as many links must fail as the LP has charged for.
         """
         case, model = self._case, self._model
         if not case.is_adjacent:
@@ -330,7 +343,10 @@ def _at_most(flows: Flows, link: int, size: mpq) -> bool:
 
 
 def _within(flows: Flows, link: int, slip: mpq, limits: Range, strictly: bool = True) -> bool:
-    """By the flow's proved bounds if they tell, and else by its exact value."""
+    """Whether a link's flow, less its slip, is within the limits.
+
+    The exact flow is computed only if its proved bounds do not decide.
+    """
     lower, upper = (end if end is None or strictly else Eps(end.real) for end in limits)
 
     def place(flow: mpq) -> int:

@@ -1,4 +1,4 @@
-"""Rows in rationals. Each is a potential at every node, kept over one long scale."""
+"""LP rows in rationals. A row is a potential at every node, over one long common denominator."""
 
 from __future__ import annotations
 
@@ -39,7 +39,10 @@ class ExactRow:
 
     @cached_property
     def rough_effects(self) -> tuple[Floats, float]:
-        """Without the scale, and the largest potential, at least 1. Clipped ones are HUGE."""
+        """Each lever's effect in floats, and the size of the largest potential (at least 1).
+
+        Both are divided by `scale`. A potential that is too large for this is clipped to HUGE.
+        """
         levers, most = self._model.levers, int(HUGE) << _ROUGH_BITS
         rough = np.zeros((1, len(self.potentials)))
         rough[0, levers.nodes] = [
@@ -53,7 +56,7 @@ class ExactRow:
 
 
 class ExactRows:
-    """Makes them, and keeps the latest: one on a large grid takes a second and many megabytes."""
+    """A cache of exact rows, since one row of a large grid takes a second and many megabytes."""
 
     def __init__(self, model: Model) -> None:
         self._model = model

@@ -18,10 +18,10 @@ _KEPT_ENTRIES = 2**18
 
 
 class Grid:
-    """Powers are in multiples of `unit`. `base` has the flows with no lever moved.
+    """The grid in floats, with powers in multiples of `unit`.
 
-    Before the last stage a link `holds` up to one flow and `fails` above another. At the last
-    stage it must be within `final`.
+    `base` has the flows with no lever moved. Before the last stage, a link survives a flow up to
+    `holds` and trips above `fails`. At the last stage its flow must be within `final`.
     """
 
     def __init__(self, network: Network, rule: TripRule, injections: Iterable[mpq]) -> None:
@@ -38,7 +38,7 @@ class Grid:
         if self.ptdf.is_proved:
             self.base = self.ptdf.proved_flows(floats(injections, self.unit))
         self._lodfs: dict[tuple[int, ...], Lodf] = {}
-        self._refiner: Refiner | None = None  # the latest
+        self._refiner: Refiner | None = None  # only the latest topology's is kept
 
     def without(self, dead: Iterable[int]) -> Lodf:
         if (key := tuple(dead)) not in self._lodfs:
@@ -53,7 +53,10 @@ class Grid:
     def refined_potentials(
         self, lodf: Lodf, multipliers: Mapping[int, float]
     ) -> tuple[Floats, float]:
-        """The rows of some links, added up, and each entry's error. That may be huge."""
+        """A weighted sum of some links' PTDF rows, and a bound on the error of each entry.
+
+        The bound is huge if floats prove nothing about this topology.
+        """
         if not (ptdf := self.topology(lodf).ptdf).is_proved:
             return np.zeros(ptdf.count), HUGE**2
         if self._refiner is None or self._refiner.ptdf is not ptdf:

@@ -23,11 +23,11 @@ from search.lifted.ranges.levers import Levers
 
 _FIRST_ENDS = 64
 _TURNS = 3
-_FEW_DEAR = 24  # of the dear levers, only the most effective have a say in the prices
+_FEW_DEAR = 24  # how many of the most effective expensive levers help to choose λ and μ
 
 
 class Lines(NamedTuple):
-    """Bounds `height` + `slope` × budget: first on each flow, and then on its negative."""
+    """Upper bounds `height` + `slope` × budget: row 0 on each flow, and row 1 on its negative."""
 
     height: Any
     slope: Any
@@ -43,7 +43,7 @@ class _Offers(NamedTuple):
 
 
 class Knapsack:
-    """For one division of the nodes into islands."""
+    """Bounds on how far the levers can move flows, for one division of the nodes into islands."""
 
     def __init__(self, levers: Levers, island: Indices) -> None:
         self._levers, self._island = levers, island
@@ -53,14 +53,17 @@ class Knapsack:
 
     @property
     def least_price(self) -> float:
-        """At most what it takes to balance every island. Under directions, nothing is known."""
+        """A lower bound on the budget that balances every island. Under directions it is 0."""
         return float(self._forced.sum()) if not self._levers.has_directions else 0.0
 
     def lines(self, rows: Floats, sources: Indices, budget: float, enough: Floats) -> Lines:
-        """No work is spent on a bound that is already below its entry in `enough`."""
+        """Bound what the levers can add to each row, and to its negative, near this budget.
+
+        A bound that is already below its entry in `enough` is not improved further.
+        """
         levers, island, each = self._levers, self._island, np.arange(len(rows))
-        # Each island ends up balanced, so a row may be moved on each: to 0 on those that the link
-        # is not on, where it is constant, and to 0 at the link's source.
+        # Each island ends up balanced, so a constant may be subtracted from a row on each island.
+        # That makes the row 0 at the link's source, and on all islands but the link's.
         sample, home = np.zeros(len(self._surplus), np.intp), island[sources]
         sample[island] = np.arange(len(island))
         levels = rows[:, sample]
@@ -96,7 +99,11 @@ class Knapsack:
 
     @cached_property
     def _split_lines(self) -> tuple[_Offers, list[tuple[Indices, Floats]]]:
-        """The levers of one node, and the changes that the rest of each DC line makes."""
+        """Split the DC lines, as the module's docstring describes.
+
+        Returns all levers that move a single node, and the balanced change of injections that
+        remains of each DC line.
+        """
         levers = self._levers
         if not levers.dc_lines:
             return _Offers(levers.nodes, levers.lift, levers.size, levers.price), []
@@ -148,7 +155,7 @@ class _Market:
         return Lines(height.reshape(2, -1), slope.reshape(2, -1))
 
     def _searched(self, rows: Floats, budget: float, enough: Floats) -> Lines:
-        """With unequal prices there is no closed form, so λ and μ are improved in turn."""
+        """Find bounds by improving λ and μ in turn, since unequal prices have no closed form."""
         falls, size, price = self._falls, self._size, self._price
         lift = float(np.interp(budget, self._prices, self._lifts))
         balance = _quantile(rows[:, :falls], size[:falls], lift + self._surplus)
@@ -169,7 +176,7 @@ class _Market:
                 break
             waiting, places, entries = waiting[kept], places[kept], entries[kept]
             scarcity = scarcity[kept]
-            if not turn:  # λ may be so high that no dear lever pays, so set it without them
+            if not turn:  # λ may start so high that no expensive lever pays, so set it without them
                 dear = entries[:, -1] - entries[:, :falls].min(axis=1, initial=0)
                 scarcity = np.maximum(scarcity, dear * per_price[places[:, -1]])
             costs = scarcity[:, None] * price[places] - entries
@@ -177,7 +184,10 @@ class _Market:
         return Lines(height, slope)
 
     def _influential(self, earnings: Floats, per_price: Floats, budget: float) -> Indices:
-        """For each row, all but the dearest levers, and the best few of those; the best last."""
+        """For each row, the levers that help to choose λ and μ.
+
+        They are all of the cheap levers, and then the most effective expensive ones, the best last.
+        """
         first = int(np.searchsorted(self._price, self._price[-1] / 10, side="right"))
         first = max(first, self._falls) if self._price[-1] else len(self._price)
         count, places = len(self._price) - first, np.tile(np.arange(first), (len(earnings), 1))
@@ -200,7 +210,7 @@ class _Market:
 
 
 def _quantile(values: Floats, weights: Floats, wanted: float) -> Floats:
-    """In each row, the value at which the weights, taken in rising order, reach what is wanted."""
+    """A weighted quantile of each row: the least value whose cumulative weight reaches `wanted`."""
     if not values.shape[1]:
         return np.zeros(len(values))
     order, each = values.argsort(axis=1), np.arange(len(values))
@@ -211,10 +221,11 @@ def _quantile(values: Floats, weights: Floats, wanted: float) -> Floats:
 
 
 def _two_prices(rows: Floats, base: Floats, surplus: float, budget: float) -> tuple[Floats, Floats]:
-    """The best λ and μ if each unit raised has the price 1. `base` is negative for such levers.
+    """The bounds at the best λ and μ, when each unit of raised injection has the price 1.
 
-    Supplies go where the entry is lowest, and loads where it is highest, until the two meet
-    or the budget is spent.
+    `base` has the levers' sizes, negated for those that raise an injection. Supply is shed where
+    the row's entry is lowest, and load where it is highest, until the two meet or the budget is
+    spent.
     """
     order, count = np.argsort(rows, axis=1), rows.shape[1]
     lines, waiting, ends = np.zeros((2, 2, len(rows))), np.arange(len(rows)), _FIRST_ENDS
@@ -245,7 +256,7 @@ def _two_prices(rows: Floats, base: Floats, surplus: float, budget: float) -> tu
 
 
 def _one_price(gains: Floats, size: Floats, load: Floats, budget: float) -> tuple[Floats, Floats]:
-    """Levers under directions may span islands, so only the budget is priced."""
+    """The bound and its μ under directions, where levers may span islands and λ is not used."""
     rates = np.maximum(gains, 0) / np.where(load > 1 / HUGE, load, np.inf)
     rates = np.concatenate([rates, np.zeros((*rates.shape[:2], 1))], axis=2)
     order = np.argsort(-rates, axis=2, kind="stable")

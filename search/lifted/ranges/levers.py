@@ -1,8 +1,8 @@
 """The problem's levers as arrays of floats.
 
 Under directions, the nodes whose injections must stay in proportion are merged into one lever,
-whose amount is what they have shed together. With no lever moved the injections are `base`, which
-is p unless the directions forbid it.
+whose amount is what they have shed together. With no lever moved the injections are `base`. These
+are the network's own injections, unless the directions forbid them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ Shares = list[tuple[int, mpq]]  # nodes, each with what a unit of the lever take
 
 
 class Levers:
-    """Fields that are floats are in the grid's unit of power, and in `price_unit`."""
+    """The levers' sizes, prices and effects. Floats are in the grid's unit and in `price_unit`."""
 
     def __init__(self, problem: Problem, unit: mpq) -> None:
         network, self.table = problem.network, problem.levers
@@ -48,11 +48,12 @@ class Levers:
         counts = [len(own) for own in self.shares]
         self._owner = np.repeat(np.arange(len(counts)), counts)
         self._starts = np.cumsum([0, *counts[:-1]])
-        self.nodes = np.array([v for own in self.shares for v, _ in own], np.intp)  # in their order
+        self.nodes = np.array([v for own in self.shares for v, _ in own], np.intp)  # lever by lever
         self.first_nodes = self.nodes[self._starts] if counts else self.nodes
         self.terminals = np.unique(self.nodes)
         self._share = floats(share for own in self.shares for _, share in own)
-        # How far a unit of each raises the injections, and how far each node's can be from 0.
+        # `lift` is how far a unit of each lever raises the injections. `extent` bounds the size of
+        # each node's injection.
         self.lift = np.bincount(self._owner, np.maximum(-self._share, 0), len(counts)).astype(float)
         self.extent = np.bincount(
             self.nodes, np.abs(self._share) * self.size[self._owner], len(self.base)
@@ -72,7 +73,7 @@ class Levers:
         return effects
 
     def change(self, amounts: Floats) -> Floats:
-        """Of the injections."""
+        """The change of each node's injection when the levers move by these amounts."""
         changes = np.bincount(self.nodes, -self._share * amounts[self._owner], len(self.base))
         return changes.astype(float, copy=False)
 
@@ -98,7 +99,7 @@ class Levers:
         return control
 
     def most_lift(self, budget: float) -> float:
-        """How far the injections can rise at this price, the cheapest first. It errs upward."""
+        """An upper bound on how far the injections can rise in total within a budget."""
         prices, lifts = self._cheapest_first
         return float(np.interp(max(budget, 0) * (1 + 1e-9), prices, lifts)) * (1 + 1e-9)
 
@@ -111,7 +112,10 @@ class Levers:
         return prices, np.cumsum(np.append(free, (self.lift * self.size)[order]))
 
     def _group(self, problem: Problem, directions: Sequence[Control]) -> None:
-        """The ends of DC lines keep their own levers, and the ties alone hold them in line."""
+        """Replace the nodes' levers by one for each group that the directions keep in proportion.
+
+        The ends of DC lines keep their own levers, and only the ties hold them to the directions.
+        """
         p, ends = problem.start, {v for own in problem.network.dc_ends for v in own}
         others = [v for v in range(len(problem.network.nodes)) if v not in ends]
         self.table = [lever for lever in self.table if lever.injections[0][0] in ends]

@@ -1,11 +1,12 @@
-"""What each link can do at a stage, when the levers' prices stay within a budget.
+"""Find whether each link can hold or fail at a stage, when the levers stay within a budget.
 
-A knapsack bounds a link's flow by a line in the budget. Such a line is kept for each link of the
-intact grid. After an outage the lines are widened by the outage factors, and only the links that
-this fails to clear get a knapsack of their own.
+A knapsack bounds a link's flow by a linear function of the budget, called a *line*. One is cached
+for each link of the intact grid. After an outage the lines are widened by the LODFs, and only the
+links that are then not sure to hold get a knapsack of their own.
 
-Under directions the knapsack is a weaker one, and a checker could not follow a line with it. There,
-every link gets its own. So it does once an outage has parted the ends of a DC line.
+Every link gets its own knapsack in two cases: under directions, where the knapsack is weaker and a
+checker could not reproduce a cached line with it; and once an outage has separated the ends of a DC
+line.
 """
 
 import numpy as np
@@ -18,9 +19,9 @@ from search.lifted.ranges.grid import Grid
 from search.lifted.ranges.knapsack import Knapsack, Lines
 from search.lifted.ranges.levers import Levers
 
-_CLEARANCE = 1e-8  # an outcome is ruled out only by this much, so that a checker need not strain
+_CLEARANCE = 1e-8  # the margin for ruling out an outcome, so that a checker's floats agree
 _STALE = 1.5  # a line is fitted again when the budget has changed by this factor
-_SHARE_OF_ROOM = 0.3  # a line is good enough if it leaves the rest of a link's room to an outage
+_SHARE_OF_ROOM = 0.3  # a line may use this share of a link's headroom; the rest is for outages
 _BATCH_ENTRIES = 2**18
 
 
@@ -28,8 +29,8 @@ class FlowRanges:
     def __init__(self, grid: Grid, levers: Levers) -> None:
         self._grid, self._levers = grid, levers
         self._intact = Knapsack(levers, grid.without(()).island)
-        # At any budget, what is raised and what is lowered each stay below a line of their own.
-        # A lever that is too cheap to divide by counts as free.
+        # The total rise and the total fall of the injections are each bounded by a line in the
+        # budget. A lever that is too cheap to divide by counts as free.
         is_free = levers.price < 1 / HUGE
         free, cheapest = levers.lift @ (levers.size * is_free), levers.price[~is_free]
         slope = (1 + 1e-9) / cheapest.min(initial=HUGE)
@@ -40,7 +41,7 @@ class FlowRanges:
         self._fitted_at = np.full(len(grid.holds), -1.0)
 
     def outcomes(self, lodf: Lodf, budget: float) -> dict[int, tuple[int, ...]]:
-        """For each link that is not sure to hold with room to spare, what it may do."""
+        """Map each link that is not sure to hold by a clear margin to the roles it may take."""
         grid, levers = self._grid, self._levers
         doubtful = np.flatnonzero(grid.limited & lodf.live)
         if not lodf.is_proved:

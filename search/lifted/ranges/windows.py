@@ -1,8 +1,9 @@
-"""When a lever can act. Each splits its size between *windows* of stages.
+"""The *windows* of stages in which a lever can act. Each lever splits its size between them.
 
 What is shed stays shed, so its windows run from some stage to the last. A reserve may also rise and
-fall again, in a window that ends sooner. Every admissible output is such a mixture, as its level
-sets show, so that no row is needed to keep it at or above 0. The final window is empty: never.
+fall again, in a window that ends sooner. Every admissible output is a mixture of windows, one for
+each of its level sets, so no LP row is needed to keep it at or above 0. The final window is empty,
+and holds the part of a lever that never moves.
 """
 
 from collections.abc import Sequence
@@ -15,9 +16,10 @@ from geom.numbers.rational import ZERO
 
 
 class Windows:
-    """The first `lasting` of them are open to every lever, and the others to reserves alone.
+    """The windows of a horizon. The first `lasting` reach the last stage, and suit any lever.
 
-    `tails` has what a unit of worth loses in each, which depends only on where it begins.
+    Those that end sooner are for reserves alone. `tails` has the loss for each unit of worth given
+    up in a window, which depends only on the stage at which the window begins.
     """
 
     def __init__(self, tails: Sequence[mpq], has_reserves: bool) -> None:
@@ -35,11 +37,14 @@ class Windows:
         return len(self.tails)
 
     def covering(self, stage: int) -> list[bool]:
-        """Which of them act at a stage. A control that holds still has one window for all."""
+        """Which windows act at a stage. A control that holds still has a single window."""
         return list(self._covers[min(stage, self.lasting - 1)].tolist())
 
     def equivalents(self, stages: Sequence[int]) -> list[int]:
-        """For each, the cheapest that acts as it does at these stages, which end with the last."""
+        """Map each window to the cheapest one that acts at the same of these stages.
+
+        The stages must end with the last one.
+        """
         patterns = list(zip(*map(self.covering, stages), strict=True))
         cheapest = {pattern: window for window, pattern in enumerate(patterns)}
         return [cheapest[pattern] for pattern in patterns]

@@ -1,1 +1,1 @@
-"""A case's LP in floats, its solver, and the bound and the plan that come of a solution."""
+"""A case's LP in floats, its solver, and the bound and the plan that a solution yields."""

@@ -1,7 +1,9 @@
-"""What an LP solution proves. Any multipliers give a bound, so only errors and rounding count.
+"""Turn the multipliers of a float LP solution into a proved lower bound on the cost.
 
-The rows come with errors that were bounded in advance, and those grow with the grid. Where they are
-in the way, the rows are added up again by iterative refinement, which leaves next to no error.
+By weak duality any multipliers give a bound, so only the rows' errors and rounding must be allowed
+for. The rows' errors were bounded in advance, and grow with the grid. Where they make the bound too
+weak, the weighted sum of the rows is recomputed by iterative refinement, which leaves almost no
+error.
 """
 
 from math import fsum, inf
@@ -14,14 +16,17 @@ from power.dc.sensitivities.floats import ROUNDING, Floats
 from search.lifted.cases import Case, Leaf, Row
 from search.lifted.relaxation.program import Solved
 
-# A bound keeps this share of the levers' size in hand. That is more than the costs' rounding takes,
-# and leaves a checker room to work with potentials that were printed.
+# Each bound is lowered by this share of the levers' total size. That covers the rounding of the
+# costs, and leaves a margin for a checker that works from printed potentials.
 SPARE = 1e-11
 _SPARE_FOR_A_MULTIPLIER = 1e-14
 
 
 def dual_bound(solved: Solved, refined: bool = False) -> float:
-    """Apart from its trips, each control in the case costs more than this, or than the cutoff."""
+    """A proved lower bound on the cost of the case's controls, not counting trip costs.
+
+    It holds for the controls that cost at most the relaxation's cutoff.
+    """
     relaxation, program, solution, _ = solved
     rows, (multipliers, ends) = np.array(solution.rows, np.intp), _usable(solved)
     weight, sizes = float(solution.status != "infeasible"), np.abs(multipliers)
@@ -63,9 +68,10 @@ def float_leaf(solved: Solved, case: Case, refined: bool = False) -> Leaf:
 def _add_refined(
     solved: Solved, stage: int, multipliers: dict[int, float], prices: Floats
 ) -> float:
-    """Add one stage's flows, times these multipliers, to the levers' prices.
+    """Add one stage's flow rows, times these multipliers, to `prices` by iterative refinement.
 
-    Returns at least their sum with no lever moved, plus all that the prices may be off by.
+    Returns an upper bound on that sum with no lever moved, plus the most that the errors in the
+    prices can add.
     """
     relaxation, size = solved.relaxation, solved.program.size
     model, case = relaxation.model, relaxation.case
@@ -89,7 +95,7 @@ def _add_refined(
 
 
 def _usable(solved: Solved) -> tuple[Floats, Floats]:
-    """The multipliers and the bounds that they lean on. Where there is none, 0 for both."""
+    """The multipliers, and the row limit that each applies to. Both are 0 if one is not finite."""
     _, program, (status, _, _, rows, multipliers, _, _), _ = solved
     ends = np.where(multipliers > 0, program.lower[rows], program.upper[rows])
     usable = (np.abs(ends) < inf) & (np.abs(multipliers) < inf)

@@ -1,7 +1,7 @@
 """The inverse of a simplex basis, kept up to date by one rank-one change at each step.
 
 The basis matrix has a row for each tight row of the program, and a column for each basic variable.
-Whatever leaves gives its place to what enters, or else to the last in line.
+A row or column that leaves is replaced by the one that enters or, if none does, by the last one.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ class Stack:
 
 
 class Inverse:
-    """`matrix` takes the right-hand sides of the tight rows to the basic variables."""
+    """The inverse basis: `matrix` maps the tight rows' right-hand sides to the basic variables."""
 
     def __init__(self, basis: Floats) -> None:
         self.matrix: Floats = np.linalg.inv(basis) if len(basis) else np.zeros((0, 0))
@@ -65,7 +65,7 @@ class Inverse:
         self.matrix = matrix[:-1, :-1]
 
     def reflect(self, place: int, group: Mask) -> None:
-        """Take a column off the others of its group, and negate it."""
+        """Update for a new key: subtract a column from the rest of its group, and negate it."""
         self.matrix[place] = -self.matrix[group].sum(axis=0)
 
     def _pivot(self, value: float) -> float:

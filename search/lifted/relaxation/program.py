@@ -1,10 +1,13 @@
-"""The small linear program of a stage's cases, in floats, with a proved error for each row.
+"""The LP relaxation of a case, in floats, with a proved error bound for each row.
 
-Its rows are the islands' balances, the links in doubt at each entered stage, and whatever the last
-stage turns out to violate. While stages lie in between, that is a region which asks too much of
-the links around it. Just before the last stage it is a link's capacity, and each link in doubt has
-a *slip* there: a free pair of injections, which vanishes if the link holds and takes all of its
-flow if it fails. So a decision changes only bounds, and a child starts from its parent's basis.
+Its rows are the islands' balances, the flows of the links in doubt at each entered stage, and
+constraints on the last stage, which are added when a solution violates them. While some stages have
+yet to be entered, such a constraint keeps a region's net injection within the capacity of the links
+around it. Once the last stage comes next, it is a link's capacity.
+
+Each link in doubt then has a *slip* at the last stage: a free pair of injections, which vanishes if
+the link holds and takes all of its flow if it fails. So deciding a link changes only bounds, and a
+child starts from its parent's basis.
 """
 
 from __future__ import annotations
@@ -25,10 +28,12 @@ from search.lifted.relaxation.regions import overloaded_regions
 from search.lifted.relaxation.simplex import TOLERANCE, Basis, LpSolution, Program
 
 _STRICT = 20 * TOLERANCE  # how far beyond its limit the LP puts a failing link
-_NUDGE = 1e-10  # on the costs: it breaks ties, toward shedding late and little
+_NUDGE = 1e-10  # a perturbation of the costs, to break ties toward shedding late and little
 _ROWS_AT_ONCE = 6
 _FIRST_BOX = 16
-_MOST_ENTRIES = 2**24  # for a time limit to hold between checkpoints; without one, memory decides
+# More entries than this would overrun a time limit between two checkpoints. Without a time limit,
+# the cap is higher and only protects memory.
+_MOST_ENTRIES = 2**24
 
 
 class IllConditioned(Exception):
@@ -40,7 +45,7 @@ class TooLarge(Exception):
 
 
 class _Rows(NamedTuple):
-    """A row's value is its offset plus the effects, and the bounds are on the effects alone."""
+    """The LP's rows. A row's value is `offset` plus the effects; its bounds exclude `offset`."""
 
     effects: Floats
     counts: Floats
@@ -52,7 +57,7 @@ class _Rows(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """The solution's cost includes `trip_cost`, which the program leaves out."""
+    """A solved relaxation. The solution's cost includes `trip_cost`, which the program omits."""
 
     relaxation: Relaxation
     program: Program
@@ -61,10 +66,10 @@ class Solved(NamedTuple):
 
 
 class Relaxation:
-    """For all cases that differ only in the roles at their newest stage.
+    """The LP shared by all cases that differ only in the roles at their newest stage.
 
-    Its errors are proved for controls that cost at most `cutoff`. A checker weighs all controls at
-    once, so the bounds of a certificate need a cutoff of infinity.
+    The rows' error bounds hold for controls that cost at most `cutoff`. A checker bounds all
+    controls at once, so a relaxation that goes into a certificate needs an infinite cutoff.
     """
 
     def __init__(self, model: Model, case: Case, cutoff: float) -> None:
@@ -88,11 +93,13 @@ class Relaxation:
         self.names: list[Row] = []
         windows, width = self._cost.shape
         self.rows = _Rows(np.zeros((0, width)), np.zeros((0, windows)), *np.zeros((5, 0)))
-        self._first = 0  # of the rows for the links in doubt
-        self._tables = np.zeros((2, 4, 0))  # their lower and upper bounds, by role
+        self._first = 0  # where the rows of the links in doubt begin
+        self._tables = np.zeros((2, 4, 0))  # those rows' lower and upper bounds, by role
         self._regions: list[int] = []
-        self._relief = np.zeros((0, len(self._links)))  # what each such link adds to each region
-        self._watched = ~(self._lodf.live & model.grid.limited)  # at the last stage
+        # The capacity that each link in doubt adds to each region's boundary.
+        self._relief = np.zeros((0, len(self._links)))
+        # Links that need no new row at the last stage.
+        self._watched = ~(self._lodf.live & model.grid.limited)
 
     @classmethod
     def root(cls, model: Model, case: Case, cutoff: float) -> tuple[Relaxation, Basis]:
@@ -101,7 +108,10 @@ class Relaxation:
         return relaxation, relaxation.idle_basis()
 
     def entering(self, case: Case, basis: Basis, cutoff: float) -> tuple[Relaxation, Basis]:
-        """For a case that has just entered a stage, with the rows that are still worth having."""
+        """The relaxation and starting basis for a child case that has just entered a stage.
+
+        The child inherits all rows but the region rows that are not tight in `basis`.
+        """
         child = Relaxation(self.model, case, cutoff)
         _, _, lower, upper, _, _ = self._program(case.stages[-2].roles if self._links else b"")
         stage, spent = len(case.stages) - 1, set(self._regions).difference(basis.rows)
@@ -119,12 +129,18 @@ class Relaxation:
         return child, basis._replace(key=key, rows=rows, box=child.idle_basis().box)
 
     def idle_basis(self) -> Basis:
-        """A slip's size is proved but loose, so its box starts at a few times the capacity."""
+        """The basis in which no lever has moved.
+
+        A slip's proved size is loose, so its box starts at a few times the link's capacity.
+        """
         boxes = _FIRST_BOX * self.model.grid.holds[self.slips.links] + 1000 * TOLERANCE
         return Basis.idle(self._cost, np.concatenate([self.model.levers.size, boxes, boxes]))
 
     def allow_only(self, budget: float) -> None:
-        """Limit the price of what has moved by the newest stage. The bounds then prove nothing."""
+        """Add a row that caps the price of all moves up to the newest stage.
+
+        This is for probes: it cuts off real controls, so the LP's bounds no longer prove anything.
+        """
         levers = self.model.levers
         row = Row(len(self.case.stages) - 1, "region", b"")
         self._add([row], np.zeros((1, len(levers.base))), -inf, budget)
@@ -133,9 +149,10 @@ class Relaxation:
     def solve(
         self, case: Case, basis: Basis, cutoff: float, safety: float = 0.0, strict: bool = True
     ) -> Solved:
-        """With `safety`, each flow keeps that far from its limit.
+        """Solve a case's LP, adding the last stage's violated rows until there are none.
 
-        Unless it is `strict`, a link may fail with its flow exactly at the limit.
+        Each flow keeps `safety` away from its limit. Unless `strict` is set, a link may fail with
+        its flow exactly at the limit.
         """
         trip_cost = self.model.trip_cost(case)
         while True:
@@ -234,7 +251,7 @@ class Relaxation:
         )
 
     def _add_laws(self, stage: int) -> None:
-        """Each island balances, and the injections lie along the directions."""
+        """Add a stage's missing equalities: the islands' balances and the directions' ties."""
         levers, island = self.model.levers, self.case.lodf(stage).island
         is_steady = self._windows.lasting == 1
         known = {row[1:] for row in self.names if is_steady or row.stage == stage}

@@ -1,10 +1,10 @@
-"""Regions whose net injection is more than the links around them can carry.
+"""Find regions whose net injection is more than the links around them can carry.
 
 Whatever else fails, the last stage needs some flow within the capacities. To look for one, clip a
-given flow to them, and send what was cut off from each link's tail to its head, along paths that
-have room. Both ends search at once, so the work stays near the link. If one of them runs out of
-nodes, those that it reached are such a region. Where the work spreads all the same, one maximum
-flow finishes it.
+given flow to the capacities, and reroute each link's excess from its tail to its head along paths
+with spare capacity. Both ends search at once, so the work stays near the link. If either search
+runs out of nodes, the nodes that it reached are an overloaded region. If the searches spread too
+far, one maximum flow finishes the job.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _NOTHING = 1e-9
 _LOCAL_VISITS = 4000
 _WHOLE_EXCESS = 2**29  # scipy's maximum flow takes 32-bit integers
 
-_Trail = dict[int, tuple[int, int, int]]  # for a node: the one before, the link, and which way
+_Trail = dict[int, tuple[int, int, int]]  # each node's predecessor, the link to it, and its sign
 
 
 def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Mask]:
@@ -50,7 +50,11 @@ def overloaded_regions(grid: Grid, flows: Floats, capacities: Floats) -> list[Ma
 def _minimum_cuts(
     grid: Grid, flows: Floats, capacities: Floats, excess: dict[int, float]
 ) -> list[Mask]:
-    """The connected parts of what the excess can reach in the end, and of what can reach a lack."""
+    """Find overloaded regions by one maximum flow.
+
+    They are the connected parts of the nodes that an excess can reach in the residual graph, and of
+    the nodes that can reach a deficit.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
@@ -87,7 +91,11 @@ class _Router:
         self.visits = 0
 
     def send(self, tail: int, head: int) -> list[int]:
-        """Along one path, from the tail or to the head. If there is none, who is stuck."""
+        """Send excess along one path with spare capacity, out of `tail` or into `head`.
+
+        Returns no nodes if there is such a path, and else the nodes that the blocked search
+        reached.
+        """
         excess, flows, capacities = self.excess, self.flows, self._capacities
         trails: tuple[_Trail, _Trail] = {tail: (-1, -1, 0)}, {head: (-1, -1, 0)}
         fronts = [[tail], [head]]

@@ -1,4 +1,4 @@
-"""A real plan in short decimals, from a candidate. A replay decides, with no long rational.
+"""Round a candidate to a plan in short decimals, which an exact replay checks cheaply.
 
 The case is solved again with every flow a little inside its limit, which leaves room to round.
 """
@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
 
 
 def rounded_plan(problem: Problem, candidate: Candidate, allowance: float) -> Plan | None:
-    """It aims to cost at most `allowance` more than the candidate."""
+    """A plan that aims to cost at most `allowance` more than the candidate, or None."""
     sensitivity = float(np.abs(candidate.solved.solution.multipliers).sum())
     safety = max(allowance / (2 + 2 * sensitivity), 2 * TOLERANCE)
     plans = (_plan_inside(problem, candidate, safety * more) for more in (1, 100))
@@ -54,7 +54,7 @@ def _plan_inside(problem: Problem, candidate: Candidate, safety: float) -> Plan 
     for stage in range(case.last + 1):
         if stage < windows.lasting:
             amounts, parted = shed[windows.covering(stage)].sum(axis=0), topology
-            if problem.holds_still:  # it must balance on the islands at the end too
+            if problem.holds_still:  # the one control must also balance the last stage's islands
                 dead = (*case.lodf(case.last).dead, *case.failed)
                 links, index = model.problem.network.links, problem.network.link_index
                 parted = topology.without(index[links[k].id] for k in dead if links[k].id in index)
@@ -83,7 +83,7 @@ def _setpoints(
     amounts: Floats,
     step: mpq,
 ) -> dict[int, mpq]:
-    """For the settings whose levers have moved. One that is nearly at a limit is put there."""
+    """Rounded values for the settings whose levers have moved. One near a limit snaps to it."""
     levers, unit = model.levers, model.grid.unit
     wanted = levers.control({j: mpq(amounts[j]) * unit for j in np.flatnonzero(amounts).tolist()})
     targets, exact = dict[int, mpq](), set[int]()

@@ -1,12 +1,12 @@
-"""A dual simplex method in floats, for few rows and many levers. It decides nothing.
+"""A dual simplex method in floats, for few rows and many levers. Its results are only guesses.
 
-Each lever splits its size between *options*, which are the windows in which it may act. Nearly
-all put everything on one option, their key. So the basis is only the tight rows, and as many
-further options in use, and the rule that shedding never reverses needs no row at all. One step may
-move many levers from key to key, which is how a general solver's many pivots are saved.
+Each lever splits its size between *options*, which are the windows in which it may act. Nearly all
+levers put everything on one option, their *key*. So the basis holds only the tight rows, and as
+many options in use besides the keys, and the rule that shedding never reverses needs no row. One
+long step may change the keys of many levers, where a general solver would pivot for each.
 
-A lever whose size is only a loose bound would wreck the numbers if it were moved whole. So each
-moves within a *box*, which is widened when a solution leans on it.
+A lever whose size is only a loose bound would ruin the precision if it were moved whole. So each
+lever moves within a *box*, which is widened when a solution reaches its edge.
 """
 
 from __future__ import annotations
@@ -24,14 +24,14 @@ from search.lifted.relaxation.factors import Inverse, Stack
 
 TOLERANCE = 1e-10
 _LEAST_PIVOT = 1e-10
-_GOOD_PIVOT = 1e-6  # beside the largest that a step has passed
+_GOOD_PIVOT = 1e-6  # relative to the largest pivot that a long step has passed
 _DUAL_TOLERANCE = 1e-13
 _FEW_UPDATES, _MOST_UPDATES = (
     3,
     60,
-)  # of the inverse: before it is checked, and before it is renewed
+)  # updates of the inverse before it is checked for drift, and before it is recomputed
 _DRIFT = TOLERANCE / 4
-_MOST_CANDIDATES = 16  # of the violated rows, whose steepness is measured
+_MOST_CANDIDATES = 16  # how many violated rows have their steepness measured
 _WIDENING = 8
 _SPARSE = 8  # gathering columns pays if fewer than one lever in so many has moved
 _FIRST_FEW = 8
@@ -46,7 +46,7 @@ class Program(NamedTuple):
     counts: Floats  # by row and option: 1 if it acts at that row's stage, or else 0
     lower: Floats
     upper: Floats
-    cost: Floats  # by option and lever, infinite if it is closed; the last option is never
+    cost: Floats  # by option and lever; infinite if not allowed; the last option is not to move
     size: Floats
 
 
@@ -64,18 +64,18 @@ class Basis(NamedTuple):
 
 
 class LpSolution(NamedTuple):
-    """If infeasible, `multipliers` are a ray along which the dual grows without end."""
+    """The result of a solve. If the LP is infeasible, `multipliers` are an unbounded dual ray."""
 
     status: _Status
     basis: Basis
     cost: float
     rows: list[int]
     multipliers: Floats
-    amounts: Floats  # of the basis's options
-    values: Floats  # of all rows
+    amounts: Floats  # on the basic options
+    values: Floats  # the activity of every row
 
     def shed(self, program: Program) -> Floats:
-        """By option and lever."""
+        """The amount on each option of each lever, indexed in that order."""
         key, _, _, levers, options, box = self.basis
         shed = (key == np.arange(len(program.cost))[:, None]) * np.minimum(program.size, box)
         for lever, option, amount in zip(levers, options, self.amounts.tolist(), strict=True):
@@ -85,7 +85,7 @@ class LpSolution(NamedTuple):
 
 
 def solve(program: Program, start: Basis, cutoff: float) -> LpSolution:
-    """From a basis that was optimal under looser bounds. It stops once the cost passes `cutoff`."""
+    """Solve from a basis that was optimal under looser bounds, until the cost passes `cutoff`."""
     try:
         return _Simplex(program, start).run(cutoff)
     except np.linalg.LinAlgError:
@@ -96,10 +96,13 @@ def solve(program: Program, start: Basis, cutoff: float) -> LpSolution:
 
 
 class _Leaving(NamedTuple):
-    """A row or else a place in the basis that is out of bounds, by how much, and the dual's way."""
+    """What leaves the basis: a violated `row`, or else the basic variable at `place`.
+
+    `excess` is the size of the violation, and `step` the direction in which the multipliers move.
+    """
 
     row: int
-    side: int  # of the row; 0 for a place
+    side: int  # the row's violated bound, as in `Basis.sides`; 0 for a basic variable
     place: int
     excess: float
     step: Floats
@@ -161,7 +164,7 @@ class _Simplex:
         return (self.program.lower if side > 0 else self.program.upper).item(row)
 
     def _rest(self) -> None:
-        """The rows' values and the cost, with every lever wholly on its key."""
+        """Recompute the rows' values and the cost with every lever wholly on its key."""
         effects, counts, _, _, cost, size = self.program
         self.size = np.minimum(size, self.box)
         moved = (self.key != len(cost) - 1).nonzero()[0]
@@ -183,7 +186,7 @@ class _Simplex:
         return True
 
     def _leaving(self, rows: Indices, amounts: Floats, values: Floats) -> _Leaving | None:
-        """Of several, it takes the steepest."""
+        """Choose a violated row or variable by dual steepest edge, or None if there is none."""
         lower, inverse = self.program.lower, self.inverse.matrix
         excess = np.maximum(lower - values, values - self.program.upper)
         excess[rows] = 0
@@ -205,7 +208,7 @@ class _Simplex:
             drawn[lever] += amount
         chosen, its_size = -1, 0.0
         for place, (lever, amount) in enumerate(zip(self.levers, listed, strict=True)):
-            # An option in use is below 0, or else its lever's key may be.
+            # Either a basic option is negative, or the lever's options overdraw its key.
             if (
                 size := drawn[lever] - self.size.item(lever) if amount > 0 else -amount
             ) > TOLERANCE:
@@ -221,7 +224,7 @@ class _Simplex:
         return _Leaving(-1, 0, chosen, its_size, way)
 
     def _step(self, leaving: _Leaving, rows: Indices, multipliers: Floats, amounts: Floats) -> bool:
-        """Returns False if the dual rises without end."""
+        """Take one dual simplex step. Returns False if the dual is unbounded."""
         effects, counts, lower, upper, cost, size = self.program
         row, side, place, slope, step = leaving
         when, key = counts.take(rows, 0).T, self.key
@@ -265,10 +268,10 @@ class _Simplex:
     def _long_step(
         self, reduced: Floats, rates: Floats, basic: list[int], slope: float, limit: float
     ) -> tuple[tuple[int, int] | None, float, dict[int, int]]:
-        """Move levers to new keys for as long as the dual still rises.
+        """The long-step ratio test: move levers to new keys while the dual objective rises.
 
-        Returns the option and lever that enter, the distance, and the new keys. The tolerance puts
-        a small pivot behind the large ones that it ties with.
+        Returns the option and lever that enter, the step length, and the new keys. Among pivots
+        that tie, the tolerance makes the large ones come first.
         """
         places = (rates > self.threshold).ravel().nonzero()[0]
         own, costs = rates.take(places), np.maximum(reduced.take(places), 0)
@@ -291,7 +294,8 @@ class _Simplex:
                 flips = dict(islice(flips.items(), count))
                 return divmod(places.item(at), width), costs.item(at) / own.item(at), flips
             flips[lever] = option
-            if len(rates) > 2:  # a lever moves once in a step, so its next change of mind ends it
+            # A lever may change its key once in a step, so a second change ends the step.
+            if len(rates) > 2:
                 prices, speeds = reduced[:, lever].tolist(), rates[:, lever].tolist()
                 for other, speed in enumerate(speeds):
                     if (faster := speed - speeds[option]) > max(_LEAST_PIVOT, pivot * _GOOD_PIVOT):
@@ -311,7 +315,7 @@ class _Simplex:
         self.key[levers], self.keyed = keys, None
 
     def _exchange_key(self, place: int) -> None:
-        """It is the lever's key that ran out, so that and this option change places."""
+        """Make the basic option at `place` its lever's key, since the old key has run out."""
         lever, option, columns = self.levers[place], self.options[place], self.columns.matrix
         group, column = np.array(self.levers) == lever, columns[place].copy()
         before, cost, size = int(self.key[lever]), self.program.cost[:, lever], self.size[lever]
@@ -327,7 +331,7 @@ class _Simplex:
     def _pivot(
         self, leaving: _Leaving, rows: Indices, entering: tuple[int, int] | None, blocking: int
     ) -> None:
-        """A variable enters, or else the blocking row is let go."""
+        """Update the basis: a variable enters, or else the blocking row stops being tight."""
         effects, counts = self.program.effects, self.program.counts
         row, side, place, _, _ = leaving
         if entering is not None:
@@ -361,14 +365,14 @@ class _Simplex:
 
 
 def _remove(place: int, *lists: list[Any]) -> None:
-    """The last entry takes the place, as it does in the factors."""
+    """Remove an entry of each list by moving the last one into its place, as `Inverse` does."""
     for own in lists:
         own[place] = own[-1]
         own.pop()
 
 
 def _ascending(values: Floats) -> Iterator[int]:
-    """Their places. Most steps need only the first few, so the rest are sorted on demand."""
+    """Yield indices by rising value. Most steps need only a few, so the rest are sorted lazily."""
     values = values.copy()
     for _ in range(min(len(values), _FIRST_FEW)):
         yield (at := int(values.argmin()))

@@ -1,8 +1,8 @@
-"""Which link to decide next. Any choice is correct, so floats may make it.
+"""Choose the link to branch on. Any choice is correct, so floats may make it.
 
-Prefer a link whose failure has so far closed most of the gap to the cutoff. Its failing branches
-end at once, and all that remains gains the knowledge that it holds. Just before the last stage,
-look only at links that the LP solution treats as neither holding nor failing.
+As with pseudocosts, prefer a link whose failure has so far closed most of the gap to the cutoff.
+Its failing branches are pruned at once, and the remaining branch knows that it holds. Just before
+the last stage, consider only links that the LP solution treats as neither holding nor failing.
 """
 
 from typing import NamedTuple
@@ -29,7 +29,7 @@ class Brancher:
         self._tries = np.full(len(grid.fails), _PRIOR_WEIGHT)
 
     def choose(self, case: Case, solved: Solved) -> Choice | bytes:
-        """A link; or, if the LP solution is a plan as it stands, the roles that it gives all."""
+        """Choose a link to branch on, or return every link's role if none needs a branch."""
         if case.is_decided:
             return case.roles
         flows, holding, failing = solved.relaxation.standing(solved)
@@ -48,7 +48,7 @@ class Brancher:
         return Choice(place, HOLDS, bool(holding[place]))
 
     def one_that_fails(self, case: Case, roles: bytes) -> Choice:
-        """Of the undecided links that fail in these roles."""
+        """Choose a link to branch on among the undecided ones that fail in `roles`."""
         links = case.stages[-1].links
         failing = [
             at for at, own in enumerate(case.roles) if own == UNDECIDED and roles[at] != HOLDS

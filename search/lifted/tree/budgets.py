@@ -1,9 +1,9 @@
-"""Which budget to try next. Any choice is correct.
+"""Choose the budget of each round. The choice affects only speed, never the result.
 
-A round's size grows about exponentially with its budget. Rounds that each take a few times as long
-as the last waste little, and keep the bound rising. Under a time limit, the last should just fit.
-
-On a small grid even the whole budget leaves few links in doubt, so that is tried first.
+A round's size grows about exponentially with its budget. If each round takes a few times as long as
+the one before, little work is wasted and the bound keeps rising. Under a time limit, the last round
+should just fit. On a small grid even the whole budget leaves few links in doubt, so the schedule
+*gambles* on that first.
 """
 
 from math import inf, log
@@ -14,14 +14,15 @@ from geom.support.deadline import seconds_left
 _FIRST_SHARE = 1 / 16  # of the way from the floor to the best plan
 _FEW_LINKS = 200
 _SECONDS_TO_GAMBLE = 3
-_FEW_NODES = 25  # too few to tell the rate of growth
+_FEW_NODES = 25  # a round of this few nodes says nothing about the rate of growth
 _GROWTH = 4.0
-_WORTH_JUMPING = 12.0  # if the last round of all is expected to be no more than this much larger
+# Jump to the final budget if its round should be at most this many times larger.
+_WORTH_JUMPING = 12.0
 _PATIENCE = 1000  # nodes, on top of what is expected
 
 
 class BudgetSchedule:
-    """Budgets are costs. No control costs less than `floor`."""
+    """The budgets of successive rounds, as costs. No control costs less than `floor`."""
 
     def __init__(self, floor: float, primal_bound: float, least: float, links: int) -> None:
         self._floor, self._done, self._nodes = floor, floor, 1
@@ -33,7 +34,7 @@ class BudgetSchedule:
 
     @property
     def most_nodes(self) -> float:
-        """A round that outgrows this is given up, for a smaller budget."""
+        """The number of nodes after which a round is abandoned for one with a smaller budget."""
         is_hurried = self._is_gamble or seconds_left() < inf
         return self._patience + _WORTH_JUMPING * self._nodes if is_hurried else inf
 
@@ -49,7 +50,7 @@ class BudgetSchedule:
         self._started = monotonic()
 
     def step_on(self, nodes: int, primal_bound: float) -> None:
-        """After a complete round."""
+        """Raise the budget after a complete round, by the rate at which rounds have grown."""
         above, seconds = self.budget - self._floor, monotonic() - self._started
         step = 3 * above
         if nodes > _FEW_NODES:

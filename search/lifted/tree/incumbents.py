@@ -1,4 +1,4 @@
-"""What the trees of one search share: the best plans and candidates, and what has been learnt."""
+"""What the trees of one search share: the best plans and candidates, and branching statistics."""
 
 from math import inf
 from time import monotonic
@@ -16,13 +16,15 @@ from search.lifted.relaxation.simplex import TOLERANCE
 from search.lifted.tree.branching import Brancher
 
 _SECONDS_BETWEEN_PLANS = 2.0
-_NOISE = 1e-9  # of the levers' size: about what the errors of a dual bound come to
+_NOISE = 1e-9  # the typical error of a dual bound, as a share of the levers' total size
 
 
 class Incumbents:
-    """A tree need only beat the best plan less `gap_share`. Costs within `tie_width` may tie.
+    """The best plan and the best candidate so far, for each number of stages.
 
-    With `by_horizon`, a tree is measured only against plans that have no more stages than it has.
+    A tree's cutoff is the best cost less `gap_share`. Costs that are within `tie_width` of each
+    other may tie. With `by_horizon`, a tree competes only with plans that have no more stages than
+    it has.
     """
 
     def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
@@ -58,7 +60,7 @@ class Incumbents:
         return self.cost(stages) <= 0 and self.rank(stages) >= self.model.full
 
     def cost(self, stages: int) -> float:
-        """Of the best plan."""
+        """The cost of the best plan that a tree with this many stages competes with."""
         costs = (cost for own, (_, cost) in self._plans.items() if self._counts(own, stages))
         return min(costs, default=inf)
 
@@ -69,7 +71,7 @@ class Incumbents:
 
     def offer(self, plan: Plan, stages: int) -> None:
         if plan.rank > self.rank(stages):
-            # Rounded up: the slack that keeps a cutoff above it is lost on a large cost.
+            # Round up, since on a large cost the slack that keeps a cutoff above it is lost.
             cost = self.model.cost(plan.value) * (1 + 2 * ROUNDING)
             self._plans[stages] = plan, cost
             self._primal_bounds[stages] = min(cost, self._primal_bounds.get(stages, inf))
@@ -81,7 +83,7 @@ class Incumbents:
             self._candidate = candidate
 
     def round_candidate(self) -> None:
-        """Turn the best candidate into a plan, if it can be."""
+        """Try to round the best candidate to a plan. If interrupted, keep it for another try."""
         candidate, self._candidate = self._candidate, None
         if candidate is not None and candidate.cost < self.cost(self.problem.horizon):
             try:

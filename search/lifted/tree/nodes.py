@@ -1,9 +1,10 @@
-"""One depth-first search: all controls with a given number of stages, within a budget.
+"""One depth-first branch and bound, over the controls with a given number of stages and budget.
 
-Floats choose what to branch on, and a case is dropped only on a proved bound or an exact one.
-An LP solution that looks like a plan is a *candidate*. It lowers the cutoff at once, and a
-case that ties with it is *deferred* with its dual bound. That is sound whatever the candidate is
-worth, since a lower cutoff only makes the tree claim less.
+Floats choose what to branch on, but a case is pruned only by a proved bound or an exact one.
+
+An LP solution that looks like a plan is a *candidate*. It lowers the cutoff at once, and a case
+that ties with it is *deferred* with its dual bound. This is sound even if the candidate is not a
+real plan, since a lower cutoff only makes the tree claim less.
 """
 
 from __future__ import annotations
@@ -42,7 +43,8 @@ class Node:
     start: _Start | None = None  # None where floats prove nothing
     solved: Solved | None = None
     step: Step = field(default_factory=Step)
-    failure: tuple[int, float] | None = None  # the link whose failure made it, and the cost before
+    # The link whose failure made this node, and the parent's cost.
+    failure: tuple[int, float] | None = None
     is_restarted: bool = False
 
 
@@ -53,7 +55,11 @@ class Deferred(NamedTuple):
 
 
 class Tree:
-    """With an `allowance`, it is a probe: its early stages move no more, and it proves nothing."""
+    """The search tree for one number of stages, under one budget.
+
+    With an `allowance` the tree is a *probe*, which looks for plans and proves nothing. Before its
+    last stage, a probe may spend only that much more than it takes to balance the islands.
+    """
 
     def __init__(
         self, incumbents: Incumbents, stages: int, budget: float, allowance: float | None = None
@@ -64,15 +70,15 @@ class Tree:
         self._uses_candidates, self._gap_share = incumbents.uses_candidates, incumbents.gap_share
         self.roots: list[Step] = []
         self.deferred: list[Deferred] = []
-        self.or_more = False  # whether it assumes nothing about when the last stage comes
-        self.met_horizon = False  # whether it ever relied on its number of stages
+        self.or_more = False  # whether the tree's bound holds for any later last stage too
+        self.met_horizon = False  # whether any case relied on the last stage coming next
         self.is_too_large = False
         self._stack: list[Node] = []
         self.nodes = 0
 
     @property
     def proved(self) -> float:
-        """Its controls cost at least this, or are no better than a plan in hand."""
+        """A lower bound on the cost of the tree's controls that beat the incumbent."""
         return min([self.cutoff, *(deferred.bound for deferred in self.deferred)])
 
     @property
@@ -81,9 +87,10 @@ class Tree:
         return self.cutoff if self._writer is None else inf
 
     def grow(self, cases: list[Case], most_nodes: float = inf) -> bool:
-        """Returns whether it is complete. After `most_nodes`, a second call goes on from there.
+        """Search the cases for up to `most_nodes` nodes, and return whether the tree is complete.
 
-        One that was too large, or was interrupted, has lost a node and must not be used again.
+        A second call resumes the search. But a tree that was too large, or was interrupted, has
+        lost a node and must not be used again.
         """
         self.tighten()
         self._stack = stack = self._stack or [self._root(case) for case in cases][::-1]
@@ -96,7 +103,7 @@ class Tree:
         return not stack
 
     def bound_roots(self, cases: Iterable[Case]) -> None:
-        """Claim only what the relaxations of these cases prove as they stand."""
+        """Bound these cases by their root relaxations alone, with no branching."""
         self.or_more = True
         self.tighten()
         for case in cases:
@@ -108,14 +115,16 @@ class Tree:
             self.cutoff = min(self.cutoff, bound + self._model.trip_cost(case))
 
     def resolve(self, deferred: Deferred, stands_for_more: bool) -> None:
-        """Settle a deferred case against real plans alone. Until then, its old leaf stands.
+        """Search a deferred case again, against real plans alone, and replace its leaf.
 
-        In a tree that stands for longer ones, a case that meets the horizon is not settled for
-        those, and so it stays deferred.
+        `stands_for_more` says that this tree also serves as the proof for longer horizons. If the
+        new search relies on the tree's number of stages, it proves nothing about those. The case
+        then stays deferred and keeps its old leaf, as it does if the search is interrupted.
         """
         node, old, had_met = deferred.node, deferred.node.step, self.met_horizon
         self._uses_candidates, node.step = False, Step()
-        self._gap_share = -self._incumbents.noise  # the tree must not take back what it has claimed
+        # The cutoff must not fall below what the tree has already claimed.
+        self._gap_share = -self._incumbents.noise
         try:
             self._search([node], inf)
         finally:
@@ -152,7 +161,7 @@ class Tree:
             stack += self._visit(stack.pop())
 
     def _visit(self, node: Node) -> list[Node]:
-        """Its children, the most promising last."""
+        """Bound a node, and return its children with the most promising last."""
         case, incumbents = node.case, self._incumbents
         primal_bound, tie_width = self.tighten(), incumbents.tie_width
         if case.is_quiet:
@@ -180,7 +189,10 @@ class Tree:
         return [] if self._allowance is not None else self._prune(node, solved, choice)
 
     def _choose(self, case: Case, solved: Solved) -> Choice | bytes:
-        """A link to decide; or the roles of all, if the LP solution leaves nothing to decide."""
+        """Choose a link to branch on, or return all roles if the LP solution decides them.
+
+        A solution that decides them just before the last stage is proposed as a candidate.
+        """
         incumbents = self._incumbents
         roles = incumbents.brancher.choose(case, solved)
         if isinstance(roles, Choice) or not case.is_adjacent:
@@ -195,7 +207,7 @@ class Tree:
         return incumbents.brancher.one_that_fails(case, roles) if unpaid > 0 else roles
 
     def _prune(self, node: Node, solved: Solved, choice: Choice | bytes | None) -> list[Node]:
-        """The LP offers nothing better. Prove that, by the cheapest means that will do."""
+        """Prune a node whose LP offers nothing better, by the cheapest proof that works."""
         if self._writer is not None and self._writer.needs_rationals(node.case):
             return self._settle(node, choice)
         is_candidate = node.case.is_adjacent and isinstance(choice, bytes)
@@ -203,23 +215,27 @@ class Tree:
             return []
         relaxation, is_large = solved.relaxation, self._model.grid.is_large
         if choice is None and (is_large or len(relaxation.names) > _FEW_ROWS):
-            if not node.is_restarted:  # the simplex method may have lost its way
+            if not node.is_restarted:  # the simplex method may have failed numerically
                 node.start, node.solved = _Start(relaxation, relaxation.idle_basis()), None
                 node.is_restarted = True
                 return [node]
-            # Or only the strictness of a failure is in the way.
+            # The LP may be held up only by the margin that it adds to a failing link's limit.
             solved = relaxation.solve(node.case, relaxation.idle_basis(), self.cutoff, strict=False)
             if self._closes(node, solved, False):
                 return []
         if is_large and self._uses_candidates and not self._incumbents.is_exact:
-            self._closes(node, solved, is_candidate, lowest=-inf)  # go on without its last digits
+            # Defer it with whatever bound floats can prove.
+            self._closes(node, solved, is_candidate, lowest=-inf)
             return []
         return self._settle(node, choice)
 
     def _closes(
         self, node: Node, solved: Solved, is_candidate: bool, lowest: float | None = None
     ) -> bool:
-        """By its dual bound, or by integers. One that is only above `lowest` defers it."""
+        """Try to close a node by its dual bound or by integer multipliers, and say if it worked.
+
+        A dual bound that is above `lowest` but not above the cutoff defers the node.
+        """
         if lowest is None:
             lowest = min(self.cutoff, self.tighten()) - 2 * self._incumbents.tie_width
         for refined in (False, True):
@@ -244,13 +260,13 @@ class Tree:
         return max(self._incumbents.rank(self.stages), Eps(self._model.value(self.cutoff)))
 
     def _close(self, node: Node, leaf: Leaf | None) -> list[Node]:
-        """With no leaf, all that is claimed is the cost of its trips."""
+        """Record a node's leaf in the proof. Without a leaf, its bound is only its trip cost."""
         if self._writer is not None:
             node.step.record = self._writer.leaf(leaf or Leaf(node.case, "integral", ONE, {}))
         return []
 
     def _settle(self, node: Node, choice: Choice | bytes | None) -> list[Node]:
-        """In rationals."""
+        """Solve a node's LP in rationals, and then close it, branch, or enter the next stage."""
         if self._allowance is not None:
             return []
         incumbents = self._incumbents
@@ -287,7 +303,8 @@ class Tree:
     def _enter(self, node: Node, is_reached: bool = False) -> list[Node]:
         model, case = self._model, node.case
         lodf = model.grid.without((*case.lodf(case.last).dead, *case.failed))
-        # If its flows are not determined, that is an error only where a control can lead to it.
+        # Undetermined flows are an error only if some control leads to this topology, so the exact
+        # LP first checks that one does.
         if not lodf.is_proved and not is_reached:
             return self._settle(node, None)
         budget = model.budget(case, len(case.stages), self.cutoff)

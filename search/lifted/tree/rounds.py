@@ -1,9 +1,9 @@
 """The lifted method: search within a budget, and raise it until the best plan lies inside.
 
-A plan that beats the best one sheds less than it at every stage, and so little shedding leaves
+A plan that beats the incumbent can shed only so much at any stage, and so little shedding leaves
 nearly every link sure to hold or sure to fail. A *round* grows one tree for each number of stages,
-under one budget. If it finds nothing, at least that much must be lost, so the bound rises with
-time. Between rounds, probes look for good plans that shed little before the last stage.
+under one budget. If it finds no plan, every plan costs at least that budget, so the bound rises
+with time. Between rounds, probes look for good plans that shed little before the last stage.
 
 All of this runs in floats with proved errors. With a gap, the best candidate is rounded to a plan
 and the work is done. Without one, the cases that tie with it are settled in rationals.
@@ -31,20 +31,24 @@ from search.lifted.tree.budgets import BudgetSchedule
 from search.lifted.tree.incumbents import Incumbents
 from search.lifted.tree.nodes import Deferred, Tree
 
-_RESOLUTION = 1e-9  # of a bound that is claimed
-_WORTH_PROBING = 100  # nodes in a round
+_RESOLUTION = 1e-9  # claimed bounds are rounded to about this cost
+_WORTH_PROBING = 100  # probes follow a round of more nodes than this
 _SECONDS_FOR_A_LAST_PLAN = 1.0
 
 
 class Search:
-    """`model` may be for a network with more links than `problem` has, but with the same nodes."""
+    """One run of the lifted method on one problem.
+
+    `model` may be for a network with more links than the problem's, but with the same nodes. The
+    outages of a screening can thus share one model.
+    """
 
     def __init__(self, model: Model, problem: Problem, tracker: Tracker, keeps_proof: bool) -> None:
         self._model, self._problem, self._tracker = model, problem, tracker
         self.incumbents = Incumbents(model, problem, tracker, keeps_proof)
-        self.bound = model.full  # on the value
+        self.bound = model.full  # a proved upper bound on the value
         self._proof: list[Tree] = []
-        self._complete: dict[int, Tree] = {}  # the latest, by their number of stages
+        self._complete: dict[int, Tree] = {}  # the latest complete tree for each number of stages
         self._unfinished: dict[int, Tree] = {}
         self._step = power_of_ten_below(mpq(_RESOLUTION) * model.loss_unit)
         self._everything = model.cost(problem.least_value) * (1 + 1e-6) + 1  # more than can be lost
@@ -77,7 +81,7 @@ class Search:
             raise
 
     def trees(self) -> list[dict[str, Any]]:
-        """Those that prove `bound`, as a certificate has them."""
+        """The trees that prove `bound`, in the form that a certificate stores."""
         return [
             {
                 "stages": tree.stages,
@@ -106,7 +110,7 @@ class Search:
             self._tracker.by_horizon = optima + optima[-1:] * (self._problem.horizon - len(optima))
 
     def _one_stage(self) -> Tree:
-        """Its plan comes before all else, so that no longer search can end with a worse one."""
+        """Solve for one stage first, so that no longer search can end with a worse plan."""
         tree = Tree(self.incumbents, 1, self._everything)
         tree.grow(self._cases(1))
         if not self.incumbents.by_horizon:
@@ -117,7 +121,10 @@ class Search:
         return tree
 
     def _best_of_one_stage(self, tree: Tree) -> Plan | None:
-        """If it is proved to within the gap. On a large grid, the rounded candidate will do."""
+        """The best one-stage plan, or None if it is not proved to within the gap.
+
+        On a large grid, the rounded candidate is accepted without that proof.
+        """
         incumbents, is_large = self.incumbents, self._model.grid.is_large
         if incumbents.is_exact and not is_large:
             for _, deferred in self._in_turn([tree]):
@@ -128,7 +135,7 @@ class Search:
         return plan if is_large or short <= (self._problem.options.gap or 0) else None
 
     def _floor(self, stages: int) -> Tree:
-        """One bound for this many stages or more: some flow must fit the capacities."""
+        """Bound all plans of this many stages or more: some last flow must fit the capacities."""
         tree = Tree(self.incumbents, stages, self._everything)
         tree.bound_roots(
             Case(own, self._waiting[:t], max(stages - 1 - t, 0), or_more=True)
@@ -137,7 +144,7 @@ class Search:
         return tree
 
     def _deepen(self) -> list[Tree]:
-        """Rounds, until each tree's budget is above the best that it has to beat."""
+        """Run rounds until each tree's budget covers the cost to beat, and return the trees."""
         incumbents, first = self.incumbents, self._one_stage()
         if self._longest == 1:
             return [first]
@@ -162,7 +169,10 @@ class Search:
                 self._run_ahead(nodes // (2 if self._longest > 2 else 6))
 
     def _round(self, schedule: BudgetSchedule) -> tuple[list[Tree] | None, int]:
-        """A complete tree for each number of stages, unless it is given up; and the nodes used."""
+        """Grow a tree for each number of stages, and return the trees and the nodes used.
+
+        The trees are None if the round is abandoned.
+        """
         trees, nodes = [self._complete[1]], 0
         while len(trees) < self._longest and not self._covers_more(trees[-1]):
             if self.incumbents.by_horizon and len(self._tracker.by_horizon) == len(trees) - 1:
@@ -181,7 +191,7 @@ class Search:
         return trees, nodes
 
     def _tree_within(self, stages: int, budget: float) -> Tree:
-        """One that was left unfinished is taken up again, once the budget has come to it."""
+        """A tree for this budget: an unfinished one if the budget now covers it, or a new one."""
         if (tree := self._unfinished.get(stages)) is not None:
             tree.tighten()
             if tree.cutoff <= budget:
@@ -196,12 +206,12 @@ class Search:
         return is_complete
 
     def _run_ahead(self, nodes: int) -> None:
-        """Two stages are far easier than three, and their best plan is a good one to beat."""
+        """Search two stages with no budget: they are far easier than three, and give good plans."""
         if 2 not in self._complete or not self._is_final(self._complete[2]):
             self._grow(self._tree_within(2, inf), nodes)
 
     def _probe(self, allowance: float, nodes: int) -> None:
-        """Wait and then redispatch, or move only a little first."""
+        """Look for plans that move little or nothing before they redispatch at the last stage."""
         for stages in range(2, min(self._tracker.horizon + 1, self._longest) + 1):
             for own in sorted({0, allowance}):
                 tree = Tree(self.incumbents, stages, self._everything, own)
@@ -216,7 +226,7 @@ class Search:
         raise deadline.TimeUp("too many links are in doubt")
 
     def _record_optimum(self, tree: Tree) -> None:
-        """Of a shorter horizon, as soon as it is known, so that a time limit does not lose it."""
+        """Record a shorter horizon's optimum once it is known, so that a time limit keeps it."""
         if self._is_final(tree):
             for _, deferred in self._in_turn([tree]):
                 tree.resolve(deferred, stands_for_more=False)
@@ -240,7 +250,7 @@ class Search:
         return tree.cutoff >= needed or self._is_settled(tree)
 
     def _in_turn(self, trees: list[Tree]) -> list[tuple[Tree, Deferred]]:
-        """The deferred cases, with those first that should give the plan to beat."""
+        """Order the deferred cases so that those likely to give the best plan come first."""
         incumbents = self.incumbents
         waiting = [(tree, deferred) for tree in trees for deferred in tree.deferred]
         waiting.sort(
@@ -262,7 +272,7 @@ class Search:
             self._claim(trees)
 
     def _claim(self, trees: list[Tree]) -> None:
-        """Lower the ceiling to what these trees prove, in short decimals."""
+        """Lower the upper bound on the value to what these trees prove, in short decimals."""
         tracker, model = self._tracker, self._model
         bound = model.value(min(tree.proved for tree in trees))
         if bound > tracker.target.real:  # else rounding would open a gap that is closed
@@ -279,7 +289,7 @@ class Search:
         return tracker.ceiling - tracker.best.value <= gap
 
     def _is_settled(self, tree: Tree) -> bool:
-        """Whether it is proved to hold nothing better than the plan that it has to beat."""
+        """Whether a tree is proved to hold nothing better than the plan that it competes with."""
         claimed = Eps(self._model.value(max(tree.cutoff, 0.0)))
         is_beaten = self.incumbents.rank(tree.stages) >= claimed or tree.cutoff >= self._everything
         return is_beaten and not tree.deferred
