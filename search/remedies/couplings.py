@@ -21,7 +21,10 @@ class Inverses(NamedTuple):
 
 
 class Couplings:
-    """`errors` has a bound for each row, and `spreads` what a unit moved can add to each flow."""
+    """`errors` has a bound for each row, and `spreads` what a unit moved can add to each flow.
+
+    Those and the `diagonal` take a solve for each link, so they wait until it is measured.
+    """
 
     def __init__(self, ptdf: Ptdf, links: Indices, needs_all: bool) -> None:
         self._ptdf, self.links, count = ptdf, links, len(links)
@@ -29,19 +32,27 @@ class Couplings:
         self.weights = ptdf.branches.weight[links]
         self._matrix = np.empty((count, count)) if needs_all and count**2 <= _KEPT_ENTRIES else None
         self.diagonal, self.errors, self.spreads = np.zeros((3, count))
-        for part, rows, errors in ptdf.batches(links):
-            places, each = np.searchsorted(links, part), np.arange(len(part))
+        self._is_measured = np.zeros(count, np.bool_)
+
+    def measure(self, wanted: Indices) -> bool:
+        """Returns whether any of them is new."""
+        waiting = np.unique(wanted[~self._is_measured[wanted]])
+        for part, rows, errors in self._ptdf.batches(self.links[waiting]):
+            places, each = np.searchsorted(self.links, part), np.arange(len(part))
             own = rows[each, self._source[places]] - rows[each, self._target[places]]
             spreads = np.ptp(rows, axis=1)
             self.diagonal[places], self.errors[places] = own, errors + ROUNDING * spreads
             self.spreads[places] = (spreads + errors) * UPWARD
             if self._matrix is not None:
                 self._matrix[places] = self._across(rows)
+            self._is_measured[places] = True
+        return bool(len(waiting))
 
     def rows(self, places: Indices) -> Floats:
         if self._matrix is not None:
             return self._matrix[places]
-        return np.concatenate([self._across(rows) for _, rows, _ in self._batches(places)])
+        batches = self._ptdf.batches(self.links[places])
+        return np.concatenate([self._across(rows) for _, rows, _ in batches])
 
     def inverses(self, sets: Indices) -> Inverses:
         size = len(sets)
@@ -61,7 +72,7 @@ class Couplings:
         if self._matrix is not None:
             return self._matrix[sets[:, None], sets[None]]
         among, row_of = np.empty((len(sets), *sets.shape)), np.full(len(self.links), -1)
-        for part, rows, _ in self._batches(np.unique(sets)):
+        for part, rows, _ in self._ptdf.batches(self.links[np.unique(sets)]):
             places = np.searchsorted(self.links, part)
             row_of[places] = np.arange(len(places))
             members, chosen = np.nonzero(row_of[sets] >= 0)
@@ -71,9 +82,6 @@ class Couplings:
             )
             row_of[places] = -1
         return among
-
-    def _batches(self, places: Indices):  # type: ignore[no-untyped-def]
-        return self._ptdf.batches(self.links[places])
 
     def _across(self, rows: Floats) -> Floats:
         return rows.take(self._source, 1) - rows.take(self._target, 1)

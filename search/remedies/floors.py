@@ -7,7 +7,7 @@ not at all, and an LP may take any part of it.
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,13 +26,10 @@ class Decisions(NamedTuple):
     running: Mask
     shut: tuple[int, ...] = ()
 
-    def with_running(self, unit: int) -> "Decisions":
-        running = self.running.copy()
-        running[unit] = True
-        return Decisions(running, self.shut)
-
-    def with_shut(self, unit: int) -> "Decisions":
-        return Decisions(self.running, (*self.shut, unit))
+    def deciding(self, running: Iterable[int] = (), shut: Iterable[int] = ()) -> "Decisions":
+        kept = self.running.copy()
+        kept[list(running)] = True
+        return Decisions(kept, (*self.shut, *map(int, shut)))
 
 
 class Units:

@@ -5,6 +5,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO
 from power.dc.controls import Control
 from search.core.tracker import Plan, Tracker
+from search.remedies.branching import Pseudocosts
 from search.remedies.model import Model
 
 
@@ -17,6 +18,7 @@ class Incumbent:
     def __init__(self, model: Model, tracker: Tracker) -> None:
         self._model, self._problem, self.tracker = model, model.problem, tracker
         self.gap = model.problem.options.gap or ZERO
+        self.pseudocosts = Pseudocosts(len(model.units.nodes))
         self.best: Plan | None = None
         # Until there is a plan, this is beyond any loss, so to rule it out proves infeasibility.
         self.threshold = 2 * (self._problem.full_value - self._problem.least_value + 1)

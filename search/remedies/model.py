@@ -35,6 +35,7 @@ class Model:
         relaxed = LeverModel(self.units.problem_under(self.units.undecided))
         self.grid, self.levers = relaxed.grid, relaxed.levers
         self.loss_unit = self.grid.unit * self.levers.price_unit
+        self.switch_cost = min(self.cost(problem.options.switch_cost), HUGE)
         self.holds = ptdf.branches.holding(problem.rule.final)
         self.floors = floats(self.units.floors, self.grid.unit)
 

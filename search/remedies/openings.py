@@ -7,6 +7,7 @@ go first.
 """
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Openings:
         for sets in self._in_doubt():
             sets = self._dive(self.root, sets)
             self._solve_each(self._cover((), sets))
+            self._follow_budget()
         for tree in list(self.trees.values()):
             tree.settle_ties()
 
@@ -63,16 +65,12 @@ class Openings:
         if self._is_over:
             return
         self._follow_budget()
-        kept = []
-        for sets in _joined(self._screen.roughly_in_doubt(self.root), _SETS_AT_ONCE):
-            kept.append(self._unsplit(self._screened(self.root, sets)))
-            if sum(own.shape[1] for own in kept) > _MOST_SETS:
-                yield np.hstack(kept)
-                kept = []
-            if self._is_over:
-                return
-        if kept:
-            yield np.hstack(kept)
+        rough = takewhile(lambda _: not self._is_over, self._screen.roughly_in_doubt(self.root))
+        if self.count == 1:  # each batch of these is chosen once the one before has been solved
+            yield from (self._screened(self.root, sets) for sets in rough)
+            return
+        kept = (self._screened(self.root, sets) for sets in _joined(rough, _SETS_AT_ONCE))
+        yield from _joined(map(self._unsplit, kept), _MOST_SETS)
 
     def _dive(self, tree: Tree, sets: Indices) -> Indices:
         """Solve promising sets for as long as that pays. Returns those that are still in doubt."""

@@ -13,25 +13,25 @@ from search.remedies.trees import Branch, Tree
 Record = dict[str, Any]
 
 
-def records_of(model: Model, trees: Iterable[Tree], is_complete: bool = True) -> list[Record]:
-    """A complete tree that screens nothing needs bounds only at its leaves."""
+def records_of(model: Model, trees: Iterable[Tree]) -> list[Record]:
     links, records = model.problem.network.links, []
     for tree in trees:
         record: Record = {"opened": [links[link].id for link in tree.opened]}
         if tree.singular:
             record["singular"] = True
         else:
-            with_inner = not (is_complete and tree.is_final)
-            record["steps"] = [_step(model, own, with_inner) for own in tree.root.in_preorder()]
+            record["steps"] = [_step(model, tree, own) for own in tree.root.in_preorder()]
         records.append(record)
     return records
 
 
-def _step(model: Model, branch: Branch, with_inner: bool) -> Record:
+def _step(model: Model, tree: Tree, branch: Branch) -> Record:
+    """A tree that screens nothing needs only the last bound on the way to each leaf."""
     step: Record = {}
     if branch.unit is not None:
         step["branch"] = model.problem.network.nodes[model.units.nodes[branch.unit]].id
-    if branch.bound is not None and (with_inner or not (branch.children or branch.exact)):
+    is_superseded = branch.exact or (branch.children and all(x.bound for x in branch.children))
+    if branch.bound is not None and not (tree.is_final and is_superseded):
         step["bound"] = _in_floats(model, branch.bound)
     if branch.exact is not None:
         step["exact"] = _in_rationals(model, branch.exact)

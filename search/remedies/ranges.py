@@ -28,7 +28,7 @@ class Ranges:
         self._heights, self._slopes = np.full((2, count), HUGE), np.zeros((2, count))
         self._fitted_at = np.full(count, np.inf)
         self._budget: mpq | None = None
-        self._cost = self._moved = 0.0
+        self._cost = self.moved = 0.0
         self.middle = self.radius = self._flows
 
     def limit_to(self, budget: mpq) -> None:
@@ -37,7 +37,12 @@ class Ranges:
             levers, unit = self._levers, self._model.grid.unit * self._levers.price_unit
             cost = min(float(floats([budget / unit])[0]), float(levers.price @ levers.size))
             self._budget, self._cost = budget, max(cost, 0) * UPWARD
-            self._moved = levers.most_lift(self._cost) + levers.surplus
+            self.moved = levers.most_lift(self._cost) + levers.surplus
+            self._update()
+
+    def include(self, places: Indices) -> None:
+        """A link's range means nothing until it has been included."""
+        if self._couplings.measure(places):
             self._update()
 
     @property
@@ -54,14 +59,14 @@ class Ranges:
             heights, slopes = self._knapsack.lines(
                 rows, model.grid.source[part], self._cost, always
             )
-            self._heights[:, own], self._slopes[:, own] = heights + errors * self._moved, slopes
+            self._heights[:, own], self._slopes[:, own] = heights + errors * self.moved, slopes
         if len(stale):
             self._fitted_at[stale] = self._cost
             self._update()
         return bool(len(stale))
 
     def _update(self) -> None:
-        rough, by_budget = self._couplings.spreads * self._moved, self._slopes * self._cost
+        rough, by_budget = self._couplings.spreads * self.moved, self._slopes * self._cost
         fitted = self._heights + by_budget + 4 * ROUNDING * (np.abs(self._heights) + by_budget)
         up, down = np.minimum(rough, fitted)
         self.middle = self._flows + (up - down) / 2

@@ -12,11 +12,13 @@ from power.dc.sensitivities.floats import HUGE, UPWARD, Floats, Indices, Mask
 from search.remedies.bounds import Bound
 from search.remedies.candidates import Candidates
 from search.remedies.couplings import Couplings
+from search.remedies.detours import Detours
 from search.remedies.model import Model
 from search.remedies.ranges import Ranges
 from search.remedies.trees import Branch, Tree
 
 _WORTH_A_KNAPSACK = 0.05  # of a bound's slack, if a link's rough range takes up as much
+_FIRST_SINGLES = 200
 _ROOM_FOR_ERRORS = 4  # so that a checker seldom needs more than floats
 
 
@@ -105,11 +107,35 @@ class Screen:
     def roughly_in_doubt(self, tree: Tree) -> Iterator[Indices]:
         """In batches, at least every set that the tree with no opening does not rule out."""
         candidates, size = self._candidates, tree.openings
-        if size == 1:
-            return iter([np.arange(len(candidates.links))[None]])
         if tree.root.bound is None:
             return candidates.every_set(size)
-        shares = np.zeros(len(candidates.links))  # of each leaf's slack, for a unit of each pair
+        if size == 1:
+            return self._singles_in_doubt(tree)
+        self.ranges.include(np.arange(len(candidates.links)))
+        shares, bypass = self._shares_of_slack(tree), np.abs(1 - self.couplings.diagonal)
+        self.ranges.refine(np.flatnonzero(shares * self.ranges.radius > _WORTH_A_KNAPSACK * bypass))
+        return candidates.roughly_screened(size, self.couplings, shares, self.ranges.largest)
+
+    def _singles_in_doubt(self, tree: Tree) -> Iterator[Indices]:
+        """The most doubtful first. A plan among those may clear many of the others."""
+        model, links = self._model, self._candidates.links
+        waiting = np.arange(len(links))
+        if len(links) <= _FIRST_SINGLES:
+            yield waiting[None]
+            return
+        detours = Detours(model.ptdf, model.grid.base, links)
+        for most in (_FIRST_SINGLES, len(links)):
+            pairs = detours.largest_pairs(self.ranges.moved)
+            shares = self._shares_of_slack(tree)
+            waiting = waiting[~(shares * pairs < 1)[waiting]]
+            likely = (shares * np.abs(model.grid.base.flows[links]))[waiting]
+            waiting = waiting[np.argsort(-likely, kind="stable")]
+            yield waiting[None, :most]
+            waiting = waiting[most:]
+
+    def _shares_of_slack(self, tree: Tree) -> Floats:
+        """For a unit of each link's pair, the largest share of any leaf's slack that it takes."""
+        shares = np.zeros(len(self._candidates.links))
         for leaf in _leaves(tree):
             own = np.full(len(shares), HUGE)
             if leaf.bound and (slack := leaf.bound.slack(tree.cutoff(leaf))) > 0:
@@ -118,9 +144,7 @@ class Screen:
             elif leaf.exact:
                 own[self._neutral(tree, leaf)] = 0
             shares = np.maximum(shares, own)
-        bypass = np.abs(1 - self.couplings.diagonal)
-        self.ranges.refine(np.flatnonzero(shares * self.ranges.radius > _WORTH_A_KNAPSACK * bypass))
-        return candidates.roughly_screened(size, self.couplings, shares, self.ranges.largest)
+        return shares
 
     def _slopes(self, bound: Bound) -> tuple[Floats, float]:
         return bound.slopes(self._model)[self._candidates.links], bound.error
@@ -134,6 +158,7 @@ class Screen:
         return branch.neutral
 
     def _trials(self, sets: Indices) -> _Trials:
+        self.ranges.include(sets.ravel())
         inverse, defect = self.couplings.inverses(sets)
         middle, radius = self.ranges.middle[sets], self.ranges.radius[sets]
         pairs = np.einsum("jks,ks->js", np.abs(inverse), np.abs(middle) + radius).max(axis=0)

@@ -60,7 +60,7 @@ class RemedySearch:
         """For each number of openings, its trees as a certificate has them."""
         proof = [records_of(self._model, own.trees.values()) for own in self._finished]
         if not proof and self._current is not None:
-            return [records_of(self._model, [self._current.root], is_complete=False)]
+            return [records_of(self._model, [self._current.root])]
         return proof
 
     def _run(self) -> None:

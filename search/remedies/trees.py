@@ -9,14 +9,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from heapq import heappop, heappush
+from itertools import count
 from math import inf
+from operator import attrgetter
 
 import numpy as np
 
-from power.dc.sensitivities.floats import Mask
+from geom.support.deadline import checkpoint
+from power.dc.sensitivities.floats import Floats, Indices, Mask
 from power.dc.sensitivities.lodf import Lodf
 from power.errors import SingularNetworkError
 from search.remedies.bounds import Bound
+from search.remedies.branching import Move
 from search.remedies.floors import Decisions
 from search.remedies.incumbent import Incumbent
 from search.remedies.model import Model
@@ -38,6 +43,8 @@ class Branch:
     exact: ExactBound | None = None
     unit: int | None = None
     children: list[Branch] = field(default_factory=list)
+    move: Move | None = None  # from its parent's solution
+    is_dearer: bool = False  # than its sibling, by the pseudocosts
     neutral: Mask | None = None  # of the exact bound, once it is known
 
     def in_preorder(self) -> Iterator[Branch]:
@@ -77,7 +84,7 @@ class Tree:
             except SingularNetworkError as error:
                 self.singular = error
                 return
-        self._explore([(self.root, None)])
+        self._explore([self.root], None)
         if self._program is not None:
             self.watched = self._program.links
         if not self._ties:
@@ -88,7 +95,7 @@ class Tree:
             branch, solved = self._ties.pop()
             if not self._is_closed(branch):
                 self._solve_exactly(branch, solved)
-                self._explore([(child, solved) for child in branch.children])
+                self._explore(branch.children, solved)
 
     def is_too_dear(self, branch: Branch) -> bool:
         """Whether its switchings alone rule out a better plan."""
@@ -106,13 +113,31 @@ class Tree:
             return Program(model, lodf, self.watched)
         return None
 
-    def _explore(self, waiting: list[tuple[Branch, Solved | None]]) -> None:
+    def _explore(self, branches: list[Branch], start: Solved | None) -> None:
+        """Dive to a leaf, and then go on from the branch whose parent had the lowest cost."""
+        order = count()
+        waiting = [(0.0, next(order), branch, start) for branch in branches]
         while waiting:
-            branch, start = waiting.pop()
-            if not self.is_too_dear(branch):
+            _, _, branch, start = heappop(waiting)
+            while not self.is_too_dear(branch):
                 self._incumbent.tracker.tick()
                 solved = self._visit(branch, start)
-                waiting += ((child, solved) for child in reversed(branch.children))
+                if start and solved and branch.move:
+                    added = min(self._cost(solved), self._incumbent.cutoff(0)) - self._cost(start)
+                    self._incumbent.pseudocosts.record(branch.move, added)
+                if not branch.children:
+                    break
+                (branch, other), start = (
+                    sorted(branch.children, key=attrgetter("is_dearer")),
+                    solved,
+                )
+                heappush(
+                    waiting, (self._cost(solved) if solved else 0, -next(order), other, solved)
+                )
+
+    def _cost(self, solved: Solved) -> float:
+        """With the shutdowns that have been decided."""
+        return solved.solution.cost + self._model.switch_cost * len(solved.decisions.shut)
 
     def _visit(self, branch: Branch, start: Solved | None) -> Solved | None:
         incumbent, program = self._incumbent, self._program
@@ -132,11 +157,35 @@ class Tree:
             if solved.solution.status != "cut off":
                 break
             start = solved
-        if solved.is_optimal and (unit := self._furthest_below_floor(solved)) is not None:
-            self._divide(branch, unit)
+        if solved.is_optimal and (moves := self._moves_below_floors(solved)):
+            if incumbent.best is None:
+                self._guess_plan(program, solved)
+            self._divide(branch, moves[0].unit)
+            for move in moves:
+                branch.children[move.side].move = move
+            branch.children[moves[1].side].is_dearer = True
         elif self.is_final or not branch.bound.closes(self.cutoff(branch)):
             self._finish(branch, program, solved)
         return solved
+
+    def _guess_plan(self, program: Program, solved: Solved) -> None:
+        """Mend all units below their floor at once, to have a plan before a long search."""
+        while solved.is_optimal:
+            units, distances = self._below_floors(solved)
+            if not len(units):
+                self._offer_rounded(program, solved)
+                return
+            before = solved
+            for is_shut in (distances[1] < distances[0], np.ones(len(units), np.bool_)):
+                checkpoint()
+                decisions = before.decisions.deciding(units[~is_shut], units[is_shut])
+                if (solved := program.solve(decisions, before)).is_optimal:
+                    break
+
+    def _offer_rounded(self, program: Program, solved: Solved) -> None:
+        allowance = self._model.cost(self._incumbent.gap / 5) or _PAST_THE_CUTOFF / 10
+        if (control := rounded_control(program, solved, allowance)) is not None:
+            self._incumbent.offer(control, self.opened)
 
     def _finish(self, branch: Branch, program: Program, solved: Solved) -> None:
         """For an LP that gives no reason to branch: make its plan, or settle it in rationals."""
@@ -144,9 +193,7 @@ class Tree:
         is_tiny = len(model.levers.base) <= _MOST_NODES_TO_SETTLE_AT_ONCE
         if solved.is_optimal and self.is_final and (incumbent.gap or not is_tiny):
             if solved.solution.cost < self.cutoff(branch) - _PAST_THE_CUTOFF or incumbent.gap:
-                allowance = model.cost(incumbent.gap / 5) or _PAST_THE_CUTOFF / 10
-                if (control := rounded_control(program, solved, allowance)) is not None:
-                    incumbent.offer(control, self.opened)
+                self._offer_rounded(program, solved)
             if self._is_closed(branch):
                 return
             if not incumbent.gap:
@@ -171,12 +218,19 @@ class Tree:
         cutoff = self._incumbent.cutoff(len(self.opened) + len(branch.decisions.shut))
         return self.is_too_dear(branch) or bool(branch.bound and branch.bound.closes(cutoff))
 
-    def _furthest_below_floor(self, solved: Solved) -> int | None:
+    def _moves_below_floors(self, solved: Solved) -> tuple[Move, Move] | None:
+        """The two ways to mend one of the units that are between 0 and their floor."""
+        units, distances = self._below_floors(solved)
+        return self._incumbent.pseudocosts.best(units, distances) if len(units) else None
+
+    def _below_floors(self, solved: Solved) -> tuple[Indices, Floats]:
+        """Those units, and how far each is from its floor and from 0."""
         left = outputs(self._model, solved.amounts)
-        distances = np.minimum(left, self._model.floors - left)
-        distances[solved.decisions.running] = distances[list(solved.decisions.shut)] = 0
-        return int(distances.argmax()) if distances.max(initial=0) > NEARLY else None
+        distances = np.array([self._model.floors - left, left])
+        is_below = (distances.min(axis=0) > NEARLY) & ~solved.decisions.running
+        is_below[list(solved.decisions.shut)] = False
+        return np.flatnonzero(is_below), distances[:, is_below]
 
     def _divide(self, branch: Branch, unit: int) -> None:
-        both = branch.decisions.with_running(unit), branch.decisions.with_shut(unit)
+        both = branch.decisions.deciding(running=[unit]), branch.decisions.deciding(shut=[unit])
         branch.unit, branch.children = unit, list(map(Branch, both))

@@ -30,7 +30,7 @@ def assert_rejected(network, document, words=None):
 @pytest.fixture(scope="module")
 def grid():
     return power.load(
-        "pglib30", dispatch="proportional", rating_scale="0.6", outage=["e5"], ramp="10%"
+        "pglib30", dispatch="proportional", rating_scale="0.7", outage=["e5"], ramp="10%"
     )
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from geom.support.deadline import checkpoint
 from power.dc.graph import links_at
 from power.dc.sensitivities.branches import Branches
-from power.dc.sensitivities.floats import HUGE, ROUNDING, Floats, Indices, Mask
+from power.dc.sensitivities.floats import HUGE, ROUNDING, UPWARD, Floats, Indices, Mask
 
 _KEPT_BITS = 2**29
 
@@ -76,6 +76,25 @@ class Forest:
             signatures[link] = leaving[child]
             leaving[parent] ^= leaving[child]
         return signatures
+
+    def cycle_lengths(self) -> Floats:
+        """For each link, Σ 1/|w| along some cycle through it. It is infinite for a bridge."""
+        branches, steps = self._branches, [0] * len(self.incident)
+        toward_root = {child: (link, parent) for link, parent, child in self._tree}
+        for _, parent, child in self._tree:
+            steps[child] = steps[parent] + 1
+        lengths = (1 / np.abs(branches.weight).clip(1 / HUGE)).tolist()
+        shortest = [inf] * len(lengths)
+        for closing in (k for k in np.flatnonzero(branches.live).tolist() if k not in self._child):
+            a, b, cycle = int(branches.source[closing]), int(branches.target[closing]), [closing]
+            while a != b:
+                a, b = (a, b) if steps[a] >= steps[b] else (b, a)
+                link, a = toward_root[a]
+                cycle.append(link)
+            length = sum(map(lengths.__getitem__, cycle))
+            for link in cycle:
+                shortest[link] = min(shortest[link], length)
+        return np.array(shortest) * UPWARD
 
     def side(self, cut: Iterable[int]) -> Mask:
         """The nodes that a cut parts from their root."""

@@ -146,9 +146,12 @@ class _Openings:
         yield from [np.hstack(left)] if left else []
 
     def _roughly_left(self) -> Iterator[Places]:
-        if self._count > 1 and self._root is not None:
+        if self._root is not None:
             with suppress(Imprecise):
                 screen, shares = self._screen(FLOATS), self._shares_of_slack(self._root)
+                if self._count == 1:
+                    pairs = self._cycles.largest_pairs(screen.intact, screen.ranges.moved)
+                    return iter([np.flatnonzero(~(shares * pairs < 1))[None]])
                 screen.intact.measure(places := np.arange(len(shares)))
                 bypass, (_, radius) = np.abs(1 - screen.intact.diagonal), screen.ranges.of(places)
                 screen.ranges.refine(places[shares * radius > _WORTH_A_KNAPSACK * bypass])

@@ -51,7 +51,7 @@ class Intact:
         if len(self._rows) * self.wiring.count > _KEPT_ENTRIES:
             self._rows.clear()
         missing = np.array([link for link in links if link not in self._rows], np.intp)
-        for part, rows, errors in self._solved(missing):
+        for part, rows, errors in self.solved(missing):
             self._rows |= zip(part.tolist(), zip(rows.copy(), errors, strict=True), strict=True)
         rows, errors = self.arithmetic.zeros(len(links), self.wiring.count), []
         for row, link in zip(rows, links, strict=True):
@@ -62,7 +62,7 @@ class Intact:
     def measure(self, places: Places) -> None:
         """Fill in `diagonal`, `errors` and `spreads`."""
         waiting = np.unique(places[~self._is_measured[places]])
-        for part, rows, errors in self._solved(self.links[waiting]):
+        for part, rows, errors in self.solved(self.links[waiting]):
             own, each = np.searchsorted(self.links, part), np.arange(len(part))
             self.diagonal[own] = rows[each, self._ends[0, own]] - rows[each, self._ends[1, own]]
             self.errors[own], self.spreads[own] = errors, np.ptp(rows, 1) + errors
@@ -74,7 +74,7 @@ class Intact:
         """They must have been measured, and each is off by its entry of `errors`."""
         if self._table is not None:
             return self._table[places]
-        return np.concatenate([self._across(own) for _, own, _ in self._solved(self.links[places])])
+        return np.concatenate([self._across(own) for _, own, _ in self.solved(self.links[places])])
 
     def m_among(self, sets: Places) -> tuple[Numbers, Numbers]:
         """M_J for each set along the last axis, and the error of each of its rows."""
@@ -84,7 +84,7 @@ class Intact:
         if self._table is not None:
             return self._table[sets[:, None], sets], self.errors[sets]
         entries, errors = self.arithmetic.zeros(len(sets), *sets.shape), self.errors[sets]
-        for part, rows, own_errors in self._solved(self.links[np.unique(sets)]):
+        for part, rows, own_errors in self.solved(self.links[np.unique(sets)]):
             members, chosen = np.nonzero(np.isin(self.links[sets], part))
             row = np.searchsorted(part, self.links[sets[members, chosen]])
             source, target = self._ends[:, sets[:, chosen]]
@@ -92,7 +92,7 @@ class Intact:
             errors[members, chosen] = own_errors[row]
         return entries, errors
 
-    def _solved(self, links: Places) -> Iterator[tuple[Places, Numbers, Numbers]]:
+    def solved(self, links: Places) -> Iterator[tuple[Places, Numbers, Numbers]]:
         """An error also covers the rounding of a difference of two entries."""
         for part in self.wiring.batches(links):
             rows, leftovers = self.circuit.rows(part, quick=self.arithmetic is FLOATS)
@@ -108,7 +108,7 @@ class Ranges:
 
     def __init__(self, intact: Intact, budget: mpq) -> None:
         self._intact, self._islands = intact, Islands(intact.terms, intact.live, budget)
-        self._moved = intact.arithmetic.number(self._islands.moved)
+        self.moved = intact.arithmetic.number(self._islands.moved)
         self._knapsack: Knapsack | None = None
         self._most = intact.arithmetic.zeros(2, len(intact.links))
         self._is_refined = np.zeros(len(intact.links), np.bool_)
@@ -116,7 +116,7 @@ class Ranges:
     def of(self, places: Places) -> tuple[Numbers, Numbers]:
         """The middle and the radius of each. The links must have been measured."""
         intact, flows = self._intact, self._intact.flows[self._intact.links[places]]
-        reach = intact.spreads[places] * self._moved + intact.flow_error
+        reach = intact.spreads[places] * self.moved + intact.flow_error
         high, low, is_refined = flows + reach, flows - reach, self._is_refined[places]
         if is_refined.any():
             high = np.where(is_refined, np.minimum(high, self._most[0, places]), high)

@@ -8,6 +8,7 @@ passes an even number of them.
 """
 
 from collections.abc import Iterator
+from heapq import heappop, heappush
 from itertools import combinations, islice
 
 import numpy as np
@@ -25,7 +26,8 @@ class Cycles:
     """`links` are those that may be opened, and lie on a cycle. Sets have places among those."""
 
     def __init__(self, terms: Terms) -> None:
-        through = _cycles_through(len(terms.p), terms.wiring(EXACT).ends.T.tolist())
+        self._forest = _Forest(terms)
+        through = self._forest.cycles_through()
         self.is_bridge = np.array([not cycles for cycles in through], np.bool_)
         self.links = np.flatnonzero(terms.switchable & ~self.is_bridge)
         self._through = [through[link] for link in self.links.tolist()]
@@ -54,6 +56,26 @@ class Cycles:
         sets = combinations(range(len(self.links)), size)
         while batch := list(islice(sets, _BATCH)):
             yield np.array(batch, np.intp).T
+
+    def largest_pairs(self, intact: Intact, moved: float) -> Numbers:
+        """In floats, and with no solve for each: at least |z| for every link that opens alone.
+
+        A unit across link j leaves d = |1 − M_jj| to the others, and puts s on the negative links.
+        Taken as injections, these drive no flow above d + s. Along a cycle through j, of length
+        κ/|w_j|, that bounds the angle across j. So 1 − d ≤ (κ − 1)(d + s), and d ≥ 1/κ − s.
+        Likewise a unit between any two nodes adds to a flow at most 1 plus its own such s.
+        """
+        wiring = intact.wiring
+        s, at_nodes, missed = np.zeros(len(self.links)), np.zeros(wiring.count), 0.0
+        for _, rows, errors in intact.solved(np.flatnonzero(wiring.negative)):
+            s += np.abs(wiring.drops(rows)[:, self.links]).sum(axis=0)
+            at_nodes += np.abs(rows - rows.mean(axis=1)[:, None]).sum(axis=0)
+            missed += errors.sum()
+        kappa = (wiring.strength * self._forest.cycle_lengths(1 / wiring.strength))[self.links]
+        least = 1 / (kappa * _UPWARD) - (s + missed) * _UPWARD
+        flows = np.abs(intact.flows[self.links]) + intact.flow_error
+        flows += (1 + 2 * at_nodes.max() + missed) * moved
+        return np.where(least > 0, flows * _UPWARD / least, np.inf)
 
     def sets_that_reach_one(
         self, size: int, intact: Intact, shares: Numbers, flows: Numbers
@@ -107,29 +129,54 @@ def _stay_below_one(
     return np.asarray(is_sure & (most < 1))
 
 
-def _cycles_through(count: int, ends: list[list[int]]) -> list[int]:
-    """For each link, the cycles that pass it, as bits."""
-    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(count)]
-    for link, (a, b) in enumerate(ends):
-        neighbours[a].append((link, b))
-        neighbours[b].append((link, a))
-    parents: dict[int, tuple[int, int] | None] = {}  # each node's link and node toward its root
-    for root in range(count):
-        reached = [] if root in parents else [root]
-        parents.setdefault(root, None)
-        for node in reached:
-            for link, other in neighbours[node]:
-                if other not in parents:
-                    parents[other] = link, node
-                    reached.append(other)
-    in_forest = {parent[0] for parent in parents.values() if parent}
-    through, ending = [0] * len(ends), [0] * count
-    for bit, link in enumerate(link for link in range(len(ends)) if link not in in_forest):
-        through[link] = 1 << bit
-        for node in ends[link]:
-            ending[node] ^= 1 << bit
-    for node, parent in reversed(parents.items()):
-        if parent:
-            through[parent[0]] = ending[node]
-            ending[parent[1]] ^= ending[node]
-    return through
+class _Forest:
+    """Any spanning forest would do. Short paths to its roots make short cycles."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._ends: list[list[int]] = terms.wiring(EXACT).ends.T.tolist()
+        neighbours: list[list[tuple[int, int, float]]] = [[] for _ in terms.p]
+        for link, ((a, b), strength) in enumerate(
+            zip(self._ends, terms.wiring(EXACT).strength, strict=True)
+        ):
+            length = float(min(1 / strength, 2**100))
+            neighbours[a].append((link, b, length))
+            neighbours[b].append((link, a, length))
+        # Each node's link and next node toward its root, which comes earlier here. A root has -1.
+        self._parents: dict[int, tuple[int, int]] = {}
+        for root in range(len(neighbours)):
+            waiting = [(0.0, root, -1, -1)]
+            while waiting:
+                distance, node, link, parent = heappop(waiting)
+                if node not in self._parents:
+                    self._parents[node] = link, parent
+                    for onward, other, length in neighbours[node]:
+                        if other not in self._parents:
+                            heappush(waiting, (distance + length, other, onward, node))
+        self._closing = sorted(set(range(len(self._ends))) - {k for k, _ in self._parents.values()})
+
+    def cycles_through(self) -> list[int]:
+        """For each link, the cycles that pass it, as bits."""
+        through, ending = [0] * len(self._ends), [0] * len(self._parents)
+        for bit, link in enumerate(self._closing):
+            through[link] = 1 << bit
+            for node in self._ends[link]:
+                ending[node] ^= 1 << bit
+        for node, (link, parent) in reversed(self._parents.items()):
+            if link >= 0:
+                through[link] = ending[node]
+                ending[parent] ^= ending[node]
+        return through
+
+    def cycle_lengths(self, lengths: Numbers) -> Numbers:
+        """For each link, that of the shortest of those cycles."""
+        order = {node: place for place, node in enumerate(self._parents)}
+        shortest = np.full(len(lengths), np.inf)
+        for closing in self._closing:
+            (a, b), cycle = self._ends[closing], [closing]
+            while a != b:
+                if order[a] < order[b]:
+                    a, b = b, a
+                link, a = self._parents[a]
+                cycle.append(link)
+            shortest[cycle] = np.minimum(shortest[cycle], lengths[cycle].sum())
+        return shortest
