@@ -22,6 +22,8 @@ GROUPS = [
     "certificates",
     "screening",
     "contingencies",
+    "ac",
+    "ac_screening",
     "every_grid",
     "flows",
     "ieee39",

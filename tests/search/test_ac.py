@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import sys
 from copy import deepcopy
 from dataclasses import replace
@@ -270,6 +271,20 @@ def test_a_screening_names_what_does_not_hold(cascade, tmp_path):
     assert f"; {len(hidden)} outage" in out
     assert failing[0]["ac"]["cause"] in out.partition("does not hold in AC")[2]
     assert "ac_worst_loading" in (tmp_path / "n1.csv").read_text()
+
+
+@pytest.mark.parametrize("name", ["load", "tie"])
+def test_a_listed_load_or_tie_of_psse(name, tmp_path):
+    """The same grid with that element out in the file must give the same flow."""
+    text, folder = (DATA / "exchange" / "plain.raw").read_text(), DATA / "exchange"
+    network = power.load(folder / "plain.raw")
+    options = {"outages": folder / f"{name}.con", "horizon": 1, "ac": True}
+    listed = next(r for r in search.screen(network, tmp_path / "n", **options) if r.index == 0)
+    start = {"load": r"5\s*,\s*'1\s*'\s*,\s*1", "tie": r"3\s*,\s*5\s*,"}[name]
+    (tmp_path / "less.raw").write_text(re.sub(rf"(?m)^\s*{start}.*\n", "", text, count=1))
+    direct = search.solve(power.load(tmp_path / "less.raw"), horizon=1, ac=True).ac
+    assert (listed.ac["status"], listed.ac["worst_link"]) == (direct.status, direct.worst_link)
+    assert listed.ac["worst_loading"] == pytest.approx(direct.worst_loading, abs=0.05)
 
 
 def strained_net():

@@ -99,7 +99,7 @@ def network_from_case(
         labels=tuple(found.values()),
         ratings=_other_ratings(fields, links, study),
         load_lost=_load_lost(values),
-        source=CaseSource(values, extras),
+        source=CaseSource(None if extras.script else values, extras),
         equipment=equipment_in(fields, demands),
     )
     return with_buses_joined(network, jumpers)

@@ -1,16 +1,18 @@
-"""A case's tables, kept as they were read, from which its AC data is taken on demand."""
+"""A case as it was read, from which its AC data is taken on demand."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf, isfinite, isnan, nan
 
 from geom.errors import InputError
 from power.elements import DcLine, Label
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
+from power.formats.matpower.script import read_case
 from power.formats.matpower.values import Cell, Value, scalar_of
 from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Converter, Load, Reals, Unit
 
@@ -31,8 +33,17 @@ class Extras:
 
 @dataclass(frozen=True, eq=False)
 class CaseSource:
-    values: Mapping[str, Value]
+    """A .m file is kept as its text, which takes a small part of the memory of its tables."""
+
+    tables: Mapping[str, Value] | None
     extras: Extras
+
+    @cached_property
+    def values(self) -> Mapping[str, Value]:
+        return read_case(self.extras.script)[1] if self.tables is None else self.tables
+
+    def __reduce__(self) -> tuple[type[CaseSource], tuple[object, ...]]:
+        return CaseSource, (self.tables, self.extras)
 
     @property
     def is_matpower(self) -> bool:
