@@ -277,12 +277,12 @@ def test_a_screening_names_what_does_not_hold(cascade, tmp_path):
 def test_a_listed_load_or_tie_of_psse(name, tmp_path):
     """The same grid with that element out in the file must give the same flow."""
     text, folder = (DATA / "exchange" / "plain.raw").read_text(), DATA / "exchange"
-    network = power.load(folder / "plain.raw")
+    network = power.load(folder / "plain.raw", rating_scale=2)
     options = {"outages": folder / f"{name}.con", "horizon": 1, "ac": True}
     listed = next(r for r in search.screen(network, tmp_path / "n", **options) if r.index == 0)
     start = {"load": r"5\s*,\s*'1\s*'\s*,\s*1", "tie": r"3\s*,\s*5\s*,"}[name]
     (tmp_path / "less.raw").write_text(re.sub(rf"(?m)^\s*{start}.*\n", "", text, count=1))
-    direct = search.solve(power.load(tmp_path / "less.raw"), horizon=1, ac=True).ac
+    direct = search.solve(power.load(tmp_path / "less.raw", rating_scale=2), horizon=1, ac=True).ac
     assert (listed.ac["status"], listed.ac["worst_link"]) == (direct.status, direct.worst_link)
     assert listed.ac["worst_loading"] == pytest.approx(direct.worst_loading, abs=0.05)
 
