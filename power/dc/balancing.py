@@ -16,7 +16,7 @@ from power.dc.topology import Topology
 
 
 class Scaling(NamedTuple):
-    """The shares of an island's supply and demand that go, and of its reserve that is used."""
+    """The shares of an island's supply and demand that are cut, and of its reserve that is used."""
 
     supply: mpq
     demand: mpq
@@ -26,9 +26,10 @@ class Scaling(NamedTuple):
     def that_balances(
         cls, supply: mpq, demand: mpq, reserve: mpq, imports: mpq = ZERO
     ) -> "Scaling":
-        """An island that is short draws on its reserve. Then the larger side is scaled down.
+        """The scaling that balances an island.
 
-        The `imports`, which are negative for exports, stay as they are.
+        An island that is short first draws on its reserve. Then the larger side is scaled down. The
+        `imports`, which are negative for exports, stay as they are.
 
         >>> Scaling.that_balances(mpq(5), mpq(8), mpq(1))
         Scaling(supply=mpq(0,1), demand=mpq(1,4), reserve=mpq(1,1))
@@ -57,7 +58,8 @@ def balanced(
     lines = dict(zip(range(len(network.nodes), len(control)), network.dc_ends, strict=False))
     islands = [(island, _exchanges(island, lines)) for island in topology.islands]
     for turn in count():
-        # Lines that form a loop could shrink each other without end, so in time they are held.
+        # DC lines in a loop could scale each other down without end. So after a while, a line
+        # either keeps its share or stops.
         scalings = [
             (island, *found)
             for island, exchanges in islands
@@ -65,7 +67,8 @@ def balanced(
         ]
         kept = {k: min([ONE, *(own[k] for _, _, own in scalings if k in own)]) for k in lines}
         for island, scaling, own in scalings:
-            if all(kept[k] == share for k, share in own.items()):  # else it waits for the next turn
+            # Else a line was cut further elsewhere, so the island waits a turn.
+            if all(kept[k] == share for k, share in own.items()):
                 for v in island:
                     result[v] = scaling.applied_to(result[v], left.get(v, ZERO))
                     if v in left:
@@ -78,7 +81,7 @@ def balanced(
 
 
 def _exchanges(island: Sequence[int], lines: Mapping[int, Mapping[int, mpq]]) -> dict[int, mpq]:
-    """For each DC line that ends on an island, what it puts there in all."""
+    """The net injection into an island of each DC line that ends there, at its full share."""
     inside = set(island) if lines else set()
     return {
         k: total(power for v, power in ends.items() if v in inside)
@@ -94,7 +97,10 @@ def _scaling(
     reserves: Mapping[int, mpq],
     holds_lines: bool,
 ) -> tuple[Scaling, dict[int, mpq]] | None:
-    """How to balance an island, and the part of each running DC line that this keeps."""
+    """How to balance an island, and the share of each running DC line that remains.
+
+    Returns None if the island is in balance already.
+    """
     running = {k: power * control[k] for k, power in exchanges.items() if control[k]}
     imports = total(running.values())
     if not (surplus := imports + total(control[v] for v in island)):
@@ -103,7 +109,7 @@ def _scaling(
     demand = supply + imports - surplus
     reserve = total(reserves[v] for v in island if v in reserves)
     if holds_lines:
-        if surplus > supply or -surplus > demand + reserve:  # its own nodes cannot do it
+        if surplus > supply or -surplus > demand + reserve:  # the island's nodes cannot balance it
             stopped = {k: ZERO if power * surplus > 0 else ONE for k, power in running.items()}
             return Scaling(ZERO, ZERO, ZERO), stopped
         return Scaling.that_balances(supply, demand, reserve, imports), dict.fromkeys(running, ONE)
@@ -119,5 +125,5 @@ def _scaling(
 def carried_out(
     topology: Topology, point: OperatingPoint, setpoints: Mapping[int, mpq]
 ) -> OperatingPoint:
-    """One stage: the setpoints, and then balance. Only its net rises use up reserve."""
+    """Apply one stage's setpoints, and then balance. Only the stage's net rises use up reserve."""
     return point.moved_to(balanced(topology, *(point.toward(setpoints) if setpoints else point)))

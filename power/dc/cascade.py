@@ -32,7 +32,7 @@ class Stage:
     failed: tuple[str, ...]
     islands: tuple[tuple[str, ...], ...]  # before the failures
     shares: Mapping[str, mpq] = field(default_factory=dict)
-    opened: tuple[str, ...] = ()  # by the plan, as the stage begins
+    opened: tuple[str, ...] = ()  # the links that the plan opens as the stage begins
 
     @property
     def served(self) -> mpq:
@@ -102,7 +102,7 @@ class Cascade:
 
     @property
     def actions(self) -> tuple[Action, ...]:
-        """All that is opened or moved, stage by stage, whether by control or by balancing."""
+        """The openings and moves of every stage, whether made by control or by balancing."""
         settings = (stage.settings for stage in self.stages)
         return tuple(
             a for own in actions_by_stage(self.network, settings, self.opened) for a in own
@@ -128,7 +128,7 @@ class Cascade:
 
     @property
     def dc_reliance(self) -> dict[str, mpq]:
-        """Always empty, since a DC line delivers only what it is sent. Programs still read it."""
+        """Always empty, since a DC line delivers only what it is sent. Kept for compatibility."""
         return {}
 
     def to_dict(self) -> dict[str, Any]:
@@ -148,7 +148,7 @@ class Cascade:
 
 
 class Step(NamedTuple):
-    """A stage by position."""
+    """A stage of a cascade, with nodes and links given by position instead of by id."""
 
     topology: Topology
     control: Control
@@ -164,7 +164,7 @@ class Step(NamedTuple):
 
     @property
     def unsure(self) -> list[int]:
-        """The links whose fate depends on the true rating, before the last stage."""
+        """The links inside the margin's band, which hold or fail depending on the true rating."""
         return self.flows.within(self.rule.band)
 
     @property
@@ -192,5 +192,5 @@ class Step(NamedTuple):
 
 
 def _distinct(stages: Sequence[Stage]) -> Iterator[Stage]:
-    """A plan that has ended repeats its last stage, perhaps thousands of times."""
+    """Skip repeated stages. A plan that has ended may repeat its last one thousands of times."""
     return (stage for t, stage in enumerate(stages) if not t or stage is not stages[t - 1])

@@ -30,7 +30,7 @@ def injections_of(network: Network, control: Control) -> Sequence[mpq]:
 
 
 def control_of(network: Network, injections: Sequence[mpq], shares: Sequence[mpq]) -> Control:
-    """From each node's total injection, and the shares of the DC lines."""
+    """The control that gives each node this total injection, with the DC lines at these shares."""
     return [*_with_lines(network, injections, shares, -1), *shares] if shares else injections
 
 
@@ -77,7 +77,7 @@ def served_by(control: Control) -> mpq:
 
 
 def by_position(network: Network, values: Mapping[str, Number]) -> list[mpq]:
-    """A vector given by node id. Nodes that are left out have 0."""
+    """Turn values by node id into a list by position. Nodes that are left out get 0."""
     if not isinstance(values, Mapping):
         raise InputError(f"expected numbers by node id, found {quote(values)}")
     result = [ZERO] * len(network.nodes)
@@ -104,7 +104,7 @@ class OperatingPoint(NamedTuple):
         return min(now, ZERO), max(now + self.reserves.get(v, ZERO), ZERO)
 
     def moved_to(self, control: Control) -> "OperatingPoint":
-        """Each rise is taken from its node's reserve, and a fall gives none back."""
+        """The point after a move to this control. A rise uses reserve, and a fall returns none."""
         before = self.control
         left = {v: r - max(control[v] - before[v], ZERO) for v, r in self.reserves.items()}
         return OperatingPoint(control, left)

@@ -1,13 +1,13 @@
-"""Exact angles on a large grid, by star-mesh elimination with hardly a greatest common divisor.
+"""Exact angles on a large grid, by star-mesh elimination that seldom reduces a fraction.
 
-Eliminating a node turns its star of links into a mesh on its neighbours, with weights
-w_i w_j / Σ w. On thousands of buses these grow to thousands of digits, and rational arithmetic
-then spends nearly all its time reducing fractions. But the weights of one mesh have much the same
-denominator, the determinant of what was eliminated behind it. So a mesh is kept as integers over
-one scale, and is added to others only when one of its own nodes goes (the multifrontal method).
+Eliminating a node turns its star of links into a mesh on its neighbours, with weights w_i w_j / Σ
+w. On thousands of buses these grow to thousands of digits, and rational arithmetic then spends
+nearly all its time reducing fractions. But the weights of one mesh have much the same denominator,
+the determinant of what was eliminated behind it. So a mesh is kept as integers over one scale, and
+is added to others only when one of its own nodes is eliminated (the multifrontal method).
 
-A solve follows suit. It holds each value times the scale that should clear its denominator. What
-is left over is short, so the value stays an `mpq` and is right whatever the scale.
+A solve likewise holds each value times the scale that should clear its denominator. Any denominator
+that remains is short, so the value stays an `mpq` and is right whatever the scale.
 """
 
 from collections import defaultdict
@@ -94,7 +94,7 @@ class Elimination:
                 star, mesh = _eliminate(node, around, meshes)
                 self._stars.append(star)
                 waiting[min(around, key=turn)].append(mesh)
-        # A pivot holds the determinant of its block when it is the last one there.
+        # The last pivot of a block holds its determinant, so the longest such pivot is the scale.
         for star in self._stars:
             if len(star.arms) == 1 and star.total.bit_length() > self._scale.bit_length():
                 self._scale = abs(star.total)
@@ -102,7 +102,7 @@ class Elimination:
     def solve(self, injections: Mapping[int, mpq]) -> tuple[dict[int, mpq], int]:
         """The angles times a scale, and that scale. A node that is left out has angle 0."""
         common = lcm(*{value.denominator for value in injections.values()})
-        passed: dict[int, dict[int, mpq]] = {}  # by each star to its neighbours
+        passed: dict[int, dict[int, mpq]] = {}  # what each eliminated node passes to its neighbours
         kept: dict[int, mpq] = {}
         for node, arms, total, scale, divisor, parts in self._stars:
             held = {node: injections[node] * common * scale} if node in injections else {}

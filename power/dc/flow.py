@@ -21,9 +21,9 @@ def flows(
 ) -> dict[str, mpq]:
     """Each link's flow from source to target, under the network's p or the given injections.
 
-    An island that lacks supply or demand altogether is dark. Any other that does not balance is an
-    error, unless by rounding, with all its generators at their maxima, or fed by DC lines alone.
-    With `balance`, it draws on its reserves and scales down what is still too large.
+    An island with no supply or no demand goes dark. Any other imbalance is an error, unless it is
+    only rounding, the island's generators are all at their maxima, or DC lines alone feed it. With
+    `balance`, an island instead draws on its reserves and scales down what is still too large.
 
     >>> import power
     >>> flows(power.load("triangle"))["e1"]
@@ -64,7 +64,11 @@ def lazy_flows(
 
 
 def _is_beyond_dispatch(network: Network, island: Sequence[int], surplus: mpq) -> bool:
-    """Whether its generators are at their maxima, or it hangs on a DC line and has no slack."""
+    """Whether no dispatch could balance an island.
+
+    That is so if it is short with its generators at their maxima, or if it depends on a DC line and
+    has no generator to take up the slack.
+    """
     ids = {network.nodes[v].id for v in island}
     if any(id in ids for line in network.dc_lines for id, _ in line.injections):
         entries = [entry for entry in network.schedule if entry.node in ids]

@@ -1,4 +1,4 @@
-"""How links hang together: islands, blocks, and an order in which to eliminate nodes."""
+"""The graph of the links: its islands, its blocks, and an order in which to eliminate nodes."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -39,7 +39,7 @@ def links_at(count: int, ends: Iterable[tuple[int, Ends]]) -> list[list[tuple[in
 
 
 def find_islands(count: int, ends: Iterable[Ends]) -> list[list[int]]:
-    """Each island's nodes in order, the islands by their first node."""
+    """The connected components, each as a sorted list of nodes, ordered by their first node."""
     neighbours, seen = neighbours_of(count, ends), [False] * count
     islands = []
     for start in range(count):
@@ -56,7 +56,10 @@ def find_islands(count: int, ends: Iterable[Ends]) -> list[list[int]]:
 
 
 def find_blocks(count: int, ends: Mapping[int, Ends]) -> Iterator[Block]:
-    """By Hopcroft and Tarjan's search. A block comes after all that hang from its `others`."""
+    """Yield the biconnected components, by Hopcroft and Tarjan's depth-first search.
+
+    A block comes after all the blocks that hang from its `others`.
+    """
     yield from (Block(a, [], [link]) for link, (a, b) in ends.items() if a == b)
     incident = links_at(count, ends.items())
     depth, reach = [0] * count, [0] * count  # reach: the least depth that a subtree links back to
@@ -90,12 +93,15 @@ def find_blocks(count: int, ends: Mapping[int, Ends]) -> Iterator[Block]:
 
 
 def elimination_order(ends: Iterable[Ends]) -> Iterator[tuple[int, list[int]]]:
-    """Each node with its neighbours at its turn, fewest first. They then become a clique."""
+    """Yield the nodes in a minimum-degree order, each with the neighbours that it has by then.
+
+    Eliminating a node joins those neighbours into a clique.
+    """
     neighbours: defaultdict[int, set[int]] = defaultdict(set)
     for a, b in ends:
         neighbours[a].add(b)
         neighbours[b].add(a)
-    # Of equals, the node with the least work behind it goes first, which keeps numbers short.
+    # Ties go to the node with the shortest chain of eliminations behind it, for shorter numbers.
     behind = dict.fromkeys(neighbours, 0)
     queue = [(len(around), 0, node) for node, around in neighbours.items()]
     heapify(queue)

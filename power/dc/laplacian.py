@@ -40,7 +40,7 @@ class Laplacian:
         return tuple(tuple(row.get(v, ZERO) for v in range(len(rows))) for row in rows)
 
     def pseudo_inverse(self) -> tuple[Vector, ...]:
-        """L⁺. It takes quadratic space, and flows do not need it."""
+        """The Moore-Penrose inverse L⁺. It takes quadratic space, and flows do not need it."""
         half = [self._centred(self._topology.column(v)) for v in range(len(self._network.nodes))]
         return tuple(self._centred(row) for row in zip(*half, strict=True))
 

@@ -1,9 +1,9 @@
 """The flows of one stage, computed only as precisely as each question needs.
 
-On a large grid, a comparison first goes to floats with a proved error bound, which are refined
-while they straddle the threshold. What is left is a tie, or as good as one. That takes rationals,
-but only on the link's own block, since the rest of the grid acts on a block as injections at the
-nodes where it is attached. For a bridge, this is a plain sum.
+On a large grid, a flow is first compared in floats with a proved error bound, and is refined while
+its bounds straddle the threshold. A flow that is still undecided is at the threshold, or very near
+it. It is computed in rationals, but only on the link's own block, since the rest of the grid acts
+on a block as injections at the nodes where it is attached. For a bridge, this is a plain sum.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from power.dc.sensitivities.refinement import Estimate
 
 _DIGITS = 30  # that `rounded` keeps, counted from the largest flow
-_FEW_LINKS = 50  # whose rows take less time than refining all flows
+_FEW_LINKS = 50  # up to this many links, their own error bounds are quicker than refining
 
 
 class Flows(Mapping[int, mpq]):
@@ -40,7 +40,7 @@ class Flows(Mapping[int, mpq]):
         # A large grid with nothing on it needs no factors, which take a second there.
         self._is_idle = topology.is_large and not any(injections)
         self._is_idle = self._is_idle and not any(links[i].shift for i in topology.live)
-        # A singular Laplacian, which takes a negative weight, must be an error from the start.
+        # Negative weights can make the Laplacian singular. Raise that error now, not on a read.
         may_be_singular = not self._is_idle and any(links[i].weight < 0 for i in topology.live)
         if may_be_singular and not topology.has_float_filter:
             self._solve(dict(enumerate(injections)), topology.live)
@@ -115,7 +115,7 @@ class Flows(Mapping[int, mpq]):
         return self
 
     def _filtered(self, share: mpq) -> tuple[list[int], Sequence[int]]:
-        """The links that floats show to be above a share, and those that they cannot place."""
+        """The links that floats prove to be above a share of capacity, and the undecided ones."""
         if self._is_idle:
             return [], []
         if self._in_floats is None:
@@ -144,7 +144,7 @@ class Flows(Mapping[int, mpq]):
         return None if refiner is None else refiner.flows(self.injections)
 
     def _sharpen(self) -> bool:
-        """Refine the estimate, unless that has stopped helping."""
+        """Refine the estimate. Returns False if there is none, or refining has stopped helping."""
         if self._estimate is None or self._is_sharpest:
             return False
         self._is_sharpest = not self._estimate.refine()

@@ -23,10 +23,11 @@ def rounded(
     step: mpq,
     exact: Collection[int] = (),
 ) -> dict[int, mpq]:
-    """Each target as a multiple of `step`, but for those that are to stay `exact`.
+    """Round each target to a multiple of `step`, except those in `exact`.
 
-    Each goes up or down so that the islands stay as near to balance as they can. None goes beyond
-    its node's reserve, or from above its floor to below it. A DC line's power is rounded down.
+    A target is rounded up or down so that its island stays as near to balance as it can. None goes
+    beyond its node's reserve, or from above its floor to below it. A DC line's power is rounded
+    down.
     """
     network, floors = topology.network, topology.network.floors
     loose = {v: target for v, target in targets.items() if v not in exact}
@@ -61,7 +62,8 @@ def rebalanced(
 ) -> list[mpq] | None:
     """The control with these setpoints and every island in balance, or None if one has no room.
 
-    What rounding left over goes to nodes that stop part-way, and to a customer last of all.
+    The imbalance from rounding goes first to the moved nodes that are not at a limit. Among the
+    moved nodes, and then among the rest, generators take it before loads.
     """
     network, control = topology.network, list(point.toward(setpoints).control)
     injections = injections_of(network, tuple(control))

@@ -16,11 +16,11 @@ from power.errors import ControlError
 from power.network import Network
 
 _Form = dict[tuple[str, int, int], mpq]  # by kind of variable, stage and position
-_TRIFLE = mpq(1, 10**6)  # of equal choices, it prefers those that rise and turn down least
+_TRIFLE = mpq(1, 10**6)  # a weight that breaks ties toward rising and turning down least
 
 
 def implied_shares(network: Network, totals: Sequence[Sequence[mpq]]) -> list[list[mpq]]:
-    """For each stage, shares that leave every node an own injection that it can reach."""
+    """The DC lines' shares at each stage, such that every node's own injection is admissible."""
     runs = [(injections, len(list(run))) for injections, run in groupby(totals)]
     stages, lines = range(len(runs)), range(len(network.dc_lines))
     rows: list[tuple[_Form, Literal["<="], mpq]] = []
@@ -32,7 +32,7 @@ def implied_shares(network: Network, totals: Sequence[Sequence[mpq]]) -> list[li
     for v, powers in _lines_by_node(network).items():
         node, own = network.nodes[v], network.own_injections[v]
         way = -1 if own < 0 else 1
-        # Each is the magnitude of the own injection: a constant, and a form on the shares.
+        # The magnitude of the node's own injection by stage, as a constant plus a form in shares.
         sizes = [(abs(own), _Form())] + [
             (way * injections[v], {("share", t, k): -way * power for k, power in powers.items()})
             for t, (injections, _) in enumerate(runs)

@@ -50,7 +50,7 @@ _shared: dict[int, Topology] = {}  # by the identity of a network, for as long a
 
 
 def topology_of(network: Network) -> Topology:
-    """The topology with every link live. All who ask for one network share it, and its factors.
+    """The topology with every link live. Callers with the same network share it and its factors.
 
     >>> import power
     >>> network = power.load("triangle")
@@ -58,7 +58,7 @@ def topology_of(network: Network) -> Topology:
     ([[0, 1, 2]], True)
     """
     if (topology := _shared.get(id(network))) is None:
-        # It gets a twin of the network, since the original could otherwise never be freed.
+        # The topology holds a shallow copy, or the cache would keep the network alive for ever.
         twin = object.__new__(Network)
         vars(twin).update(vars(network))
         topology = Topology(twin)
@@ -75,14 +75,15 @@ class _Update(NamedTuple):
 
 
 class Topology:
-    """A set of live links, with its islands and its G. Nodes and links go by position."""
+    """A set of live links, with its islands and inverse Laplacian G, indexed by position."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.dead: frozenset[int] = frozenset()
-        self._source: tuple[Topology, int] | None = None  # with one link more
+        # A topology with one more link, and that link.
+        self._source: tuple[Topology, int] | None = None
         self._chain = 0
-        self._intact: Topology | None = None  # with every link live, if this one has not
+        self._intact: Topology | None = None  # the topology with every link live, unless this is it
         self._relatives: dict[frozenset[int], Topology] = {}
         self._columns: dict[int, Sequence[mpq]] = {}
 
@@ -92,7 +93,7 @@ class Topology:
 
     @cached_property
     def islands(self) -> list[list[int]]:
-        """Each island's nodes in order, the islands by their first node."""
+        """The islands, each as a sorted list of nodes, ordered by their first node."""
         ends = self.network.ends
         return find_islands(len(self.network.nodes), (ends[link] for link in self.live))
 
@@ -128,7 +129,7 @@ class Topology:
 
     @cached_property
     def refiner(self) -> Refiner | None:
-        """None where rationals are cheaper, or floats fail."""
+        """The iterative refiner of flows, or None where rationals are cheaper or floats fail."""
         if len(self.network.nodes) <= _MOST_NODES_WITHOUT_FLOATS or not self.has_float_filter:
             return None
         from power.dc.sensitivities.refinement import Refiner
@@ -162,13 +163,13 @@ class Topology:
         return angles if self.is_large else list(angles)
 
     def scaled_angles(self, injections: Mapping[int, mpq]) -> Angles:
-        """The same over one scale, where sums and multiples need no long reduction."""
+        """Like `angles`, but over one common scale, so that sums need no long reduction."""
         if self._update is not None:
             return Angles(list(self.angles(injections)))
         if not isinstance(self._factors, Elimination):
             solution = self._factors.solve(injections)
             return Angles([solution.get(v, ZERO) for v in range(len(self.network.nodes))])
-        # The elimination grounds nodes of its own choice, so each island's first takes over.
+        # The elimination chooses which nodes it grounds. Ground each island's first node instead.
         angles, closed = [ZERO] * len(self.network.nodes), dict(injections)
         for first, *others in self.islands:
             closed[first] = -total(injections[v] for v in others if v in injections)
@@ -180,7 +181,7 @@ class Topology:
         return Angles(angles, scale)
 
     def column(self, node: int) -> Sequence[mpq]:
-        """A column of G. Those in use are carried through the updates."""
+        """A column of G. It is cached, and an updated topology derives it from its source's."""
         if node not in self._columns:
             if self._update is None:
                 self._columns[node] = self.angles({node: ONE})

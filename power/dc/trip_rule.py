@@ -1,4 +1,4 @@
-"""When a link fails. The cascade, every method and the screening ask here, and nowhere else."""
+"""The rule for when a link fails, shared by the cascade, every method and the screening."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,7 +37,7 @@ class TripRule:
 
     @cached_property
     def band(self) -> Band:
-        """For the stages before the last."""
+        """The shares of its rating at which a link holds and fails, before the last stage."""
         return Band((1 - self.margin) * self.threshold, (1 + self.margin) * self.threshold)
 
     @cached_property
@@ -46,7 +46,7 @@ class TripRule:
         return 1 - self.margin
 
     def holds(self, is_last: bool) -> mpq:
-        """The share of its rating up to which a link may carry on at a stage."""
+        """The share of its rating up to which a link is sure to hold at a stage."""
         return self.final if is_last else self.band.holds
 
 
@@ -54,7 +54,7 @@ AT_THE_RATING = TripRule()
 
 
 def trip_threshold(given: Number) -> mpq:
-    """From a user's value.
+    """Read and check a user's trip threshold, given as a multiple of the rating or a percentage.
 
     >>> trip_threshold("120%")
     mpq(6,5)

@@ -49,7 +49,9 @@ class ReducedTree:
 
 
 def reduce_to_tree(network: Network) -> ReducedTree:
-    """Raises `NotTreeReducibleError`, naming the block in the way.
+    """Reduce a network to a tree of two-port components, with blocks in series joined.
+
+    Raises `NotTreeReducibleError`, which names a block that has more than two ports.
 
     >>> import power
     >>> tree = reduce_to_tree(power.load("diamond-1"))

@@ -51,7 +51,9 @@ class TransferBox:
 
 
 def constant_transfers(component: Component, horizon: int, limit: Number) -> list[Interval]:
-    """The z with |z| ≤ limit that can be sent at every stage, as disjoint intervals in order.
+    """The constant transfers z with |z| ≤ limit whose cascade stops within the horizon.
+
+    They are returned as disjoint intervals, in order.
 
     >>> import power
     >>> (component,) = power.reduce_to_tree(power.load("diamond-2")).components
@@ -130,7 +132,10 @@ class _Cascade:
     def ranges(
         self, topology: Topology, low: mpq, high: mpq
     ) -> Iterator[tuple[mpq, mpq, Topology]]:
-        """The parts of (low, high] with their next topologies; none if the ports are apart."""
+        """Split (low, high] into ranges that each lead to one next topology.
+
+        There are none if the ports have been cut apart.
+        """
         checkpoint()
         if low >= high or topology.islands[0][:2] != [0, 1]:
             return

@@ -58,7 +58,7 @@ class Chi:
 
 
 class PiecewiseChi:
-    """The pointwise maximum of χ functions, kept as the few pieces that show, in order."""
+    """The pointwise maximum of χ functions, kept as the pieces of its upper envelope, in order."""
 
     def __init__(self, pieces: Iterable[Chi]) -> None:
         self._pieces = _envelope(list(pieces))
@@ -91,9 +91,9 @@ class PiecewiseChi:
 
 
 class Omega:
-    """z ↦ the largest Σ g_j(x_j) with Σ x_j = z.
+    """The paper's operator Ω, which maps z to the largest Σ g_j(x_j) with Σ x_j = z.
 
-    The inputs are folded in one at a time, and each step keeps only the pieces that show. So the
+    The functions are combined one at a time, and each step keeps only the upper envelope. So the
     work follows the size of the results, not the number of combinations of pieces.
 
     >>> omega = Omega([Chi((1, 1), 0, 2), Chi((0, 3), -1, 1)])
@@ -135,10 +135,11 @@ class Omega:
 
 
 def gaps_are_harmless(functions: Sequence[tuple[Chi, Sequence[tuple[Number, Number]]]]) -> bool:
-    """Whether Ω stays the same when each χ, given on a union of intervals, gets their whole hull.
+    """Whether Ω stays the same when the gaps in each χ function's domain are filled.
 
-    That is so exactly when every top lies in its domain, and the parts of the domains left of the
-    tops add up to one interval, as do the parts to the right.
+    Each domain is a union of intervals. The gaps are harmless exactly when every top lies in its
+    domain, and the parts of the domains left of the tops add up to one interval, as do the parts to
+    the right.
     """
     sides: list[list[Span]] = [[(Eps(), Eps())], [(Eps(), Eps())]]
     for chi, domain in functions:
@@ -165,7 +166,10 @@ def _joined(spans: Iterable[Span]) -> list[Span]:
 
 
 def _envelope(pieces: list[Chi]) -> tuple[Chi, ...]:
-    """Sweep left to right. Between two breaks only the highest rising and falling lines matter."""
+    """The upper envelope of χ functions, by a sweep from left to right.
+
+    Between two breakpoints, only the highest rising line and the highest falling line matter.
+    """
     if len(pieces) < 2:
         return tuple(pieces)
     breaks = sorted({x for piece in pieces for x in (piece.lower, piece.top[0], piece.upper)})
@@ -196,7 +200,7 @@ def _envelope(pieces: list[Chi]) -> tuple[Chi, ...]:
 
 
 def _between(start: Eps, stop: Eps, rising: Eps | None, falling: Eps | None) -> list[Chi]:
-    """max(rising + x, falling − x) on [start, stop]."""
+    """The χ pieces of max(rising + x, falling − x) on [start, stop]."""
     if rising is None or falling is None:
         valley = start if falling is None else stop
     else:

@@ -1,12 +1,14 @@
-"""The optimal policy on a tree, by the nested problem in R^N.
+"""The optimal policy on a tree, by the paper's nested problem in R^N.
 
-A subtree is summed up by the pairs (z, value) that it can realise, with z the sequence that it
-sends up. They form a union of half-open polytopes, the *pieces*. Going up, the pieces of a node
-and its children are added (Minkowski) and cut by the boxes that the component above can carry.
-Going down, the chosen point is split between the two pieces that made its sum.
+A subtree is described by the pairs (z, value) that it can realise, where z is the sequence of
+transfers that it sends to its parent. These pairs form a union of half-open polytopes, the
+*pieces*. From the leaves up, the pieces of a node and its children are added (a Minkowski sum) and
+cut by the boxes of transfers that the component above can carry. From the root down, the chosen
+point of a sum is split between the two pieces that were added.
 
-Strictness is one more coordinate m ≥ 0: a limit that must be exceeded is exceeded by m, and a
-point belongs to the piece if it has some m > 0. So closures that only touch add no false point.
+Strict inequalities use one more coordinate m ≥ 0: a limit that must be exceeded is exceeded by m,
+and a point belongs to the piece if it has some m > 0. So closures that only touch add no false
+point.
 """
 
 from __future__ import annotations
@@ -37,7 +39,7 @@ class _Piece:
 
     @cached_property
     def members(self) -> set[Vector]:
-        """With the closure's vertices, these generate the piece."""
+        """The vertices with m > 0, which lie in the piece. With the closure, they generate it."""
         return {vertex[:-1] for vertex in self.body.vertices if vertex[-1]}
 
     @cached_property
@@ -84,7 +86,10 @@ def optimal_plan(problem: Problem, stages: int, branches: list[Branch], tracker:
 
 
 def _own_piece(node: int, p: mpq, stages: int) -> _Piece:
-    """A node's own injections: whole up to some stage, and 0 from there, or anything between."""
+    """The piece of a single node: injections that keep their sign and never grow.
+
+    Its vertices inject all of p up to some stage, and 0 from there on.
+    """
     corners = [
         (*[p] * whole, *[ZERO] * (stages - whole), abs(p) * (whole == stages), m)
         for whole in range(stages + 1)
@@ -136,7 +141,10 @@ def _covers(outer: _Piece, inner: _Piece) -> bool:
 
 
 def _best_at_root(own: list[_Piece], others: list[_Piece], tracker: Tracker) -> _Piece:
-    """The last sum is needed only at z = 0, so pairs are tried in order of their promise."""
+    """The best sum of one piece from each list at z = 0, which is all that a root needs.
+
+    Pairs are tried by falling upper bound, so that most sums are never formed.
+    """
     pairs = sorted(
         ((a, b) for a in own for b in others), key=lambda x: -x[0].highest - x[1].highest
     )
@@ -171,7 +179,10 @@ def _just_below(root: _Piece, top: Vector, step: mpq) -> Vector:
 def _magnitudes(
     problem: Problem, stages: int, roots: list[_Piece], points: list[Vector]
 ) -> list[list[mpq]]:
-    """Split each point down to the nodes. An interior split lies in both pieces if any does."""
+    """Split each root's point down the tree, and return the terminals' magnitudes by stage.
+
+    A sum is split at an interior point, which lies in both half-open pieces if any split does.
+    """
     injections: dict[int, Vector] = {}
     waiting = list(zip(roots, points, strict=True))
     while waiting:

@@ -1,12 +1,13 @@
-"""Two nodes joined by parallel links.
+"""The optimal control of two nodes joined by parallel links, in closed form.
 
-All links see one angle drop, transfer / Σ weights, and link i fails when that passes c_i / w_i.
-So they fail in a fixed order, and the live links are always the first k of it. Those k can carry
+All links see one angle drop, transfer / Σ weights, and link i fails when that passes c_i / w_i. So
+they fail in a fixed order, and the live links are always the k most robust ones. These can carry
 R_k = (c_k / w_k) · Σ_{i ≤ k} w_i.
 
-A larger transfer breaks at least as much, so no control gets further down the order than waiting
-at p does. Any k on the way can be hit exactly, by sending just what puts link k at capacity.
-The optimum is therefore the best min(p, R_k) among the k that waiting passes in time.
+A larger transfer breaks at least as many links, so no control loses more of them than waiting at
+the full transfer p does. A control can stop at any k on the way, by sending just what puts link k
+at capacity. The optimum is therefore the best min(p, R_k) among the k that waiting reaches or
+passes within the horizon.
 """
 
 from bisect import bisect_right
@@ -24,8 +25,11 @@ from search.errors import NotApplicableError
 
 @dataclass(frozen=True)
 class ParallelProfile:
-    """`links` run from the last to fail to the first. `supportable[i]` is what links 0 … i can
-    carry, or None for no limit. A `critical` link supports more than any later one."""
+    """The order in which parallel links fail, and what the survivors can carry.
+
+    `links` run from the last to fail to the first. `supportable[i]` is what links 0 … i can carry,
+    or None for no limit. A `critical` link has a larger supportable load than any later one.
+    """
 
     links: tuple[str, ...]
     supportable: tuple[mpq | None, ...]
@@ -33,7 +37,7 @@ class ParallelProfile:
 
     @property
     def failure_order(self) -> tuple[str, ...]:
-        """The links that can fail, from the first. Ties fail together."""
+        """The links that can fail, from the first to the last. Links that tie fail together."""
         pairs = zip(self.links, self.supportable, strict=True)
         return tuple(link for link, load in pairs if load is not None)[::-1]
 

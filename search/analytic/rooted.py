@@ -19,7 +19,10 @@ class Branch(NamedTuple):
 
 
 def hang(network: Network, root: str | None = None) -> list[Branch]:
-    """Parents come before their children. Each island hangs from its centre, or from `root`."""
+    """Root the reduced tree, and list its nodes with parents before their children.
+
+    An island is rooted at `root` if it has that node, and else at its centre.
+    """
     tree = tree_of_blocks(network)
     around: defaultdict[str, list[tuple[str, Component]]] = defaultdict(list)
     for block in tree.components:
@@ -47,7 +50,7 @@ def hang(network: Network, root: str | None = None) -> list[Branch]:
 def _centres_first(
     nodes: tuple[str, ...], around: dict[str, list[tuple[str, Component]]]
 ) -> list[str]:
-    """The reverse of the order in which leaves can be peeled off."""
+    """Order a forest's nodes from its centres outward, by peeling off leaves and reversing."""
     degree = {node: len(around[node]) for node in nodes}
     order = [node for node in nodes if degree[node] <= 1]
     for node in order:

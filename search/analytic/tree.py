@@ -30,7 +30,7 @@ def solve_tree(problem: Problem, tracker: Tracker, root: str | None = None) -> N
 def _constant_plan(
     problem: Problem, network: Network, waited: int, root: str | None, tracker: Tracker
 ) -> Plan:
-    """Under constant control, a subtree's value is a piecewise χ function of what it sends up."""
+    """The best constant control, where a subtree's value is piecewise χ in what it sends up."""
     stages, branches = problem.horizon - waited, hang(network, root)
     omegas: dict[int, Omega] = {}
     values: dict[int, PiecewiseChi] = {}

@@ -1,3 +1,4 @@
-"""The paper's form of state: an explicit polytope of controls."""
+"""The paper's method, in which each state of the search is an explicit polytope of controls."""
 
-MOST_TERMINALS = 22  # without directions; the first polytope of more would fill the memory
+# Without directions, the first polytope of more terminals than this would fill the memory.
+MOST_TERMINALS = 22

@@ -1,9 +1,10 @@
-"""Aggregated states as polytopes: cut by the capacities, then swept into cube(P).
+"""The paper's aggregated states as polytopes, cut by the capacities and swept into cube(P).
 
-The cells of the arrangement are made one cut at a time, so a part that cannot beat the best plan
-is never cut further. A state holds the closure of its cell, and the limits that it must strictly
+The cells of the arrangement are made one cut at a time, so a part that cannot beat the best plan is
+never cut further. A state holds the closure of its cell, and the limits that it must strictly
 exceed. When controls may shed at every stage, a cell is non-empty exactly when it has full
-dimension. When they hold still, thinner cells count too, and one interior point decides.
+dimension. When they hold still, cells of lower dimension count too, and testing one interior point
+tells whether a cell is empty.
 """
 
 from __future__ import annotations
@@ -60,7 +61,7 @@ class Cell:
     stages_left: int  # this one included
     waited: int
     earlier: Cell | None = None  # the finished cell of the stage before
-    decided: int = 0  # how many of this stage's limits
+    decided: int = 0  # how many of this stage's limits have been cut by
     exceeded: tuple[Limit, ...] = ()
 
     def bound(self) -> mpq:
@@ -99,7 +100,7 @@ class Cell:
         return self._if_real(following) if form.problem.holds_still else [following]
 
     def _if_real(self, part: Cell) -> list[Cell]:
-        """The part, unless it lies wholly in the boundary that the cell does not include."""
+        """Keep a part unless it is empty, or lies wholly on a limit that it must exceed."""
         if part.polytope.dim == self.polytope.dim and not self.form.problem.options.margin:
             return [part]
         if part.polytope.is_empty:
@@ -128,7 +129,7 @@ class Cell:
         return ()
 
     def _plan(self) -> Plan:
-        """A real control, from the optimal face backwards.
+        """The best plan in this cell, built backwards from the optimal face.
 
         Interior points taken stage by stage give an interior point of all optimal sequences. If
         even that touches a limit that must be exceeded, every one does: the supremum is not

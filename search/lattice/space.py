@@ -18,11 +18,11 @@ class Limit(NamedTuple):
 
     link: int
     holds: Halfspace
-    fails: Halfspace  # its closure; with a margin, there is a band between the two
+    fails: Halfspace  # the closure of where it fails; a margin leaves a band between the two
 
 
 class ControlSpace:
-    """One coordinate for each terminal's magnitude or, under a projection, for each direction."""
+    """The space of controls: a coordinate for each terminal's magnitude, or for each direction."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -50,10 +50,11 @@ class ControlSpace:
         return [dot(point, [vector[j] for vector in self._basis]) for j in range(count)]
 
     def below(self, polytope: Polytope) -> Polytope:
-        """All that shedding can reach from a point of the polytope: cube(P), within the space.
+        """All controls that shedding can reach from the polytope: the paper's cube(P).
 
-        A projection must not pay for cube(P) in all terminals. What is shed lies in the space too,
-        in the wedge where no magnitude is negative, so the wedge is subtracted instead.
+        Under directions it would be too costly to build cube(P) in all terminals and then restrict
+        it. What is shed lies in the span of the directions too, in the wedge where no magnitude is
+        negative, so that wedge is subtracted from the polytope instead.
         """
         if self._wedge is None:
             return polytope.cube()

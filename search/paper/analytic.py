@@ -1,4 +1,4 @@
-"""The worked examples of the problem statement and the analytic section."""
+"""Checks of the worked examples in the paper's problem statement and analytic section."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The counterexamples behind corrections 2 to 7. The others stand beside their figures.
+"""Counterexamples for corrections 2 to 7. Other corrections are checked with their figures.
 
 Where the paper prints a rule and no number, "printed" is what its rule gives, worked out here.
 """
@@ -89,7 +89,7 @@ def _parallel(p: int, links: Sequence[tuple[int, int]]) -> Network:
 
 
 def _largest_supportable(network: Network) -> mpq:
-    """R at the first critical link, which is what both closed forms send in these examples."""
+    """The first critical link's supportable load, which both closed forms send in these cases."""
     return max(load or ZERO for load in parallel_profile(network).supportable)
 
 

@@ -28,7 +28,8 @@ _PRINTED = {
     4: _LONG,
     5: _LONG,
 }
-# Our record by horizon, with the experiment's capacities; the paper does not say which it used.
+# The recorded number of node pairs with disconnected constant controls, by horizon. It uses the
+# experiment's capacities; the paper does not say which it used.
 _SPLIT_PAIRS = {2: 37, 3: 26, 4: 26, 5: 26, 6: 26}
 
 
@@ -114,7 +115,7 @@ def _is_reducible(network: Network) -> bool:
 
 
 def _pairs_with_a_gap(network: Network) -> tuple[dict[int, list[tuple[str, str]]], int]:
-    """By horizon, the pairs whose feasible constant transfers are disconnected."""
+    """By horizon, the node pairs with disconnected constant transfers; and the pair count."""
 
     @cache
     def ranges(block: Component) -> list[tuple[mpq, mpq, int]]:
@@ -125,7 +126,7 @@ def _pairs_with_a_gap(network: Network) -> tuple[dict[int, list[tuple[str, str]]
         return settling_ranges(block, max(_SPLIT_PAIRS), min(at))
 
     def has_gap(blocks: tuple[Component, ...], horizon: int) -> bool:
-        """Blocks in series carry the same transfer, so it must settle in each."""
+        """Whether the transfers that settle in every one of some blocks in series have a gap."""
         sets = [[(low, high) for low, high, n in ranges(block) if n <= horizon] for block in blocks]
         ends = sorted({end for own in sets for span in own for end in span if end})
         inside = [all(any(low < z <= high for low, high in own) for own in sets) for z in ends]

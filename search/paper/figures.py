@@ -1,4 +1,4 @@
-"""The figures of the arrangement and of sweeps."""
+"""Checks of the paper's figures of the arrangement and of sweeps."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -18,7 +18,10 @@ _SHARE_LOST = ONE / 10**4
 
 
 class Goal:
-    """It ends at the last stage that differs from the one before. Nodes go by position."""
+    """An exact plan, as the target that its rounded setpoints must reproduce.
+
+    Stages at the end that only repeat the one before are dropped. Nodes are given by position.
+    """
 
     def __init__(self, problem: Problem, stages: Sequence[Stage], served: mpq, value: mpq) -> None:
         count = len(stages)
@@ -39,7 +42,7 @@ class Goal:
         self._least = [figure - _SHARE_LOST * abs(figure) for figure in (served, value)]
 
     def limit(self, place: Place) -> mpq:
-        """The share of its rating that a link must exceed if it fails, and else stay within."""
+        """The share of its rating that a link must exceed if it is to fail, or else stay within."""
         stage, link = place
         return self.rule.band.fails if link in self.failed[stage] else self.holds(stage)
 
@@ -47,7 +50,7 @@ class Goal:
         return self.rule.holds(is_last=stage == len(self.stages) - 1)
 
     def keeps_floors(self, stage: int, control: Control) -> bool:
-        """Whether each unit is at or above its floor, or is shut down if the plan's is."""
+        """Whether the units that the plan runs are at or above their floors, and the rest off."""
         own = self.controls[stage]
         return all(control[v] >= x if own[v] else not control[v] for v, x in self.floors.items())
 

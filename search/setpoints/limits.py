@@ -1,4 +1,4 @@
-"""How near a plan's links are to changing their fate, and how each node pushes them. Guesses."""
+"""Estimates of how near a plan's flows are to their limits, and of how each node moves them."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -10,7 +10,9 @@ from geom.lp.guess import Floats, approximate
 from geom.numbers.rational import ONE, sign
 from search.setpoints.goal import Goal, Place
 
-_CLOSE = ONE / 100  # of its limit; a link further off is looked at only once it has gone astray
+# A link is close if its flow is within this share of its limit. Other links are watched only once
+# rounding has changed their outcome.
+_CLOSE = ONE / 100
 
 
 class Limits:
@@ -24,16 +26,16 @@ class Limits:
             self.close.update((t, link) for link in near.difference(far))
 
     def room(self, place: Place, step: mpq) -> mpq:
-        """How far the flow may move, to well within `step`."""
+        """How far a flow can move before its outcome changes, accurate to well within `step`."""
         goal, (t, link) = self._goal, place
         side = -1 if link in goal.failed[t] else 1
         limit = goal.limit(place) * (goal.network.links[link].capacity or 0)
         return side * (limit - abs(self._flow(place, step)))
 
     def pushes(self, stage: int, links: Sequence[int], nodes: Sequence[int], step: mpq) -> Floats:
-        """For each link, how an injection at each node moves it toward its limit.
+        """For each link, how far a unit injection at each node moves its flow toward its limit.
 
-        A row is known up to a constant on each island.
+        A row is determined only up to a constant on each island.
         """
         goal, topology = self._goal, self._goal.flows[stage].topology
         if topology.has_float_filter:

@@ -20,15 +20,15 @@ from power.dc.controls import OperatingPoint
 from search.setpoints.goal import Goal, Place, Targets
 from search.setpoints.limits import Limits
 
-_NOISE = 1e-8  # in a sensitivity
+_NOISE = 1e-8  # a sensitivity below this counts as 0
 _AWKWARD = 100  # the cost of adding a node to the plan, or of sparing one that it turns off
-_PARTS = 1024  # of a last place, to which the answer is read
+_PARTS = 1024  # the LP's answer is read in this many parts of the last decimal place
 
 
 class Move(NamedTuple):
     stage: int
     node: int
-    sense: int  # in which the injection changes
+    sense: int  # the sign of the injection's change
     is_rise: bool
 
 
@@ -42,7 +42,7 @@ class _Row(NamedTuple):
 
 
 class Nudge:
-    """Only the plan's own moves change, unless new ones may be made `anywhere`."""
+    """The LP that nudges a plan. It resizes the plan's moves, and with `anywhere` adds others."""
 
     def __init__(self, goal: Goal, limits: Limits, step: mpq, anywhere: bool) -> None:
         self._goal, self._limits, self._step = goal, limits, step
@@ -51,12 +51,15 @@ class Nudge:
         self._pushes: dict[Place, tuple[_Row, float]] = {}
 
     def targets(self, watched: set[Place], cushion: int) -> Targets | None:
-        """They leave each watched link `cushion` times the room that rounding is likely to take."""
+        """Targets that keep the watched links clear of their limits, or None if there are none.
+
+        Each link gets `cushion` times the room that rounding is likely to use up.
+        """
         self._find_pushes(watched - self._pushes.keys())
         cushioned = [
             row._replace(most=row.most - cushion * error)
             for row, error in map(self._pushes.__getitem__, sorted(watched))
-            if error > _NOISE  # balanced changes at nodes that all push alike change nothing
+            if error > _NOISE  # no balanced change moves a flow that all nodes affect alike
         ]
         growths = _least_change(self._columns, [*self._plan_rows, *cushioned])
         if growths is None:
@@ -85,7 +88,7 @@ class Nudge:
 
     @cached_property
     def _columns(self) -> Floats:
-        """For each move, how far it may grow and shrink, and what either costs."""
+        """For each move, how far it may grow and shrink, and the cost of each."""
         goal, columns = self._goal, []
         for t, v, sense, is_rise in self.moves:
             amount = max(sense * (goal.controls[t][v] - goal.before[t][v]), ZERO)
@@ -112,7 +115,7 @@ class Nudge:
                 yield _Row(moves, self._senses[moves], 0, 0)
 
     def _node_rows(self) -> Iterator[_Row]:
-        """No node passes zero, or rises by more than its reserve."""
+        """Rows that keep each node from changing sign, or rising by more than its reserve."""
         by_node: defaultdict[int, dict[int, Move]] = defaultdict(dict)
         for j, move in enumerate(self.moves):
             by_node[move.node][j] = move
@@ -124,7 +127,7 @@ class Nudge:
                 yield _Row(rises, [1] * len(rises), self._steps(self._unused[v]))
 
     def _worth_rows(self) -> Iterator[_Row]:
-        """The plan keeps its served load and its value."""
+        """Rows that keep nearly all of the plan's served load and value."""
         problem = self._goal.problem
         shed = [ONE * (problem.start[move.node] < 0) for move in self.moves]
         charged = [problem.tails[t] * problem.price_of(v, rises) for t, v, _, rises in self.moves]
@@ -169,7 +172,10 @@ class Nudge:
 
 
 def _least_change(columns: Floats, rows: Sequence[_Row]) -> Floats | None:
-    """Each move has a column for its growth, and after all those one for its shrinking."""
+    """The cheapest change of each move that satisfies the rows, or None if HiGHS finds none.
+
+    The LP has a column for each move's growth, and after those a column for each one's shrinking.
+    """
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("presolve", "off")

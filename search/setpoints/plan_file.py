@@ -1,9 +1,9 @@
-"""A plan from the table that `solve --csv` writes, as it comes back from a spreadsheet.
+"""Read a plan from the table that `solve --csv` writes, perhaps edited in a spreadsheet.
 
 The column `injection` holds the setpoints. The table also has rows for the nodes that do not move
-at a stage. Left as they were, those are no setpoints, so that changing one in an earlier row works.
-
-The short table of `solve --actions` is read too. It has a column `action` in place of `kind`.
+at a stage. Unless they were edited, such rows set nothing, so they do not undo an edit at an
+earlier stage. The short table of `solve --actions` is read too. It has a column `action` in place
+of `kind`.
 """
 
 from collections import Counter
@@ -41,21 +41,21 @@ _COLUMNS = Vocabulary(
     powers="injection shed raised",
     harmless="flow from to name busname comment comments note notes",
 )
-_SAME = 10**6  # numbers that differ by this much less than a node's size are taken to agree
+_SAME = 10**6  # two numbers agree if they differ by at most a node's size divided by this
 _NODE, _DC_LINE, _FAILED, _OPENED = "node", "dc line", "failed link", "opened link"
 _KINDS = {plain(kind): kind for kind in (_NODE, _DC_LINE, _FAILED, _OPENED)}
 _ACTIONS = {plain(kind): _NODE for kind in get_args(Kind)} | {"open": _OPENED, "turndown": _DC_LINE}
 
 
 class PlanFile(NamedTuple):
-    network: Network  # on which to carry it out
+    network: Network  # the network on which to carry the plan out
     opened: list[str]
     setpoints: list[dict[str, mpq]]
-    failed: list[set[str]] | None  # what the table expects at each stage, if it says
+    failed: list[set[str]] | None  # the failures that the table lists by stage, if it can list any
 
 
 def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> PlanFile:
-    """Call this inside `reading(path)`."""
+    """Read a plan's table. Call this inside `reading(path)`, so that errors name the file."""
     counts = Counter(node.name for node in network.nodes)
     id_of = {node.name: node.id for node in network.nodes if node.name and counts[node.name] == 1}
     id_of |= {node.id: node.id for node in network.nodes}
@@ -100,7 +100,10 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
 
 
 def with_ends_apart(network: Network, sign: str) -> Network:
-    """The network for a plan that was stored before DC lines ran at one share."""
+    """Warn, and return the network with the ends of its DC lines controlled independently.
+
+    Plans stored by older releases assume that model. `sign` says what marks the plan as one.
+    """
     warn(
         f"the plan {sign}, so it is carried out in the older model, which sets the ends of a DC "
         "line apart; solve again for a plan that keeps them together"
@@ -147,7 +150,7 @@ def _setpoints(
 ) -> list[dict[str, mpq]]:
     setpoints: list[dict[str, mpq]] = [{} for _ in range(count)]
     index, start = setting_index(network), starting_control(network)
-    left: dict[str, mpq] = {}  # by the columns `shed` and `raised`
+    left: dict[str, mpq] = {}  # each setting's size, according to `shed` and `raised`
     edited, beyond = [], []
     for (stage, id), row in sorted(rows.items()):
         place = index[id]
@@ -156,7 +159,7 @@ def _setpoints(
             _setpoint(row, network, id, place),
             size + network.reserves.get(place, ZERO),
         )
-        if "action" in row.values:  # its amount is only there to be read by people
+        if "action" in row.values:  # an action's amount is only there for people to read
             row.values.pop("shed", None)
         cut = row.number("shed", ZERO) - row.number("raised", ZERO)
         left[id] = left.get(id, size) - cut
@@ -185,7 +188,7 @@ def _setpoint(row: Row, network: Network, id: str, place: int) -> mpq:
     if "injection" not in row.values:
         raise InputError(f"{row.place}: node {quote(id)} has no injection; 0 turns it off")
     if isinstance(text := row.values["injection"], str) and text.startswith("'"):
-        row.values["injection"] = text[1:]  # it guards a fraction
+        row.values["injection"] = text[1:]  # it kept a spreadsheet from converting the text
     setpoint = row.number("injection")
     try:
         check_setpoint(network, place, setpoint)

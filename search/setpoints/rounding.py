@@ -1,7 +1,8 @@
-"""Setpoints in as few decimals as will do.
+"""Find setpoints with as few decimals as reproduce an exact plan.
 
 An optimum leaves links exactly at their limit, so plain rounding overloads about half of them. If
 it does, the plan is first nudged until those links have a cushion that rounding cannot use up.
+
 Rounding and nudging only propose. A proposal counts once it has been carried out exactly, the same
 links have failed, the margin has been kept, and nearly all of the result has been reached.
 """
@@ -25,18 +26,21 @@ if TYPE_CHECKING:
     from search.setpoints.limits import Limits
 
 _PLACES = (4, 5, 6, 7, 8, 10, 12, 16, 24, 40)
-_NEAR = 100  # last places; a link with less room than this is watched from the start
+_NEAR = 100  # a link within this many last places of its limit is watched from the start
 _MOST_WORK = 300_000  # about half a second
 
 
 class _Trial(NamedTuple):
     setpoints: Targets
-    astray: set[Place]  # at the first stage that departs from the plan
+    astray: set[Place]  # the links with a wrong outcome, at the first stage that has any
     holds: bool
 
 
 def find_setpoints(goal: Goal) -> Targets:
-    """By stage and node position. They are the plan's own fractions if no decimals will do."""
+    """Find short decimal setpoints that reproduce a plan, by stage and node position.
+
+    If no decimals do, or time runs out, the plan's exact fractions are returned.
+    """
     with suppress(TimeUp):
         steps = list(_last_places(goal))
         first = _try(goal, goal.targets, steps[0])
@@ -64,7 +68,10 @@ def find_setpoints(goal: Goal) -> Targets:
 
 
 def _last_places(goal: Goal) -> Iterator[mpq]:
-    """Decimal places are counted from the point, unless the network is on another scale."""
+    """The sizes of the last decimal place to try, from the coarsest.
+
+    Places are counted from the decimal point, unless the network's powers are tiny or huge.
+    """
     size = goal.stages[0].served or goal.network.demand or ONE
     power = power_of_ten_below(size)
     unit = min(power, max(ONE, power / 10**10))
@@ -72,7 +79,7 @@ def _last_places(goal: Goal) -> Iterator[mpq]:
 
 
 def _work(goal: Goal, watched: set[Place], moves: int) -> int:
-    """In entries of the program. Each link's row also takes a solve over the grid."""
+    """The work of a nudge, in LP entries. Each link's row also takes a solve over the grid."""
     return len(watched) * (moves + len(goal.network.nodes) // 50)
 
 
@@ -87,12 +94,13 @@ def _proposals(goal: Goal, limits: "Limits", watched: set[Place], step: mpq) -> 
             yield (trial := _try(goal, targets, step))
             if not trial.astray <= watched:
                 watched |= trial.astray
-            elif trial.astray and cushion <= sum(map(len, targets)):  # no flow moves further
+            # This cushion covers the most that rounding can move a flow.
+            elif trial.astray and cushion <= sum(map(len, targets)):
                 cushion *= 4
             else:
                 break
-    # Rounding down can cost less than a cushion. Rounding up can leave it to the balancing to hit
-    # a fraction, where phase shifts allow no cushion at all.
+    # Last, round all one way. Rounding down can cost less than a cushion. Where phase shifts allow
+    # no cushion at all, rounding up can leave the balancing to hit the exact fraction.
     for rule in (floor, ceil):
         one_way = [
             {v: sign(u) * rule(abs(u) / step) * step for v, u in each.items()}
@@ -115,7 +123,7 @@ def _try(goal: Goal, targets: Targets, step: mpq) -> _Trial:
         standing |= moving
         now = carried_out(topology, now, setpoints[t])
         controls.append(now.control)
-        if now.control == goal.controls[t]:  # the plan's own, which has been replayed
+        if now.control == goal.controls[t]:  # the plan's own control has been replayed already
             continue
         if not goal.keeps_floors(t, now.control):
             return _Trial(setpoints, set(), False)
