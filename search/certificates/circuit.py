@@ -1,7 +1,7 @@
-"""The checker's own power flow. Hints propose angles, and what they miss by is measured.
+"""The checker's own power flow. Hints propose angles, and the checker measures their residual.
 
-Angles that miss the injections by r, with Σ|r| ≤ ρ, give flows that are off by those that r causes:
-at most the circuit's gain times ρ.
+If the angles miss the injections by a residual r, with Σ|r| ≤ ρ, then the flows are off by the
+flows that r causes. Those are at most the circuit's gain times ρ.
 """
 
 from __future__ import annotations
@@ -30,7 +30,8 @@ from search.certificates.hints.angles import Laplacian, Solver
 
 _MOST_ROUNDS = 12
 _BATCH_ENTRIES = 2**17
-_WORTH_SHORTEST_PATHS = 400  # nodes; below this, the sum over all links is small enough
+# Below this many nodes, the sum of all links' lengths is a good enough depth.
+_WORTH_SHORTEST_PATHS = 400
 
 
 class Wiring:
@@ -48,7 +49,8 @@ class Wiring:
         self.strength, self.negative = np.abs(self.weight), self.weight < 0
         self.shifters = np.flatnonzero(self.shift)
         self.push = self.weight[self.shifters] * self.shift[self.shifters]
-        # Twice the rounding of a sum over one node's links, and of one over the whole network.
+        # `near` is twice the relative rounding error of a sum over one node's links, and `far`
+        # twice that of a sum over the whole network.
         degree = int(np.bincount(ends.ravel(), minlength=1).max())
         self.near = 2 * arithmetic.unit * (degree + 2 * _MOST_ROUNDS)
         self.far = self.near + 2 * arithmetic.unit * (2 * count + len(self.weight))
@@ -71,7 +73,7 @@ class Wiring:
         return net
 
     def depth(self, live: Mask, roots: Mask) -> Scalar:
-        """From any node, live links with at most this Σ 1/|weight| lead to a root."""
+        """A bound on any node's distance from a root, over live links of length 1/|weight|."""
         if self.arithmetic is not FLOATS or self.count < _WORTH_SHORTEST_PATHS:
             return (1 / self.strength[live]).sum()
         links, others, starts = self._neighbours
@@ -91,7 +93,7 @@ class Wiring:
 
     @cached_property
     def _neighbours(self) -> tuple[Places, Numbers, Numbers]:
-        """Each node's links in turn, their other ends, and where each node's begin."""
+        """The graph in CSR form: links by node, their other ends, and where each node begins."""
         order = np.argsort(self.ends.ravel())
         starts = np.searchsorted(self.ends.ravel()[order], np.arange(self.count + 1))
         links, others = order % max(len(self.weight), 1), self.ends[::-1].ravel()[order]
@@ -99,7 +101,7 @@ class Wiring:
 
 
 class Fit(NamedTuple):
-    """Angles that are a sum of corrections. Their drops are summed apart, which loses less."""
+    """Angles built up from corrections. Their drops are summed separately, for less rounding."""
 
     angles: Numbers
     drops: Numbers  # less any offsets
@@ -117,13 +119,17 @@ class Circuit:
         self._solvers: dict[bytes, Solver] = {}
 
     def surpluses(self, injections: Numbers) -> Numbers:
-        """At each island's first node."""
+        """Each island's net injection, stored at its first node."""
         sums, nodes = np.zeros_like(injections), np.flatnonzero(injections)
         np.add.at(sums, self.island[nodes], injections[nodes])
         return sums
 
     def fit(self, injections: Numbers, offsets: Numbers, levels: Mapping[int, Scalar]) -> Fit:
-        """Angles for these injections, with the given levels, or else 0 at first nodes."""
+        """Solve for the angles under these injections, where a flow is weight × (drop − offset).
+
+        The nodes in `levels` have those angles. An island with none of them has 0 at its first
+        node.
+        """
         wiring, angles, fixed = self.wiring, np.zeros_like(injections), self.is_first.copy()
         angles[list(levels)] = list(levels.values())
         fixed[self.island[list(levels)]], fixed[list(levels)] = False, True
@@ -142,7 +148,7 @@ class Circuit:
         raise Imprecise
 
     def missed(self, injections: Numbers, fit: Fit) -> Scalar:
-        """ρ, away from first nodes, with room for the rounding of whatever is made of it."""
+        """A bound ρ on a fit's residual away from first nodes, with room for later rounding."""
         wiring = self.wiring
         missed = np.abs(injections - wiring.outflow(fit.drops, self.live)) @ ~self.is_first
         if not wiring.near:
@@ -151,7 +157,10 @@ class Circuit:
         return 2 * (missed + wiring.near * size)
 
     def flows(self, injections: Numbers) -> tuple[Numbers, Scalar]:
-        """And their ρ. Each island's first node takes up any imbalance."""
+        """The flows under these injections, and their residual bound ρ.
+
+        Each island's first node takes up any imbalance.
+        """
         wiring, fit = self.wiring, self.fit(injections, self.wiring.shift, {})
         return fit.drops * wiring.weight * self.live, self.missed(injections, fit)
 
@@ -174,16 +183,20 @@ class Circuit:
         return angles, 2 * (np.abs(pairs, out=pairs) @ ~self.is_first + wiring.near * size)
 
     def rows(self, links: Places, quick: bool = False) -> tuple[Numbers, Numbers]:
-        """For each link, h and a leftover. By symmetry, injections u add h · u to its flow.
+        """Each link's PTDF row h, and a *leftover* that bounds its error.
 
-        That holds up to the leftover, times the largest flow that u causes.
+        Injections u add h · u to the link's flow, give or take the leftover times the largest flow
+        that u causes.
         """
         angles, missed = self.transfers(links, self.wiring.weight[links], quick)
         return angles, missed * self.depth if missed.any() else missed
 
     @cached_property
     def depth(self) -> Scalar:
-        """No angle is further from its first node's than this, times the largest weight × drop."""
+        """A bound on any angle's distance from its first node's, per unit of the largest flow.
+
+        A flow here is weight × drop, without the phase shift.
+        """
         return self.wiring.depth(self.live, self.is_first)
 
     @cached_property
@@ -194,7 +207,7 @@ class Circuit:
         return incidence @ csr_array(incidence * weights).T, strengths
 
     def _solver(self, fixed: Mask) -> Solver:
-        """From injections to angles, which are 0 at the fixed nodes."""
+        """A function from injections to proposed angles, which are 0 at the fixed nodes."""
         wiring, arithmetic, live = self.wiring, self.wiring.arithmetic, self.live
         if (key := fixed.tobytes()) in self._solvers:
             return self._solvers[key]

@@ -24,7 +24,7 @@ def first_nodes(count: int, source: Places, target: Places) -> Places:
 
 
 class Elimination:
-    """For links (a, b, weight). The angles of nodes that are not `free` are 0."""
+    """The exact factors of the Laplacian of links (a, b, weight). Nodes not `free` have angle 0."""
 
     def __init__(self, links: Iterable[tuple[int, int, mpq]], free: Iterable[int]) -> None:
         rows: dict[int, dict[int, mpq]] = {node: {} for node in free}
@@ -34,7 +34,8 @@ class Elimination:
                     _add(rows[v], w, entry)
         users = {node: set(row) for node, row in rows.items()}  # the rows that may hold an angle
         shortest = sorted((len(row), node) for node, row in rows.items())
-        # Each step: an equation, the angle it gives, 1/pivot, its rest, and its multiples.
+        # A step holds an equation, the angle that it gives, 1/pivot, the equation's other terms,
+        # and the multiples of it that were subtracted from other equations.
         self._steps: list[tuple[int, int, mpq, dict[int, mpq], dict[int, mpq]]] = []
         while rows:
             length, equation = heappop(shortest)

@@ -1,4 +1,4 @@
-"""The lower bound: replay the control, and see what it gives."""
+"""Check the lower bound: replay a document's control, and compute its value."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -24,10 +24,10 @@ class Reached(NamedTuple):
 
 
 def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -> Reached:
-    """What the control reaches or, with a limit, what it is shown to approach.
+    """Replay a document's control, and return what it reaches or, `with_limit`, approaches.
 
-    The limit obeys the same constraints as the control, except that failing links may sit at
-    their threshold. So every point strictly between the two is feasible.
+    The limit obeys the same constraints as the control, except that failing links may sit at their
+    threshold. So every point strictly between the two is feasible.
     """
     stages, attained = field(document, "stages", list), field(document, "attained", bool)
     given = [[(field(stage, "control", dict), stage.get("shares", {})) for stage in stages]]
@@ -84,7 +84,7 @@ def check_control(terms: Terms, document: Mapping[str, Any], with_limit: bool) -
 
 
 def _opened(terms: Terms, stages: list[Any]) -> tuple[int, ...]:
-    """Openings come with one stage only, so any later ones are too many."""
+    """The links that a plan opens, checked against the number and the links allowed."""
     ids = [id for own in stages if "opened" in own for id in field(own, "opened", list)]
     require(len(ids) <= terms.switch, f"it opens more links than the {terms.switch} allowed")
     links = terms.links_named(ids)
@@ -100,7 +100,7 @@ def _shut_down(terms: Terms, own: Numbers) -> tuple[str, ...]:
 
 
 class _Replay:
-    """A control so far. `worth` is that of its newest stage, less the cost of its rises."""
+    """The replay of a control so far. `worth` is that of its newest stage, less its rises' cost."""
 
     def __init__(self, terms: Terms) -> None:
         self._terms, self._reserves = terms, dict(terms.network.reserves)
@@ -111,7 +111,7 @@ class _Replay:
         self.worth = -total(node.priority * u for node, u in loads if u < 0)
 
     def move(self, injections: object, given_shares: object) -> bool:
-        """Returns whether anything changes."""
+        """Check and apply one stage's control, and return whether anything changes."""
         if (injections, given_shares) == self._record:
             return False
         terms, shares = self._terms, numbers(given_shares, self._shares, "shares")
@@ -165,13 +165,16 @@ class Standing(NamedTuple):
 
     @property
     def ways_of_failure(self) -> Numbers | None:
-        """1 or −1 for each link that fails, as it flows. None if one is inside the margin."""
+        """The direction, 1 or −1, of each link that fails, else 0. None if one is in the margin."""
         fails = self.over_fails > 0
         return None if ((self.over_holds > 0) & ~fails).any() else self.way * fails
 
 
 def _failures(terms: Terms, live: Mask, controls: list[Numbers]) -> tuple[Mask, bool]:
-    """For the control, and for its limit if there is one. Also whether it may not end so."""
+    """The links that fail at a stage, and whether any flow is too high for the last stage.
+
+    `controls` has the control, and then its limit if there is one. Both must lose the same links.
+    """
     for u in controls:
         require(not terms.circuit(live, EXACT).surpluses(u).any(), "an island is out of balance")
         require(terms.allows(u), "the control does not lie along the directions")

@@ -18,7 +18,7 @@ import numpy as np
 from search.certificates.arithmetic import FLOATS, Imprecise, Places, Scalar
 from search.certificates.circuit import Circuit
 
-_MOST_ROW_ENTRIES = 2**21  # rows give the lower gain, so they are used up to here
+_MOST_ROW_ENTRIES = 2**21  # rows prove a lower gain, so they are used up to this many entries
 
 
 def gain_of(circuit: Circuit, quick: bool) -> Scalar:

@@ -36,25 +36,25 @@ from search.errors import VerificationError
 
 
 class Stage(NamedTuple):
-    """What is known of a stage. Links that are not listed in `outcomes` hold."""
+    """What a case knows of a stage. Links that are not listed in `outcomes` hold."""
 
     number: int
     fitted_on: Mask  # the links on which φ is fitted
     outcomes: Mapping[int, str]
-    sure: Mask  # to be live
-    loose: Mask  # perhaps live, and within their limits either way
+    sure: Mask  # the links that are sure to be live
+    loose: Mask  # the links that may be live, and are within their limits either way
     is_last: bool = False
 
 
 class Claim(NamedTuple):
-    """No value is above this; and if it is `strict`, none reaches it."""
+    """The upper bound to prove: no control is worth more, or even as much if it is `strict`."""
 
     value: mpq
     strict: bool
 
 
 def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[str, Any]) -> None:
-    """The claim is on the value before the cost of trips."""
+    """Check that a leaf's multipliers prove a claim on the value before the cost of trips."""
     weight, records = number(leaf, "weight"), field(leaf, "stages", list)
     require(weight >= 0, "the weight is negative")
     require(len(records) == len(stages), "there is not one set of multipliers per stage")
@@ -76,7 +76,7 @@ def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[st
 def _most(
     terms: Terms, shares: list["Share"], rates: Numbers, budget: mpq, arithmetic: Arithmetic
 ) -> tuple[mpq, mpq]:
-    """The most of Σ (φ · u − the rest of `least`) − weight × prices paid; and a bound on its error.
+    """Maximise Σ (φ · u − the rest of `least`) − weight × prices paid, and bound the error.
 
     At its best a lever is pulled all the way, from some stage on, and pays at that stage's rate.
     Only a reserve can be let go again. A stage that is not entered costs no less than the last.
@@ -101,7 +101,7 @@ def _most(
         moved = arithmetic.number(terms.merit_order.most_moved(budget))
         best[levers.singles] *= np.minimum(moved / np.abs(levers.change[levers.singles]), 1)
     error = sum(part.error for part in parts)
-    if far:  # a price counts only where the effects outweigh it, so it needs no size of its own
+    if far:  # a price matters only where the effects outweigh it, so their size covers it
         size = sum(part.sizes[levers.nodes] @ np.abs(levers.change) for part in parts)
         error += (far + 8 * len(parts) * arithmetic.unit) * 2 * size
     return mpq(most + np.maximum(best, 0).sum()) / scale, mpq(error) / scale
@@ -116,7 +116,7 @@ class Part(NamedTuple):
 
 
 class Share:
-    """One stage's multipliers. `limits` is the part of `least` that y gives."""
+    """One stage's share of a leaf's multipliers. `limits` is the part of `least` that y gives."""
 
     def __init__(self, terms: Terms, stage: Stage, record: object) -> None:
         self._terms, self._stage, network = terms, stage, terms.network
@@ -145,7 +145,7 @@ class Share:
                 raise VerificationError("a multiplier leans on a limit that is not there")
 
     def evaluate(self, arithmetic: Arithmetic) -> Part:
-        """In rationals, everything is times `denominator`."""
+        """Fit the potentials, and bound this stage's terms. Exact ones are times `denominator`."""
         scale = self.denominator if arithmetic is EXACT else 1
         terms, stage, wiring = self._terms, self._stage, self._terms.wiring(arithmetic)
         nothing, y = arithmetic.zeros(wiring.count), arithmetic.zeros(len(wiring.weight))
@@ -164,7 +164,7 @@ class Share:
         least = -np.abs(fit.drops[loose] + y[loose]) @ holds - fit.drops[shifters] @ push
         size = fit.drop_sizes[loose] @ holds + fit.drop_sizes[shifters] @ np.abs(push)
         error = 2 * wiring.far * size
-        # The leftover is Σ r × true angle, for the outflows r of the misfit, which add up to 0.
+        # The leftover is Σ r × true angle, where r is the misfit's outflows, which add up to 0.
         sure = terms.circuit(stage.sure, arithmetic)
         if missed := sure.missed(nothing, fit):
             error += missed * sure.depth * self._most_flow(wiring)

@@ -26,7 +26,7 @@ class Levers(NamedTuple):
     top: Numbers
     nodes: Places  # those of each lever in turn
     change: Numbers  # of their injections
-    starts: Places | None  # of each lever among them, if any has several
+    starts: Places | None  # where each lever begins in `nodes`; None if each has one node
     price: Numbers
     is_reserve: Mask
     lines: list[slice]  # where the nodes of each DC line are; these levers come last
@@ -35,7 +35,7 @@ class Levers(NamedTuple):
     def of(
         cls, network: Network, own: Numbers, directions: Sequence[Numbers], reserve_cost: mpq
     ) -> Levers:
-        """`own` has each node's injection without the DC lines."""
+        """Build a network's levers. `own` has each node's injection without the DC lines."""
         lines = [ends for line in network.dc_lines if (ends := _ends(network, line))]
         kept, groups = own, [[v] for v in np.flatnonzero(own).tolist()]
         if directions:
@@ -63,7 +63,7 @@ class Levers(NamedTuple):
 
     @property
     def singles(self) -> slice:
-        """Without directions: the levers that move one node, and their places in `nodes` too."""
+        """The levers that move one node, without directions. The slice also indexes `nodes`."""
         return slice(len(self.price) - len(self.lines))
 
     def rounded(self, arithmetic: Arithmetic) -> Levers:
@@ -86,11 +86,11 @@ class MeritOrder:
         self._adds, self._price = adds[self._order], levers.price[self._order]
 
     def most_moved(self, budget: mpq) -> mpq:
-        """No more than this is added to the injections, nor taken from them."""
+        """An upper bound on the total rise of the injections within a budget, and on their fall."""
         return _in_turn(self._price, self._adds, max(budget, ZERO)) + self._surplus
 
     def least_price(self, nodes: Mask, amount: mpq) -> mpq:
-        """Of adding this amount at these nodes, where there are no directions."""
+        """The least price of adding this amount at these nodes. It assumes no directions."""
         levers = self._levers
         for line in levers.lines:  # stopping one is free
             amount -= max(total(levers.change[line][nodes[levers.nodes[line]]]), ZERO)
@@ -131,7 +131,10 @@ def _by_lever(values: Numbers, starts: Places | None) -> Numbers:
 def _groups(
     own: Numbers, directions: Sequence[Numbers], ends: set[int]
 ) -> tuple[list[list[int]], Numbers]:
-    """Also the most that each node can keep. At the `ends` of DC lines, a node stands alone."""
+    """Group the nodes that the directions keep in proportion, with the most that each can keep.
+
+    A node at the `ends` of DC lines is a group by itself.
+    """
     groups: dict[tuple[mpq, ...], list[int]] = {}
     kept = np.full(len(own), ZERO, object)
     for v, column in enumerate(zip(*directions, strict=True)):
@@ -139,7 +142,8 @@ def _groups(
             kept[v] = share
             groups.setdefault(tuple(x / share for x in column), []).append(v)
     for group in groups.values():
-        multiples = own[group] / kept[group]  # the multiple must lie between 0 and each
+        # The group's multiple must lie between 0 and each of these.
+        multiples = own[group] / kept[group]
         kept[group] *= max(multiples.min(), ZERO) + min(multiples.max(), ZERO)
     kept[list(ends)] = own[list(ends)]
     return [*groups.values(), *([v] for v in sorted(ends) if own[v])], kept

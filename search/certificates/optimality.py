@@ -1,11 +1,11 @@
-"""The upper bound: the trees cover every control, and no leaf holds a better one.
+"""Check the upper bound: the trees cover every control, and no leaf holds a better one.
 
-A control may as well stop at its first stage without a failure. Tree n covers those for which
-that is the n-th stage. (With a trip threshold, such a stage may still have overloads. Then it is
-left out instead, which changes no value.)
+A control may as well stop at its first stage without a failure. Tree n covers the controls for
+which that is the n-th stage. (With a trip threshold, such a stage may still have overloads. Then it
+is left out instead, which changes no value.)
 
-Walking it, each case records what the links did at each stage entered.
-The children of a step are worked out here, not read, so no case can be left out.
+As the checker walks a tree, each case records what the links did at each stage entered. The
+children of a step are worked out here, not read, so no case can be left out.
 """
 
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ class _Case(NamedTuple):
 
 
 def check_trees(terms: Terms, claim: Claim, trees: list[Any]) -> int:
-    """Returns the number of leaves."""
+    """Check that the trees prove the claim, and return their number of leaves."""
     if claim.value > terms.full or (claim.value == terms.full and not claim.strict):
         return 0
     checker = _Checker(terms, claim)
@@ -65,7 +65,7 @@ class _Checker:
         self._outcomes, self._entered = Outcomes(terms), set[object]()
 
     def starts(self) -> list[_Case]:
-        """Stage 0; for one-shot control, also each stage that waiting at p leads to."""
+        """The root cases: stage 0, and for one-shot control each stage of waiting at p."""
         terms, starts = self._terms, [_Case(~self._nothing, ())]
         while terms.policy == "one-shot" and terms.allows(terms.p) and len(starts) < terms.horizon:
             live, trips, _ = starts[-1]
@@ -78,7 +78,7 @@ class _Checker:
         return starts
 
     def step(self, step: object, case: _Case, last: int, or_more: bool) -> list[_Case]:
-        """The cases that this step leaves to the following ones."""
+        """Check one step of a tree, and return the child cases that later steps must cover."""
         if not isinstance(step, Mapping):
             raise VerificationError("it is not an object")
         newest = case.stages[-1].outcomes if case.stages else {}
@@ -108,14 +108,14 @@ class _Checker:
                 sure, loose = fitted_on & ~limited, fitted_on & limited
             number = self._terms.horizon - 1 if or_more else last
             if self._terms.holds_still:
-                number = case.waited  # whatever is shed has been since then
+                number = case.waited  # whatever is shed has been shed since control began
             final = Stage(number, fitted_on, {}, sure, loose, is_last=True)
             check_leaf(self._terms, claim, [*case.stages, final], field(step, "leaf", dict))
         self.leaves += 1
         return []
 
     def _cost_of_trips(self, case: _Case, last: int) -> mpq:
-        """At least: for the links known to fail, and for one at each stage before the last."""
+        """The least cost of trips: the known ones, and at least one at each earlier stage."""
         terms = self._terms
         if not terms.trip_cost:
             return ZERO

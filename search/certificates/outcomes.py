@@ -35,7 +35,7 @@ from search.certificates.terms import Terms
 from search.errors import VerificationError
 
 HOLDS, FORWARD, BACKWARD = "hfb"
-_NEAR_ENOUGH = 0.8  # of a link's slack: a range within this needs no knapsack
+_NEAR_ENOUGH = 0.8  # a range within this share of a link's slack needs no knapsack
 _SIDES = np.array([[1], [-1]])
 
 
@@ -61,7 +61,7 @@ class Outcomes:
                 for part in knapsack.wiring.batches(links):
                     most, error = knapsack.ranges(part, quick)
                     unshown.append(part[~_shown(knapsack.wiring, part, may, most + error)])
-                    if arithmetic is not FLOATS:  # no finer try would help
+                    if arithmetic is not FLOATS:  # a finer arithmetic would not help, so fail now
                         _refuse(terms, part[~_shown(knapsack.wiring, part, may, most - error)])
                 links = np.concatenate(unshown)
         _refuse(terms, links)
@@ -87,13 +87,13 @@ def _shown(wiring: Wiring, links: Places, may: Mask, most: Numbers) -> Mask:
 
 
 class Islands:
-    """In rationals: each island's surplus, the least that it must pay, and what that leaves."""
+    """Each island's exact surplus, the least that it must pay to balance, and the budget left."""
 
     def __init__(self, terms: Terms, live: Mask, budget: mpq) -> None:
         self.terms, self.live, circuit = terms, live, terms.circuit(live, EXACT)
         self.surplus, self.paid = circuit.surpluses(terms.levers(EXACT).top), dict[int, mpq]()
         firsts = np.flatnonzero(circuit.is_first)
-        # Under directions a lever may span islands, so there none is made to pay for itself.
+        # Under directions a lever may span islands, so no island is charged for its own balance.
         for first in [] if terms.directions else firsts[self.surplus[firsts] < 0].tolist():
             short = -self.surplus[first]
             self.paid[first] = terms.merit_order.least_price(circuit.island == first, short)
@@ -102,10 +102,11 @@ class Islands:
 
 
 class Knapsack:
-    """On an island the changes Δ add up to −surplus, and cost at most what the others leave.
+    """Bounds on how far the levers can move a flow within a budget, by Lagrangian duality.
 
-    So for any λ and μ ≥ 0, h · Δ is at most (h − λ) · Δ − λ surplus + μ (that budget − their cost),
-    which is largest when each lever is pulled all the way or not at all.
+    On an island the changes Δ add up to −surplus, and cost at most the budget that the other
+    islands leave. So for any λ and μ ≥ 0, h · Δ is at most (h − λ) · Δ − λ surplus + μ (that budget
+    − their cost), which is largest when each lever is pulled all the way or not at all.
     """
 
     def __init__(self, islands: Islands, arithmetic: Arithmetic) -> None:
@@ -127,10 +128,13 @@ class Knapsack:
     def ranges(
         self, links: Places, quick: bool, enough: Scalar = -np.inf
     ) -> tuple[Numbers, Numbers]:
-        """And their errors. A bound on a flow's move that is `enough` is not improved."""
+        """The ranges of these links' flows, and their errors.
+
+        A bound on a flow's change is not improved once it is at most `enough`.
+        """
         circuit, wiring = self._circuit, self.wiring
         rows, leftovers = circuit.rows(links, quick)
-        spread = np.ptp(rows, 1)  # which is no less than any |h|, as a first node has 0
+        spread = np.ptp(rows, 1)  # at least any |h|, since h is 0 at a first node
         moves = np.array([spread * self._moved] * 2)
         sizes, enough = moves + spread * self._size, np.broadcast_to(enough, moves.shape)
         homes = circuit.island[wiring.source[links]]
@@ -146,7 +150,7 @@ class Knapsack:
     def _priced(
         self, rows: Numbers, links: Places, home: int, enough: Numbers
     ) -> tuple[Numbers, Numbers]:
-        """The most that the levers add to these flows, and its size."""
+        """The most that the levers can add to these flows, and its size for the rounding bound."""
         levers, islands, arithmetic = self._levers, self._islands, self.wiring.arithmetic
         inside, surplus = self._circuit.island == home, arithmetic.number(islands.surplus[home])
         budget, unit = arithmetic.number(islands.spare + islands.paid.get(home, 0)), arithmetic.unit
@@ -179,7 +183,7 @@ class Knapsack:
 
 
 class _WholeRanges:
-    """For one budget, in floats."""
+    """The flows' ranges on the whole network for one budget, in floats, refined on demand."""
 
     def __init__(self, terms: Terms, budget: mpq) -> None:
         self._terms, whole = terms, np.ones(len(terms.limited), np.bool_)
@@ -197,7 +201,10 @@ class _WholeRanges:
         return links
 
     def _detours(self, live: Mask) -> Numbers:
-        """Without link k, a flow changes by k's flow, times its own for a unit sent across k."""
+        """Bound what the lost links' flows add to each other flow as they go round.
+
+        The loss of link k adds k's flow, times the other link's flow for a unit sent across k.
+        """
         wiring, circuit = self._knapsack.wiring, self._terms.circuit(live, FLOATS)
         detours, size = np.zeros_like(self.most), np.zeros(len(live))
         for lost in wiring.batches(np.flatnonzero(~live)):

@@ -23,7 +23,10 @@ _PARTS = {
 
 
 def summary_of(network: Network) -> dict[str, Any]:
-    """It decides nothing. Each entry depends on few options: generators count with their buses."""
+    """Counts and checksums that explain a mismatch of networks. No check depends on them.
+
+    Each entry depends on few options. For that reason, generators count with their buses.
+    """
     generators = network.generator_nodes
     buses = [node for node in network.nodes if node.id not in generators]
     links = [link for link in (*network.links, *network.outage) if link.id not in generators]
@@ -47,7 +50,7 @@ def summary_of(network: Network) -> dict[str, Any]:
 
 
 def dc_lines_of(network: Network) -> dict[str, Any]:
-    """What a result depends on beside the fingerprint, which is older than the model of DC lines.
+    """The data of DC lines that a result depends on, but that the fingerprint leaves out.
 
     That is each line's injections, and the priority of the load at each of its ends.
     """
@@ -62,7 +65,7 @@ def dc_lines_of(network: Network) -> dict[str, Any]:
 
 
 def difference(network: Network, document: Mapping[str, Any]) -> str:
-    """For a document that has another network's fingerprint."""
+    """Say how a network differs from the one whose fingerprint a document has."""
     ours = summary_of(network)
     with suppress(VerificationError, InputError):  # older files have no summary
         record = field(document, "network_summary", dict)
@@ -103,5 +106,5 @@ def _differences(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> list[str
 
 
 def _checksum(values: Iterable[mpq]) -> int:
-    """In any order, and 0 for none. Python defines the hash of a rational by its value."""
+    """A checksum that ignores order, and is 0 for no values. A rational's hash is reproducible."""
     return sum(hash(value) ** 2 for value in values) % (2**31 - 1)

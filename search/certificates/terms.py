@@ -79,7 +79,7 @@ class Terms:
 
     @cached_property
     def floors(self) -> dict[int, mpq]:
-        """By node. They do not apply on an island that has no load of its own."""
+        """The floors in force, by node. They do not apply on an island with no load of its own."""
         if not self.network.floors:
             return {}
         island = self.circuit(np.ones_like(self.limited), EXACT).island
@@ -88,7 +88,7 @@ class Terms:
 
     @cached_property
     def switchable(self) -> Mask:
-        """By default, all but the links of the generators."""
+        """The links that a plan may open: by default, all but the generators' links."""
         ids = self.network.link_index.keys()
         named = ids - self.network.generator_nodes if self.listed is None else set(self.listed)
         return np.array([id in named for id in ids], np.bool_)
@@ -111,7 +111,7 @@ class Terms:
 
     @cached_property
     def least(self) -> mpq:
-        """No value is lower."""
+        """A lower bound on the value of any control."""
         reserves, links = total(self.network.reserves.values()), int(self.limited.sum())
         switchings = min(self.switch, len(self.limited)) + len(self.network.floors)
         costs = self.reserve_cost * reserves + self.trip_cost * links
@@ -135,7 +135,7 @@ class Terms:
         return result
 
     def allows(self, control: Numbers) -> bool:
-        """Whether it lies along the directions. Elimination leaves nothing of it if so."""
+        """Whether a control lies along the directions, so that eliminating them leaves zero."""
         rest = [*self.directions, control]
         while len(rest) > 1:
             pivot = rest.pop(0)
@@ -169,10 +169,11 @@ class Terms:
         require(min(self.weights) >= 0, "a stage's weight is negative")
         self.trip_at = number(document, "trip_at") if "trip_at" in document else ONE
         require(self.trip_at >= 1, "the trip threshold is below the rating")
-        # Only if the end alone counts may a stage at which nothing fails be left out.
+        # A threshold needs quiet stages to be left out, which is sound only if the last alone
+        # counts.
         require(self.trip_at == 1 or not any(self.weights[:-1]), "stage weights have a threshold")
         self._read_remedies(document)
-        # What a unit costs that is lost from each stage on, and 0 for one beyond the horizon.
+        # The cost of a unit that is lost from each stage on. It is 0 beyond the horizon.
         self.tails = list(accumulate(reversed(self.weights), initial=ZERO))[::-1]
 
     def _read_remedies(self, document: Mapping[str, Any]) -> None:
@@ -181,6 +182,7 @@ class Terms:
         self.switch = int(switch)
         self.switch_cost = number(document, "switch_cost") if "switch_cost" in document else ONE
         require(self.switch_cost >= 0, "a cost is negative")
-        self.listed: tuple[str, ...] | None = None  # as switchable
+        # The switchable links, if the document lists them.
+        self.listed: tuple[str, ...] | None = None
         if document.get("switchable") is not None:
             self.listed = tuple(map(str, field(document, "switchable", list)))

@@ -1,13 +1,14 @@
 """Exact answers on a large grid, without eliminating all of it in rationals.
 
-Only rationals can settle a tie, and their common divisors are slow to find. So two guesses come
-first, and are confirmed on the circuit itself.
+Only rationals can settle a tie, and reducing them is slow. So two guesses come first, and each is
+confirmed exactly on the circuit itself.
 
 Many ties are local: a bridge at its capacity, twin circuits, a cut. Floats tell which links play no
-part, and the ends of those are merged.
+part, and the ends of those links are merged.
 
-The others come from an exact solve, whose determinant is the denominator of the file's numbers.
-Scaled by it, the angles have short denominators, and can be read off very long floats.
+Other ties come from an exact solve, whose determinant is the denominator of the file's numbers.
+Scaled by that denominator, the angles have short denominators, and can be read off very long
+floats.
 """
 
 from collections.abc import Mapping
@@ -31,7 +32,7 @@ _in_long_floats = WeakKeyDictionary[Circuit, tuple[int, Circuit]]()  # with thei
 
 
 def exact_fit(terms: Terms, live: Mask, offsets: Numbers, levels: Mapping[int, mpq]) -> Fit:
-    """As `Circuit.fit`, with no injections. Merged angles will do if they miss nothing."""
+    """An exact `Circuit.fit` with no injections. It first tries merging the idle links' ends."""
     circuit, nothing = terms.circuit(live, EXACT), EXACT.zeros(len(terms.p))
     with suppress(Imprecise, VerificationError):
         rough, largest = terms.circuit(live, FLOATS), max(map(abs, [*offsets, *levels.values()]))
@@ -47,13 +48,14 @@ def exact_fit(terms: Terms, live: Mask, offsets: Numbers, levels: Mapping[int, m
 
 
 def exact_flows(terms: Terms, live: Mask, control: Numbers, wanted: Mask) -> Numbers:
-    """Those of the wanted links. Links that share no cycle with the rest cannot change its flows.
+    """The exact flows of the wanted links, on a smaller circuit if possible.
 
-    Two sets of links share no cycle exactly when their ranks add up to that of their union.
+    Links that share no cycle with the rest cannot change its flows, and are merged away. Two sets
+    of links share no cycle exactly when their ranks add up to that of their union.
     """
     circuit, scale = terms.circuit(live, EXACT), lcm(*{u.denominator for u in control})
     with suppress(Imprecise):
-        terms.gain(live, EXACT)  # so the flows are determined, and any that fit are the true ones
+        terms.gain(live, EXACT)  # proves the flows unique, so any that fit are the true ones
         rough, stirred = terms.circuit(live, FLOATS), wanted * np.sqrt(np.arange(len(live)) + 2)
         drops = rough.fit(FLOATS.zeros(len(control)), stirred, {}).drops
         idle = live & ~wanted & (np.abs(drops) <= _NEGLIGIBLE * stirred.max())
@@ -67,7 +69,7 @@ def exact_flows(terms: Terms, live: Mask, control: Numbers, wanted: Mask) -> Num
 
 
 def _merged(circuit: Circuit, idle: Mask) -> tuple[Circuit, Places]:
-    """The circuit where each island of idle links is its first node; and that node for each."""
+    """Contract the idle links. Returns the new circuit, and the node that each is merged into."""
     merged, wiring = Circuit(circuit.wiring, idle).island, copy(circuit.wiring)
     wiring.source, wiring.target = wiring.ends = merged[wiring.ends]
     return Circuit(wiring, circuit.live & ~idle), merged
@@ -87,7 +89,7 @@ def _fit(circuit: Circuit, injections: Numbers, offsets: Numbers, levels: Mappin
 def _long_angles(
     circuit: Circuit, bits: int, injections: Numbers, offsets: Numbers, levels: Mapping[int, mpq]
 ) -> list[mpq]:
-    """A guess: the nearest fractions with short denominators."""
+    """Guess exact angles: solve in long floats, and round to fractions with short denominators."""
     precision, rounded = _in_long_floats.get(circuit, (0, circuit))
     with context(precision=max(precision, bits + _SHORT_BITS * (precision < bits))) as used:
         if precision < bits:

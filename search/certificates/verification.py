@@ -97,7 +97,7 @@ def verify(network: Network, document: Mapping[str, Any]) -> Verdict:
 
 
 def _tightened(network: Network, document: Mapping[str, Any]) -> dict[str, mpq]:
-    """Each must be below its link's own rating."""
+    """Read the ratings of an AC repair, and check that each is below its link's own."""
     if "tightened" not in document:
         return {}
     require(number(document, "version") >= VERSION, "its version does not cover tightened ratings")
@@ -142,10 +142,11 @@ def _verify_certificate(network: Network, document: Mapping[str, Any]) -> Verdic
 
 
 def _check_bound(terms: Terms, claim: Claim, trees: list[Any]) -> int:
-    """Returns the number of leaves."""
+    """Check that the trees prove the claim, and return their number of leaves."""
     if not terms.has_remedies:
         return optimality.check_trees(terms, claim, trees)
-    # One stage attains its optimum, so only infeasibility is strict. Any lower value proves that.
+    # One stage attains its optimum, so only a claim of infeasibility is strict. A bound of 1 below
+    # the least value proves it.
     return check_openings(terms, claim.value - claim.strict, trees)
 
 

@@ -1,8 +1,9 @@
-"""The upper bound in a certificate of version 1, which covers the plain problem alone.
+"""Check the upper bound in a certificate of version 1, which covers the plain problem alone.
 
-A control may as well stop at its first stage without a failure. Tree n covers those for which
-that is the n-th stage. Walking it, each case records what every link did at each stage entered.
-The children of a step are worked out here, not read, so no case can be left out.
+A control may as well stop at its first stage without a failure. Tree n covers the controls for
+which that is the n-th stage. As the checker walks a tree, each case records what every link did at
+each stage entered. The children of a step are worked out here, not read, so no case can be left
+out.
 """
 
 from collections.abc import Iterable, Mapping
@@ -30,7 +31,7 @@ class Stage(NamedTuple):
 
 
 def check_trees(network: Network, document: Mapping[str, Any]) -> int:
-    """Returns the number of leaves."""
+    """Check that the trees prove the document's residual, and return their number of leaves."""
     checker = _Checker(network, number(document, "residual"), field(document, "attained", bool))
     trees = field(document, "trees", list)
     or_more = [field(tree, "or_more", bool) for tree in trees]
@@ -64,7 +65,7 @@ class _Checker:
     def step(
         self, step: object, case: tuple[Stage, ...], stages: int, or_more: bool
     ) -> list[tuple[Stage, ...]]:
-        """The cases that this step leaves to the following ones."""
+        """Check one step of a tree, and return the child cases that later steps must cover."""
         if not isinstance(step, Mapping):
             raise VerificationError("it is not an object")
         newest = case[-1].outcomes if case else dict.fromkeys(self.links, (HOLDS,))
@@ -91,7 +92,10 @@ class _Checker:
         return []
 
     def _enter(self, grid: "_Grid", record: Mapping[str, Any]) -> Stage:
-        """Σ u = 0 on an island, so for any λ a flow h · u is at most Σ max(0, (h_v − λ) p_v)."""
+        """Work out what each link may do at a stage, from the certificate's prices λ.
+
+        Σ u = 0 on an island, so for any λ a flow h · u is at most Σ max(0, (h_v − λ) p_v).
+        """
         prices = {name: numbers(field(record, name, dict), grid.links, name) for name in SIDES}
         outcomes, steepest = {}, mpq(1)  # with positive weights, no |h_v| exceeds 1
         for id, link in grid.links.items():
@@ -122,7 +126,10 @@ class _Checker:
         newest: Mapping[str, tuple[int, ...]],
         last_is_next: bool,
     ) -> None:
-        """Bound weight · residual plus multiples of the two laws, which are zero on any control."""
+        """Check a leaf's Lagrangian bound on weight · residual.
+
+        It adds multiples of Kirchhoff's and Ohm's laws, which are zero for any control.
+        """
         weight, records = number(leaf, "weight"), field(leaf, "multipliers", list)
         require(weight >= 0, "the weight is negative")
         require(len(records) == len(case) + 1, "there is not one set of multipliers per stage")
@@ -148,7 +155,8 @@ class _Checker:
                 own.append(prices.get(node, ZERO) * self.p[node])
         for node, own in slopes.items():
             own[-1] += weight * abs(self.p[node])
-            bound += max(ZERO, *accumulate(own))  # whole up to some stage, then 0
+            # A node injects all of p up to some stage, and then 0.
+            bound += max(ZERO, *accumulate(own))
         require(bound == number(leaf, "bound"), "the multipliers do not give the stated bound")
         excess = bound - weight * self.claimed
         tie_is_enough = strict or (weight > 0 and self.attained)
@@ -157,7 +165,10 @@ class _Checker:
     def _flows_and_angles(
         self, stage: Stage, prices: Mapping[str, mpq], laws: Mapping[str, mpq]
     ) -> tuple[mpq, bool]:
-        """The most that they can add, and whether a strict failure keeps them below that."""
+        """The most that a stage's flows and angles can add to the bound.
+
+        Also returns whether a failing link's strict limit keeps them below that.
+        """
         bounded, unbounded, strict = ZERO, ZERO, False
         angles = dict.fromkeys(self.p, ZERO)
         for id, outcomes in stage.outcomes.items() if prices or laws else ():

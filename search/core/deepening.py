@@ -19,13 +19,13 @@ class State(Protocol):
     """An aggregated state: a set of control sequences that share the failures decided so far."""
 
     def can_beat(self, target: Eps) -> bool:
-        """False only when exact arithmetic has shown that nothing in it ranks above `target`."""
+        """Whether the state may hold a plan above `target`. Only an exact proof gives False."""
 
     def bound(self) -> mpq:
         """An exact upper bound, without further search."""
 
     def expand(self, tracker: Tracker) -> Sequence["State"]:
-        """Its parts, the most promising first. A complete state offers its plan instead."""
+        """Split the state, most promising part first. A complete state offers its plan instead."""
 
 
 class Form(Protocol):
@@ -34,7 +34,7 @@ class Form(Protocol):
     met_horizon: bool  # whether the latest pass ever relied on its number of stages
 
     def ceiling(self, known: mpq) -> mpq:
-        """A bound for every horizon, no worse than the known one."""
+        """An upper bound on the value at every horizon, no worse than the known one."""
 
     def roots(self, stages: int) -> Sequence[State]: ...
 

@@ -1,6 +1,6 @@
 """The table of levers: what a plan may move, along which injections, how far, and at what price.
 
-Every method, the screening and the setpoints read it. Only the checker keeps its own.
+Every method, the screening and the setpoints read this table. Only the checker builds its own.
 """
 
 from typing import Literal, NamedTuple
@@ -12,10 +12,10 @@ from power.network import Network
 
 
 class Lever(NamedTuple):
-    """It is pulled by an *amount* from 0 to its `size`, and each unit costs `price` in load.
+    """One way to move the injections, by an *amount* from 0 to `size`, at `price` per unit.
 
-    Each unit changes the entry `setting` of the control by `rate`, and so changes the
-    `injections` of some nodes. The magnitudes of those changes add up to 1.
+    The price is in load. Each unit changes the entry `setting` of the control by `rate`, and so
+    changes the `injections` of some nodes. The magnitudes of those changes add up to 1.
     """
 
     kind: Literal["shed", "lower", "turn down", "raise"]
@@ -32,7 +32,7 @@ class Lever(NamedTuple):
 
 
 def levers_of(network: Network, reserve_cost: mpq) -> list[Lever]:
-    """Those that cut a node come first, in the order of the nodes; then DC lines; then reserves.
+    """A network's levers: those that cut a node, in node order; then DC lines; then reserves.
 
     >>> import power
     >>> [(lever.kind, int(lever.size)) for lever in levers_of(power.load("triangle"), ZERO)]

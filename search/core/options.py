@@ -123,7 +123,11 @@ def _flag(given: object) -> bool:
 
 @dataclass(frozen=True)
 class Options:
-    """`stage_weights` is None when only the last stage counts, and `gap` for the exact optimum."""
+    """The options of a solve.
+
+    `stage_weights` is None when only the last stage counts, and `gap` is None for the exact
+    optimum.
+    """
 
     horizon: int = _option(
         3,
@@ -233,7 +237,7 @@ class Options:
     def checked(
         cls, horizon: int | None = None, network: Network | None = None, /, **given: Any
     ) -> Self:
-        """From a user's values. None stands for the default.
+        """Read and check a user's options. None stands for an option's default.
 
         With openings, or with floors in the `network`, the default horizon is 1. The network also
         turns the names of the switchable links into their ids.
@@ -267,7 +271,7 @@ class Options:
 
     @property
     def weights(self) -> tuple[mpq, ...]:
-        """What each stage counts for."""
+        """The weight of each stage in the value."""
         return self.stage_weights or (*[ZERO] * (self.horizon - 1), ONE)
 
     @cached_property
@@ -285,7 +289,9 @@ class Options:
         return any(DECLARATIONS[name].is_recent for name in self.changed)
 
     def terms(self) -> dict[str, Any]:
-        """What DC problem is solved and how closely, as JSON. The method and time are no part.
+        """The options that define the DC problem and its accuracy, as JSON.
+
+        The method, the time limit and the AC check are left out.
 
         >>> Options.checked(margin="2%").terms()["margin"]
         '1/50'

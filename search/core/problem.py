@@ -89,13 +89,13 @@ class Problem:
             raise NotApplicableError(f"stage weights do not take {remedies}, which have one stage")
 
     def with_levers(self, levers: list[Lever], start: Control) -> "Problem":
-        """The same problem with other moves, as a relaxation has them."""
+        """The same problem with other levers and another start, for use as a relaxation."""
         other = Problem(self.network, self.options)
         vars(other).update(levers=levers, start=start)
         return other
 
     def after(self, outage: Iterable[str]) -> "Problem":
-        """The problem without these elements. An outage of links alone leaves the levers."""
+        """The problem after an outage. If only links are lost, it shares this one's levers."""
         other = Problem(self.network.without(outage), self.options)
         if other.network.nodes is self.network.nodes:
             vars(other).update(levers=self.levers, start=self.start)
@@ -117,7 +117,7 @@ class Problem:
 
     @cached_property
     def floors(self) -> Mapping[int, mpq]:
-        """Those that are in force, by position."""
+        """The generators' floors that are in force, by node position."""
         return floors_in_force(self.network)
 
     @cached_property
@@ -142,7 +142,7 @@ class Problem:
     def tolerance(self) -> mpq:
         """How far a plan may fall short of a value that is not attained.
 
-        Half of epsilon keeps the residual within epsilon too.
+        It is half of epsilon, so that the residual, which is twice the value, is within epsilon.
         """
         return self.options.epsilon / 2
 
@@ -160,7 +160,7 @@ class Problem:
 
     @cached_property
     def extensions(self) -> list[str]:
-        """What the problem has beyond the paper's, by the names that users know."""
+        """The problem's features beyond the paper's model, by the names that users know."""
         present = {
             "a margin": self.options.margin,
             "priorities": self.has_priorities,
@@ -203,12 +203,12 @@ class Problem:
 
     @cached_property
     def tails(self) -> list[mpq]:
-        """What worth that is lost at each stage counts for: it stays lost at all later ones."""
+        """For each stage, its weight plus all later ones, since what is shed there stays shed."""
         return list(accumulate(reversed(self.options.weights)))[::-1]
 
     @cached_property
     def least_value(self) -> mpq:
-        """No control is worth less, so a bound below this proves that none is feasible."""
+        """A lower bound on any control's value. An upper bound below it proves infeasibility."""
         options, costs = self.options, self.options.reserve_cost * total(self.reserves.values())
         if options.trip_cost:
             costs += options.trip_cost * sum(k.capacity is not None for k in self.network.links)
@@ -217,7 +217,7 @@ class Problem:
 
     @cached_property
     def has_loop_flow(self) -> bool:
-        """Shifts that add up to zero around every loop, as a bridge's does, change no flow."""
+        """Whether the phase shifts drive a flow: they fail to add up to 0 around some loop."""
         network = self.network
         if not any(link.shift for link in network.links):
             return False
@@ -248,7 +248,7 @@ class Problem:
         return self.tails[0] * self.worth(self.start)
 
     def price_of(self, setting: int, is_rise: bool) -> mpq:
-        """What it costs to raise a node by one unit, or else to cut it."""
+        """The price of raising a node by one unit if `is_rise`, and otherwise of cutting it."""
         return self._prices.get((setting, is_rise), ZERO)
 
     @cached_property
@@ -258,7 +258,10 @@ class Problem:
     def value(
         self, controls: Sequence[Control], failures: Iterable[int] = (), opened: Sequence[int] = ()
     ) -> mpq:
-        """The last control goes on to the horizon. `failures` counts the links lost, by stage."""
+        """The value of a plan, whose last control continues to the horizon.
+
+        `failures` counts the links that are lost at each stage.
+        """
         weights, last = self.options.weights, len(controls) - 1
         early = total(
             a * self.worth(u) for a, u in zip(weights, controls[:last], strict=False) if a
@@ -272,7 +275,7 @@ class Problem:
         return value - self.trip_loss(failures) - self.options.switch_cost * switchings
 
     def trip_loss(self, failures: Iterable[int]) -> mpq:
-        """A failure is charged from the next stage on."""
+        """The cost of the failures counted by stage. Each is charged from the next stage on."""
         pairs = zip(self.tails[1:], failures, strict=False)
         return self.options.trip_cost * total(tail * count for tail, count in pairs)
 
@@ -309,7 +312,7 @@ class Problem:
         if self.directions is None:
             return None
         others = [v for v, node in enumerate(self.network.nodes) if not node.p]
-        # What must vanish goes last, where the echelon form takes its pivots first.
+        # The entries that must be 0 go last, since the echelon form takes its pivots there first.
         rows = Echelon(
             integer_row(
                 [direction[v] * s for v, s in zip(self.terminals, self.signs, strict=True)]
@@ -326,14 +329,14 @@ class Problem:
 
     @property
     def dimension(self) -> int:
-        """The number of independent ways to shed at stage 0, at most."""
+        """An upper bound on the number of independent ways to shed at stage 0."""
         if self.span is not None:
             return len(self.span)
         return len(self.terminals) - len(self.balance_rows(topology_of(self.network)))
 
     @cached_property
     def starts(self) -> list[Start]:
-        """Stage 0; for one-shot control, also each stage that can be reached by waiting at p."""
+        """Where control may begin: stage 0, and for one-shot control each stage of waiting at p."""
         topology, p = topology_of(self.network), self.start
         starts = [Start(0, topology)]
         if self.options.policy == "one-shot" and self.allows(p):
@@ -366,7 +369,7 @@ class Problem:
         return rows
 
     def controls(self, waited: int, magnitudes: Iterable[Sequence[mpq]]) -> list[Control]:
-        """Whole controls: p while waiting, and then the given magnitudes."""
+        """Build a plan's controls: p while waiting, and then the given magnitudes."""
         result: list[Control] = [self.start] * waited
         for sizes in magnitudes:
             control = [ZERO] * len(self.network.nodes)

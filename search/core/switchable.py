@@ -9,7 +9,10 @@ from power.network import Network
 
 
 def switchable_names(given: object) -> tuple[str, ...]:
-    """Each is a name as for an outage, several with commas between, or a file's path."""
+    """Read the option `switchable`.
+
+    Each entry is a name as for an outage, a list of names with commas, or the path of a file.
+    """
     if isinstance(given, str | os.PathLike):
         return (os.fspath(given),)
     try:
@@ -19,7 +22,10 @@ def switchable_names(given: object) -> tuple[str, ...]:
 
 
 def switchable_ids(network: Network, names: tuple[str, ...]) -> tuple[str, ...]:
-    """In the network's order. A bus stands for its links, and what is out stands for none."""
+    """The ids of the links that these names stand for, in the network's order.
+
+    A bus stands for its links, and an element that is out of service for none.
+    """
     found: set[str] = set()
     for name in names:
         if network.knows(name) or not os.path.isfile(name):

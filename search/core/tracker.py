@@ -16,10 +16,10 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 
 
 class Plan(NamedTuple):
-    """Controls up to the first stage without a failure.
+    """A plan: its value, and its controls up to the first stage without a failure.
 
-    If the supremum is not attained, `controls` come within epsilon of it, and `limit` reaches it
-    by the same failures, with some of the failing links exactly at capacity.
+    If the supremum is not attained, `controls` come within epsilon of it, and `limit` reaches it by
+    the same failures, with some of the failing links exactly at capacity.
     """
 
     value: mpq
@@ -47,12 +47,16 @@ class Progress(NamedTuple):
 
 
 def rank(value: Eps) -> Eps:
-    """Of the ε part, only the sign matters: falling short of a by ε or by 2ε is the same."""
+    """A value as plans are ranked by it: falling short by ε is the same as falling short by 2ε."""
     return Eps(value.real, -1) if value.eps < 0 else Eps(value.real)
 
 
 class Tracker:
-    """`ceiling` is on the value, at every horizon. It is below `least` if nothing is feasible."""
+    """The progress of a search: its best plan, its bounds and its node count.
+
+    `ceiling` is an upper bound on the value at every horizon. It falls below `least` once the
+    problem is proved infeasible.
+    """
 
     def __init__(
         self,
@@ -65,11 +69,12 @@ class Tracker:
         self.least = least  # no control is worth less
         self.target = Eps(least - 1)  # what a bound must exceed to matter
         self.ceiling, self._most_nodes = ceiling, most_nodes
-        self.open_bound: Callable[[], mpq] | None = None  # on what is left of the last horizon
+        # Bounds the states that are still open at the last horizon.
+        self.open_bound: Callable[[], mpq] | None = None
         self.horizon = 1
-        self.by_horizon: list[Plan | None] = []  # the optima that are proved
-        self.one_stage: Plan | None = None  # the best with no failure, once its search is done
-        self.by_openings: list[Plan | None] = []  # the best with at most 0, 1, … once each is done
+        self.by_horizon: list[Plan | None] = []  # the proved optimum of each horizon
+        self.one_stage: Plan | None = None  # the best plan with no failure, once known
+        self.by_openings: list[Plan | None] = []  # the best plans with at most 0, 1, … openings
         self.nodes = 0
         self._report = report
         self._reported = monotonic()
@@ -83,7 +88,7 @@ class Tracker:
             self.best, self.target = plan, plan.rank
 
     def restarted(self, ceiling: mpq) -> "Tracker":
-        """For a second search, with a ceiling that it must establish for itself."""
+        """A tracker for a second search, which keeps the best plan but must prove its own bound."""
         other = Tracker(ceiling, self._report, least=self.least)
         other.best, other.target = self.best, self.target
         return other

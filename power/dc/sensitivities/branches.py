@@ -16,7 +16,7 @@ from power.network import Network
 
 
 class Branches(NamedTuple):
-    """Powers are in multiples of `unit`, and weights of `weight_unit`. Both are powers of two."""
+    """The links in floats. Powers are in `unit` and weights in `weight_unit`, both powers of 2."""
 
     unit: mpq
     weight_unit: mpq
@@ -44,7 +44,7 @@ class Branches(NamedTuple):
 
     @property
     def is_in_range(self) -> bool:
-        """Whether nothing was clipped that a flow depends on."""
+        """Whether the weights and phase shifts are within the range that the error bounds need."""
         weights = np.abs(self.weight[self.live])
         return bool((weights > 1 / HUGE).all() and (np.abs(self.push) < HUGE).all())
 
@@ -54,7 +54,7 @@ class Branches(NamedTuple):
         return self._replace(weight=self.weight * live, push=self.push * live, live=live)
 
     def compare(self, most: Floats, least: Floats, share: mpq) -> tuple[Mask, Mask]:
-        """From bounds on each |flow|: the links above a share of capacity, and those in doubt."""
+        """Find the links above a share of capacity, and those in doubt, from bounds on |flow|."""
         watched, factor = self.limited & self.live, float(floats([share])[0])
         if not 1 / HUGE < factor < HUGE:
             return np.zeros_like(watched), watched
@@ -63,9 +63,9 @@ class Branches(NamedTuple):
         return above, watched & ~above & ~(most < limit * (1 - 4 * ROUNDING) - TINY)
 
     def holding(self, share: mpq) -> Floats:
-        """This share of each capacity, as a limit to stay within. It is infinite if there is none.
+        """This share of each capacity, as a limit to stay within; infinite for an unrated link.
 
-        Each is within 2 ROUNDING of itself, except that clipping may have raised it.
+        Each has a relative error of at most 2 ROUNDING, except that clipping may have raised it.
         """
         return np.where(self.capacity < HUGE, self.capacity * float(floats([share])[0]), inf)
 

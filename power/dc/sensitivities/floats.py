@@ -1,4 +1,4 @@
-"""From rationals to floats, in a range in which nothing overflows."""
+"""Convert rationals to floats, in a range in which nothing overflows."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,7 +14,7 @@ Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-ROUNDING = 2.0**-52  # twice what one operation can be off by
+ROUNDING = 2.0**-52  # twice the relative error of one operation
 UPWARD = 1 + 2.0**-20  # covers the rounding of a bound's own sum of positive terms
 HUGE = 2.0**100  # larger numbers are clipped
 TINY = 2.0**-300  # covers all underflow
@@ -23,7 +23,7 @@ _EXACT_HUGE = mpq(2**100)
 
 
 def floats(values: Iterable[mpq], unit: mpq = ONE) -> Floats:
-    """In multiples of a power of two, each rounded once and clipped to ±HUGE.
+    """Convert to floats in multiples of `unit`, a power of two, rounded once and clipped to ±HUGE.
 
     >>> floats([mpq(3), mpq(10) ** 400], mpq(2)).tolist() == [1.5, HUGE]
     True

@@ -1,8 +1,8 @@
 """A spanning forest of shortest paths, which tells quickly whether lost links split an island.
 
 Each link outside the forest closes one cycle. A link's *signature* is the set of those cycles that
-it lies on. Every cycle crosses a cut an even number of times, and only cuts are so crossed by all.
-So a set of links is a cut exactly when their signatures cancel.
+it lies on. A set of links is a cut exactly when every cycle contains an even number of them, and so
+exactly when the exclusive or of their signatures is empty.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,7 +21,7 @@ _KEPT_BITS = 2**29
 
 
 class Forest:
-    """No node is further than `depth` from its root, at lengths 1/|w|."""
+    """A shortest-path forest at lengths 1/|w|. No node is further than `depth` from its root."""
 
     def __init__(self, branches: Branches, count: int, roots: Sequence[int]) -> None:
         self._branches, live = branches, np.flatnonzero(branches.live)
@@ -48,10 +48,12 @@ class Forest:
         self._signatures: dict[int, int] = {}
 
     def split(self, lost: Iterable[int]) -> tuple[list[int], list[list[int]]]:
-        """The links that can go in turn without a split, and the cut that each other one ends."""
+        """Remove links in turn. Returns those that split nothing, and the cuts of the others."""
         opened: list[int] = []
         cuts = []
-        known: dict[int, tuple[int, int]] = {}  # by highest bit: a sum, and which links make it
+        # Gaussian elimination over GF(2): for each leading bit, a sum of signatures and the links
+        # that are in it.
+        known: dict[int, tuple[int, int]] = {}
         for link in lost:
             signature, parts = self._signature(link), 0
             while signature and (other := known.get(signature.bit_length())):
@@ -64,7 +66,7 @@ class Forest:
         return opened, cuts
 
     def signatures(self) -> list[int]:
-        """Those of all links at once, with one bit for each cycle. A bridge has 0."""
+        """Every link's signature, as an integer with one bit for each cycle. A bridge has 0."""
         branches, signatures = self._branches, [0] * len(self._branches.live)
         closing = (k for k in np.flatnonzero(branches.live).tolist() if k not in self._child)
         leaving = [0] * len(self.incident)  # the cycles that leave each node's subtree
@@ -109,7 +111,7 @@ class Forest:
         return np.array([self._child[link] for link in links], np.intp)
 
     def sums_below(self, values: Floats) -> Floats:
-        """For each node, the sum over its subtree. It is a difference of two running sums."""
+        """For each node, the sum of the values in its subtree, as a difference of running sums."""
         first, count = self._subtrees
         running = np.zeros(len(values) + 1)
         running[first + 1] = values
@@ -132,7 +134,7 @@ class Forest:
 
     @cached_property
     def _subtrees(self) -> tuple[Indices, Indices]:
-        """Places for the nodes, such that each subtree fills a run of them; and its length."""
+        """Each node's place in a preorder, where subtrees are contiguous; and their sizes."""
         count = [1] * len(self.incident)
         for _, parent, child in reversed(self._tree):
             count[parent] += count[child]

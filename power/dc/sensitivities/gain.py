@@ -27,11 +27,12 @@ from power.dc.sensitivities.floats import UPWARD, Floats, Indices
 _MOST_ENTRIES_TO_SOLVE = 3_000_000
 _LEAST_DOMINANCE = 0.02
 
-Rows = Callable[[Indices], Iterable[tuple[Floats, Floats]]]  # in batches: columns h, and their σ
+# Yields batches of rows h, one to a column, with their residuals σ.
+Rows = Callable[[Indices], Iterable[tuple[Floats, Floats]]]
 
 
 def proved_gain(branches: Branches, count: int, depth: float, rows: Rows) -> float:
-    """Infinite if nothing can be proved. `count` is that of the nodes."""
+    """A proved gain for a grid of `count` nodes, or infinity if none can be proved."""
     negative, local = np.flatnonzero(branches.weight < 0), 1.0
     if len(negative) * count > _MOST_ENTRIES_TO_SOLVE:
         dominant, local = _local_gain(branches, count, negative)
@@ -44,7 +45,7 @@ def proved_gain(branches: Branches, count: int, depth: float, rows: Rows) -> flo
 
 
 def _local_gain(branches: Branches, count: int, negative: Indices) -> tuple[Indices, float]:
-    """The links that need no solve, and the gain if they were the only negative ones."""
+    """The negative links that need no solve, and the gain if they were the only negative ones."""
     ends, weights = np.array([branches.source, branches.target]), np.abs(branches.weight)
 
     def at_nodes(values: Floats) -> Floats:

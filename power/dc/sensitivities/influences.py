@@ -26,12 +26,12 @@ _CACHED_ENTRIES = 2**24
 
 
 class Influences:
-    """For a grid with proved factors. Each table has a row for each link, as the one that is lost.
+    """The influences of all links, for a grid whose PTDF is proved.
 
-    | `own` is its influence on itself, and `errors` bounds the error of every entry.
-    | `strongest` has the other links that it affects most for their capacity, in that order.
-    | `entries` has its influence on those.
-    | `tails[:, k]` bounds all but the first k, as a share of capacity. They are 0 on bridges.
+    Each table has a row for each link, as the one that is lost. `own` is its influence on itself,
+    and `errors` bounds the error of every entry. `strongest` lists the other links that it affects
+    most for their capacity, in that order, and `entries` has its influence on those. `tails[:, k]`
+    bounds all entries but the first k, as a share of capacity. Those entries are 0 on bridges.
     """
 
     def __init__(self, ptdf: Ptdf, blocks: Sequence[Block]) -> None:
@@ -67,7 +67,7 @@ class Influences:
         return self._forest.sums_below(values)[self._far[bridges]]
 
     def columns(self, lost: Indices) -> tuple[Floats, Floats]:
-        """The whole influence of each of a few links, as a row, and its error."""
+        """The whole influence of each of a few links, one to a row, and a bound on its error."""
         slots = lost % len(self._cache)
         found, errors = self._cache[slots], self._cached_errors[slots]
         if (is_new := self._cached[slots] != lost).any():
@@ -79,7 +79,7 @@ class Influences:
         return found, errors
 
     def rows(self, links: Sequence[int], lost: Indices) -> tuple[Floats, float]:
-        """For each of a few links, the influence on it of each lost one; and the largest error."""
+        """The influence of each lost link on each of a few `links`, and the largest error."""
         rows, errors = self.ptdf.rows(links)
         rounded = (self.ptdf.count + 9) * ROUNDING * float(np.abs(rows).max(initial=0))
         rows = np.column_stack([rows, rows @ self.reference])
@@ -87,7 +87,10 @@ class Influences:
         return found, 2 * (float(errors.max(initial=0)) + rounded) * UPWARD
 
     def _spread_over(self, core: Block) -> Floats:
-        """Any shares that add up to 1 would do. Those of strong nodes make influences short."""
+        """The reference: shares of the core's nodes, in proportion to their links' capacity.
+
+        Any shares that add up to 1 would be correct. These make influences fade quickly.
+        """
         branches, links = self.ptdf.branches, core.links
         rated = np.where(self.capacity[links] < HUGE, self.capacity[links], 0)
         ends = np.append(branches.source[links], branches.target[links])
@@ -112,7 +115,7 @@ class Influences:
         self.own[lost], self.errors[lost] = columns[each, lost], 2 * errors
         sizes = np.abs(columns)
         shares = sizes / self.capacity
-        # A bridge carries all of a pattern or none. The latter shows as noise, within the error.
+        # A bridge carries all of a pattern or none, so a flow within the error bound means none.
         carries = sizes[:, self.is_bridge] > errors[:, None]
         shares[:, self.is_bridge] = np.where(carries, inf, 0)
         shares[each, lost] = 0

@@ -23,7 +23,7 @@ from power.dc.sensitivities.ptdf import ProvedFlows, Ptdf
 
 
 class Slips(NamedTuple):
-    """Pairs of injections across live links, each up to its size: they may be lost after all."""
+    """Free pairs of injections, each up to its size, across live links that may yet be lost."""
 
     links: list[int]
     sizes: Floats
@@ -31,17 +31,17 @@ class Slips(NamedTuple):
 
 class _Inverse(NamedTuple):
     transfers: Floats  # M
-    errors: Floats  # of each of its columns
+    errors: Floats  # a bound on the error in each column of M
     matrix: Floats  # A
     inverse: Floats  # R
     defect: float  # at least ‖I − R A‖
 
 
 class Lodf:
-    """`base` has the intact flows under some injections.
+    """The grid without the `dead` links. `base` has the intact flows under some injections.
 
-    `moved` is always a bound on how far those are raised in all, and on how far they are lowered.
-    The bounds hold for injections that balance on each island that is left.
+    In every method, `moved` bounds both the total rise and the total fall of the injections from
+    those. The error bounds hold for injections that balance on each island that is left.
     """
 
     def __init__(self, ptdf: Ptdf, base: ProvedFlows, dead: Sequence[int]) -> None:
@@ -51,7 +51,7 @@ class Lodf:
 
     @cached_property
     def is_proved(self) -> bool:
-        """If not, only `live` and `island` may be used."""
+        """Whether the error bounds hold. If not, only `live` and `island` may be used."""
         return self.ptdf.is_proved and self._inverse.defect < 0.5
 
     @cached_property
@@ -71,7 +71,7 @@ class Lodf:
 
     @cached_property
     def factors(self) -> Floats:
-        """D: a row for each link, and a column for each opened one."""
+        """The outage factors D: a row for each link, and a column for each opened one."""
         return self._inverse.transfers @ self._inverse.inverse
 
     @cached_property
@@ -79,26 +79,26 @@ class Lodf:
         return self.redirected(self.base.flows)
 
     def flows(self, change: Floats) -> Floats:
-        """After a change of the base's injections, with no promise."""
+        """The flows after a change of the base's injections, with no error bound."""
         return self.base_flows + self.redirected(self.ptdf.flows(change))
 
     def flow_bounds(self, intact: ProvedFlows) -> tuple[Floats, Floats]:
-        """Above and below each live link's flow, under any injections with these intact flows."""
+        """Upper and lower bounds on each live link's flow, given the intact grid's flows."""
         spare = intact.error + ROUNDING * np.abs(intact.flows)
         return self.widened(intact.flows + spare, intact.flows - spare)
 
     def redirected(self, flows: Floats) -> Floats:
-        """F + D F_K, for intact flows or for each column of them."""
+        """The flows after the outage, F + D F_K, for intact flows F or for each column of them."""
         return flows + self.factors @ flows[self.opened] if self.opened else flows
 
     def error_after(self, error: Floats | float, largest: Floats | float) -> Floats:
-        """Of `redirected` flows on live links, given that of the intact flows, and their size."""
+        """The error of `redirected` flows on live links, from the intact flows' error and size."""
         growth, stray = self._growth
         largest = np.add(largest, error)
         return np.asarray((growth * (error + self._rounding * largest) + stray * largest) * UPWARD)
 
     def potentials(self, multipliers: Floats) -> Floats:
-        """The rows of all links, added up with these multipliers, and with no promise."""
+        """The sum of the links' PTDF rows, weighted by the multipliers, with no error bound."""
         spread = multipliers.copy()
         spread[self.opened] += multipliers @ self.factors
         return self.ptdf.potentials(spread)
@@ -106,9 +106,9 @@ class Lodf:
     def rows(
         self, links: Sequence[int], moved: float, slips: Slips | None = None
     ) -> tuple[Floats, Floats, Floats]:
-        """Each link's flow for a unit at each node, and for a unit of each slip, and its error.
+        """The links' PTDF rows, their flows for a unit of each slip, and an error for each link.
 
-        The error covers `base_flows` and all of these terms together.
+        The error covers the link's whole flow: `base_flows` and all of these terms together.
         """
         ptdf, opened = self.ptdf, self.opened
         rows, row_errors = ptdf.rows(links)
@@ -139,15 +139,15 @@ class Lodf:
         return high + middle + radius, low + middle - radius
 
     def largest_pairs(self, moved: float) -> Floats:
-        """At least |z|, for each opened link."""
+        """An upper bound on the pair of injections |z| across each opened link."""
         return self._pair_sizes(self._largest(moved))
 
     def slips(self, links: list[int], holds: Floats, moved: float) -> Slips | None:
-        """How large a pair each link can need, if any are lost and the others stay within `holds`.
+        """Bound the slip of each link, if any are lost and the others stay within `holds`.
 
         With all of them opened, the pairs solve A z = F_K − f_K for flows f within those limits.
-        That puts each island at angles of our own choice. The true angles may differ by the sum of
-        the slips z / w of the links between islands.
+        That fixes each island's angles only up to a constant. The true angles may differ by the sum
+        of the slips z / w of the links between islands. Returns None if no bound can be proved.
         """
         bare = Lodf(self.ptdf, self.base, (*self.dead, *links))
         if not bare.is_proved or inf in holds[links]:
@@ -162,18 +162,18 @@ class Lodf:
 
     @cached_property
     def _growth(self) -> tuple[float, float]:
-        """At least 1 + ‖D‖, and at least the term (M − D A) z where no intact flow exceeds 1."""
+        """Upper bounds on 1 + ‖D‖, and on the term (M − D A) z if no intact flow exceeds 1."""
         strays = 2 * self._strays @ self._pair_sizes(np.ones(len(self.opened)))
         sums = np.abs(self.factors) @ np.ones(len(self.opened))
         return 1 + float((sums * self.live).max()), float((strays * self.live).max())
 
     def _largest(self, moved: float) -> Floats:
-        """At least |F_K|."""
+        """An upper bound on |F_K|, the intact flows of the opened links."""
         resting, steepness = self._opened_flows
         return resting + steepness * moved
 
     def _pair_sizes(self, largest: Floats) -> Floats:
-        """At least |z|, given at least |A z|."""
+        """An upper bound on |z|, given one on |A z|."""
         sizes = np.abs(self._inverse.inverse) @ largest
         return (sizes + 2 * self._inverse.defect * float(sizes.max(initial=0))) * UPWARD
 
@@ -189,7 +189,7 @@ class Lodf:
 
     @cached_property
     def _strays(self) -> Floats:
-        """At least |M − D A|, for the true M and A."""
+        """An upper bound on each entry of |M − D A|, for the true M and A."""
         transfers, errors, matrix, _, _ = self._inverse
         factors = np.abs(self.factors)
         rounded = self._rounding * (np.abs(transfers) + factors @ (np.abs(matrix) + 1))

@@ -1,7 +1,8 @@
 """Power transfer distribution factors: one factorisation of a grid's Laplacian, in floats.
 
-A link's *row* gives its flow for a unit injected at each node. As the Laplacian is symmetric, that
-is the angles when its weight is sent across it, so one solve gives the row and the column of flows.
+A link's *row* gives its flow for a unit injected at each node. As the Laplacian is symmetric, the
+row equals the angles that result from sending the link's weight across it. So one solve gives both
+the row and the flows of a transfer across the link.
 """
 
 from __future__ import annotations
@@ -27,22 +28,22 @@ _KEPT_ENTRIES = 2**23
 
 
 class ProvedFlows(NamedTuple):
-    """No true flow is further than `error` from its entry."""
+    """Flows in floats. No true flow is further than `error` from its entry."""
 
     flows: Floats
     error: float
 
 
 class _Transfers(NamedTuple):
-    """For each of some links, a column: its weight is sent across it."""
+    """The result of sending a link's weight across it, with a column for each of some links."""
 
     angles: Floats
     flows: Floats
-    missed: Floats  # ρ
+    missed: Floats  # the residual bound ρ
 
 
 class Ptdf:
-    """Nodes and links go by position, and powers are in the branches' unit."""
+    """The factorised grid. Nodes and links go by position, and powers are in the branches' unit."""
 
     def __init__(
         self, branches: Branches, islands: Sequence[Sequence[int]], solves_often: bool = False
@@ -50,7 +51,7 @@ class Ptdf:
         self.branches, self.count = branches, sum(map(len, islands))
         self._is_dense = self.count <= (_MOST_DENSE_IF_OFTEN if solves_often else _MOST_DENSE_NODES)
         self._roots = [island[0] for island in islands]
-        self.island = np.zeros(self.count, np.intp)  # a number for each node's
+        self.island = np.zeros(self.count, np.intp)  # each node's island, by number
         for number, island in enumerate(islands[1:], 1):
             self.island[list(island)] = number
         self._free = np.ones(self.count, np.bool_)
@@ -65,7 +66,10 @@ class Ptdf:
 
     @property
     def is_proved(self) -> bool:
-        """If not, the Laplacian is singular or too near it, and nothing else here may be used."""
+        """Whether the error bounds hold. If not, the Laplacian is singular or nearly so.
+
+        Nothing else in this class may be used then.
+        """
         return self.gain < HUGE
 
     @cached_property
@@ -74,7 +78,7 @@ class Ptdf:
 
     @cached_property
     def depth(self) -> float:
-        """No node is further from its ground, at lengths 1/|w|."""
+        """An upper bound on any node's distance from its grounded node, at lengths 1/|w|."""
         if self._is_dense:
             return self.forest.depth
         from scipy.sparse import csr_array
@@ -87,24 +91,28 @@ class Ptdf:
         return float(dijkstra(lengths, False, self._roots, min_only=True).max()) * UPWARD
 
     def angles(self, injections: Floats) -> Floats:
-        """For each column, with no promise."""
+        """The angles for each column of injections, with no error bound."""
         angles = np.zeros_like(injections)
         with one_thread():
             solved = self._solve(injections.compress(self._free, axis=0))
-        if not np.abs(solved).max(initial=0) < HUGE**2:  # any angles will do, if they are finite
+        # The residual is measured later, so any finite angles are sound.
+        if not np.abs(solved).max(initial=0) < HUGE**2:
             solved[~(np.abs(solved) < HUGE**2)] = 0
         angles[self._free] = solved
         return angles
 
     def flows(self, injections: Floats) -> Floats:
-        """Without the phase shifts, and with no promise."""
+        """The flows that injections cause, without the phase shifts and with no error bound."""
         if self._is_dense:
             return injections @ self._all.angles
         drops: Floats = self._incidence @ self.angles(injections)
         return self.branches.weight * drops
 
     def proved_flows(self, injections: Floats) -> ProvedFlows:
-        """Phase shifts included. Each injection may have been rounded a few times."""
+        """The flows with the phase shifts, and an error bound.
+
+        The bound allows for each injection having been rounded a few times.
+        """
         push = self.branches.push
         pushed = (injections + self._incidence_t @ push)[:, None]
         flows, missed = self._measure(self.angles(pushed), pushed)
@@ -112,18 +120,18 @@ class Ptdf:
         return ProvedFlows(flows[:, 0] - push, self.gain * float(missed[0] + rounded))
 
     def proved_changes(self, injections: Floats) -> tuple[Floats, Floats]:
-        """For each column, the flows without the phase shifts, and how far they may be off."""
+        """For each column of injections, the flows without the phase shifts, and an error bound."""
         flows, missed = self._measure(self.angles(injections), injections)
         return flows, self.gain * (missed + self._rounding * np.abs(injections).sum(axis=0))
 
     def own_errors(self, links: Indices, proved: ProvedFlows) -> Floats:
-        """For a few links, closer bounds than the gain gives: their rows say what ρ can do."""
+        """Tighter error bounds for a few links' flows, from their own rows instead of the gain."""
         rows, errors = self.rows(links.tolist())
         factors: Floats = (1 + np.ptp(rows, axis=1) + errors) * UPWARD / self.gain
         return proved.error * np.minimum(factors, 1)
 
     def potentials(self, multipliers: Floats) -> Floats:
-        """The rows of all links, added up with these multipliers, and with no promise."""
+        """The sum of the links' rows, weighted by the multipliers, with no error bound."""
         if self._is_dense:
             return self._all.angles @ multipliers
         return self.angles(self._incidence_t @ (self.branches.weight * multipliers))
@@ -134,7 +142,7 @@ class Ptdf:
         return angles.T, missed * (self.depth * self.gain)
 
     def batches(self, links: Indices) -> Iterator[tuple[Indices, Floats, Floats]]:
-        """Some links at a time with their `rows`, which are not kept."""
+        """Yield the links in batches with their `rows`, which are not cached."""
         for part in self._parts(links):
             angles, _, missed = self._remembered(part) if self._is_dense else self._across(part)
             yield part, np.ascontiguousarray(angles.T), missed * (self.depth * self.gain)
@@ -145,7 +153,7 @@ class Ptdf:
         return flows / weights, 2 * self.gain * missed / np.abs(weights)
 
     def _factorise(self) -> float:
-        """Returns the gain."""
+        """Factorise the Laplacian and return the proved gain, which is infinite on failure."""
         try:
             self._incidence, self._solve = self._dense() if self._is_dense else self._sparse()
         except (RuntimeError, np.linalg.LinAlgError):
@@ -194,7 +202,7 @@ class Ptdf:
         return incidence, factors.solve
 
     def _measure(self, angles: Floats, injections: Floats) -> tuple[Floats, Floats]:
-        """For each column, the flows and ρ, which takes in all rounding of those flows."""
+        """For each column, the flows and the residual bound ρ, which covers their rounding too."""
         flows = self._incidence @ angles
         flows *= self.branches.weight[:, None]
         residuals = self._incidence_t @ flows

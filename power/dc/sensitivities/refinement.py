@@ -1,7 +1,8 @@
 """Iterative refinement: flows and angles to any precision, for what floats leave in doubt.
 
 Floats only propose the angles. The flows and their residual are computed in integers, in units of a
-tiny power of two, so ρ has next to no rounding in it. Each solve for it gains some ten digits.
+tiny power of two, so ρ contains almost no rounding. Each further solve for the residual gains about
+ten digits.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +18,7 @@ from power.dc.sensitivities.floats import ROUNDING, TINY, Floats
 from power.dc.sensitivities.ptdf import Ptdf
 from power.network import Network
 
-_BITS = 200  # of the largest injection, in units
+_BITS = 200  # the length of the largest injection, as an integer
 _LEAST_GAIN_IN_BITS = 4
 
 
@@ -34,7 +35,7 @@ class Refiner:
         ]
 
     def flows(self, injections: Sequence[mpq]) -> "Estimate":
-        """Phase shifts included."""
+        """A first estimate of the flows under these injections, with the phase shifts."""
         links, live = self.network.links, np.flatnonzero(self.ptdf.branches.live).tolist()
         pushes = {
             at: links[i].weight * links[i].shift for at, i in enumerate(live) if links[i].shift
@@ -42,7 +43,7 @@ class Refiner:
         return Estimate(self, dict(enumerate(injections)), pushes)
 
     def potentials(self, multipliers: Mapping[int, float]) -> tuple[Floats, float]:
-        """The rows of some live links, added up with these multipliers; and each entry's error."""
+        """A weighted sum of some live links' PTDF rows, and a bound on each entry's error."""
         network, ptdf = self.network, self.ptdf
         injections: dict[int, mpq] = {}
         for link, y in multipliers.items():
@@ -60,7 +61,7 @@ class Refiner:
 
 
 class Estimate:
-    """Each live link's true flow, times `scale`, is within `radius` of its entry in `flows`."""
+    """Integer flows: a live link's true flow times `scale` is within `radius` of its entry."""
 
     def __init__(
         self, refiner: Refiner, injections: Mapping[int, mpq], pushes: Mapping[int, mpq]

@@ -31,7 +31,7 @@ _BATCH = 32  # whole columns
 
 
 class _Trials(NamedTuple):
-    """For each second link: z, w, and the error of all its flows except for that of C."""
+    """The second outages to try: for each link, z, w, and its flows' error apart from C's."""
 
     lost: Indices
     multiples: Floats
@@ -45,7 +45,7 @@ class _Trials(NamedTuple):
 class FlowsAfter:
     """The flows of some injections after an outage, which must leave each island balanced.
 
-    `holds` has the flow up to which each link holds, to within 2 ROUNDING.
+    `holds` has the flow up to which each link holds, with a relative error of at most 2 ROUNDING.
     """
 
     def __init__(self, lodf: Lodf, intact: ProvedFlows, holds: Floats) -> None:
@@ -59,7 +59,10 @@ class FlowsAfter:
 
 
 class SecondOutages:
-    """Each answer is True only where it is proved. The second links must be live."""
+    """Tests of whether all flows hold after a second outage, whose link must still be live.
+
+    An answer of True is proved. False only means that no proof was found.
+    """
 
     def __init__(self, influences: Influences, first: FlowsAfter) -> None:
         self._influences, self._first, self._lodf = influences, first, first.lodf
@@ -73,7 +76,10 @@ class SecondOutages:
         self._tight = tight[np.argsort(shares[tight])[:_MOST_TIGHT]]
 
     def hold_without_links(self, lost: Indices) -> Mask:
-        """For links in loops. One that the first outage has made a bridge is not proved."""
+        """Whether all flows hold after the loss of each link, which must lie on a loop.
+
+        A link that the first outage has made a bridge gets False.
+        """
         influences, first, lodf = self._influences, self._first, self._lodf
         opened, row_error = influences.rows(lodf.opened, lost)
         errors = lodf.error_after(np.maximum(influences.errors[lost], row_error), self._intact_gain)
@@ -89,10 +95,12 @@ class SecondOutages:
         return self._hold(trials, lodf.factors, is_determined)
 
     def hold_with_moves(self, bridges: Indices, moves: Floats, shares: Floats, off: float) -> Mask:
-        """For each bridge, add its shares of the moves, and take their sum out at its stem.
+        """Whether all flows hold after the loss of each bridge, with moves that make up for it.
 
-        `moves` has a column of injections for each move, and `shares` a row for each bridge. The
-        real injections may differ from these by `off` in all. The bridge itself is not checked.
+        A bridge's shares of the moves are added to the injections, and their sum is taken out at
+        its stem. `moves` has a column of injections for each move, and `shares` a row for each
+        bridge. The real injections may differ from these by `off` in all. The bridge itself is not
+        checked.
         """
         influences, lodf, ptdf = self._influences, self._lodf, self._influences.ptdf
         totals, sizes = moves.sum(axis=0), np.abs(moves).sum(axis=0)
@@ -109,7 +117,7 @@ class SecondOutages:
         return self._hold(trials, common, np.ones(len(bridges), np.bool_))
 
     def _hold(self, trials: _Trials, common: Floats, is_open: Mask) -> Mask:
-        """`common` is V. Only the trials that are open can be proved."""
+        """Which trials are proved to hold, among those marked `is_open`. `common` is V."""
         influences, first = self._influences, self._first
         largest = np.abs(trials.multiples) * self._intact_gain + np.abs(first.flows).max()
         largest += np.abs(trials.weights) @ np.abs(common).max(axis=0)
@@ -163,7 +171,10 @@ class SecondOutages:
     def _links_hold(
         self, trials: _Trials, common: Floats, links: Indices | None, entries: Floats, error: Floats
     ) -> Mask:
-        """Each trial has a row of `entries`, for its own row of `links` or else for all links."""
+        """Whether each trial's own row of `links`, or every link if that is None, holds.
+
+        `entries` has a row for each trial, with its influence on those links.
+        """
         first, flows = self._first, entries * trials.multiples[:, None]
         if links is None:
             flows += first.flows + trials.weights @ common.T
@@ -177,7 +188,7 @@ class SecondOutages:
 
 
 def _with_entries(trials: _Trials, error: Floats | float) -> Floats:
-    """The whole error of each trial's flows, if the entries of C have this one."""
+    """The total error of each trial's flows, given the error in the entries of C."""
     return np.asarray((trials.errors + np.abs(trials.multiples) * error) * UPWARD)
 
 

@@ -1,4 +1,4 @@
-"""Suggestions of angles and prices. Any at all would be sound, so an audit may skip this folder.
+"""Suggested angles and prices. Any values would be sound, so an audit may skip this folder.
 
 A bad hint can only make the checker slow, or make it reject.
 """

@@ -1,4 +1,4 @@
-"""Angles for given injections, in floats."""
+"""Propose angles for given injections, in floats."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -40,7 +40,7 @@ class Laplacian:
         )
 
     def updated(self, live: Mask, fixed: Mask) -> Solver:
-        """From the factors of the whole network, by Woodbury's formula. It is less accurate."""
+        """A quicker but less accurate solver: the intact factors, updated by Woodbury's formula."""
         lost, pinned = np.flatnonzero(~live), np.flatnonzero(fixed & ~self._is_first)
         if len(lost) + len(pinned) > _MOST_UPDATES or not fixed[self._is_first].all():
             return self.factorised(live, fixed)

@@ -1,10 +1,10 @@
-"""The two prices of a knapsack, for many rows at once, in any arithmetic.
+"""Propose the two dual prices of a knapsack, for many rows at once, in any arithmetic.
 
-The problem: the most Σ entry × amount, where each amount lies between 0 and its lever's `change`,
-the amounts add up to −surplus, and Σ rate × |amount| is at most the budget. Only levers that add
-have a rate. For a given price μ of the budget, the levers are taken in the order of entry − μ ×
-rate, and the last one sets the price λ of the balance. Each such choice gives a line in μ. The
-best μ is where two lines cross that no other passes over.
+The knapsack maximises Σ entry × amount, where each amount lies between 0 and its lever's `change`,
+the amounts add up to −surplus, and Σ rate × |amount| is at most the budget. Only levers that raise
+an injection have a rate. For a given price μ of the budget, the levers are taken in the order of
+entry − μ × rate, and the last one sets the price λ of the balance. Each such choice gives a line in
+μ, and the best μ is the lowest point of their upper envelope.
 """
 
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Market(NamedTuple):
 
 
 def two_prices(entries: Numbers, market: Market, enough: Scalar, unit: Scalar) -> Numbers:
-    """λ and μ. Where their bound is `enough`, they need not be the best.
+    """The prices λ and μ for each row. They are not improved once their bound is `enough`.
 
     A small budget is spent on the best few levers of each rate, so those are tried first.
     """
@@ -34,7 +34,8 @@ def two_prices(entries: Numbers, market: Market, enough: Scalar, unit: Scalar) -
         return prices
     change, rate, surplus, budget = market
     breadth, kinds = _FIRST_BREADTH, _kinds(market) if entries.dtype != object else []
-    if kinds and (change < 0).any() and rate[change > 0].all():  # so high that no lever gains
+    # First try a μ so high that no lever gains.
+    if kinds and (change < 0).any() and rate[change > 0].all():
         prices[0] = entries.compress(change < 0, 1).min(1)
         prices[1] = ((entries - prices[0, :, None]) * ((change > 0) / (rate + (change < 0)))).max(1)
         waiting = waiting[~(prices[1] * budget - prices[0] * surplus <= enough)]
@@ -59,9 +60,10 @@ def two_prices(entries: Numbers, market: Market, enough: Scalar, unit: Scalar) -
 def with_lines(
     rows: Numbers, nodes: Numbers, market: Market, lines: list[tuple[Numbers, Numbers]]
 ) -> tuple[Numbers, Market, Scalar]:
-    """The entries and the market with each DC line's net change as a free lever at one end.
+    """Add each DC line's net change to a knapsack, as a free lever at one of its ends.
 
-    Also what the rest of the lines can add, which needs no balance and so no price.
+    Returns the entries, the market, and the most that the rest of the lines can add. That rest is
+    balanced in itself, and so needs no price.
     """
     change, rate, rest = market.change, market.rate, 0
     for ends, changes in lines:
@@ -75,14 +77,14 @@ def with_lines(
 
 
 def one_price(gains: Numbers, costs: Numbers, budget: Scalar, unit: Scalar) -> Numbers:
-    """μ, where there is no balance: as if a free lever could make up for all the others."""
+    """The price μ of a knapsack with no balance, modelled by a free lever that offsets the rest."""
     market = Market(np.append(0 * costs + 1, -len(costs) - 1), np.append(costs, 0), 0, budget)
     entries = np.hstack([gains, np.zeros((len(gains), 1), gains.dtype)])
     return np.asarray(two_prices(entries, market, -np.inf, unit)[1])
 
 
 def _kinds(market: Market) -> list[Numbers]:
-    """The levers that subtract, the free ones, and those with rates within a factor of two."""
+    """Group the levers: those that subtract, the free ones, and the rest by their rate's octave."""
     keys = np.where(market.rate > 0, np.frexp(market.rate)[1], 9999 * np.sign(market.change))
     return [np.flatnonzero(keys == key) for key in np.unique(keys)]
 
@@ -95,9 +97,9 @@ def _best(entries: Numbers, kind: Numbers, adds: bool, count: int) -> Numbers:
 
 
 def _solve(entries: Numbers, market: Market, unit: Scalar) -> tuple[Numbers, Mask]:
-    """Each row has levers of its own. Also says whether they can balance within the budget."""
+    """The best prices for each row's own levers, and whether they can balance within budget."""
     sizes, rates, rows = np.abs(market.change), market.rate, np.arange(len(entries))
-    # As if all that subtracts had gone, and could be added again.
+    # Start with every subtracting lever pulled, so that undoing one counts as adding.
     needed = -np.minimum(market.change, 0).sum(1) - market.surplus
     noise = 8 * unit * (sizes * np.abs(entries)).sum(1)
 
