@@ -131,7 +131,8 @@ class Cascade:
         """Always empty, since a DC line delivers only what it is sent. Kept for compatibility."""
         return {}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *, decimals: bool = False) -> dict[str, Any]:
+        """With `decimals` the flows are rounded, since their fractions are long on a large grid."""
         return {
             "feasible": self.feasible,
             "residual": str(self.residual),
@@ -141,8 +142,7 @@ class Cascade:
             **({"raised": str(self.raised)} if self.network.reserves else {}),
             **({"dc_reliance": {}} if self.network.dc_lines else {}),
             "stages": [
-                stage.to_dict() | {"flows": {id: str(flow) for id, flow in stage.flows.items()}}
-                for stage in self.stages
+                stage.to_dict() | {"flows": stage.flows.texts(decimals)} for stage in self.stages
             ],
         }
 

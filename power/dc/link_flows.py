@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from gmpy2 import mpq
 
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
+from geom.numbers.text import decimal
 from geom.support.deadline import checkpoint
 from power.dc.graph import Block
 from power.dc.topology import Topology, topology_of
@@ -201,6 +202,12 @@ class LinkFlows(Mapping[str, mpq]):
     def rounded(self) -> dict[str, mpq]:
         """Every flow, for display: none is off by more than 10⁻³⁰ of the largest."""
         return {self._network.links[i].id: flow for i, flow in self.by_position.rounded().items()}
+
+    def texts(self, decimals: bool = False) -> dict[str, str]:
+        """For JSON: exact fractions, or the decimals of a table, which are quick on any grid."""
+        if decimals:
+            return {link: decimal(flow, 12) for link, flow in self.rounded().items()}
+        return {link: str(flow) for link, flow in self.items()}
 
     def above(self, share: mpq = ONE) -> tuple[str, ...]:
         """The links whose flow exceeds this share of their capacity, decided exactly."""

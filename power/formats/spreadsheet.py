@@ -123,13 +123,26 @@ def table_rows(
     return read_rows(records, vocabulary, number_reader(marks))
 
 
-def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-    """Numbers are written as decimals, since a spreadsheet would take 1/2 for a date."""
+def write_csv(
+    path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]], repeats: range = range(0)
+) -> None:
+    """Numbers are written as decimals, since a spreadsheet would take 1/2 for a date.
+
+    The rows that begin with the number before `repeats` are written again for each number in it.
+    """
+    rows = list(rows) if repeats else rows
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(header)
     written = lru_cache(maxsize=None, typed=True)(_written)  # most cells of a long table repeat
     writer.writerows(map(written, row) for row in rows)
+    if repeats:
+        # No cell is written with a NUL in it, so that can stand for the number.
+        block = io.StringIO()
+        last = (row for row in rows if row[0] == repeats.start - 1)
+        csv.writer(block).writerows(("\0", *map(written, row[1:])) for row in last)
+        pieces = block.getvalue().split("\0")
+        buffer.writelines(str(number).join(pieces) for number in repeats)
     text = buffer.getvalue()
     # Excel reads UTF-8 only behind a byte-order mark, and ASCII needs none.
     write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig"))

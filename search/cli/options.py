@@ -52,6 +52,12 @@ def build_parser(with_problem_options: bool = True) -> Parser:
         "else 100%%)",
     )
     _output_options(simulate)
+    for shows_flows in (flow, simulate):
+        shows_flows.add_argument(
+            "--decimals",
+            action="store_true",
+            help="with --json, round the flows; on a large grid their fractions take minutes",
+        )
 
     verify = command("verify", "Check a certificate, or replay a solution.", "ieee39 proof.json")
     verify.add_argument("file", metavar="FILE", help="a certificate or a solution")

@@ -11,7 +11,7 @@ from functools import partial
 from math import inf
 from typing import TYPE_CHECKING
 
-from geom.errors import printable
+from geom.errors import printable, warn
 from geom.numbers.text import decimal
 from geom.support.exact_json import format_json
 from geom.support.frame import write_each
@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
     from power.dc.cascade import Cascade
+    from power.network import Network
     from search.screening.results import Screening
     from search.solution import Solution
 
 SCREENFUL = 60  # rows
 _MOST_WRAPPED_ROWS = 400  # rich takes a millisecond for each
+_MOST_NODES_FOR_FRACTIONS = 2000
+_BYTES_PER_NODE = 1.6  # in one exact flow, on the public grids
 
 
 def number_style(options: Namespace) -> Show:
@@ -34,6 +37,16 @@ def number_style(options: Namespace) -> Show:
 
 def print_json(document: Mapping[str, object]) -> None:
     print(format_json(document), end="")
+
+
+def warn_of_long_fractions(network: Network, advice: str) -> None:
+    """Before the work begins. Each exact flow has about as many digits as the grid has buses."""
+    if len(network.nodes) > _MOST_NODES_FOR_FRACTIONS:
+        megabytes = _BYTES_PER_NODE * len(network.nodes) * len(network.links) / 10**6
+        warn(
+            f"on {len(network.nodes):,} nodes, one set of exact flows can take minutes and about "
+            f"{megabytes:,.0f} MB; {advice} for a quick answer"
+        )
 
 
 def print_facts(facts: Facts) -> None:
@@ -105,10 +118,10 @@ def deliver(options: Namespace, show: Callable[[], None], **files: Callable[[str
     write_each(show, *(partial(write, path) for write, path in asked if path is not None))
 
 
-def write_table(table: Table, path: str) -> None:
+def write_table(table: Table, path: str, repeats: range = range(0)) -> None:
     from power.formats.spreadsheet import write_csv
 
-    write_csv(path, [name.lower() for name in table.header], table.rows)
+    write_csv(path, [name.lower() for name in table.header], table.rows, repeats)
 
 
 def write_page(

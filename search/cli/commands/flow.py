@@ -26,9 +26,13 @@ def run(options: Namespace) -> None:
 def _print(network: Network, flows: LinkFlows, options: Namespace) -> None:
     if options.json:
         notes = [note for _, note in note_facts(network.notes)]
-        document: dict[str, object] = {"flows": {link: str(flow) for link, flow in flows.items()}}
+        if not options.decimals:
+            output.warn_of_long_fractions(network, "add --decimals")
+        document: dict[str, object] = {"flows": flows.texts(options.decimals)}
         output.print_json(document | ({"notes": notes} if notes else {}))
         return
+    if options.exact:
+        output.warn_of_long_fractions(network, "leave out --exact")
     facts = outage_facts(network)
     table = flow_table(network, flows, exact=options.exact)
     if len(table.rows) > output.SCREENFUL:

@@ -40,7 +40,9 @@ def run(options: Namespace) -> None:
 def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
     network = cascade.network
     if options.json:
-        document = cascade.to_dict() | {"notes": list(network.notes)}
+        if not options.decimals:
+            output.warn_of_long_fractions(network, "add --decimals")
+        document = cascade.to_dict(decimals=options.decimals) | {"notes": list(network.notes)}
         if plan is not None:  # as for a solution, no link may fail at the plan's last stage
             document["feasible"] = len(cascade.stages) == len(plan.setpoints)
         if options.controls is not None and cascade.overloaded:
