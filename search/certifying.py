@@ -9,7 +9,7 @@ from search.certificates import FORMAT, VERSION
 from search.certificates.summary import dc_lines_of, summary_of
 from search.core.problem import Problem
 from search.core.tracker import Plan
-from search.solution import Solution
+from search.solution import Solution, stage_dicts
 
 
 def certificate_for(
@@ -34,7 +34,7 @@ def certificate_for(
         "residual": str(solution.residual),
         "served": str(solution.served),
         "attained": solution.attained,
-        "stages": [stage.to_dict() for stage in solution.stages],
+        "stages": stage_dicts(solution.stages),
     }
     if problem.has_remedies:
         document |= {"opened": list(solution.opened), "shut_down": list(solution.shut_down)}

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from time import monotonic
 from typing import Any, Literal
 
@@ -229,8 +230,18 @@ class Solution:
             document |= {"dc_lines": dc_lines_of(self.network), "dc_reliance": {}}
         return document | {
             "setpoints": [{v: in_full(u) for v, u in each.items()} for each in self.setpoints],
-            "stages": [stage.to_dict() for stage in self.stages],
+            "stages": stage_dicts(self.stages),
         }
+
+
+def stage_dicts(stages: Sequence[Stage]) -> list[dict[str, Any]]:
+    """A plan that has come to rest repeats one stage, whose numbers are written out only once."""
+    found: list[dict[str, Any]] = []
+    for _, run in groupby(stages, id):
+        first, *others = run
+        found.append(own := first.to_dict())
+        found += ({key: value.copy() for key, value in own.items()} for _ in others)
+    return found
 
 
 def _text(value: mpq | None) -> str | None:

@@ -37,9 +37,9 @@ def last_resort(problem: Problem, seconds: float) -> Plan | None:
     """For a search that was stopped with no plan: a scaled one, or else to shed everything."""
     try:
         with time_limit(seconds, after_ctrl_c=seconds):
-            return scaled_plan(problem)
+            return _scaled_with_shifts(problem) if problem.has_loop_flow else scaled_plan(problem)
     except TimeUp:
-        return _nothing_served(problem)
+        return None if problem.has_loop_flow else _nothing_served(problem)
 
 
 def _nothing_served(problem: Problem) -> Plan:
@@ -66,3 +66,28 @@ def scaled_plan(problem: Problem) -> Plan | None:
     if any(0 < controls[0][v] < floor for v, floor in problem.floors.items()):
         return _nothing_served(problem)
     return Plan(problem.value(controls), True, controls)
+
+
+def _scaled_with_shifts(problem: Problem) -> Plan | None:
+    """Phase shifts drive flows that do not shrink with the injections, so no factor may do.
+
+    Floats propose the largest one, and an exact test decides.
+    """
+    from power.dc.sensitivities.floats import TINY, floats
+
+    network, topology = problem.network, topology_of(problem.network)
+    if not (ptdf := topology.ptdf).is_proved:
+        return None
+    control = balanced(topology, problem.start)
+    injections = floats(injections_of(network, control), ptdf.branches.unit)
+    driven, own = ptdf.proved_flows(0 * injections).flows, ptdf.flows(injections)
+    rooms = ptdf.branches.holding(problem.rule.final) - driven * (own > 0) + driven * (own < 0)
+    largest = float((rooms / abs(own).clip(TINY)).min(initial=2).clip(0, 2))
+    factor = min(ONE, mpq(int(largest * (10**6 - 1)), 10**6))
+    control = [factor * u for u in control]
+    is_allowed = problem.allows(control)
+    if not is_allowed or any(0 < control[v] < floor for v, floor in problem.floors.items()):
+        return None
+    if Flows(topology, injections_of(network, control)).above(problem.rule.final):
+        return None
+    return Plan(problem.value([control]), True, [control])

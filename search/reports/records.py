@@ -46,16 +46,24 @@ def action_records(solution: Solution) -> Table:
     return Table(_ACTION_HEADER, rows)
 
 
-def plan_records(solution: Solution) -> Table:
-    """A row for each terminal, DC line and lost link at each stage. The setpoints come first."""
-    network, setpoints = solution.network, solution.setpoints
+def plan_records(solution: Solution) -> tuple[Table, range]:
+    """A row for each terminal, DC line and lost link at each stage. The setpoints come first.
+
+    The table ends with the first stage at which the plan has come to rest. The range has the later
+    stages, which repeat it.
+    """
+    network, stages = solution.network, solution.stages
+    busy = (t for t, own in enumerate(stages) if own.failed or own.opened or solution.setpoints[t])
+    count = min(max(busy, default=-1) + 2, len(stages))
+    setpoints = solution.setpoints[:count]
     start = settings_by_id(network, dict(enumerate(starting_control(network))))
     listed_ids = solution.stages[0].settings if solution.stages else ()
     standing, injections = {id: _unchanged(start[id]) for id in listed_ids}, []
     for listed in setpoints:
         standing |= {v: _verbatim(u) for v, u in listed.items()}
         injections.append({v: standing[v] for v in listed} | standing)
-    return _records(network, solution.stages, injections, actions_by_stage(network, setpoints))
+    table = _records(network, stages[:count], injections, actions_by_stage(network, setpoints))
+    return table, range(count, len(stages))
 
 
 def stage_records(network: Network, stages: Sequence[Stage]) -> Table:

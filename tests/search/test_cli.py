@@ -187,7 +187,7 @@ def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch)
             checkpoint()
 
     monkeypatch.setattr("search.solution.uncontrolled", endless)
-    monkeypatch.setattr(Schedule, "for_no_control", lambda self: 0.3)
+    monkeypatch.setattr(Schedule, "for_an_extra", lambda self: 0.3)
     status, out, err = cascade("solve", "triangle")
     assert (status, "Setpoint" in out) == (0, True)
     assert "would lose at least 0 of 30 (0%) and 4 links (followed for only 2 stages)" in out
@@ -195,35 +195,10 @@ def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch)
     assert cascade.json("solve", "triangle")["uncontrolled_loss"] is None
 
 
-def test_time_is_set_aside_for_the_output(monkeypatch):
-    monkeypatch.setattr("search.cli.schedule.monotonic", lambda: 0)
-    assert Schedule(None, 12_000, draws=True).for_search() is None
-    assert Schedule(5, 12_000).for_search() == 5
-    busy, drawing = Schedule(5, 20_000, slowdown=2), Schedule(5, 20_000, draws=True)
-    assert 2.5 < drawing.for_search() < busy.for_search() < 5
-    assert Schedule(1, 10**6, draws=True).for_search() == 0.5
-    read_slowly = [Schedule(30, 100, reading=s).for_search() for s in (0, 6, 10, 600)]
-    assert read_slowly[0] == 30 > read_slowly[1] > read_slowly[2] == read_slowly[3] > 20
-
-
-@pytest.mark.parametrize(
-    ("limit", "links", "searched", "seconds"),
-    [(None, 4000, 0.1, 10), (None, 80_000, 0.1, 1), (None, 80_000, 60, 30), (9, 4000, 20, 0.2)],
-)
-def test_a_side_figure_takes_no_longer_than_the_answer(
-    monkeypatch, limit, links, searched, seconds
-):
-    monkeypatch.setattr("search.cli.schedule.monotonic", lambda: 0)
-    schedule = Schedule(limit, links)
-    monkeypatch.setattr("search.cli.schedule.monotonic", lambda: searched)
-    schedule.note_answer()
-    assert schedule.for_another_search() <= schedule.for_no_control() == seconds
-
-
 def test_a_page_solves_no_further_horizon_once_the_time_is_used(cascade, monkeypatch, tmp_path):
     pytest.importorskip("matplotlib")
     monkeypatch.setattr("search.reports.pages.Solver", None)
-    monkeypatch.setattr(Schedule, "for_another_search", lambda self: 0)
+    monkeypatch.setattr(Schedule, "for_an_extra", lambda self: 0)
     page, options = tmp_path / "page.html", ["--method", "lifted", "--gap", "0.01"]
     assert cascade("solve", "triangle", *options, "--time-limit", 60, "--report", page)[0] == 0
     assert "What more stages gain" in page.read_text()

@@ -13,7 +13,7 @@ from power.network import Network
 from power.operating import network_after
 from search.cli import output
 from search.cli.inputs import check_network_name, parse_direction, problem_keywords, read_network
-from search.cli.schedule import Schedule
+from search.cli.schedule import OUTPUTS, Schedule
 from search.core.options import Options
 from search.core.tracker import Progress
 from search.reports import records, tables
@@ -34,24 +34,18 @@ def run(options: Namespace) -> None:
         from search.writeback.matpower import case_source
 
         case_source(network, options.save)  # so that no search is made in vain
-    reading = monotonic() - wall
-    schedule = Schedule(
-        options.time_limit,
-        len(network.links),
-        files=sum(path is not None for path in (options.certificate, options.save, options.csv)),
-        draws=options.report is not None,
-        slowdown=reading / max(process_time() - processor, 0.1),
-        reading=reading,
-    )
+    slowdown = (monotonic() - wall) / max(process_time() - processor, 0.1)
+    outputs = [name for name in OUTPUTS if getattr(options, name)]
+    schedule = Schedule(options.time_limit, network, checked.horizon, outputs, slowdown)
     with gentle_ctrl_c() as was_pressed:
         solution = _solve(network, options, checked, schedule.for_search())
         schedule.note_answer()
         if was_pressed() and solution.status == "time_limit":
             solution = replace(solution, interrupted=True)
         # Each of these is worked out once, and has an answer for when its time runs out.
-        with time_limit(schedule.for_setpoints(), after_ctrl_c=2):
+        with time_limit(schedule.for_an_extra(), after_ctrl_c=2):
             _ = solution.setpoints
-        with time_limit(schedule.for_no_control(), after_ctrl_c=1):
+        with time_limit(schedule.for_an_extra(), after_ctrl_c=1):
             _ = solution.uncontrolled
         output.deliver(
             options,
@@ -59,9 +53,14 @@ def run(options: Namespace) -> None:
             certificate=lambda path: _write_certificate(solution, path),
             save=lambda path: _save(solution, path),
             actions=lambda path: output.write_table(records.action_records(solution), path),
-            csv=lambda path: output.write_table(records.plan_records(solution), path),
-            report=lambda path: output.write_page(solution, path, schedule.for_another_search()),
+            csv=lambda path: _write_plan(solution, path),
+            report=lambda path: output.write_page(solution, path, schedule.for_an_extra()),
         )
+
+
+def _write_plan(solution: Solution, path: str) -> None:
+    table, repeats = records.plan_records(solution)
+    output.write_table(table, path, repeats)
 
 
 def _write_certificate(solution: Solution, path: str) -> None:
