@@ -16,7 +16,7 @@ from search.core.tracker import Plan
 
 
 def balance_bound(problem: Problem) -> mpq:
-    """A bound on the value: each island that is short must pull levers, at best the cheapest."""
+    """An upper bound on the value: each island that is short pulls at least its cheapest levers."""
     islands = topology_of(problem.network).islands
     island_of = {v: number for number, island in enumerate(islands) for v in island}
     shortage = [-total(problem.network.nodes[v].p for v in island) for island in islands]
@@ -34,7 +34,7 @@ def balance_bound(problem: Problem) -> mpq:
 
 
 def last_resort(problem: Problem, seconds: float) -> Plan | None:
-    """For a search that was stopped with no plan: a scaled one, or else to shed everything."""
+    """A plan for a search that stopped without one: scale p down or, failing time, shed it all."""
     try:
         with time_limit(seconds, after_ctrl_c=seconds):
             return _scaled_with_shifts(problem) if problem.has_loop_flow else scaled_plan(problem)
@@ -58,7 +58,7 @@ def scaled_plan(problem: Problem) -> Plan | None:
     for link in flows.above(problem.rule.final):
         limit = problem.rule.final * (network.links[link].capacity or ZERO)
         factor = min(factor, limit / max(map(abs, flows.bounds(link))))
-    if topology_of(network).is_large and factor < 1:  # keep it short, and off any tie
+    if topology_of(network).is_large and factor < 1:  # keep it short, and no flow at its limit
         step = power_of_ten_below(factor) / 10**5
         factor = (ceil(factor / step) - 1) * step
     factor *= problem.allows(control)
