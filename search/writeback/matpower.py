@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from geom.errors import InputError, warn
+from geom.support.memory import without_collection
 from geom.support.text_files import FilePath, write_atomically
 from power.errors import listing
 from power.formats.matpower.arrays import case_values
@@ -41,6 +42,7 @@ def case_source(network: Network, path: FilePath) -> CaseSource:
     return source
 
 
+@without_collection()
 def save_case(solution: Solution, path: FilePath) -> None:
     source, ending = case_source(solution.network, path), Ending(solution)
     edits = _Case(Fields(source.values, {}), ending).edits()

@@ -9,6 +9,7 @@ from functools import cached_property
 from math import inf, isfinite, isnan, nan
 
 from geom.errors import InputError
+from geom.support.memory import without_collection
 from power.elements import DcLine, Label
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
@@ -50,6 +51,7 @@ class CaseSource:
         """Whether the tables are the user's own, and were not made from another format."""
         return not self.extras.ids
 
+    @without_collection()
     def ac_case(self) -> AcCase:
         import numpy as np
 
