@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from unicodedata import normalize
 
 from gmpy2 import mpq
 
@@ -137,4 +138,4 @@ def _only(units: Mapping[str, Unit], noun: str, number: str, bus: str) -> str:
 
 
 def _key(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(normalize("NFC", name).casefold().split())
