@@ -86,10 +86,11 @@ class AcGrid:
         # The source may have a DC line that never ran, since nothing feeds it.
         ran = {*self._network.dc_outage, *(line.id for line in self._network.dc_lines)}
         lines = self.case.dc_lines
+        states = []
         for own in dict.fromkeys([lines, tuple(line for line in lines if line.id in ran)]):
             with suppress(Diverges):
-                return self._flow(replace(self._before, dc_lines=own), None)
-        return None
+                states.append(self._flow(replace(self._before, dc_lines=own), None))
+        return min(states, key=lambda state: len(state.failures), default=None)
 
     def flow(self, settings: Settings) -> State:
         """Raises `Diverges` if the island with most of the buses has no flow."""

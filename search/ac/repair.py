@@ -167,6 +167,6 @@ def _counts_on_false_trips(solution: Solution, true: Network) -> bool:
 def _rank(solution: Solution, checker: Checker) -> tuple[bool, bool, float, float, mpq]:
     """The best is the least. Of two plans that are about as far over, the cheaper is better."""
     result = _result(solution)
-    over = sum(loading - checker.limit(id) for id, loading in result.overloads.items())
-    excess = ceil(over / _FINEST_EXCESS), round(result.shortfall, 2)
+    over = (loading - checker.limit(id) for id, loading in result.overloads.items())
+    excess = sum(ceil(own / _FINEST_EXCESS) for own in over), round(result.shortfall, 2)
     return result.status == "diverges", result.needs_repair, *excess, -(solution.value or ZERO)

@@ -20,9 +20,10 @@ _COSTS = {
     "certificate": (0.0, 15e-6, 5e-7),
     "csv": (0.0, 12e-6, 2e-7),
     "save": (0.0, 15e-6, 0.0),
+    "case": (0.0, 70e-6, 0.0),  # what it takes on top to save a MATPOWER case
     "report": (1.2, 60e-6, 0.0),
 }
-OUTPUTS = _COSTS.keys() - {"summary"}
+OUTPUTS = _COSTS.keys() - {"summary", "case"}
 _MOST_SLOWDOWN = 3
 _LEAST_SECONDS = 0.3  # for an extra, even if the search has overrun
 # What an extra may take however quick the search was.

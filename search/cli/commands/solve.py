@@ -36,6 +36,7 @@ def run(options: Namespace) -> None:
         case_source(network, options.save)  # so that no search is made in vain
     slowdown = (monotonic() - wall) / max(process_time() - processor, 0.1)
     outputs = [name for name in OUTPUTS if getattr(options, name)]
+    outputs += ["case"] * _is_case(options.save or "")
     schedule = Schedule(options.time_limit, network, checked.horizon, outputs, slowdown)
     with gentle_ctrl_c() as was_pressed:
         solution = _solve(network, options, checked, schedule.for_search())
