@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from geom import bitsets
 from geom.arrangement.faces import ArrangementFace, IncidenceGraph
-from geom.arrangement.subdivision import Subdivision
+from geom.arrangement.subdivision import SplitCell, Subdivision
 from geom.errors import InputError, quote
 from geom.faces.lattice import hasse_diagram
 from geom.numbers.epsilon import Eps, eps_vector
@@ -71,9 +71,11 @@ class Arrangement:
             raise InputError(f"expected a Hyperplane, found {quote(plane)}")
         offset, shift, *rest = plane._family_row_in(self.ambient_dim)
         graph, self._graph = self._graph, None  # an interruption leaves no graph that is outdated
-        split = self._subdivision.insert((offset, *rest), shift)
+        split: list[SplitCell] = []
+        self._subdivision.insert((offset, *rest), shift, None if graph is None else split)
         self._hyperplanes.append(plane)
-        if graph is not None and split is not None:
+        # A hyperplane that is not parallel to the faces' lines crosses them all, so none is kept.
+        if graph is not None and len(graph.lines) == len(self._subdivision.lines):
             self._graph = graph.refined(self._subdivision, split)
 
     def cells(self) -> list[Polyhedron | Any]:
@@ -112,15 +114,15 @@ class Arrangement:
 
     def locate(self, point: Iterable[Number | Eps]) -> ArrangementFace | None:
         """The face that contains the point, or None if it is outside the polytope."""
-        exact, subdivision = eps_vector(point, "point", self.ambient_dim), self._subdivision
-        signs = signs_at(exact, subdivision.family_rows)
-        if not subdivision.cells or min(signs[: len(subdivision.region.rows)], default=0) < 0:
+        exact, graph = eps_vector(point, "point", self.ambient_dim), self._incidence_graph()
+        signs = signs_at(exact, graph.family_rows)
+        if not self._subdivision.cells or -1 in signs[: graph.hyperplane_rows.start]:
             return None
         if self._region is not None and any(h.side(exact) for h in self._region.equations):
             return None
         zero = bitsets.from_flags([not sign for sign in signs])
         negative = bitsets.from_flags([sign < 0 for sign in signs])
-        return self._incidence_graph().face_with((zero, negative))
+        return graph.face_with((zero, negative))
 
     def to_networkx(self) -> networkx.DiGraph:
         """The incidence graph: an arc from each face to each of its superfaces."""

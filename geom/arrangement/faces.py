@@ -7,6 +7,7 @@ a certain number of rows, so a face that a user holds keeps its signs and its ne
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Any, SupportsIndex
 
@@ -138,6 +139,10 @@ class IncidenceGraph:
         later._nodes = self._nodes
         later._show(subdivision)
         return later
+
+    @cached_property
+    def family_rows(self) -> list[Row]:
+        return self._subdivision.family_rows
 
     def f_vector(self) -> tuple[int, ...]:
         return tuple(map(len, self._nodes.levels))

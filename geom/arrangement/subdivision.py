@@ -66,18 +66,18 @@ class Subdivision:
         self.negative = [0] * len(self.generators)
         self.cells = [Cell(tuple(range(len(self.tight))), facets)] if self.tight else []
 
-    def insert(self, row: Row, shift: int = 0) -> list[SplitCell] | None:
-        """Add a row with `shift` times ε in its first entry, and return the cells that it split.
+    def insert(self, row: Row, shift: int = 0, split: list[SplitCell] | None = None) -> None:
+        """Add a row with `shift` times ε in its first entry.
 
-        None means that it took one of the `lines`, and so split every face.
+        The cells that it splits are noted in `split`, unless it takes one of the `lines`.
         """
-        bit, split = 1 << len(self.rows), None
+        bit = 1 << len(self.rows)
         drifts = self.drifts or [(0,) * len(row)] * len(self.generators) * bool(shift)
         values = evaluate(row, self.generators)
         moved = _Perturbation(self.generators, drifts, row, shift, values) if drifts else None
         line, lines, slid = take_line(self.lines, self.generators if self.lines else [], row)
         if line is None:
-            split = self._split_cells(values, moved, bit)
+            self._split_cells(values, moved, bit, split)
         else:
             self.lines, self.generators = lines, slid
             if moved:
@@ -88,7 +88,6 @@ class Subdivision:
             self.shifts = [*(self.shifts or [0] * len(self.rows)), shift]
         self.rows.append(row)
         self._opposites.append(negate(row))
-        return split
 
     @property
     def dim(self) -> int:
@@ -159,8 +158,12 @@ class Subdivision:
         ]
 
     def _split_cells(
-        self, values: list[int], moved: "_Perturbation | None", bit: int
-    ) -> list[SplitCell]:
+        self,
+        values: list[int],
+        moved: "_Perturbation | None",
+        bit: int,
+        split: list[SplitCell] | None,
+    ) -> None:
         # Work on copies, so that an interruption leaves the subdivision as it was.
         tight, negative = self.tight[:], self.negative[:]
         if moved:
@@ -168,7 +171,7 @@ class Subdivision:
         above = {g for g, value in enumerate(values) if value > 0}
         below = {g for g, value in enumerate(values) if value < 0}
         made: dict[tuple[int, int], int] = {}
-        cells, split = [], []
+        cells: list[Cell] = []
         for cell in self.cells:
             own, facets = cell
             if above.isdisjoint(own) or below.isdisjoint(own):
@@ -187,8 +190,8 @@ class Subdivision:
                     down_facets |= local[position]
                 else:
                     middle.append(g)
-            crossings = []
-            for up, down in crossing_edges(local, ups, downs, self.rank):
+            edges = crossing_edges(local, ups, downs, self.rank)
+            for up, down in edges:
                 a, b = edge = own[up], own[down]
                 vertex = made.get(edge)
                 if vertex is None:
@@ -196,11 +199,12 @@ class Subdivision:
                     tight.append(tight[a] & tight[b] | bit)
                     negative.append(negative[a] | negative[b])
                 middle.append(vertex)
-                crossings.append((a, b, vertex))
             upper = Cell((*[own[position] for position in ups], *middle), up_facets)
             lower = Cell((*[own[position] for position in downs], *middle), down_facets)
             cells += upper, lower
-            split.append(SplitCell(cell, upper, lower, crossings))
+            if split is not None:
+                crossings = [(own[a], own[b], made[own[a], own[b]]) for a, b in edges]
+                split.append(SplitCell(cell, upper, lower, crossings))
         if moved:
             fresh, drifts = _unzip(moved.between(a, b) for a, b in made)
             drifts = [*moved.drifts, *drifts]
@@ -213,7 +217,6 @@ class Subdivision:
                 tight[g] |= bit
         self.generators, self.drifts = self.generators + fresh, drifts
         self.tight, self.negative, self.cells = tight, negative, cells
-        return split
 
 
 class _Perturbation:

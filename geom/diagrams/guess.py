@@ -21,14 +21,17 @@ from geom.support.progress import report
 # coordinates repeat, as on a grid, they get more: a share of the squared spacing of the sites.
 _NOISE, _GRID_NOISE = 2.0**-38, 2.0**-14
 _STEEP = 1e-6  # a facet whose normal is this nearly level may be vertical
+_WALL_PAIRS_PER_SITE = 500  # as long as the exact hull takes for one site
 _MOST_ROUNDS = 8
 _MOST_SUSPECTS = 0.5  # of all sites; beyond that, one exact hull of them all is as quick
 
 
 def by_guessing(sites: Sites) -> Triangulated | None:
-    """None if floats are too coarse for these sites."""
+    """None if floats are too coarse for these sites, or Qhull would be slow on them."""
     lifted = _lifted(sites)
-    if not np.isfinite(lifted).all() or not len(guess := _lower_hull(sites, lifted)):
+    if not np.isfinite(lifted).all() or _has_crowded_wall(lifted[sites.distinct, :-1]):
+        return None
+    if not len(guess := _lower_hull(sites, lifted)):
         return None
     is_suspect, simplices = np.zeros(len(sites), dtype=bool), guess
     for _ in range(_MOST_ROUNDS):
@@ -56,6 +59,13 @@ def _lifted(sites: Sites) -> Floats:
     table = np.column_stack([steps[:, sites.axes], heights])
     scaled: Floats = table / abs(table).max(axis=0)
     return scaled
+
+
+def _has_crowded_wall(places: Floats) -> bool:
+    """Qhull's work grows with the square of the number of sites on one facet of their hull."""
+    ends = (places.min(axis=0), places.max(axis=0))
+    most = max(int((places == end).sum(axis=0).max()) for end in ends)
+    return most * most > _WALL_PAIRS_PER_SITE * len(places)
 
 
 def _lower_hull(sites: Sites, lifted: Floats) -> Indices:

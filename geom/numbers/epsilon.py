@@ -117,11 +117,10 @@ def eps_vector(values: Any, place: str, length: int | None = None) -> EpsVector:
     """Like `vector`, but an entry may be an `Eps`, and each one that comes out is."""
     if hasattr(values, "shape"):
         values = plain_vector(values)
-    if is_list(values):
-        values = list(values)
-    given = [x.real if isinstance(x, Eps) else x for x in values] if is_list(values) else values
+    entries = list(values) if is_list(values) else []
+    given = [x.real if isinstance(x, Eps) else x for x in entries] if entries else values
     reals = vector(given, place, length)
-    return tuple(x if isinstance(x, Eps) else Eps(y) for x, y in zip(values, reals, strict=True))
+    return tuple([x if isinstance(x, Eps) else Eps(y) for x, y in zip(entries, reals, strict=True)])
 
 
 def small_enough(

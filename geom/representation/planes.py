@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.linalg.echelon import last_nonzero
-from geom.linalg.integer import SHORT, Row, evaluate, integer_row, negate
+from geom.linalg.integer import SHORT, Row, evaluate, inner, integer_row, negate
 from geom.numbers.epsilon import Eps, EpsVector, eps_vector
 from geom.numbers.rational import ONE, ZERO, Number, Vector, matrix, rational_at, sign, vector
 
@@ -37,8 +37,10 @@ def family_row(normal: Sequence[mpq], offset: Eps) -> Row:
 def signs_at(point: EpsVector, rows: Sequence[Row]) -> list[int]:
     """The sign of each row on the pair (ε, point)."""
     values = evaluate(point_row([ZERO, *(x.real for x in point)]), rows)
-    rates = evaluate(integer_row([ZERO, ONE, *(x.eps for x in point)]), rows)
-    return [sign(value or rate) for value, rate in zip(values, rates, strict=True)]
+    if not all(values):
+        rates = evaluate(integer_row([ZERO, ONE, *(x.eps for x in point)]), rows)
+        values = [value or rate for value, rate in zip(values, rates, strict=True)]
+    return [(value > 0) - (value < 0) for value in values]
 
 
 def point_rows(points: Iterable[Iterable[Number]], width: int | None) -> list[Row]:
@@ -102,6 +104,12 @@ class _Affine:
     def side(self, point: Iterable[Number | Eps]) -> int:
         """The sign of normal · point − offset."""
         size = len(self._row) - 1
+        if (
+            isinstance(point, tuple | list)
+            and Eps not in map(type, point)
+            and not self._is_perturbed
+        ):
+            return -sign(inner(self._row, point_row(vector(point, "point", size))))
         return -signs_at(eps_vector(point, "point", size), [self._family_row_in(size)])[0]
 
     @property

@@ -95,7 +95,11 @@ class Zonotope:
 
     def image(self, matrix: Sequence[Vector], shift: Vector) -> Zonotope:
         center = tuple(dot(row, self.center) + t for row, t in zip(matrix, shift, strict=True))
-        return self.of(center, (tuple(dot(row, g) for row in matrix) for g in self.generators))
+        coordinates = []
+        for entries, denominator in (clear_denominators((ZERO, *row)) for row in matrix):
+            scale = denominator * self._middle[0]
+            coordinates.append([mpq(x, scale) for x in evaluate(tuple(entries), self._steps)])
+        return self.of(center, zip(*coordinates, strict=True))
 
     def plus(self, other: Zonotope) -> Zonotope:
         center = tuple(map(add, self.center, other.center))

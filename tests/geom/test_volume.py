@@ -1,8 +1,9 @@
 """The four sums for a volume agree with each other, with known values and with Qhull."""
 
 from itertools import combinations, permutations, product
-from math import factorial
+from math import factorial, inf
 from random import Random
+from unittest.mock import patch
 
 import pytest
 from gmpy2 import mpq
@@ -24,7 +25,8 @@ def test_the_four_sums_agree(points, scale, polar):
     if p.dim:
         body = p._body.compact()
         expected = pyramids.measure(body, with_centroid=False)[0] * factorial(p.dim)
-        assert volume._lawrence(body) == sum(volume._simplices(body)[2]) == expected
+        with patch.object(volume, "_MOST_SIMPLICES_PER_FACE", inf):
+            assert volume._lawrence(body) == sum(volume._simplices(body)[2]) == expected
         assert volume._by_placing(body) in (None, expected)
         points = volume._free_columns(body, body.points)
         if len(points) <= placing.MOST_VERTICES and {point[0] for point in points} == {1}:
