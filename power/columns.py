@@ -1,4 +1,4 @@
-"""Records with keys as people write them, turned into rows with our own fields and units.
+"""Turn records whose keys people wrote into rows with our own field names and units.
 
 A key that we do not know is never dropped in silence: it is refused if it might be a value that
 the record lacks, and otherwise draws a warning.
@@ -19,7 +19,7 @@ from geom.numbers.text import decimal
 from geom.support.exact_json import BareNumber
 from power.errors import listing
 
-Record = tuple[str, Mapping[str, object]]  # where it stands, and what it says
+Record = tuple[str, Mapping[str, object]]  # a record's place in its file, and its content
 NumberReader = Callable[[object], mpq]
 
 _IN_MW = {"": mpq(1, 10**6), "k": mpq(1, 1000), "m": ONE, "g": mpq(1000)}
@@ -35,9 +35,9 @@ _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
-    """The columns of one kind of table. Each string is a list of words, with spaces between."""
+    """The columns of one kind of table. Each string is a space-separated list of words."""
 
-    kind: str  # what a row is
+    kind: str  # what a row stands for, such as "link"
     spellings: Mapping[str, str]  # a field, and the words that mean it
     labels: str = ""  # the fields that hold ids or names
     powers: str = ""  # the fields that hold a power, whose title may give a unit such as kW
@@ -174,7 +174,7 @@ def _refuse_if_mistaken(key: str, vocabulary: Vocabulary, given: Mapping[str, st
 
 @lru_cache(maxsize=1024)
 def _meaning(vocabulary: Vocabulary, key: str) -> tuple[str | None, mpq | None]:
-    """A key's field, and the worth in MW of the unit that it gives."""
+    """The field that a key means, and the size in MW of the unit that the key states, if any."""
     stem, scale = _split_unit(key)
     for word, unit in ((plain(key), None), (plain(stem), scale)):
         for name, spellings in vocabulary.spellings.items():

@@ -1,4 +1,4 @@
-"""What an outage does to DC lines before anyone acts: it stops or limits those that it starves."""
+"""How an outage stops or limits the DC lines that it starves, before any control acts."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
@@ -15,9 +15,10 @@ from power.joining import groups_of
 
 
 def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
-    """With each line cut to what its sending end can be fed, or None if all carry on as they are.
+    """Cut each DC line to what its sending end can be fed. Return None if no line changes.
 
-    `parts` has the links that are left, and `stopped` the lines that are out themselves.
+    `parts` has the links that the outage leaves, and `stopped` the DC lines that are themselves
+    out.
     """
     shares = _shares(parts, stopped)
     if all(share == 1 for share in shares.values()):
@@ -26,7 +27,7 @@ def after_outage(parts: Parts, stopped: Collection[str]) -> Parts | None:
 
 
 def with_lines(parts: Parts, lines: Sequence[DcLine]) -> Parts:
-    """With these DC lines in place of its own. Each node keeps its own injection."""
+    """Replace the DC lines. What each node injects apart from DC lines stays the same."""
     changes = _changes(parts["dc_lines"], lines)
 
     def moved(node: Node) -> Node:
@@ -39,7 +40,7 @@ def with_lines(parts: Parts, lines: Sequence[DcLine]) -> Parts:
 
 
 def without_unfed(parts: Parts) -> Parts:
-    """Before the dispatch: without the lines that the file itself has cut off from all supply."""
+    """Stop the DC lines that the file itself cuts off from all supply, before the dispatch."""
     island, lines = groups_of((n.id for n in parts["nodes"]), parts["links"]), parts["dc_lines"]
     off = _changes(lines, ())
     sources = {
@@ -102,7 +103,7 @@ def _shares(parts: Parts, stopped: Collection[str]) -> dict[str, mpq]:
 
 
 def _ends(line: DcLine, island: Mapping[str, str], side: int) -> dict[str, mpq]:
-    """By island, what the line draws (side −1) or delivers (side 1)."""
+    """The power that a DC line draws from (side −1) or delivers to (side 1) each island."""
     found: dict[str, mpq] = defaultdict(mpq)
     for node, power in line.injections:
         if side * power > 0:
@@ -113,7 +114,10 @@ def _ends(line: DcLine, island: Mapping[str, str], side: int) -> dict[str, mpq]:
 def _reached(
     lines: Sequence[DcLine], island: Mapping[str, str], reached: set[str], side: int
 ) -> list[DcLine]:
-    """Those whose end on this side is in one of these islands, or leads there by other lines."""
+    """The DC lines whose sending (side −1) or receiving (side 1) end is in a `reached` island.
+
+    An end also counts if a chain of other DC lines connects it to such an island.
+    """
     found: list[DcLine] = []
     while new := [k for k in lines if not reached.isdisjoint(_ends(k, island, side))]:
         found, lines = found + new, [line for line in lines if line not in new]

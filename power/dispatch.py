@@ -1,8 +1,8 @@
 """Set each island's generation so that it meets the demand.
 
 A dispatch starts from the network's schedule. A saved network holds both the schedule and the
-injections that some dispatch made of it, so an injection that no such dispatch explains has been
-edited since, and the edit wins.
+injections that some dispatch made of it. If no dispatch rule explains an injection, the user must
+have edited it since, and the edit takes precedence over the schedule.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -28,7 +28,10 @@ _LARGE_SHARE = mpq(1, 10)
 
 
 def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
-    """`proportional` is how the user would ask for that rule, for advice in messages."""
+    """Balance each island by a dispatch rule.
+
+    `proportional` spells the option that selects proportional dispatch, for advice in messages.
+    """
     if rule not in ("slack", "proportional"):
         raise InputError(f"unknown dispatch {quote(rule)}; choose slack or proportional")
     members = by_node(generator for generator in network.generators if not generator.is_fixed)
@@ -80,7 +83,7 @@ def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
     # A slack bus that goes negative as a whole has had its own warning.
     told = {members[at][0].id for at in absorbing & members.keys()}
     _warn_of_negatives(network.generators, generators, slack_units, told, unit)
-    # Without a schedule, only a slack bus that has gone negative needs one, to tell it from load.
+    # A network with no schedule needs one only to tell a negative slack bus from a load.
     is_needed = network.schedule or any(entry.reference for entry in entries)
     schedule = tuple(e for e in entries if e.demand or e.fixed or e.has_generator)
     return replace(
@@ -108,7 +111,7 @@ def _at(node: Node, p: mpq, generator: Generator | None) -> Node:
 
 
 def _sharing(generators: list[Generator], change: mpq, is_slack: bool) -> Iterator[Generator]:
-    """The generators of one bus, after a change in their sum. At the slack, the first takes it."""
+    """Share a change in output among a bus's generators. At the slack, the first takes it all."""
     available = total(generator.dispatch_share for generator in generators)
     if is_slack or not available:
         yield replace(generators[0], output=generators[0].output + change)
@@ -148,7 +151,7 @@ def _warn_of_negatives(
     told: set[str],
     unit: str,
 ) -> None:
-    """Of the units that the dispatch takes below 0, or further below it than their schedule."""
+    """Warn of units that the dispatch takes below 0, or further below 0 than scheduled."""
     others = []
     for scheduled, generator in zip(before, after, strict=True):
         output = generator.output
@@ -183,7 +186,7 @@ def islands(network: Network) -> list[list[int]]:
 def _current_schedule(
     network: Network, maxima: Mapping[str, mpq]
 ) -> tuple[list[Schedule], set[str]]:
-    """An entry for every node, and the nodes whose p no longer follows from the saved one."""
+    """A schedule entry for every node, and the nodes whose p was edited after it was saved."""
     if not network.schedule:
         return [Schedule.implied_by(node) for node in network.nodes], set()
     known = {entry.node: entry for entry in network.schedule}
@@ -199,7 +202,7 @@ def _current_schedule(
 
 
 def _unexplained(network: Network, entries: list[Schedule], maxima: Mapping[str, mpq]) -> list[int]:
-    """The nodes that depart from the dispatch which explains the most of them."""
+    """The nodes whose injection differs from what the best-fitting dispatch rule gives."""
     rules: list[Callable[[Island], list[mpq]]] = [_as_scheduled, _by_slack]
     # Older releases dispatched in proportion without stopping at the maxima.
     rules += [partial(_in_proportion, maxima=limits) for limits in (maxima, {})]
@@ -233,7 +236,10 @@ def _edited(entry: Schedule, node: Node) -> Schedule:
 
 
 def _holding(island: Island, edited: set[str]) -> list[Schedule]:
-    """Edited generators keep their output, or share by it if no other generator is left."""
+    """Fix edited generators at their output, so that the others balance the island.
+
+    If there are no others, the edited ones share the demand in proportion to their output.
+    """
     is_any_free = any(entry.max_supply != 0 for entry in island if entry.node not in edited)
 
     def held(entry: Schedule) -> Schedule:
@@ -263,7 +269,7 @@ def _by_slack(island: Island) -> list[mpq]:
 
 
 def _with_slack(island: list[Schedule], unit: str, proportional: str) -> list[Schedule]:
-    """Say what is unusual about the slack, and mark it as the reference if it goes negative."""
+    """Warn of anything unusual about the slack, and mark it as the reference if it absorbs."""
     if len(references := [entry.node for entry in island if entry.reference]) > 1:
         raise InputError(
             f"buses {listing(references)} are all reference buses of one island; "
@@ -295,7 +301,10 @@ def _with_slack(island: list[Schedule], unit: str, proportional: str) -> list[Sc
 
 
 def _in_proportion(island: Island, maxima: Mapping[str, mpq]) -> list[mpq]:
-    """Each stops at its maximum, where that is known, and the others share the rest."""
+    """The outputs of a proportional dispatch.
+
+    A generator stops at its maximum, where that is known, and the others share the rest.
+    """
     shares, loads = [], []
     for entry in island:
         if entry.max_supply is None:
@@ -313,7 +322,7 @@ def _in_proportion(island: Island, maxima: Mapping[str, mpq]) -> list[mpq]:
         full = {k: most for k, most in limits.items() if most and rising[k] * ratio > most > 0}
         for k, output in full.items() or ((k, share * ratio) for k, share in rising.items()):
             outputs[k], need = output, need - output
-        # One whose maximum is negative stops with the others.
+        # A unit with a negative maximum is fixed as soon as any other reaches its maximum.
         rising = {k: share for k, share in rising.items() if full and k not in full}
         for k in [k for k, share in rising.items() if share < 0]:
             outputs[k], need = rising[k], need - rising.pop(k)

@@ -1,4 +1,4 @@
-"""A network's parts to and from the plain dict of our format, "cascade-network".
+"""Convert a network's parts to and from the plain dict of our format, "cascade-network".
 
 Version 2 adds priorities and fixed injections; version 3 reserves, generators, DC lines and labels;
 and version 4 floors, the generators' minima, other ratings and the load already lost. A network is
@@ -70,7 +70,7 @@ def to_document(parts: Parts) -> dict[str, Any]:
 
 
 def drops_details(parts: Parts) -> bool:
-    """Whether its document lacks something that only version 3 holds."""
+    """Whether saving in the lowest version drops names or generators that version 3 holds."""
     is_named = any(label.names or label.kv for label in parts["labels"])
     is_listed = any(own.id != f"gen:{own.bus}" for own in parts["generators"] if not own.is_fixed)
     return _version(parts) < 3 and bool(parts["generators"]) and (is_named or is_listed)
@@ -146,7 +146,8 @@ def _ratings(given: object, links: tuple[Link, ...]) -> Ratings:
 
 
 def _number(given: object) -> mpq:
-    """GMP reads a fraction as we write it several times faster than `rational` does."""
+    """Parse a number. GMP reads the fractions that we write several times faster than `rational`.
+    """
     return mpq(given) if type(given) is str and _AS_WRITTEN(given) else rational(given)
 
 
@@ -222,7 +223,7 @@ def _schedule_record(entry: Schedule) -> dict[str, str | bool | None]:
 
 
 def _generator_record(generator: Generator) -> dict[str, Any]:
-    """Without an output, it is the node that has its id."""
+    """A generator as it is saved. One that is a node has no output here, since its node has it."""
     return {"id": generator.id, "bus": generator.bus} | _filled(
         output="" if generator.is_node else str(generator.output),
         maximum="" if generator.maximum is None else str(generator.maximum),

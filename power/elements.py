@@ -11,19 +11,20 @@ from geom.numbers.rational import ONE, ZERO, Number, rational_at, total
 
 DIGITS = 30  # significant digits kept of an irrational
 PI = mpq(314159265358979323846264338328, 10 ** (DIGITS - 1))
-NOISE = mpq(1, 10**6)  # an imbalance below this share is taken for a source's rounding, and said so
+# An imbalance below this share is reported as a rounding error in the source file.
+NOISE = mpq(1, 10**6)
 ROUNDED = "Irrationals were rounded"  # how a note about rounding begins
-OWN_RESERVE = "The file brings a reserve"  # and one about that, which is not saved again
-UNFED = "The plan that left this network relies on"  # and one in older files, about a DC line
+OWN_RESERVE = "The file brings a reserve"  # how a note about a file's reserve begins; not saved
+UNFED = "The plan that left this network relies on"  # how older files' DC line note begins
 
 
 @dataclass(frozen=True, init=False)
 class Node:
     """A bus. A positive `p` supplies, and a negative one consumes.
 
-    `priority` is what a unit of its load is worth. `name` is only a label. A node that is no load
-    may have a `reserve`: the most that all rises of its injection may add up to. A supply with a
-    `floor` either stays at or above it, or is shut down.
+    `priority` is what a unit of its load is worth. `name` is only a label. A node that is not a
+    load may have a `reserve`, which limits the sum of all increases in its injection. A supply with
+    a `floor` either stays at or above the floor, or is shut down.
     """
 
     id: str
@@ -77,7 +78,7 @@ class Node:
 
     @property
     def is_terminal(self) -> bool:
-        """Whether a control can move it."""
+        """Whether a control can change this node's injection."""
         return bool(self.p or self.reserve)
 
 
@@ -123,10 +124,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Schedule:
-    """What a node's injection was made from, so that it can be dispatched again.
+    """The demand and generation behind a node's injection, kept so that it can be redispatched.
 
-    The injection is the generators' output, plus `fixed`, minus `demand`. `fixed` is neither a
-    customer's nor dispatched: the end of a DC line, or generation that is taken as it comes.
+    The injection is the generators' output, plus `fixed`, minus `demand`. `fixed` is power that is
+    neither customers' load nor dispatched: the end of a DC line, or non-dispatchable generation.
     """
 
     node: str
@@ -154,9 +155,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Generator:
-    """A generator in service. Its `output` is part of its bus's injection, unless it `is_node`.
+    """A generator in service. A `maximum` of None means that the maximum is unknown.
 
-    Then a node and a link to its bus have its id. A `maximum` of None is not known.
+    Its `output` is part of its bus's injection, unless `is_node` is set. In that case it has a node
+    of its own and a link to its bus, and both carry the generator's id.
     """
 
     id: str
@@ -166,21 +168,21 @@ class Generator:
     name: str = ""
     is_node: bool = False
     is_fixed: bool = False  # taken as it comes, and never dispatched
-    reserve: mpq = ZERO  # what a node table gives it, until its node takes that over
+    reserve: mpq = ZERO  # from a node table; moves to the generator's node once it has one
     minimum: mpq = ZERO  # the least that it can give while it runs
     floor: mpq = ZERO  # from a node table, like the reserve
 
     @property
     def dispatch_share(self) -> mpq:
-        """What a proportional dispatch goes by."""
+        """The generator's weight in a proportional dispatch: its maximum, or else its output."""
         return max(self.output, ZERO) if self.maximum is None else self.maximum
 
 
 @dataclass(frozen=True)
 class DcLine:
-    """A DC line or converter group. It runs at one share of its injections, at all its ends.
+    """A DC line or converter group. A control scales the injections at all its ends by one share.
 
-    They are negative where it draws, and each node's `p` includes them.
+    An injection is negative where the line draws power. Each node's `p` includes these injections.
     """
 
     id: str
@@ -196,7 +198,7 @@ class DcLine:
 
     @property
     def power(self) -> mpq:
-        """What its setpoint is given in: the power that it draws, or else what it delivers."""
+        """The power that setpoints refer to: what the line draws, or else what it delivers."""
         return self.drawn or self.delivered
 
     def at_share(self, share: mpq) -> "DcLine":
@@ -207,10 +209,10 @@ Kind = Literal["link", "bus", "generator", "dc line"]
 
 
 class Label(NamedTuple):
-    """An element as its file has it, where that is more than the network shows.
+    """What a file says about an element beyond what the network shows, such as its names.
 
-    `parts` are the ids that stand for it: its own, a transformer's windings, the node that a bus
-    was merged into, or none if it is off.
+    `parts` are the ids that stand for the element in the network: its own id, a transformer's
+    windings, or the node that a bus was merged into. An element that is off has none.
     """
 
     kind: Kind
@@ -235,7 +237,7 @@ class Element(NamedTuple):
     is_off: bool
 
 
-# For each of the ratings A, B and C that is known, the links on which it is not the capacity.
+# For each known rating (A, B or C), its value on the links where it differs from the capacity.
 Ratings = Mapping[str, Mapping[str, mpq | None]]
 
 
@@ -257,7 +259,10 @@ class Parts(TypedDict):
 
 
 def branch_weight(resistance: mpq, reactance: mpq, tap: mpq) -> mpq:
-    """x / ((r² + x²) · tap), which is the DC model's 1 / (x · tap) for r = 0. Tap 0 means 1."""
+    """A branch's weight, x / ((r² + x²) · tap), where a tap of 0 means 1.
+
+    For r = 0 this is the DC model's 1 / (x · tap).
+    """
     weight = reactance / (resistance**2 + reactance**2) if resistance else ONE / reactance
     return weight / tap if tap else weight
 

@@ -1,4 +1,4 @@
-"""What a case says of its buses beyond the network, for the lists of contingencies that use it.
+"""The loads, machines, regions and bus ties of a case, which contingency lists may name.
 
 A network adds up the loads at a bus, and makes one node of buses that a tie without reactance
 joins. A list may still name one of those loads, or open that tie. None of this is saved.
@@ -16,7 +16,7 @@ from power.elements import Link, Parts
 
 
 class Unit(NamedTuple):
-    """A load or a machine: its bus in the file, and what it is called there."""
+    """A load or a machine, with its bus in the file and its identifier at that bus."""
 
     bus: str
     number: str
@@ -25,12 +25,12 @@ class Unit(NamedTuple):
 
 class TiedBus(NamedTuple):
     demand: mpq
-    fixed: mpq  # what it injects beside its generators and DC lines
+    fixed: mpq  # the bus's injection apart from its demand, generators and DC lines
 
 
 @dataclass(frozen=True)
 class Ties:
-    """The links without reactance, and where things stood before their buses were joined."""
+    """The zero-reactance links, and what each of their buses had before they were merged."""
 
     links: Mapping[str, Link] = field(default_factory=dict)
     buses: Mapping[str, TiedBus] = field(default_factory=dict)
@@ -46,7 +46,7 @@ class Equipment:
     ties: Ties = field(default_factory=Ties)
 
     def with_ties(self, parts: Parts, ids: Collection[str]) -> "Equipment":
-        """`parts` still has the links of these ids."""
+        """Record the links with these ids as ties. Call this before their buses are merged."""
         links = {link.id: link for link in parts["links"] if link.id in ids}
         tied = {end for link in links.values() for end in (link.source, link.target)}
         generators = [own for own in parts["generators"] if own.bus in tied]
@@ -70,7 +70,7 @@ def load_id(bus: str, number: str) -> str:
 
 
 def numbered(buses: Mapping[str, str]) -> dict[str, Unit]:
-    """For a format without machine ids: the generators at each bus count from 1, in this order."""
+    """Number the generators at each bus from 1, in order, for a format with no machine ids."""
     seen, machines = Counter[str](), {}
     for id, bus in buses.items():
         seen[bus] += 1

@@ -1,4 +1,4 @@
-"""Generators as nodes of their own, with their reserves and floors.
+"""Give generators nodes of their own, with their reserves and floors.
 
 Each is joined to its bus by an unlimited link, which is a bridge, so no other flow changes. The
 node and the link both have the generator's id. The bus keeps its whole load.
@@ -26,7 +26,7 @@ def by_node(generators: Iterable[Generator]) -> dict[str, list[Generator]]:
 
 
 def from_schedule(nodes: Sequence[Node], schedule: Sequence[Schedule]) -> Iterator[Generator]:
-    """One for each bus that generates, for a file that has only the sums."""
+    """Make up generators from each bus's totals, for a file that lists no single units."""
     injections = {node.id: node.p for node in nodes} if any(node.p for node in nodes) else {}
     # A source without maxima gave each bus's own supply in their place.
     has_maxima = any(entry.max_supply != entry.supply for entry in schedule)
@@ -44,7 +44,7 @@ def from_schedule(nodes: Sequence[Node], schedule: Sequence[Schedule]) -> Iterat
 
 
 def as_nodes(parts: Parts, outage: Sequence[Link]) -> Parts:
-    """`outage` has the links that are out, whose ids are taken too."""
+    """Make each generator a node. Its id must also avoid those of the links in `outage`."""
     every_link = [*parts["links"], *outage]
     taken = {node.id for node in parts["nodes"]} | {link.id for link in every_link}
     own_ids, weight = {generator.id for generator in parts["generators"]}, _usual(every_link)
@@ -90,14 +90,14 @@ def as_nodes(parts: Parts, outage: Sequence[Link]) -> Parts:
 
 
 def _sharing_floor(floor: mpq, units: Sequence[Node]) -> dict[str, Node]:
-    """The floor of a bus passes to its running generators, in proportion to their output."""
+    """Share a bus's floor among its running generators, in proportion to their output."""
     running = [unit for unit in units if unit.p > 0]
     output = total(unit.p for unit in running)
     return {unit.id: replace(unit, floor=unit.p * min(floor / output, ONE)) for unit in running}
 
 
 def with_reserves(parts: Parts, share: Number, option: str) -> Parts:
-    """Each generator, a node by now, may rise by this share of its maximum, and not above it."""
+    """Let each generator node rise by this share of its maximum, but not above the maximum."""
     fraction = _share_of_maximum(option, share)
     maxima = {g.id: g.maximum for g in parts["generators"] if g.maximum is not None}
     if not maxima:
@@ -117,8 +117,10 @@ def with_reserves(parts: Parts, share: Number, option: str) -> Parts:
 
 
 def with_floors(parts: Parts, share: Number, option: str) -> Parts:
-    """Each generator, a node by now, may fall by this share of its maximum, and not below its
-    minimum, unless it is shut down. Without a maximum, only the minimum stops it.
+    """Give each generator node a floor, below which it can go only by shutting down.
+
+    It may fall by this share of its maximum, but not below its minimum. If the maximum is unknown,
+    only the minimum limits it.
     """
     fraction = _share_of_maximum(option, share)
     generators = {generator.id: generator for generator in parts["generators"]}
@@ -147,7 +149,10 @@ def _entry(generator: Generator, is_reference: bool) -> Schedule:
 
 
 def _usual(links: Sequence[Link]) -> mpq:
-    """A power of two near the median weight. Any would do, but an odd one would hurt floats."""
+    """A weight for the generators' links: a power of two near the median weight.
+
+    Any weight gives the same flows, but an unusual one would hurt floating-point accuracy.
+    """
     sizes = sorted(
         k.weight.numerator.bit_length() - k.weight.denominator.bit_length() for k in links
     )

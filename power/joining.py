@@ -1,4 +1,4 @@
-"""Buses that a branch without reactance joins have one angle, so they become one node."""
+"""Merge the buses that a zero-reactance branch joins into one node, since they share an angle."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -13,7 +13,7 @@ JOINED = "it has no reactance, so its buses are one node; open it in the file"
 
 
 def groups_of(nodes: Iterable[str], links: Iterable[Link]) -> dict[str, str]:
-    """For each node, the first of those that these links connect it to."""
+    """Map each node to the first node of its connected component under these links."""
     leader = {node: node for node in nodes}
 
     def find(node: str) -> str:
@@ -29,7 +29,7 @@ def groups_of(nodes: Iterable[str], links: Iterable[Link]) -> dict[str, str]:
 
 
 def joined(parts: Parts, ids: Collection[str]) -> Parts:
-    """Without the links of these ids, whose weights mean nothing, and with their ends merged."""
+    """Contract the links with these ids: remove them and merge their ends. Ignore their weights."""
     known = {node.id for node in parts["nodes"]}
     sound = {link.id for link in parts["links"] if link.source in known and link.target in known}
     is_sound = (len(known), len(sound)) == (len(parts["nodes"]), len(parts["links"]))
@@ -101,7 +101,7 @@ def _summed(node: str, entries: list[Schedule]) -> Schedule:
 
 
 def _labels(parts: Parts, into: dict[str, str], ids: Collection[str]) -> tuple[Label, ...]:
-    """The merged buses keep their names, and their links the ends that the file gives."""
+    """Labels that keep the merged buses' names, and their links' ends as the file gives them."""
     labels = {label[:2]: label for label in parts["labels"]}
     for node in parts["nodes"]:
         if into[node.id] != node.id:

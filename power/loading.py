@@ -73,7 +73,7 @@ def load(
             raise InputError(f"no such file{hint}")
         network, usual_dispatch = _read(path, nodes, snapshot, study)
         if embedded and network.schedule:
-            # It warns and is saved as its .m file would be.
+            # An embedded case gives the same warnings and saved file as its .m file would.
             network, usual_dispatch = replace(network, keeps_details=False), "slack"
         if not network.name:
             network = replace(
@@ -88,7 +88,7 @@ def load(
 def _read(
     path: Path, nodes: FilePath | None, snapshot: object, study: Study
 ) -> tuple[Network, Dispatch | None]:
-    """The network, and the dispatch that it needs if the study names none."""
+    """Read a file, and return its network with the default dispatch rule for its format."""
     kind, content = recognised(path, study.encoding, nodes is not None)
     if nodes is not None and kind != "tables":
         raise InputError("--nodes goes with a link table; this file has its own nodes")

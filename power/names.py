@@ -1,4 +1,4 @@
-"""From what a person calls an element to what it is in the network."""
+"""Resolve the names that people use for elements to the elements of a network."""
 
 import re
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -28,7 +28,7 @@ class Directory:
         self._parts, self._links = parts, (*parts["links"], *outage)
 
     def find(self, name: str, kind: Kind | None, live: Container[str]) -> Label:
-        """The one element that a name means. At a pair of nodes, `live` links come first."""
+        """The one element that a name means. For a pair of nodes, `live` links take precedence."""
         may_be_link = kind in (None, "link")
         paired = [id for id in self._at_pair(name) if id in live] if may_be_link else []
         found = self._named(name, kind)
@@ -52,7 +52,7 @@ class Directory:
         return bool(self._at_pair(name) or self._named(name, None) or self._between(name))
 
     def _named(self, name: str, kind: Kind | None) -> list[Label]:
-        """Those with this id, or else with this name, or else with it in another case."""
+        """The elements with this id or name. Failing that, letter case is ignored."""
         found = [label for label in self._by_name.get(_key(name), ()) if kind in (None, label.kind)]
         if kind is None and name.isdecimal():  # a row of the branch table is as likely as a bus
             found = [label for label in found if label.kind != "bus"]
@@ -132,7 +132,7 @@ class Directory:
         return [label.id for label in self._named(name, "bus")]
 
     def _joining(self, buses: tuple[str, ...], circuit: str) -> list[Label]:
-        """By the buses as the file has them, or else by the nodes that they have become."""
+        """The links between these buses, or else between the nodes that they were merged into."""
         found = self._by_ends.get(tuple(sorted(buses)))
         if found is None and len(buses) == 2:
             labels = (self.labels.get(("bus", bus)) for bus in buses)
@@ -203,7 +203,7 @@ class Directory:
 
 
 def with_links_off(labels: Iterable[Label], lost: Iterable[Link]) -> tuple[Label, ...]:
-    """So that a saved network still knows them by their ids, names and buses."""
+    """Label the lost links as off, so that a saved network knows their ids, names and buses."""
     found = {label[:2]: label for label in labels}
     for link in lost:
         label = found.get(("link", link.id), Label("link", link.id, ()))
@@ -212,7 +212,7 @@ def with_links_off(labels: Iterable[Label], lost: Iterable[Link]) -> tuple[Label
 
 
 def described(label: Label) -> str:
-    """For a message: a spelling that names only this element, and what else it is called."""
+    """Describe an element for a message: an unambiguous spelling, and another of its names."""
     is_plain = label.kind in ("link", "dc line") or re.fullmatch(r"g\d+|\w+:.+", label.id)
     spelling = label.id if is_plain and label.kind != "bus" else f"{label.kind}:{label.id}"
     others = [name for name in label.names if name and name != label.id]

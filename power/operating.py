@@ -22,7 +22,7 @@ _PLACES = (6, 9, 12)
 
 
 def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
-    """It has the last stage's injections, the links and reserves that are left, and the load lost.
+    """The network that a plan leaves: its last injections, links and reserves, and the load lost.
 
     Long fractions become decimals, if every link is then still within its limit.
 
@@ -51,7 +51,10 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
 def _with_injections(
     before: Network, failed: set[int], injections: Control, exact: Control, rises: Mapping[str, mpq]
 ) -> Network:
-    """For a network without DC lines. `exact` has the injections before they were rounded."""
+    """Give a network without DC lines new injections, and remove its failed links.
+
+    `exact` has the same injections before they were rounded.
+    """
     links = tuple(link for i, link in enumerate(before.links) if i not in failed)
     gone = before.generator_nodes.keys() - {link.id for link in links}
     nodes = {}
@@ -70,7 +73,7 @@ def _with_injections(
         now = (
             was + nodes[at].p - old[at] if old[at] >= 0 else min(was + nodes[at].p - old[at], ZERO)
         )
-        now = was if old[at] < 0 <= was else now  # there it was the load that fell
+        now = was if old[at] < 0 <= was else now  # at a net load, it was the load that fell
         outputs |= {g.id: g.output * now / was if was else now / len(members) for g in members}
     lost = [*before.outage, *(before.links[i] for i in sorted(failed))]
     off = with_links_off(before.labels, (link for link in lost if link.id not in gone))
@@ -95,7 +98,10 @@ def _with_injections(
 
 
 def _shortened(network: Network, failed: set[int], exact: Control, rule: TripRule) -> Control:
-    """Decimals in place of long fractions, if every link still holds. A load keeps its own."""
+    """Round a control's long fractions to decimals, if every link then still holds.
+
+    A load that was not shed keeps its exact value.
+    """
     topology, start = topology_of(network).without(failed), OperatingPoint.of(network)
     targets = {v: u for v, u in enumerate(exact) if u != start.control[v] or u > 0}
     for step in _steps(exact):
@@ -109,13 +115,13 @@ def _shortened(network: Network, failed: set[int], exact: Control, rule: TripRul
 
 
 def _steps(values: Iterable[mpq]) -> list[mpq]:
-    """The last places to try, each finer than the one before. They suit the smallest value."""
+    """The rounding steps to try, from coarse to fine, scaled to the smallest nonzero value."""
     smallest = min((abs(value) for value in values if value), default=ONE)
     return [min(power_of_ten_below(smallest), ONE) / 10**places for places in _PLACES]
 
 
 def _moved(entry: Schedule, old: mpq, new: mpq) -> Schedule:
-    """The schedule behind a new injection. An intake is cut before the customers are."""
+    """Update a schedule entry for a new injection. An intake is cut before customers' load is."""
     output, fixed, change = entry.output_at(old), entry.fixed, new - old
     if old >= 0 and change >= 0:
         return replace(entry, supply=output + change)

@@ -11,7 +11,7 @@ from power.elements import Link, Ratings
 def with_rating(
     links: Sequence[Link], ratings: Ratings, chosen: str
 ) -> tuple[tuple[Link, ...], Ratings]:
-    """The links with this rating as their capacity, and how all ratings then differ from it.
+    """Make one rating the links' capacity. Return the links, and the ratings relative to it.
 
     >>> links, ratings = with_rating([Link("e", "a", "b", 1, 5)], {"A": {}, "B": {"e": None}}, "B")
     >>> links[0].capacity, ratings
@@ -27,7 +27,7 @@ def with_rating(
 
 
 def changed(ratings: Ratings, change: Callable[[str, mpq], mpq | None]) -> Ratings:
-    """With `change` applied to each link's id and rating, unless that is unlimited."""
+    """Replace each finite rating by `change(link id, rating)`."""
     return {
         letter: {id: limit and change(id, limit) for id, limit in own.items()}
         for letter, own in ratings.items()
@@ -35,7 +35,7 @@ def changed(ratings: Ratings, change: Callable[[str, mpq], mpq | None]) -> Ratin
 
 
 def among(ratings: Ratings, links: Sequence[Link]) -> Ratings:
-    """Only those that belong to one of these links, and differ from its capacity."""
+    """Keep only the ratings that belong to one of these links and differ from its capacity."""
     capacities: Mapping[str, mpq | None] = {link.id: link.capacity for link in links}
     return {
         letter: {id: limit for id, limit in own.items() if capacities.get(id, limit) != limit}

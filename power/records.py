@@ -1,4 +1,4 @@
-"""Nodes and links from rows, whether these came from JSON, a table or networkx."""
+"""Build nodes and links from rows, whether these came from JSON, a table or networkx."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
@@ -82,7 +82,10 @@ NODE = Vocabulary(
 def read_parts(
     node_rows: Sequence[Row], link_rows: Sequence[Row], splits_generators: bool = False
 ) -> Parts:
-    """With `splits_generators`, a row's reserve and floor go to the generator beside it."""
+    """Build a network's parts from its node rows and link rows.
+
+    With `splits_generators`, a row's reserve and floor go to its generator and not to its bus.
+    """
     links, labels, jumpers = _links(link_rows)
     ends = {end for link in links for end in (link.source, link.target)}
     id_fields = _id_fields(node_rows, ends)
@@ -118,7 +121,11 @@ def _kilovolts(text: str) -> mpq | None:
 
 
 def _id_fields(rows: Sequence[Row], ends: Collection[str]) -> list[str]:
-    """Without an id, the first column that names the node is one, unless links use the other."""
+    """The fields that may hold a node's id, in order of preference.
+
+    "id" comes first. Of "node" and "name", the one that matches more link ends comes next, or the
+    earlier column in a tie.
+    """
     fields = [name for name in rows[0].keys if name in ("node", "name")] if rows else []
     if len(fields) == 2:
         fields.sort(key=lambda name: -sum(row.identifier(name) in ends for row in rows))
@@ -187,7 +194,7 @@ def _is_unlimited(value: object) -> bool:
 
 
 def _schedule(nodes: Sequence[Node], rows: Sequence[Row]) -> tuple[Schedule, ...]:
-    """It records the load that a node's own generation meets, which p alone would hide."""
+    """A schedule that records what p alone would hide: maxima, and load that is met locally."""
     met = [max(min(row.number("generation"), row.number("load")), ZERO) for row in rows]
     limits = list(map(_maximum, rows))
     if not any(met) and not any(limits):
@@ -214,7 +221,7 @@ def _unit(rows: Sequence[Row]) -> str:
 
 
 def _links(rows: Sequence[Row]) -> tuple[list[Link], list[Label], set[str]]:
-    """Those in service, the labels of all, and the ids of those with zero reactance."""
+    """The links in service, the labels of all links, and the ids of those with zero reactance."""
     links, labels, jumpers = [], [], set()
     for position, row in enumerate(rows, 1):
         try:
@@ -268,7 +275,7 @@ def _announce_assumptions(rows: Sequence[Row]) -> None:
 
 
 def _weight(row: Row) -> mpq | None:
-    """None for zero reactance."""
+    """A row's link weight, or None if its reactance is zero."""
     if "reactance" not in row.values:
         if "weight" not in row.values:
             raise InputError(f"{row.place}: it has neither a weight nor a reactance")

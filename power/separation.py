@@ -1,4 +1,4 @@
-"""Outages of what is inside a node: one of its loads, or a tie between buses that it joins.
+"""Model the outage of something inside a node: one of its loads, or a tie between its buses.
 
 Each becomes a link of its own in a larger network, where it can be taken out like any other. That
 network is good for this outage only, since a tie's weight in it means nothing.
@@ -19,12 +19,16 @@ from power.network import Network
 
 
 def labels_of(network: Network) -> Mapping[tuple[Kind, str], Label]:
-    """By kind and id, every element that the network's file has."""
+    """Every element that the network's file has, keyed by kind and id."""
     return network._directory.labels
 
 
 def equipment_of(network: Network) -> Equipment:
-    """An embedded or saved MATPOWER case has none, but its generators' ids give their order."""
+    """A network's loads, machines and ties.
+
+    An embedded or saved MATPOWER case stores none, so its loads are rebuilt from the schedule, and
+    its machines from the generators' ids, which give their order.
+    """
     own, buses = network.equipment, {g.id: g.bus for g in network.generators}
     rows = [f"g{row}" for row in range(1, len(buses) + 1)]
     if own.machines or not buses or buses.keys() != set(rows):
@@ -65,7 +69,7 @@ def attached_to(network: Network, bus: str) -> tuple[str, ...]:
 
 
 def separated(network: Network, outage: Collection[str]) -> Network:
-    """With a link for each tie and load among these ids, or as it is if there are none."""
+    """Give each tie and load in the outage a link. Without any, return the same network."""
     others = [id for id in outage if id not in network.link_index]
     loads = equipment_of(network).loads if others else {}
     homes: Mapping[str, str] = {}
@@ -95,7 +99,7 @@ def _with_load_as_node(network: Network, id: str, load: Unit, at: str) -> Networ
 
 
 def _with_ties_as_links(network: Network, opened: list[str]) -> tuple[Network, dict[str, str]]:
-    """Also the node that each tied bus now belongs to."""
+    """Turn the opened ties back into links. Also return the node that each tied bus is now in."""
     ties, labels = network.equipment.ties, labels_of(network)
     was = {bus: labels["bus", bus].parts[0] for bus in ties.buses}
     closed = (link for id, link in ties.links.items() if id not in opened)
