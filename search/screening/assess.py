@@ -1,4 +1,4 @@
-"""The work for an outage that the sieve could not settle, the same wherever it runs."""
+"""Assess an outage that the sieve could not settle. Every kind of worker runs this code."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -33,24 +33,25 @@ _SPARE_SHARE, _SPARE_SECONDS = 0.05, 1.5
 
 
 class Job(NamedTuple):
-    """What a worker is sent, once."""
+    """The study that a worker is sent once, before its first task."""
 
     network: Network
     options: Options
 
 
 class Assessor:
-    """A worker keeps one, and with it what was built for earlier outages."""
+    """Assesses one outage after another, reusing what it built for the earlier ones."""
 
     def __init__(self, job: Job, after: Network | None = None) -> None:
-        """One that is made for a single outage may be given the network `after` it."""
+        """An assessor for a single outage may be given the network `after` that outage."""
         (self._network, self._options), self._after = job, after
         self._problem = Problem(*job)
         self._intact, self._finder = Topology(job.network), IslandFinder(job.network)
         self._recorder, self._balancer = Recorder(self._problem), Balancer(self._problem)
 
     def assess(self, task: Task) -> Record:
-        """One line of the results. A failure is recorded, so that the other outages go on."""
+        """An outage's line in the results. An error is recorded, so that the other outages go on.
+        """
         started = monotonic()
         try:
             if (apart := separated(self._network, task[1])) is not self._network:
@@ -82,7 +83,8 @@ class Assessor:
         return self._recorder.solved(task, split, overloads, solution, last, single)
 
     def _with_less_on_dc_lines(self, task: Task, cut: list[str], started: float) -> Record:
-        """Their ends have other injections then, so this is a study of another network."""
+        """Assess an outage that cuts DC lines, as a study of the network with the new injections.
+        """
         intact, after = self._network, self._network.without(task[1])
         network = replace(after, links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)
@@ -100,13 +102,14 @@ class Assessor:
     def _single_stage(
         self, outage: Outage, solution: Solution, started: float
     ) -> Sequence[mpq] | None:
-        """The control of the best single stage. Most searches have found it on their way."""
+        """The best single-stage control. Most searches have already found it on their way."""
         is_proved = solution.status in ("optimal", "within_gap")
         if self._options.stage_weights is None:
             # If only the end counts and nothing fails on the way, the last control will do alone.
             if is_proved and not solution.trips:
                 return _last_control(solution)
-            # On a large grid that plan is rounded, which only a gap allows.
+            # On a large grid the one-stage control is rounded, so it serves only if a gap is
+            # allowed.
             if solution.one_stage_control and (solution.by_horizon or self._options.gap):
                 return solution.one_stage_control
         if not is_proved:
@@ -135,7 +138,7 @@ class Assessor:
 
 
 def dc_lines_cut(network: Network, outage: Outage) -> list[str]:
-    """Those that the outage names, or leaves without enough supply or without a load."""
+    """The DC lines that an outage names, or leaves without enough supply or without a load."""
     running = network.without(outage).dc_lines if network.dc_lines else ()
     return [line.id for line in network.dc_lines if line not in running]
 

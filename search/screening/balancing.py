@@ -1,9 +1,9 @@
-"""The plan for an outage that needs no search.
+"""Find the optimal plan without a search, for an outage after which balancing is enough.
 
-At every stage of any plan, each island has made up its shortage of supply, by rises or by shedding.
-That costs least when the cheapest levers go first, and a surplus costs nothing. So a control that
-does just this, and overloads nothing, is optimal if it is held from the first stage on. It must
-also keep the floors, since to shut a unit down has a cost.
+At every stage of any plan, each island has made up its shortage of supply, by raising generation or
+shedding load. That costs least when the cheapest levers go first, and a surplus costs nothing. So a
+control that does just this, and overloads nothing, is optimal if it is held from the first stage
+on. It must also keep the floors, since shutting a unit down has a cost.
 """
 
 from collections.abc import Iterator, Mapping
@@ -40,10 +40,10 @@ class Balancer:
         self._reserve_is_cheapest = all(x.price >= dearest_rise for x in self._sheds.values())
 
     def plans(self, split: Split) -> Iterator[Moves]:
-        """Plans that are optimal if they overload nothing.
+        """Yield plans that are optimal if they overload nothing.
 
-        At one price, rises go first and then what no customer draws. Next come the nodes by the
-        cut, since that moves a few of them and not thousands.
+        Among levers of equal price, reserves go first and then intakes, which no customer draws.
+        Next come the nodes nearest the cut, so that a plan moves a few nodes and not thousands.
         """
         if split.is_balanced:
             yield {}
@@ -59,7 +59,10 @@ class Balancer:
                 yield spread
 
     def _can_ramp_down(self, split: Split, island: Island) -> bool:
-        """Whether it can be rid of its surplus above the floors. They hold only beside load."""
+        """Whether an island can lose its surplus with no unit going below its floor.
+
+        Floors apply only in an island that has load.
+        """
         if not (self._floors and island.demand and island.surplus > 0):
             return True
         sizes = (lever.size for lever in _among(split.members(island), self._ramps))
@@ -70,7 +73,7 @@ class Balancer:
         return not any(split.island_of(v).demand for v in below)
 
     def cost(self, moves: Moves) -> mpq:
-        """What each stage's worth falls by."""
+        """How much these moves lower the worth of each stage."""
         return total(
             move * (self._sheds.get(v) or self._rises[v]).price
             for v, move in moves.items()

@@ -57,7 +57,11 @@ class DaskCluster(Generic[State]):
 
     @cached_property
     def _recipe(self) -> Any:
-        """As a task's result, unlike scattered data, it survives the death of every worker."""
+        """The pickled function that builds a worker's state, as a future on the cluster.
+
+        It is a task's result because that, unlike scattered data, survives the death of every
+        worker.
+        """
         return self._client.submit(bytes, pickle.dumps(self._build), pure=False)
 
     def _result(self, future: Any) -> Any:
@@ -96,7 +100,10 @@ def _work(build: str, recipe: bytes, request: bytes) -> Any:
 
 
 def _check_installations(client: Any) -> None:
-    """The question needs only the standard library, so that a bare machine can answer it."""
+    """Refuse a cluster whose scheduler or workers lack this exact build of the package.
+
+    The check needs only the standard library, so that a machine without the package can answer.
+    """
     question = pkgutil.resolve_name, f"{__name__}:BUILD"
     try:
         answers = {"scheduler": client.run_on_scheduler(*question)}

@@ -14,14 +14,14 @@ from search.screening.outages import nth_combination
 from search.screening.outcome import OutageResult
 from search.screening.shapes import Record
 
-NOTE = "covering"  # the one key of a line that is no outage's
+NOTE = "covering"  # the only key of a progress note, which is a line without an outage
 
 
 @dataclass(frozen=True)
 class Notes:
-    """How far the covering has come. Each note in the file updates some of these fields."""
+    """The progress of a search for the worst outages. Each note in the file updates some fields."""
 
-    order: tuple[int, ...] = ()  # of the single outages, by position
+    order: tuple[int, ...] = ()  # the single outages' positions, in the order of work
     done: int = 0  # how many of those are settled, with all their pairs
     covered: int = 0
     bound: mpq | None = None  # on the loss of each covered outage
@@ -73,11 +73,13 @@ class Interaction(NamedTuple):
 class Coverage:
     """The findings of `screen` with `worst`. Its results are summaries, without their stages.
 
-    | `worst` has the outages that give up the most value, with those first that have no plan.
-    | `solved` outages have a line, and each of the `covered` ones gives up at most `bound`.
-    | `undecided` counts the solved ones that an error or a time limit leaves without a rank.
-    | `recurring` counts the elements that are in several of the worst pairs.
-    | `interactions` has the solved pairs that give up most beyond the sum of their two outages.
+    `worst` has the outages that give up the most value, led by any that have no plan. `solved`
+    counts the outages that have a line in the file. `covered` counts those that are proved to give
+    up at most `bound` each. `undecided` counts the solved ones that an error or a time limit leaves
+    without a rank.
+
+    `recurring` counts the elements that are in several of the worst pairs. `interactions` has the
+    solved pairs that give up most beyond the sum of their two single outages.
     """
 
     def __init__(
@@ -111,11 +113,11 @@ class Coverage:
         return self.is_finished and not self.undecided
 
     def given_up(self, result: OutageResult) -> mpq | None:
-        """What its plan's value falls short of that with nothing lost."""
+        """How far the value of an outage's plan falls short of the value with nothing lost."""
         return None if result.value is None else self.full_value - result.value
 
     def severity(self, result: OutageResult) -> tuple[bool, bool, mpq, int]:
-        """A key by which the worst outage is the largest. An error tells nothing, so it is last."""
+        """A sort key that is largest for the worst outage. An error tells nothing, so is least."""
         loss = self.given_up(result)
         if result.status == "error":
             return False, False, -self.full_value - 1, -result.index

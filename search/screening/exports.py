@@ -37,7 +37,7 @@ def write_outages(path: FilePath, results: Sequence[OutageResult]) -> None:
 
 
 def outage_frame(results: Sequence[OutageResult]) -> Any:
-    """The columns of the CSV, and the worst loading right after the outage as a number."""
+    """A DataFrame with the CSV's columns, and the worst loading right after each outage."""
     worst = [max(r.overloads.values(), default=None) for r in results]
     frame = frame_of(_columns(results) | {"worst_loading": worst}, _TEXTS)
     return frame.set_axis([r.index for r in results]).sort_index()
@@ -73,7 +73,10 @@ def _columns(results: Sequence[OutageResult]) -> dict[str, Sequence[Cell]]:
 def write_overloads_beside(
     table: FilePath, header: Mapping[str, Any], links: Sequence[OverloadedLink]
 ) -> None:
-    """Beside n1.csv goes n1.overloads.csv. Nobody named it, so it replaces only its like."""
+    """Write the overloaded links beside a table, as n1.overloads.csv for n1.csv.
+
+    The user did not choose this name, so an existing file is replaced only if it is such a table.
+    """
     if not os.path.isfile(table) or os.path.islink(table):  # such as /dev/stdout
         return
     path = Path(table).with_suffix(f".overloads{Path(table).suffix}")

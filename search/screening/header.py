@@ -66,14 +66,17 @@ def header_of(network: Network, options: Options, selection: Selection, compact:
 
 
 def _version(network: Network, options: Options, compact: bool) -> int:
-    """The oldest that holds the results."""
+    """The oldest format version that can hold this study's results."""
     if options.ac or Problem(network, options).is_recent:
         return NEWEST
     return (WITH_RISES if network.reserves else COMPACT) if compact else FULL
 
 
 def _recorded(network: Network, options: Options) -> Record:
-    """Most options are left out at their defaults, so that files from before them resume."""
+    """The options to record in the header.
+
+    Most are left out at their defaults, so that a file older than the option can still be resumed.
+    """
     kept = {"horizon", "policy", "epsilon", *options.changed} - {"reserve_cost"}
     kept |= {"reserve_cost"} if network.reserves else set()
     return {name: value for name, value in options.terms().items() if name in kept} | {
@@ -84,7 +87,7 @@ def _recorded(network: Network, options: Options) -> Record:
 
 
 def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | None:
-    """What sets two studies apart, if anything does."""
+    """Describe how two headers' studies differ, or return None if they are the same study."""
     if found.get("fingerprint") != wanted["fingerprint"]:
         return f"another network, or other {_network_options(found, wanted)}"
     if found.get("dc_lines") != wanted.get("dc_lines"):
@@ -100,7 +103,7 @@ def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | Non
 
 
 def _network_options(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
-    """Those that differ, as far as a header tells. The first releases recorded less."""
+    """Name the network options that differ, as far as the headers tell. Older ones record less."""
     if found.get("reserve") != wanted.get("reserve"):
         return "reserves (--reserve)"
     if found.get("already_out", wanted["already_out"]) != wanted["already_out"]:

@@ -20,13 +20,13 @@ from power.network import Network
 
 
 class Island(NamedTuple):
-    """Its supply and demand are those of its own nodes."""
+    """An island's totals. Supply and demand are those of its nodes, without DC lines."""
 
     supply: mpq
     demand: mpq
     reserve: mpq
-    start: int  # a node of it, at the cut if there is one
-    exchanges: tuple[mpq, ...] = ()  # what each DC line that ends on it puts there in all
+    start: int  # one of its nodes, at the cut if there is one
+    exchanges: tuple[mpq, ...] = ()  # the net injection of each DC line that ends here
 
     @property
     def surplus(self) -> mpq:
@@ -34,9 +34,9 @@ class Island(NamedTuple):
 
     @property
     def keeps_dc_lines(self) -> bool:
-        """Whether it balances with its DC lines as they are, and loses nothing by that.
+        """Whether the island can balance at no extra loss with its DC lines unchanged.
 
-        Otherwise a line would be scaled down without control, or a plan might turn one down.
+        If not, a line would be scaled down without control, or a plan might turn one down.
         """
         if not self.exchanges or not self.surplus:
             return True
@@ -45,12 +45,13 @@ class Island(NamedTuple):
 
     @property
     def scaling(self) -> Scaling:
-        """What balances it without control, if it keeps its DC lines."""
+        """The scaling that balances the island without control, if it keeps its DC lines."""
         return Scaling.that_balances(self.supply, self.demand, self.reserve, total(self.exchanges))
 
 
 class IslandFinder:
-    """Nodes and links go by position, and islands by a number."""
+    """Finds the islands after an outage. Nodes and links are positions, and islands are numbered.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -89,7 +90,7 @@ class IslandFinder:
 
 @dataclass(frozen=True)
 class Split:
-    """The islands after an outage. Putting back its `cuts` would join them again with no loop."""
+    """The islands after an outage. Restoring the links in `cuts` would rejoin them with no loop."""
 
     finder: IslandFinder
     islands: list[Island]
@@ -116,7 +117,7 @@ class Split:
         return self.islands[self.number_of(node)]
 
     def members(self, island: Island) -> Iterator[int]:
-        """Its nodes, the nearest to the cut first."""
+        """Yield an island's nodes in breadth-first order from the cut."""
         number, queue, seen = self.number_of(island.start), [island.start], {island.start}
         for node in queue:
             yield node

@@ -18,7 +18,10 @@ from search.screening.shapes import Record
 
 
 class Journal:
-    """Results arrive nearly in order, so what is done is a prefix and a few stragglers."""
+    """A results file that is open for appending, and the set of outages that it already has.
+
+    Results arrive nearly in order, so that set is kept as a prefix and a few stragglers.
+    """
 
     def __init__(self, stream: FileIO, path: FilePath) -> None:
         self._stream, self._path = stream, path
@@ -36,7 +39,7 @@ class Journal:
         self._mark(record["index"])
 
     def note(self, line: Record) -> None:
-        """Append a line that is no outage's."""
+        """Append a line that belongs to no outage, such as a progress note."""
         self._write(_line(line))
 
     def screening(self) -> Screening:
@@ -44,7 +47,10 @@ class Journal:
         return read_screening(self._path)
 
     def begin(self, header: Mapping[str, Any]) -> None:
-        """Nothing is changed until the whole file is known to belong to this study."""
+        """Write the header of a new file, or resume an existing one and drop its unfinished line.
+
+        Nothing is changed until the whole file is known to belong to this study.
+        """
         first = _line(header)
         self._stream.seek(0)
         start = self._stream.read(len(first))

@@ -1,4 +1,4 @@
-"""Links in words, from what a screening's header says of them. An older file has only their ids."""
+"""Describe links and outages in words, from a screening's header. Older files have only ids."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,14 +30,14 @@ def link_label(header: Mapping[str, Any], link: str) -> str:
 
 
 def outage_label(header: Mapping[str, Any], result: OutageResult) -> str:
-    """Of several links it gives only the ids, to stay short."""
+    """Describe an outage. If it has several links, only their ids are given, to stay short."""
     ids = list(result.outage)
     links = link_label(header, ids[0]) if len(ids) == 1 else listing(ids, _MOST_LISTED)
     return ": ".join(filter(None, (result.name, links)))
 
 
 def overload_notice(header: Mapping[str, Any]) -> str | None:
-    """Where the grid is over its limits before any outage."""
+    """A notice of the links that are overloaded before any outage, or None if there are none."""
     if not (overloaded := header.get("overloaded")):
         return None
     listed = [

@@ -23,7 +23,7 @@ class Listed(Protocol):
 class Selection(NamedTuple):
     size: int
     generate: Callable[[], Iterator[Outage]]
-    digest: str  # of what fixes the order
+    digest: str  # a hash of whatever fixes the outages' order
     options: dict[str, int | None]  # as they were given
     shuffled: bool = False
     listed: Listed = ()  # by position, unless the outages are plain links
@@ -37,7 +37,11 @@ def select(
     seed: int,
     may_shuffle: bool = True,
 ) -> Selection:
-    """Outages come in the order of the links, but a huge sample is drawn as it is needed."""
+    """Choose the outages to study: all of a depth, those of a list, or a sample of either.
+
+    Unlisted outages come in the order of the links, except that a huge sample is shuffled and drawn
+    as it is needed.
+    """
     ids = [link.id for link in network.links]
     given = {"depth": depth, "sample": sample, "seed": None if sample is None else seed}
     if sample is not None and sample < 1:

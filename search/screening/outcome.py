@@ -34,7 +34,7 @@ class Losses(NamedTuple):
 
     @property
     def gain(self) -> mpq:
-        """Of all stages over one."""
+        """How much less is lost with all stages than with a single one."""
         if self.single_stage is None or self.best is None:
             return ZERO
         return self.single_stage - self.best
@@ -42,7 +42,10 @@ class Losses(NamedTuple):
 
 @dataclass(frozen=True)
 class OutageResult:
-    """Losses are net load not served. They are None where there is no plan, or no proof of one."""
+    """The result of screening one outage.
+
+    Losses are net load not served. They are None where there is no plan, or no proof of one.
+    """
 
     index: int
     outage: tuple[str, ...]
@@ -55,7 +58,8 @@ class OutageResult:
     record: Mapping[str, Any]  # the whole line, control included
     value: mpq | None = None  # as in a solution
     value_bound: mpq | None = None
-    intake_cut: tuple[mpq, ...] = (ZERO, ZERO, ZERO)  # the part of each loss that is no customer's
+    # For each of the three losses, the part that is an intake and not customers' load.
+    intake_cut: tuple[mpq, ...] = (ZERO, ZERO, ZERO)
     name: str = ""  # the label in its list
     overloads: Mapping[str, mpq] = field(default_factory=dict)  # percent by link, the worst first
     raised: mpq = ZERO  # as in a solution
@@ -71,7 +75,7 @@ class OutageResult:
 
     @property
     def opened(self) -> tuple[str, ...]:
-        """The links that its plan opens."""
+        """The links that the outage's plan opens."""
         return tuple(map(str, self.record.get("opened", ())))
 
     @property
@@ -89,7 +93,7 @@ class OutageResult:
 
     @property
     def severity(self) -> tuple[bool, bool, mpq, mpq, int]:
-        """A key by which the worst outage is the largest. Having no plan is worse than any loss."""
+        """A sort key that is largest for the worst outage. No plan is worse than any loss."""
         planless = self.loss is None and self.status != "error"
         uncontrolled, _, best = self.customer_losses
         losses = best or ZERO, uncontrolled or ZERO
@@ -111,7 +115,7 @@ class OutageResult:
 
     @property
     def note(self) -> str:
-        """What its links and its numbers do not tell."""
+        """Remarks that the outage's links and numbers do not convey, such as actions left out."""
         lists = ((words, self.record[key]) for key, words in _NOTES.items() if key in self.record)
         notes = [f"{words}: {', '.join(map(str, names))}" for words, names in lists]
         for line, amount in self.record.get("dc_reliance", {}).items():  # only in older files

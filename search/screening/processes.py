@@ -74,7 +74,7 @@ class LocalProcesses(Generic[State]):
 
     def _start(self) -> None:
         if sys.platform != "win32":
-            # Left to a tender, this would let Ctrl-C through to that thread's worker again.
+            # If a tender started the tracker, that would unblock Ctrl-C for the tender's worker.
             resource_tracker.ensure_running()
         recipe = pickle.dumps(self._build)
         self._tenders = [_Tender(recipe, self._requests, self._replies) for _ in range(self._count)]
@@ -124,7 +124,7 @@ class _Tender(threading.Thread):
         return _Reply()
 
     def _ask(self, message: bytes) -> _Reply | None:
-        """None if the worker dies."""
+        """Send the worker a message and return its reply, or None if the worker dies."""
         try:
             self._pipe.send_bytes(message)
             reply: _Reply = self._pipe.recv()
@@ -148,10 +148,10 @@ class _Tender(threading.Thread):
         )
 
     def _spawn(self) -> None:
-        """A fork would lose HiGHS's threads.
+        """Start a worker process by spawning, since a fork would lose HiGHS's threads.
 
-        The worker must be deaf to Ctrl-C from its first instruction, long before our code runs in
-        it. It inherits this thread's blocked signals.
+        The worker must ignore Ctrl-C from its first instruction, long before our code runs in it.
+        So this thread blocks the signal, and the worker inherits that.
         """
         if sys.platform != "win32":
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

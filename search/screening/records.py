@@ -49,7 +49,10 @@ def overloads_of(flows: Flows, rule: TripRule) -> dict[str, str]:
 
 
 class Recorder:
-    """A study of the paper's problem, solved exactly, has no use for the keys of the value."""
+    """Builds the lines of a study's results.
+
+    The keys about a plan's value are left out if the paper's problem is solved exactly.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._network, self._options = problem.network, problem.options
@@ -60,12 +63,12 @@ class Recorder:
         self._balancer, self._start = Balancer(problem), problem.start
 
     def harmless(self, task: Task, split: Split, plan: Moves) -> Record:
-        """For a plan that balances the islands at once, at least cost, and overloads nothing."""
+        """The line for a plan that balances the islands at once at least cost, with no overload."""
         nodes, start = self._network.nodes, self._start
         loss = total(move for v, move in plan.items() if start[v] < 0)
         value = self._weight * (self._worth - self._balancer.cost(plan))
         residual = str(2 * (self._demand - loss))
-        # No control uses every reserve before it sheds, so no plan can serve more than it does.
+        # Without control, every reserve is used before load is shed, so no plan can serve more.
         lost = total(island.scaling.demand * island.demand for island in split.islands)
         scaled = self._intake_cut(lambda v: -start[v] * split.island_of(v).scaling.demand)
         planned = self._intake_cut(lambda v: plan.get(v, ZERO))
@@ -96,7 +99,11 @@ class Recorder:
         uncontrolled: Step | None,
         single: Control | None,
     ) -> Record:
-        """`uncontrolled` is where the cascade ends by itself, and `single` the best one stage."""
+        """The line for an outage that needed a search.
+
+        `uncontrolled` is the last step of the cascade without control, and `single` is the best
+        single-stage control.
+        """
         residual = solution.residual if solution.stages else None
         uncontrolled_loss, left, cuts = None, [], [ZERO, ZERO, self._cut_by(solution)]
         if uncontrolled is not None:
@@ -125,7 +132,7 @@ class Recorder:
         }
 
     def restated(self, task: Task, lines: list[str], network: Network, record: Record) -> Record:
-        """For the line of the `network` that is left once some DC lines are cut.
+        """Restate for this study a line computed on the `network` left when DC lines are cut.
 
         The stages are given in full, since they do not start from this study's injections.
         """
@@ -133,7 +140,7 @@ class Recorder:
         return start | in_full(record, injections_of(network), lines_of(network)) | start
 
     def from_separated(self, network: Network, record: Record) -> Record:
-        """For the line of the `network` in which a listed load or tie has nodes of its own.
+        """Restate a line computed on the `network` in which a load or tie has nodes of its own.
 
         Load that a node's own generators met may then count as demand. Losses count from this
         study's demand, so that difference is set apart like an intake.
@@ -147,7 +154,8 @@ class Recorder:
         return line | {"intake_cut": list(map(str, cuts))}
 
     def _effects(self, split: Split, overloads: dict[str, str]) -> Record:
-        """What the outage does before anyone acts."""
+        """The overloads that an outage causes and the power that it cuts off, before any control.
+        """
         amounts, intakes = dict.fromkeys(CUT_OFF, ZERO), self._network.intakes
         for island in split.cut_off:
             lack = max(-island.surplus, ZERO)

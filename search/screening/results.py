@@ -36,11 +36,11 @@ class Screening:
     header: Mapping[str, Any]
 
     def __iter__(self) -> Iterator[OutageResult]:
-        """In the order of the file. A last line that a kill cut short is left out."""
+        """Yield the results in file order. A last line that a kill cut short is left out."""
         return (self._result(*each, with_stages=True) for each in self._lines())
 
     def summaries(self) -> Iterator[OutageResult]:
-        """The same without the `stages` in each `record`, which is far quicker and smaller."""
+        """Yield the results without the `stages` in each `record`, which is far quicker."""
         return (self._result(*each, with_stages=False) for each in self._lines())
 
     @property
@@ -60,22 +60,22 @@ class Screening:
         return tally_of(self, 0).counts
 
     def worst(self, count: int = 10) -> list[OutageResult]:
-        """By the customers' loss that the best control leaves, and then by that with none.
+        """The worst outages, by customers' loss under the best control, then without control.
 
-        A search for the worst has its own ranking, by the value given up.
+        A screening that was run with `worst` ranks by the value given up instead.
         """
         if (coverage := self.coverage()) is not None:
             return self._whole(coverage.worst[: max(count, 0)])
         return self._whole(tally_of(self, count).worst)
 
     def coverage(self) -> Coverage | None:
-        """What a search for the worst has found and proved. Other screenings have None."""
+        """What a search for the worst outages has found and proved; None for other screenings."""
         if "worst" not in self.header["options"]:
             return None
         return Coverage(self.header, self.notes(), self.summaries())
 
     def notes(self) -> Notes:
-        """How far a search for the worst has come."""
+        """The progress of a search for the worst outages, from the notes in its file."""
         notes = Notes()
         for number, line in self._lines(are_notes=True):
             with reading(self.path), reading(f"line {number}"):
@@ -83,7 +83,7 @@ class Screening:
         return notes
 
     def most_helped(self, count: int = 10) -> list[OutageResult]:
-        """By how much more is served with all stages than with one, where that exceeds the gap."""
+        """The outages where all stages serve most beyond a single one, by more than the gap."""
         return self._whole(tally_of(self, count).most_helped)
 
     def overloaded_links(self) -> list[OverloadedLink]:
@@ -102,7 +102,7 @@ class Screening:
         return outage_frame(list(self.summaries()))
 
     def _whole(self, chosen: list[OutageResult]) -> list[OutageResult]:
-        """These summaries with their stages."""
+        """Read the chosen summaries again, this time with their stages."""
         found = {result.index: result for result in chosen}
         for number, line in self._lines() if chosen else ():
             if self._result(number, line, with_stages=False).index in found:
@@ -173,9 +173,10 @@ def _parsed(line: bytes) -> Record:
 
 
 def _without_stages(line: bytes) -> Record:
-    """We write the stages last, so they can be cut off unread.
+    """Parse a line without its stages, which are written last and so can be cut off unread.
 
-    Only they tell which links a plan lost, in the line of a search that has no `trips`.
+    A searched outage's line with no `trips` key is parsed whole, since only its stages tell which
+    links the plan lost.
     """
     start, found, _ = line.partition(b', "stages": [')
     if found and line.endswith(b"]}\n"):
@@ -186,7 +187,7 @@ def _without_stages(line: bytes) -> Record:
 
 
 def _check_tables(header: Record) -> None:
-    """An older file has none of them."""
+    """Check the types of the header's tables. An older file has none of these tables."""
     shapes = {"links": list, "names": str, "overloaded": str, "injections": str, "dc_lines": dict}
     for key, shape in shapes.items():
         table = header.get(key, {})

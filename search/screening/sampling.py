@@ -8,7 +8,7 @@ _ROUNDS = 6
 
 
 def sorted_sample(count: int, size: int, seed: int) -> list[int]:
-    """Floyd's method, which holds the whole sample."""
+    """Draw a sorted sample by Floyd's method, which holds the whole sample in memory."""
     random, chosen = Random(seed), set[int]()
     for top in range(max(count - size, 0), count):
         pick = random.randint(0, top)

@@ -1,4 +1,4 @@
-"""The two shapes of a line's stages. Results travel in the compact one.
+"""The full and compact shapes of a line's stages. Workers return the compact one.
 
 A full stage has a `control`, with the injection of every terminal. A compact stage has `shed`,
 with what each node gives up at that stage, and `raised` if any rises. The terminals' own injections
@@ -17,7 +17,7 @@ from power.dc.cascade import Stage
 from power.dc.controls import Control, starting_control
 from power.network import Network
 
-# The versions of the format. The third is compact too, and the header of the newest tells.
+# The format's versions. Version 3 is always compact; in version 4 the header gives the shape.
 FULL, COMPACT, WITH_RISES, NEWEST = 1, 2, 3, 4
 
 Record = dict[str, Any]
@@ -37,7 +37,7 @@ def lines_of(network: Network) -> dict[str, dict[str, str]]:
 
 
 def compact_stage(moves: Iterable[tuple[str, mpq, mpq]] = (), failed: Iterable[str] = ()) -> Record:
-    """From each node that moves, with its own injection before and after."""
+    """Build a compact stage from (node, injection before, injection after) for each move."""
     shed, raised = dict[str, str](), dict[str, str]()
     for node, before, after in moves:
         (raised if 0 <= before < after else shed)[node] = str(abs(after - before))
@@ -100,7 +100,7 @@ def in_full(record: Record, injections: Mapping[str, str], lines: _Lines | None 
 def _with_lines(
     injections: Mapping[str, str], lines: _Lines, shares: Mapping[str, str], way: int
 ) -> Mapping[str, str]:
-    """With the DC lines' power added, or taken off if `way` is −1."""
+    """Add the DC lines' power to the injections, or subtract it if `way` is −1."""
     if not lines:
         return injections
     result = dict(injections)

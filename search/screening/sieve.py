@@ -1,7 +1,7 @@
 """Settle harmless outages in floats with proved bounds, from one factorisation of the intact grid.
 
-The sieve only saves time. An outage that it cannot clear, at a tie for one, gets the same line
-from a worker's exact tests.
+The sieve only saves time. If it cannot clear a harmless outage, as when a flow equals its limit, a
+worker's exact tests give that outage the same line.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -25,7 +25,7 @@ _BATCH = 32  # outages whose factors are computed together
 
 
 def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]) -> Iterator[Task]:
-    """Hands the line of each outage that it settles to `keep`, and yields the others, in order."""
+    """Pass the line of each outage that the sieve settles to `keep`, and yield the other tasks."""
     waiting = iter(tasks)
     # With an AC check, even a harmless outage takes work, so the workers do the sifting.
     if problem.options.ac or (sieve := sieve_for(problem)) is None:
@@ -40,7 +40,7 @@ def sift(problem: Problem, tasks: Iterable[Task], keep: Callable[[Record], None]
 
 
 def sieve_for(problem: Problem) -> "Sieve | None":
-    """None where floats can settle nothing."""
+    """A sieve for this problem, or None if floats can settle none of its outages."""
     ptdf, finder = topology_of(problem.network).ptdf, IslandFinder(problem.network)
     is_able = ptdf.is_proved and finder.after(()).keeps_dc_lines
     return Sieve(problem, ptdf, finder) if is_able else None
@@ -71,7 +71,8 @@ class Sieve:
         index = self._problem.network.link_index
         outages = [[index[id] for id in outage if id in index] for _, outage in tasks]
         lodfs = [Lodf(self._ptdf, self._unsplit, outage) for outage in outages]
-        self._ptdf.transfers(sorted({link for lodf in lodfs for link in lodf.opened}))  # are kept
+        # fills a cache
+        self._ptdf.transfers(sorted({link for lodf in lodfs for link in lodf.opened}))
         for task, lodf in zip(tasks, lodfs, strict=True):
             if not lodf.is_proved or len(lodf.dead) < len(task[1]):  # or it names a DC line
                 yield None

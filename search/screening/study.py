@@ -181,7 +181,7 @@ def _missing(
 
 
 def _begun(out: FilePath) -> Screening | None:
-    """The journal will say what is wrong with a file that holds anything else."""
+    """The screening already in `out`, or None. The journal reports a file with other content."""
     with suppress(InputError):
         if os.path.isfile(out):
             return read_screening(out)

@@ -1,4 +1,4 @@
-"""What a summary needs of the results, from one pass that holds only the ranked ones."""
+"""Count and rank a screening's results in one pass, keeping only those that a summary shows."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -27,7 +27,7 @@ class Cure(NamedTuple):
 
 
 class Tally:
-    """Each ranking holds `most` results. Nothing depends on the order of the lines."""
+    """Counts and rankings of results, whatever their order. Each ranking keeps the top `most`."""
 
     def __init__(self, results: Iterable[OutageResult], gap: mpq, most: int) -> None:
         self.counts = dict.fromkeys(("harmless", "optimal", "time_limit", "error"), 0)
@@ -62,7 +62,7 @@ class Tally:
 
     @property
     def cures(self) -> list[Cure]:
-        """The link that is opened most often comes first."""
+        """The links that plans open, with the most often opened first."""
         cures = (Cure(k, sorted(own, key=lambda r: r.index)) for k, own in self._cured.items())
         return sorted(cures, key=lambda cure: (-len(cure.outages), cure.link))
 
@@ -102,7 +102,7 @@ class _Ranking:
 
 
 def _gravity(result: OutageResult) -> tuple[object, ...]:
-    """Among outages that cost customers the same, that which asks most of the operator is worst."""
+    """A ranking key: severity first, and then how much the outage asks of the operator."""
     *losses, earliest = result.severity
     needs_a_look = result.status in ("error", "time_limit")
     return *losses, needs_a_look, result.trips, len(result.overloads), result.raised, earliest

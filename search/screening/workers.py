@@ -21,7 +21,7 @@ class Workers(Protocol[State_co]):
     def run(
         self, work: Callable[[State_co, Given], Found], tasks: Iterable[Given]
     ) -> Iterator[tuple[Given, Found | None]]:
-        """Each task with its result as it finishes, or with None if it keeps killing its worker.
+        """Yield each task with its result as it finishes, or with None if it kills its workers.
 
         Tasks are drawn only a few ahead, so they may depend on the results so far.
         """

@@ -17,11 +17,12 @@ from power.separation import equipment_of, labels_of
 from search.screening.lists.entries import Name, known
 
 _KV = re.compile(r"\d{1,6}(?:\.(\d{0,9}))?", re.ASCII)
-_NAME_WIDTHS = 12, 8  # PSS/E pads a bus's name to these, now and formerly, and its voltage follows
+# PSS/E pads a bus's name to 12 characters (formerly 8), and then appends its voltage.
+_NAME_WIDTHS = 12, 8
 
 
 class Catalogue:
-    """Each look-up raises an `InputError` if the network has no such element, or several."""
+    """Looks up a network's elements. No match, or more than one, raises an `InputError`."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.equipment = network, equipment_of(network)
@@ -31,7 +32,7 @@ class Catalogue:
         return [label for label in self._labels.values() if label.kind == kind]
 
     def bus(self, word: str) -> str:
-        """By its number, its name, or its name and base voltage."""
+        """Find a bus by its number, its name, or its name and base voltage."""
         if ("bus", number := word.lstrip("0") if word.isdecimal() else word) in self._labels:
             return number
         found = list(dict.fromkeys(self._buses_named(word)))
@@ -46,7 +47,7 @@ class Catalogue:
         return Name("-".join((*buses, circuit)), "link", label.id)
 
     def winding(self, words: list[str], circuit: str) -> Name:
-        """The one at the first of a transformer's three buses."""
+        """Find the winding at the first of a three-winding transformer's buses."""
         buses, label = self._between(words, circuit)
         if len(label.parts) != len(label.ends):
             return Name(label.id, "link")  # the whole transformer is off
@@ -59,7 +60,7 @@ class Catalogue:
         return Name(name, "generator", _only(self._machines.get(bus, {}), "machine", number, bus))
 
     def loads(self, word: str, number: str) -> list[Name]:
-        """Without a number, all at the bus."""
+        """Find the load with this number at a bus, or all its loads if the number is empty."""
         at_bus = self._loads.get(bus := self.bus(word), {})
         if not self.equipment.loads:
             raise InputError("a load can be taken out only of a PSS/E or MATPOWER case")

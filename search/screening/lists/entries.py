@@ -10,13 +10,13 @@ from power.network import Network
 from power.separation import attached_to, element_named
 from search.screening.shapes import Record
 
-Outage = tuple[str, ...]  # its links' ids in their order, and then DC lines', ties' and loads'
+Outage = tuple[str, ...]  # link ids in network order, then the ids of DC lines, ties and loads
 
 
 class Name(NamedTuple):
     text: str
     kind: Kind | None = None
-    id: str = ""  # where the reader has found the element itself; a bus is then the file's own
+    id: str = ""  # set if the reader has resolved the name; a bus id is the file's, before merging
 
 
 class Entry(NamedTuple):
@@ -35,36 +35,45 @@ class Contingency(NamedTuple):
 
     @property
     def identity(self) -> object:
-        """What a results file knows it by. Earlier releases had fewer of the fields."""
+        """What identifies this contingency in the digest of a results file.
+
+        Fields that earlier releases lacked are left out when empty, so that their files resume.
+        """
         return self if self.error else self[:4] if any(self[1:]) else self.outage
 
     @property
     def obstacle(self) -> str:
-        """Why it has no result. One of which nothing can be modelled must not pass for harmless."""
+        """Why this contingency cannot be studied, or "" if it can.
+
+        If none of its actions can be modelled, it must not pass for harmless.
+        """
         is_void = self.not_modelled and not self.outage
         return self.error or ("none of its actions can be modelled" if is_void else "")
 
     def heading(self, index: int) -> Record:
-        """The start of its line."""
+        """The first keys of this contingency's line in the results."""
         own = {key: x for key, x in self._asdict().items() if x and key not in ("outage", "error")}
         return {"index": index, "outage": self.outage, **own}
 
 
 def known(network: Network, name: Name) -> Name:
-    """A reader refuses an unknown or ambiguous name, since only it can say where that stands."""
+    """Return the name, or raise if it is unknown or ambiguous.
+
+    Readers call this as they go, since only they can say where in the file the name stands.
+    """
     _element(network, name)
     return name
 
 
 def needs_generators(network: Network, entries: Iterable[Entry]) -> bool:
-    """Whether one is named, and they are not yet nodes."""
+    """Whether the entries name a generator while the generators are not yet nodes."""
     found = (_element(network, name) for entry in entries for name in entry.names)
     kinds = (own.kind for own in found if isinstance(own, Element))
     return len(network.generator_nodes) < len(network.generators) and "generator" in kinds
 
 
 def contingencies(network: Network, entries: Iterable[Entry]) -> list[Contingency]:
-    """Entries that repeat each other, label and all, count once."""
+    """Resolve a list's entries in a network. Exact repeats, label included, count once."""
     found = list(_resolved(network, entries))
     distinct = list(dict.fromkeys(found))
     if len(distinct) < len(found):
@@ -98,7 +107,7 @@ def _resolved(network: Network, entries: Iterable[Entry]) -> Iterator[Contingenc
 
 
 def _element(network: Network, name: Name) -> Element | str:
-    """Or why it cannot be taken out."""
+    """The element that a name means, or the reason why it cannot be taken out."""
     if name.kind == "bus" and name.id in network.equipment.ties.buses:
         return Element("link", name.id, attached_to(network, name.id), False)
     try:

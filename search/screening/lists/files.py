@@ -1,4 +1,4 @@
-"""Find a list, and tell its format."""
+"""Find a contingency list's file, and read it in the format that its suffix gives."""
 
 import os
 from pathlib import Path
@@ -22,9 +22,10 @@ def read_outages(
     encoding: str | None = None,
     subsystems: FilePath | None = None,
 ) -> list[Entry]:
-    """A bare name that is no file here may be one of MATPOWER's own tables.
+    """Read a contingency list. A bare name that is not a file may be one of MATPOWER's tables.
 
-    `subsystems` is the file that a .con list's rules refer to, by default the .sub of its name.
+    `subsystems` is the file that a .con list's rules refer to. By default it is the .sub file with
+    the same name as the list.
     """
     path = Path(source)
     if not os.path.exists(path):

@@ -1,7 +1,7 @@
-"""PSS/E's contingency files.
+"""Read PSS/E's contingency (.con) files.
 
-What is wrong with the file as a whole refuses it. An element that the network lacks is an error of
-its contingency alone, since a utility keeps one list for many cases.
+A fault in the file's structure refuses the whole file. An element that the network lacks is an
+error of its contingency alone, since a utility keeps one list for many cases.
 """
 
 from collections import deque
@@ -67,7 +67,7 @@ def read_con(
 
 
 def _block(opening: Statement, statements: deque[Statement]) -> list[Statement]:
-    """The statements up to the next END, which is taken too."""
+    """Take the statements up to the next END from the queue, and discard that END."""
     block = []
     while statements and statements[0].keyword not in ("END", "CONTINGENCY"):
         block.append(statements.popleft())
@@ -94,7 +94,11 @@ def _contingency(opening: Statement, statements: deque[Statement], catalogue: Ca
 
 
 def _actions(opening: Statement, statements: deque[Statement]) -> list[Statement]:
-    """DISPATCH after an action says who makes up for it, in a block with an END of its own."""
+    """Take a contingency's actions from the queue.
+
+    An action may end in DISPATCH, which opens a block with its own END. That block says which units
+    make up for the action.
+    """
     actions: list[Statement] = []
     goes_on = True
     while goes_on:
@@ -118,7 +122,7 @@ def _begins_anew(statement: Statement) -> bool:
 
 
 def _switched_off(action: Statement, catalogue: Catalogue) -> list[Name]:
-    """Nothing, for an action that is no outage."""
+    """The elements that an action takes out. The list is empty if the action is not an outage."""
     if parts := action.parts(rf"{_OFF} {_BRANCH} {_ENDS}"):
         return [_branch(parts, catalogue)]
     if parts := action.parts(rf"{_OFF} THREEWINDING AT {_BUS} TO {_BUS} TO {_BUS}{_CIRCUIT}"):
@@ -142,7 +146,7 @@ def _branch(parts: list[str], catalogue: Catalogue) -> Name:
 
 
 def _skip(block: list[Statement], catalogue: Catalogue, skipped: set[str]) -> list[Statement]:
-    """Adds the branches that no rule should take, and returns the lines that name none."""
+    """Add a SKIP block's branches to `skipped`, and return its lines that name no branch."""
     strays = []
     for statement in block:
         if parts := statement.parts(_ENDS):

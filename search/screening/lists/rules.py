@@ -1,4 +1,4 @@
-"""The rules of a contingency file, such as SINGLE BRANCH IN SUBSYSTEM 'WEST', as contingencies."""
+"""Expand the rules of a .con file, such as SINGLE BRANCH IN SUBSYSTEM 'WEST', to contingencies."""
 
 from collections.abc import Callable, Collection, Iterator
 from itertools import combinations
@@ -22,7 +22,10 @@ def expanded(
     subsystem_named: Callable[[str], Subsystem],
     skipped: Collection[str],
 ) -> list[Entry]:
-    """One contingency for each element in service, or for each pair. `skipped` has links' ids."""
+    """Expand a rule to one contingency for each element in service, or for each pair of them.
+
+    `skipped` has the ids of the links to leave out.
+    """
     order, target = (part.upper() for part in rule.parts(RULE) or ())
     words = [word for word in rule.words[2:] if word.upper() != "3WLOWVOLTAGE"]
     buses = _scope(words, catalogue, subsystem_named)
@@ -71,7 +74,10 @@ def _units(catalogue: Catalogue, buses: set[str]) -> Iterator[Name]:
 def _branches(
     catalogue: Catalogue, buses: set[str], are_ties: bool, by_low_side: bool
 ) -> Iterator[Label]:
-    """A three-winding transformer is one branch. A multi-section line counts by its sections."""
+    """The branches in service within a set of buses, or with `are_ties` those that leave it.
+
+    A three-winding transformer is one branch. Each section of a multi-section line is a branch.
+    """
     labels, kv = catalogue.all_of("link"), {own.id: own.kv or 0 for own in catalogue.all_of("bus")}
     windings = {part for label in labels if len(label.ends) == 3 for part in label.parts}
     for label in labels:

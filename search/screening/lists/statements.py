@@ -26,7 +26,7 @@ class Statement(NamedTuple):
         return " ".join(f"'{unquoted(word)}'" if word[0] == "'" else word for word in self.words)
 
     def parts(self, pattern: str) -> list[str] | None:
-        """What the groups of a pattern take, if it fits the words with one space between them."""
+        """Match a pattern against the words joined by spaces, and return its groups, or None."""
         found = re.fullmatch(pattern, " ".join(self.words), re.IGNORECASE)
         return found and [unquoted(part or "") for part in found.groups()]
 

@@ -66,7 +66,7 @@ class Subsystem:
 
 
 def read_subsystems(text: str) -> dict[str, Subsystem]:
-    """By name, in capitals."""
+    """Read a subsystem file. The keys are the subsystems' names in capitals."""
     found: dict[str, Subsystem] = {}
     statements = statements_in(text)
     for statement in statements:
@@ -81,7 +81,7 @@ def read_subsystems(text: str) -> dict[str, Subsystem]:
 
 
 def take_selector(words: list[str]) -> Selector | None:
-    """The selector that these words begin with, which is then removed from them."""
+    """Remove the selector that these words begin with, and return it, or None if there is none."""
     keyword = words[0].upper()
     size = 2 if keyword in _SINGLES else 3 if keyword in _RANGES else 0
     if not size or len(words) < size:

@@ -33,7 +33,7 @@ def read_lines(text: str, network: Network) -> list[Entry]:
 
 
 def _without_comment(network: Network, line: str) -> str:
-    """A # between spaces starts one, unless it is part of a name or of the label."""
+    """Strip a line's comment. A # between spaces starts one, unless it is in a name or label."""
     for mark in list(_COMMENT.finditer(line))[:_MOST_COLONS]:
         names = _labelled(network, line[: mark.start()])[1]
         if names.strip() and _is_readable(network, names):
@@ -43,7 +43,11 @@ def _without_comment(network: Network, line: str) -> str:
 
 
 def _labelled(network: Network, line: str) -> tuple[str, str]:
-    """A line has a label only if it cannot be read without, since 4: 5 is also a pair of buses."""
+    """Split a line into its label and its names.
+
+    An unquoted label is assumed only if the line cannot be read without one, since "4: 5" is also a
+    pair of buses.
+    """
     if quoted := _QUOTED_LABEL.match(line):
         label = quoted[1].replace('""', '"')
         label = label if quoted[0].endswith(":") else label.removesuffix(":")
@@ -58,7 +62,10 @@ def _is_readable(network: Network, text: str) -> bool:
 
 
 def _known(network: Network, names: list[str], may_be_label: bool) -> tuple[Name, ...]:
-    """A label is never guessed, since a misspelt name would then be lost."""
+    """Check that the network knows each name.
+
+    An unknown first word is never taken for a label, since a misspelt name would then be lost.
+    """
     try:
         return tuple(known(network, Name(name)) for name in names)
     except InputError as error:
@@ -74,14 +81,14 @@ def _names_in(network: Network, text: str) -> list[str]:
 
 
 def _split(network: Network, cell: str) -> list[str]:
-    """A cell is one name if it can be, as for --outage, and otherwise several, between spaces.
+    """Split a cell into names. It is one name if it can be, as for --outage.
 
-    If it is neither, this gives the part that is to blame.
+    Otherwise it is several, between spaces. If it is neither, the part to blame is returned.
     """
     if network.knows(cell):
         return [cell]
     words = list(_WORD.finditer(cell))
-    readings: dict[int, list[str]] = {0: []}  # of so many words
+    readings: dict[int, list[str]] = {0: []}  # the names that the first n words make, by n
     for start in range(len(words)):
         for end in range(start, min(start + _MOST_WORDS, len(words))) if start in readings else ():
             name = cell[words[start].start() : words[end].end()]
