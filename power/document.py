@@ -146,8 +146,7 @@ def _ratings(given: object, links: tuple[Link, ...]) -> Ratings:
 
 
 def _number(given: object) -> mpq:
-    """Parse a number. GMP reads the fractions that we write several times faster than `rational`.
-    """
+    """Parse a number. GMP reads our own fractions several times faster than `rational` does."""
     return mpq(given) if type(given) is str and _AS_WRITTEN(given) else rational(given)
 
 

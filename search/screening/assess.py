@@ -50,8 +50,7 @@ class Assessor:
         self._recorder, self._balancer = Recorder(self._problem), Balancer(self._problem)
 
     def assess(self, task: Task) -> Record:
-        """An outage's line in the results. An error is recorded, so that the other outages go on.
-        """
+        """An outage's line in the results. An error is recorded, so that the study goes on."""
         started = monotonic()
         try:
             if (apart := separated(self._network, task[1])) is not self._network:
@@ -83,8 +82,7 @@ class Assessor:
         return self._recorder.solved(task, split, overloads, solution, last, single)
 
     def _with_less_on_dc_lines(self, task: Task, cut: list[str], started: float) -> Record:
-        """Assess an outage that cuts DC lines, as a study of the network with the new injections.
-        """
+        """Assess an outage that cuts DC lines, in the network with the changed injections."""
         intact, after = self._network, self._network.without(task[1])
         network = replace(after, links=intact.links, outage=intact.outage)
         links = tuple(id for id in task[1] if id in network.link_index)

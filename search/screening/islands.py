@@ -50,8 +50,7 @@ class Island(NamedTuple):
 
 
 class IslandFinder:
-    """Finds the islands after an outage. Nodes and links are positions, and islands are numbered.
-    """
+    """Finds the islands after an outage. Nodes and links go by position, islands by number."""
 
     def __init__(self, network: Network) -> None:
         self.network = network

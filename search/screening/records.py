@@ -154,8 +154,7 @@ class Recorder:
         return line | {"intake_cut": list(map(str, cuts))}
 
     def _effects(self, split: Split, overloads: dict[str, str]) -> Record:
-        """The overloads that an outage causes and the power that it cuts off, before any control.
-        """
+        """The overloads and the cut-off power that an outage causes, before any control."""
         amounts, intakes = dict.fromkeys(CUT_OFF, ZERO), self._network.intakes
         for island in split.cut_off:
             lack = max(-island.surplus, ZERO)
