@@ -1,4 +1,4 @@
-"""A certificate is a solution's claims and control, with the trees that prove its bound."""
+"""Assemble a certificate: a solution's claims and control, and the trees that prove its bound."""
 
 from typing import Any
 
@@ -15,7 +15,10 @@ from search.solution import Solution, stage_dicts
 def certificate_for(
     solution: Solution, plan: Plan | None, bound: mpq, trees: list[Any]
 ) -> dict[str, Any]:
-    """`bound` is what the trees prove. It is above the solution's if they were cut short."""
+    """Build a solution's certificate as a JSON document.
+
+    `bound` is what the trees prove. It is above the solution's bound if they were cut short.
+    """
     network, options = solution.network, solution.options
     problem = Problem(network, options)
     proved = bound if bound >= problem.least_value else None

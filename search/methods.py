@@ -1,4 +1,4 @@
-"""Which method to use. The thresholds come from `make bench ONLY=methods`."""
+"""Choose a method for a problem. The thresholds come from `make bench ONLY=methods`."""
 
 from geom.errors import warn
 from power.errors import NotTreeReducibleError
@@ -51,7 +51,7 @@ def _obstacle(problem: Problem, method: Method) -> str | None:
 
 
 def _lattice_dimension(problem: Problem) -> int:
-    """Its polytopes have a coordinate for each terminal, however many islands there are."""
+    """The dimension of the lattice method's polytopes, which more islands do not lower."""
     return len(problem.terminals) - 1 if problem.span is None else len(problem.span)
 
 

@@ -61,14 +61,15 @@ class Solution:
     value: mpq | None = None
     value_bound: mpq | None = None
     margin_cost: mpq | None = None  # the value that the margin gave up, when that is cheap to know
-    # Of the best plan that loses no link, within any gap. On a large grid it is a rounded plan's.
+    # The value and control of the best plan that loses no link, within any gap. On a large grid
+    # they are those of a rounded plan.
     one_stage_value: mpq | None = None
     one_stage_control: Sequence[mpq] | None = field(default=None, repr=False, compare=False)
     ac: AcResult | None = None  # if a check was asked for, and there is a plan
 
     @cached_property
     def proved_network(self) -> Network:
-        """What the value and the bound are for: the network with any ratings tightened for AC."""
+        """The network that the value and bound hold for, with any ratings tightened for AC."""
         return with_capacities(self.network, self.ac.tightened if self.ac else {})
 
     # With openings or floors: the best value found with at most 0, 1, … openings, if there is any.
@@ -96,7 +97,7 @@ class Solution:
 
     @property
     def trips(self) -> int:
-        """The links that the plan lets fail."""
+        """The number of links that the plan lets fail."""
         return sum(len(stage.failed) for stage in self.stages)
 
     @property
@@ -114,13 +115,13 @@ class Solution:
 
     @property
     def uncontrolled(self) -> Cascade | None:
-        """What doing nothing leads to; None if that cascade meets a singular Laplacian."""
+        """The cascade without control, or None if it is cut short or meets a singular Laplacian."""
         cascade = self._without_control
         return cascade if cascade and cascade.feasible else None
 
     @cached_property
     def _without_control(self) -> Cascade | None:
-        """As far as there is time for. On a large grid, one stage can take a second."""
+        """The cascade without control, as far as time allows. A large stage can take a second."""
         stages: list[Stage] = []
         try:
             began = monotonic()
@@ -180,7 +181,7 @@ class Solution:
 
     @property
     def _version(self) -> int:
-        """The oldest that holds it. Version 1 has neither reserves nor a trip cost."""
+        """The oldest format version that fits. Version 1 has no reserves or trip cost."""
         if self.options.ac or Problem(self.network, self.options).is_recent:
             return VERSION
         return 2 if self.network.reserves or self.options.trip_cost else 1
@@ -235,7 +236,7 @@ class Solution:
 
 
 def stage_dicts(stages: Sequence[Stage]) -> list[dict[str, Any]]:
-    """A plan that has come to rest repeats one stage, whose numbers are written out only once."""
+    """The stages as dicts. A stage that a plan at rest repeats is converted only once."""
     found: list[dict[str, Any]] = []
     for _, run in groupby(stages, id):
         first, *others = run

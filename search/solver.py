@@ -104,7 +104,7 @@ class Solver:
         most_nodes: float = inf,
         started: float | None = None,
     ) -> Solution:
-        """The time limit counts from when the work `started`, by default from now."""
+        """Solve after an outage. The time limit counts from `started`, by default from now."""
         problem, limit = self._intact, self._intact.options.time_limit
         started = monotonic() if started is None else started
         if lost := list(outage):
@@ -145,7 +145,8 @@ class Solver:
     def _search(
         self, problem: Problem, tracker: Tracker, keeps_proof: bool
     ) -> "Search | RemedySearch":
-        # On a small grid this takes no time, and even a search that is stopped at once needs it.
+        # On a small grid the setup is instant, so it ignores the deadline: even a search that is
+        # stopped at once needs it.
         with nullcontext() if topology_of(problem.network).is_large else deadline.time_limit(None):
             deadline.checkpoint()
             if problem.has_remedies:
@@ -158,7 +159,10 @@ class Solver:
         return Search(model, problem, tracker, keeps_proof)
 
     def _model_for(self, problem: Problem) -> "Model":
-        """The kept one serves an outage of links alone. A DC line's, for one, changes the nodes."""
+        """The lifted model for a problem, shared with the intact network if only links are out.
+
+        Other outages, such as a DC line's, change the nodes and so need a new model.
+        """
         from search.lifted.model import Model
 
         network, intact = problem.network, self._intact.network
@@ -214,7 +218,7 @@ def _side_solve(solution: Solution, started: float, **changes: Any) -> Solution 
 
 
 def _run(method: Method, problem: Problem, tracker: Tracker) -> None:
-    """Each method is imported here, so that a run loads only what it uses."""
+    """Run a method other than the lifted one. Each is imported here, so only when it is used."""
     if (first := scaled_plan(problem)) is not None:
         tracker.offer(first)
     if tracker.settled:

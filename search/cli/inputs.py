@@ -1,4 +1,4 @@
-"""From parsed options to the library's inputs."""
+"""Turn parsed command-line options into the library's inputs."""
 
 import warnings
 from argparse import Namespace
@@ -33,7 +33,7 @@ def read_network(options: Namespace) -> Network:
     with held_warnings():
         network = _loaded(options)
         if hasattr(options, "switch") and (network.floors or options.switch or options.switchable):
-            with warnings.catch_warnings(action="ignore"):  # the solve gives them
+            with warnings.catch_warnings(action="ignore"):  # the solve will give these warnings
                 stated = Options.checked(None, network, **problem_keywords(options))
                 Problem.checked(network, stated)
     if network.links and all(link.capacity is None for link in network.links):
@@ -43,7 +43,7 @@ def read_network(options: Namespace) -> Network:
 
 @contextmanager
 def held_warnings() -> Iterator[None]:
-    """Give them only at the end, so that input that is refused gets its one line and no more."""
+    """Hold warnings until the block ends, so that refused input prints only its error."""
     with warnings.catch_warnings(record=True) as held:
         yield
     for warning in held:

@@ -4,7 +4,11 @@ from geom.support.frame import Parser, new_program
 
 
 def build_parser(with_problem_options: bool = True) -> Parser:
-    """The options of `solve` and `screen` load gmpy2, which `cascade --help` need not wait for."""
+    """Build the parser of `cascade`.
+
+    The problem options of `solve` and `screen` can be left out, because they load gmpy2, which
+    `cascade --help` need not wait for.
+    """
     parser, add_command = new_program(
         "cascade", "Exact optimal load shedding against cascading failure in DC power networks."
     )

@@ -40,7 +40,10 @@ def print_json(document: Mapping[str, object]) -> None:
 
 
 def warn_of_long_fractions(network: Network, advice: str) -> None:
-    """Before the work begins. Each exact flow has about as many digits as the grid has buses."""
+    """Warn, before the work begins, that exact flows on a large grid are slow and bulky.
+
+    Each exact flow has about as many digits as the grid has buses.
+    """
     if len(network.nodes) > _MOST_NODES_FOR_FRACTIONS:
         megabytes = _BYTES_PER_NODE * len(network.nodes) * len(network.links) / 10**6
         warn(
@@ -56,7 +59,7 @@ def print_facts(facts: Facts) -> None:
 
 
 def print_summary(facts: Facts, table: Table, show: Show) -> None:
-    """The facts go below a table that would push them off the screen."""
+    """Print facts and a table. The facts go last if the table would push them off the screen."""
     is_long = len(table.rows) > SCREENFUL
     if facts and not is_long:
         print_facts(facts)
@@ -67,7 +70,7 @@ def print_summary(facts: Facts, table: Table, show: Show) -> None:
 
 
 def print_table(table: Table, show: Show = decimal, title: str = "") -> None:
-    """Long cells wrap on a terminal, and stay on one line in a pipe."""
+    """Print a table. Long cells wrap on a terminal, and stay on one line in a pipe."""
     texts = [table.header, *([printable(cell_text(c, show)) for c in row] for row in table.rows)]
     to_right = [table.is_numeric(column) for column in range(len(table.header))]
     widths = [max(map(_width, column)) for column in zip(*texts, strict=True)]
@@ -113,7 +116,7 @@ def _wrapped(texts: Sequence[Sequence[str]], to_right: Sequence[bool], room: int
 
 
 def deliver(options: Namespace, show: Callable[[], None], **files: Callable[[str], None]) -> None:
-    """Print the result, and write those of the files that the options of these names ask for."""
+    """Print the result, and write the requested files. `files` has a writer for each option."""
     asked = [(write, getattr(options, name)) for name, write in files.items()]
     write_each(show, *(partial(write, path) for write, path in asked if path is not None))
 

@@ -31,9 +31,10 @@ _AMPLE_SECONDS, _SCANT_SECONDS, _MOST_LINKS_FOR_AMPLE = 10, 1.5, 8000
 
 
 class Schedule:
-    """It starts when it is made. `outputs` are those of `OUTPUTS` that are asked for.
+    """The time budget of one `solve`, which starts when the schedule is made.
 
-    The estimates are for a free processor. `slowdown` is wall time over processor time so far.
+    `outputs` are the requested members of `OUTPUTS`. Their costs are estimated for an idle
+    processor, and scaled by `slowdown`, which is wall time over processor time so far.
     """
 
     def __init__(
@@ -54,7 +55,10 @@ class Schedule:
         self._for_extra = _SCANT_SECONDS if links > _MOST_LINKS_FOR_AMPLE else _AMPLE_SECONDS
 
     def for_search(self) -> float | None:
-        """The limit, less what the output needs beyond the overrun, but at least half of it."""
+        """The search's time limit: the user's, less what output needs beyond the overrun.
+
+        The search always gets at least half of the user's limit.
+        """
         if self._limit is None or not self._limit > 0:
             return self._limit
         if self._for_work < self._limit / 2 - _OVERRUN_SECONDS:
@@ -62,7 +66,7 @@ class Schedule:
         return min(self._limit, max(self._for_work, self._limit / 2))
 
     def note_answer(self) -> None:
-        """From now on, an extra may take as long as the answer did."""
+        """Note that the search has ended. An extra may now take as long as the answer did."""
         self._for_extra = max(self._for_extra, monotonic() - self._start)
 
     def for_an_extra(self) -> float:

@@ -22,7 +22,7 @@ from search.solution import Solution
 
 NOT_IN_AC = "Outages whose plan does not hold in AC"
 
-_NAMED = 4  # in a line
+_NAMED = 4  # the most elements that one line names
 _MOST_LOADED = 10
 _MOST_VOLTAGES = 200
 _UNPROVED = "floating point, not proved"
@@ -63,7 +63,7 @@ def _loadings(network: Network, loadings: Mapping[str, float]) -> list[str]:
 
 
 def _percent(loading: float) -> str:
-    """Near the rating, one decimal would not show on which side it is."""
+    """Format a loading. Near 100% it gets two decimals, to show which side of the rating it is."""
     return f"{loading:.{2 if abs(loading - 100) < 0.1 else 1}f}"
 
 

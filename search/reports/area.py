@@ -1,7 +1,8 @@
-"""The part of a large grid that a story is about, small enough to draw with every label.
+"""Choose the part of a large grid where a cascade happens, small enough to label in full.
 
-It starts from the events, taking turns between their kinds so that none crowds out the others.
-Short paths then join them, and their neighbours fill what room is left.
+The area starts from the events (outages, openings, failures, moves and strained links), taking
+turns between their kinds so that none crowds out the others. Short paths then join the events, and
+their neighbours fill what room is left.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -21,7 +22,7 @@ _LONGEST_DETOUR = 8  # around a link of the outage
 
 
 def choose_area(story: Story) -> list[int]:
-    """Positions of nodes, the most important first."""
+    """The positions of the nodes to draw, the most important first."""
     neighbours = neighbours_of(len(story.network.nodes), story.network.ends)
     area: dict[int, None] = {}
 
@@ -63,7 +64,7 @@ def _events(story: Story) -> list[Sequence[int]]:
 
 
 def _main_movers(amounts: Mapping[str, mpq]) -> list[str]:
-    """With no control, nearly every node moves a little, and only those that stand out count."""
+    """The nodes whose moves stand out. With no control, nearly every node moves a little."""
     if len(amounts) <= 2 * _MOST_MOVERS:
         return list(amounts)
     largest = max(amounts.values())

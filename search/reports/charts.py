@@ -63,7 +63,7 @@ def served_by_stage(story: Story) -> Figure:
 
 
 def control_cells(problem: Problem, solution: Solution) -> Figure | None:
-    """None unless the first stage's controls form a polygon."""
+    """Draw the first stage's controls, cut into cells, or return None if they form no polygon."""
     cells = first_stage_cells(problem)
     terminals = problem.network.terminals
     if cells[0].magnitudes.dim != 2:

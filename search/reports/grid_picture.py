@@ -1,4 +1,4 @@
-"""A small network, or an area of a large one, at one stage. All stages share the layout."""
+"""Draw a small network, or an area of a large one, at one stage. All stages share the layout."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ _MOST_LINK_LABELS = 16
 
 
 class GridPicture:
-    """`nodes` are the positions of those to draw."""
+    """A layout of the nodes at the given positions, in which any stage can be drawn."""
 
     def __init__(self, story: Story, nodes: Sequence[int]) -> None:
         self._story, self._nodes = story, [story.network.nodes[v] for v in nodes]
@@ -126,7 +126,7 @@ class GridPicture:
                 label(axes, position, short(node.name, 16), -drop, size=7, bbox=plate, zorder=3.5)
 
     def _curves(self) -> Iterator[tuple[str, Floats]]:
-        """Parallel links fan out as arcs, and a self-loop is a small ring."""
+        """Yield each link's curve. Parallel links fan out as arcs, and a self-loop is a ring."""
         bundles: defaultdict[tuple[int, int], list[str]] = defaultdict(list)
         for link, (a, b) in self._ends.items():
             bundles[min(a, b), max(a, b)].append(link)
@@ -142,7 +142,7 @@ class GridPicture:
                 yield link, curve
 
     def _stubs(self) -> Iterator[Floats]:
-        """The links that leave the area fan out, away from the nodes nearby."""
+        """Yield stubs for the links that leave the area, pointing away from nearby nodes."""
         for node, count in self._onward.items():
             offsets = self._positions[node] - self._positions
             away = (offsets / (np.sum(offsets**2, axis=1, keepdims=True) + 1e-9) ** 1.5).sum(axis=0)
@@ -151,7 +151,7 @@ class GridPicture:
                 yield self._positions[node] + np.outer((0, 0.42), (np.cos(angle), np.sin(angle)))
 
     def _shade_islands(self, axes: Any, scene: Scene) -> bool:
-        """A halo of one colour under each island but the largest. Says whether there was any."""
+        """Draw a halo under each island but the largest, and return whether any was drawn."""
         place = {node.id: k for k, node in enumerate(self._nodes)}
         smaller = sorted(scene.stage.islands, key=len, reverse=True)[1:]
         seen = [own for island in smaller if (own := {place[v] for v in island if v in place})]
@@ -183,7 +183,7 @@ class GridPicture:
 
 
 def label(axes: Any, position: Floats, text: str, rise: float = 0, **style: Any) -> None:
-    """Centred, `rise` points above the position."""
+    """Write a centred label `rise` points above a position."""
     centred: Mapping[str, Any] = {"ha": "center", "va": "center", "parse_math": False, "zorder": 4}
     axes.annotate(text, position, (0, rise), textcoords="offset points", **{**centred, **style})
 

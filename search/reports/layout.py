@@ -22,7 +22,10 @@ _NODE_UPDATES = 500_000  # in all rounds of a large layout together
 
 
 def close_layout(count: int, lengths: Mapping[tuple[int, int], float]) -> Floats:
-    """For up to a few hundred nodes, none of which may hide another. A link goes by its ends."""
+    """Lay out up to a few hundred nodes so that none hides another.
+
+    `lengths` has the wanted length of each link, keyed by its two ends.
+    """
     graph = _graph(count, list(lengths), list(lengths.values()))
     distance = shortest_path(graph, directed=False)
     apart = np.isinf(distance)
@@ -49,7 +52,7 @@ def close_layout(count: int, lengths: Mapping[tuple[int, int], float]) -> Floats
 
 
 def wide_layout(count: int, ends: Ends) -> Floats:
-    """For any number of nodes, in time and memory proportional to it."""
+    """Lay out any number of nodes, in time and memory proportional to that number."""
     pairs = _joined(count, ends)
     pivots, distance = _pivots(_graph(count, pairs))
     squares = distance**2 - (distance**2).mean(axis=0)
@@ -74,7 +77,7 @@ def wide_layout(count: int, ends: Ends) -> Floats:
 
 
 def _off_links(positions: Floats, lengths: Mapping[tuple[int, int], float]) -> Floats:
-    """A push for each node that lies on a link between two others, and would seem to be on it."""
+    """Push each node away from any link that passes so close that it would seem attached."""
     starts, stops = (positions[[pair[side] for pair in lengths]] for side in (0, 1))
     along, offsets = stops - starts, positions[:, None] - starts
     share = (offsets * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)
@@ -91,7 +94,7 @@ def _graph(count: int, ends: Ends, lengths: Sequence[float] = ()) -> csr_array:
 
 
 def _joined(count: int, ends: Ends) -> Ends:
-    """The links, and an unseen one from each island to the rim of the largest."""
+    """The links, plus an invisible one from each island to the rim of the largest island."""
     graph = _graph(count, ends)
     _, island = connected_components(graph, directed=False)
     _, firsts, sizes = np.unique(island, return_index=True, return_counts=True)
@@ -103,7 +106,7 @@ def _joined(count: int, ends: Ends) -> Ends:
 
 
 def _pivots(graph: csr_array) -> tuple[list[int], Floats]:
-    """Each is the node farthest from those before it. A column has the distances to one."""
+    """Choose pivots, each farthest from those before it, with a column of distances for each."""
     pivots: list[int] = []
     columns, nearest = [], np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, len(nearest))):

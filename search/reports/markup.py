@@ -23,7 +23,7 @@ _SHORT = 20  # characters in a cell that need not wrap
 
 
 def page(title: str, parts: Iterable[str], sorts: bool = False) -> str:
-    """The page's policy lets it load nothing, and run no script but ours for sorting."""
+    """Assemble a page. Its security policy lets it load nothing, and run only our sort script."""
     policy, ending = _POLICY, []
     if sorts:
         script = _resource("sorting.js")
@@ -64,7 +64,7 @@ def table(content: Table) -> str:
 
 
 def sortable_table(content: Table) -> str:
-    """For a page that `sorts`. The table has a column called Status."""
+    """A table with sorting and filters. It needs a Status column, and a page with `sorts`."""
     controls = (
         '<p class="controls" hidden>'
         '<label>Filter <input type="search" placeholder="link, bus or name"></label>'
@@ -75,7 +75,7 @@ def sortable_table(content: Table) -> str:
 
 
 def picture(figure: Figure, description: str) -> str:
-    """Text stays text in the SVG, so the browser's fonts cover any script."""
+    """Embed a figure as SVG. Its text stays text, so the browser's fonts cover any script."""
     from matplotlib import rc_context
 
     buffer = BytesIO()

@@ -25,7 +25,11 @@ _MOST_OVERLOADS = 3  # in a cell
 
 
 def screening_facts(screening: Screening, tally: Tally, of_the_worst: Facts | None = None) -> Facts:
-    """A search for the worst brings facts of its own, since it has lines for only a few outages."""
+    """The summary lines of a screening.
+
+    A search for the worst outages has lines for only a few of them, so its facts `of_the_worst`
+    replace the usual counts.
+    """
     header, counts, verdicts = screening.header, tally.counts, tally.verdicts
     unmonitored = int(rational_at("unmonitored", header.get("unmonitored", 0)))
     size = f"{screening.planned:,}" if of_the_worst else f"{tally.size:,} of {screening.planned:,}"
@@ -67,7 +71,10 @@ def screening_facts(screening: Screening, tally: Tally, of_the_worst: Facts | No
 def outage_table(
     screening: Screening, results: Sequence[OutageResult], detailed: bool = False
 ) -> Table:
-    """A column that this study has no use for is left out. A page has room to be `detailed`."""
+    """A row for each outage, without the columns that this study has no use for.
+
+    `detailed` adds columns and longer cells, for which a page has room.
+    """
     header, gap, unit = screening.header, screening.gap, screening.header.get("unit")
     losses = [r.customer_losses for r in results]
     gains = [None if lost.single_stage is None else lost.gain for lost in losses]

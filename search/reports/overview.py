@@ -1,4 +1,4 @@
-"""A large grid as a whole: where the events of all stages lie, and the area that is enlarged."""
+"""Draw a large grid as a whole, marking the events of all stages and the area that is enlarged."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def draw_overview(story: Story, area: Sequence[int]) -> Figure:
     axes.margins(0.02)
 
     def lines(links: Iterable[str], name: str, **style: Any) -> None:
-        """One path with gaps, which takes a fraction of the space of a path for each link."""
+        """Draw links as one path with gaps, which is far smaller than a path for each."""
         if pairs := [story.ends[link] for link in links]:
             path = np.concatenate([positions[pairs], np.full((len(pairs), 1, 2), np.nan)], axis=1)
             bitmap = len(pairs) > _MOST_VECTORS
@@ -61,7 +61,7 @@ def draw_overview(story: Story, area: Sequence[int]) -> Figure:
 
 
 def _well_apart(positions: Floats, nodes: Sequence[int]) -> list[int]:
-    """The first of the nodes whose labels keep clear of each other."""
+    """Choose nodes to label, in order, skipping any whose label would touch an earlier one."""
     clearance, chosen = np.ptp(positions, axis=0) * (0.06, 0.05), list[int]()
     for v in nodes:
         if all((np.abs(positions[v] - positions[other]) > clearance).any() for other in chosen):

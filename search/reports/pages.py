@@ -33,7 +33,8 @@ def write_report(
 ) -> None:
     """Write a page that needs no other file and no network connection.
 
-    A solution's page solves the horizons that its method skipped, in `spare_seconds` or at most 5.
+    For a solution, the page solves the shorter horizons that the method skipped. That takes at most
+    `spare_seconds`, and never more than 5 seconds.
     """
     if isinstance(result, Screening):
         html = page(f"Outage screening of {result.network}", screening_sections(result), sorts=True)
@@ -78,7 +79,10 @@ def _gains(solution: Solution, seconds: float) -> Iterator[str]:
 
 
 def _choice(solution: Solution) -> Iterator[str]:
-    """The cells know only the paper's model, so beyond it they would mislead."""
+    """The section that draws the first stage's controls, cut into cells.
+
+    The cells follow only the paper's model, so the section is left out where they would mislead.
+    """
     problem = Problem(solution.proved_network, solution.options)
     is_beyond = problem.options.margin or problem.reserves or problem.has_loop_flow
     if is_beyond or problem.is_recent or problem.dimension != 2:
@@ -102,7 +106,8 @@ def _cascade(cascade: Cascade) -> Iterator[str]:
 
 def _losses(solution: Solution, seconds: float) -> dict[int, mpq]:
     network = solution.network
-    residuals = () if network.intakes else solution.by_horizon  # they do not say whose load is cut
+    # Residuals do not tell customers' load from intake, so with intakes they are of no use.
+    residuals = () if network.intakes else solution.by_horizon
     known = {n: network.demand - x / 2 for n, x in enumerate(residuals, 1) if n < _MOST_HORIZONS}
     solved = _horizons(solution, len(known) + 1, seconds)
     return known | {each.horizon: each.customers_shed for each in solved}
@@ -123,7 +128,7 @@ def _by_horizon(solution: Solution, seconds: float) -> tables.Table:
 
 
 def _horizons(solution: Solution, first: int, seconds: float) -> Iterator[Solution]:
-    """Those of the shorter horizons that can be solved in these seconds, and the solution."""
+    """Yield solutions for the shorter horizons that fit in these seconds, then the given one."""
     options, proved, end = solution.options, ("optimal", "within_gap"), monotonic() + seconds
     for horizon in range(first, min(solution.horizon, _MOST_HORIZONS)):
         if solution.status not in proved or options.stage_weights or monotonic() >= end:

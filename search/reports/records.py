@@ -32,7 +32,7 @@ _ACTION_HEADER = (
 
 
 def action_records(solution: Solution) -> Table:
-    """One row for each action, and nothing else."""
+    """A table with one row for each action of a plan."""
     network, rows = solution.network, list[Cells]()
     for stage, kind, id, amount, setpoint in in_reading_order(solution.actions):
         if kind == "open":
@@ -100,7 +100,7 @@ def _records(
 
 
 def _place(network: Network, id: str) -> tuple[Cell, Cell, Cell]:
-    """A node's name, its bus, and the name of that. A DC line has none of them."""
+    """A node's name, its bus, and the bus's name. A DC line has none of them."""
     if id not in network.node_index:
         return None, None, None
     bus = network.generator_nodes[id].bus if id in network.generator_nodes else id
@@ -109,7 +109,7 @@ def _place(network: Network, id: str) -> tuple[Cell, Cell, Cell]:
 
 
 def _unchanged(injection: mpq) -> Cell:
-    """To twelve digits, away from zero, so that it is no cut."""
+    """An unchanged injection, rounded to twelve digits away from zero so as not to be a cut."""
     if not injection:
         return ZERO
     step = power_of_ten_below(abs(injection)) / 10**11
@@ -117,6 +117,6 @@ def _unchanged(injection: mpq) -> Cell:
 
 
 def _verbatim(value: mpq) -> Cell:
-    """Without its apostrophe, a spreadsheet would take 7/3 for a date."""
+    """A cell with an exact value. A fraction gets an apostrophe, or 7/3 would become a date."""
     text = in_full(value)
     return f"'{text}" if "/" in text else BareNumber(text)

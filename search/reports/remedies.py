@@ -72,7 +72,7 @@ def hints(solution: Solution) -> Facts:
 
 
 def _may_gain_by_opening(solution: Solution) -> bool:
-    """Whether the plan is a heavy one, and congestion in a meshed grid is what makes it so."""
+    """Whether the plan sheds load or moves many units because of congestion in a meshed grid."""
     network, options = solution.network, solution.options
     moved = zip(network.own_injections, solution.stages[-1].by_position, strict=False)
     is_heavy = solution.customers_shed or sum(0 <= p != u for p, u in moved) >= _MANY_UNITS

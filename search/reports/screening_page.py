@@ -37,8 +37,8 @@ if TYPE_CHECKING:
 _MOST_LISTED = 10_000
 _MOST_RANKED = 15
 _MOST_CURED = 100  # outages in a cell
-_MOST_LINEAR = 400  # in the two bars of no loss
-_DECADES = 4  # below the demand's own
+_MOST_LINEAR = 400  # with more in the two bars of no loss, the axis becomes logarithmic
+_DECADES = 4  # how many powers of ten the bins reach below the demand
 
 
 def screening_sections(screening: Screening) -> Iterator[str]:
@@ -96,7 +96,10 @@ def _sections_of_the_worst(screening: Screening, tally: Tally, coverage: Coverag
 
 
 def _ranking(screening: Screening, results: Sequence[OutageResult]) -> Figure:
-    """A cascade may lose a hundred times more than a plan, so each has a scale of its own."""
+    """A bar chart of the worst outages' losses, with control and without.
+
+    A cascade may lose a hundred times more than a plan, so each has a scale of its own.
+    """
     figure = new_figure(9.5, 1.4 + 0.36 * len(results))
     panels = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     uncontrolled, single, best = zip(*(r.customer_losses for r in results), strict=True)
@@ -128,7 +131,7 @@ def _ranking(screening: Screening, results: Sequence[OutageResult]) -> Figure:
 
 
 def _distribution(screening: Screening, results: Iterable[OutageResult]) -> Figure:
-    """In bins that end at 1, 2, 5, 10, 20 and so on, counted as the file streams by."""
+    """A histogram of the losses, in bins that end at 1, 2, 5, 10, 20 and so on, in one pass."""
     counts = Counter[int](), Counter[int]()
     least = power_of_ten_below(screening.demand or ONE) / 10**_DECADES
     tops = [ZERO, *(least * step * 10**k for k in range(_DECADES + 2) for step in (1, 2, 5))]

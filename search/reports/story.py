@@ -38,7 +38,7 @@ class Story:
 
     @cached_property
     def links(self) -> tuple[Link, ...]:
-        """Those of the outage too."""
+        """The network's links, including those that the outage took out."""
         return self.network.links + self.network.outage
 
     @cached_property
@@ -62,7 +62,7 @@ class Story:
 
     @cached_property
     def failing(self) -> list[str]:
-        """The earliest first, and of those the most overloaded."""
+        """The links that fail, by stage, and within a stage the most overloaded first."""
         return [
             link
             for scene in self.scenes
@@ -83,7 +83,7 @@ class Story:
 
     @cached_property
     def shedders(self) -> dict[str, mpq]:
-        """What each node is cut by in all, the most first."""
+        """The total by which each node is cut, the largest first."""
         return self._moved("shed", "lower", "shut down")
 
     @cached_property

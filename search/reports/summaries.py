@@ -29,12 +29,13 @@ from search.reports.terms import (
 from search.reports.values import charges_text, value_text, weighting_text
 from search.solution import Solution
 
-_AT_LIMIT = ONE / 10**4  # of its rating; no real rating is known so well
+# A flow within this share of its rating is at the limit; no real rating is known so well.
+_AT_LIMIT = ONE / 10**4
 _LONGEST_FRACTION = 120  # characters; longer ones wait for --exact
 
 
 def solution_facts(solution: Solution, show: Show = decimal) -> Facts:
-    """What happens comes first, with the plan and without, and then how good the plan is."""
+    """A solution's summary: what happens with the plan and without, then how good the plan is."""
     network = solution.network
     facts, status = outage_facts(network), ("Status", _status(solution, show))
     facts += _plan_facts(solution, show) if solution.stages else [status]
@@ -67,7 +68,7 @@ def cascade_facts(cascade: Cascade, show: Show = decimal) -> Facts:
 
 
 def note_facts(notes: Iterable[str]) -> Facts:
-    """Those of a network's notes that bear on a result."""
+    """The notes of a network that bear on a result."""
     return [("Note", note) for note in notes if note.startswith((ROUNDED, UNFED, OWN_RESERVE))]
 
 
@@ -140,7 +141,7 @@ def _links_lost(cascade: Cascade) -> str:
 
 
 def _gain(solution: Solution, show: Show) -> str:
-    """What the lost links are given up for."""
+    """Say what the plan gains over a single stage by letting links fail."""
     options, value, single = solution.options, solution.value, solution.one_stage_value
     if not solution.trips:
         cost = amount_text(solution.network, options.trip_cost, show)

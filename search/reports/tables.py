@@ -53,7 +53,7 @@ def opened_in(stages: Sequence[Stage]) -> tuple[str, ...]:
 
 
 def plan_table(solution: Solution) -> Table:
-    """A row for each setpoint. None is left out, since the table is a plan in its own right."""
+    """A row for each setpoint. The table leaves none out, so that it can serve as the plan."""
     network = solution.network
     names_kinds = _names_kinds(network, solution.stages)
     rows = [
@@ -112,7 +112,7 @@ def _notable(network: Network, actions: Sequence[Action]) -> list[Action]:
 
 
 def in_reading_order(actions: Iterable[Action]) -> list[Action]:
-    """Stage by stage: openings, then the customers, then the rises, and the largest first."""
+    """Sort actions by stage, then by kind (openings, shedding, rises), then largest first."""
     return sorted(actions, key=lambda a: (a.stage, get_args(Kind).index(a.kind), -a.amount))
 
 
@@ -147,7 +147,7 @@ def _by_stage(
     title: str,
     most_links: int | None,
 ) -> Table:
-    """Stages in which nothing happens share one row."""
+    """Lay out each stage's actions beside its failures. A run of idle stages shares one row."""
     rows: list[Cells] = []
     for (stage, cuts), run in groupby(range(len(stages)), key=lambda t: (stages[t], nodes[t])):
         first, *more = run
@@ -168,7 +168,7 @@ def _by_stage(
 
 
 def _names_kinds(network: Network, stages: Sequence[Stage]) -> bool:
-    """The paper's model has one kind of action, shedding, and the table need not name it."""
+    """Whether the table must name each action's kind. The paper's model has only shedding."""
     levers = network.reserves, network.generator_nodes, network.floors, network.dc_lines
     return any(levers) or bool(opened_in(stages))
 

@@ -13,7 +13,7 @@ from search.solution import Solution
 
 
 def weighting_text(network: Network, options: Options) -> str:
-    """What makes the value differ from the served load."""
+    """Name what weights the served load in the value: priorities, stages, or both."""
     weights, causes = options.stage_weights, []
     if any(node.id not in network.generator_nodes for node in _prioritised(network)):
         causes.append("priority")
@@ -23,7 +23,7 @@ def weighting_text(network: Network, options: Options) -> str:
 
 
 def charges_text(network: Network, options: Options) -> str:
-    """What is taken off the value."""
+    """Describe the costs that are subtracted from the value."""
     charges = []
     if network.reserves and options.reserve_cost:
         charges.append(f"{decimal(options.reserve_cost)} for each {network.unit or 'unit'} raised")
@@ -44,7 +44,7 @@ def _prioritised(network: Network) -> Iterator[Node]:
 
 
 def value_text(solution: Solution, amount: mpq, show: Show) -> str:
-    """An amount of value, which is one of load unless that is weighted or charged for."""
+    """Format an amount of value. It reads as load, unless weights or costs make it differ."""
     network, options = solution.network, solution.options
     if weighting_text(network, options):
         return f"{show(amount)} of the value"

@@ -1,4 +1,4 @@
-"""What `verify` has proved, with its options, so that it cannot be taken for more."""
+"""Say what `verify` has proved and under which options, so that it cannot be taken for more."""
 
 from dataclasses import replace
 from math import ceil
@@ -146,7 +146,7 @@ def _options(network: Network, verdict: Verdict, prioritised: bool) -> list[str]
 
 
 def _above(value: mpq) -> str:
-    """Rounded up, so that a bound stays true as it is printed."""
+    """Format an upper bound, rounded up so that it stays true as printed."""
     leading = power_of_ten_below(abs(value) or mpq(1))
     step = min(mpq(1, 10**4), leading) if leading < 10**15 else leading / 10**4
     return in_full(ceil(value / step) * step)

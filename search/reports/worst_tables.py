@@ -37,7 +37,11 @@ def coverage_facts(screening: Screening, coverage: Coverage) -> Facts:
 def coverage_tables(
     screening: Screening, coverage: Coverage, detailed: bool = False
 ) -> Iterator[tuple[str, Table]]:
-    """Each with its title. Where one element fills the list, other pairs get a list too."""
+    """Yield the tables of a search for the worst outages, each after its title.
+
+    If one element is in at least half of the worst pairs, a table of the pairs that interact most
+    follows, to bring other pairs into view.
+    """
     worst = count_of(len(coverage.worst), f"worst {_noun(coverage)}")
     so_far = "" if coverage.is_proved else " so far"
     table = ranked_table(screening, coverage, coverage.worst, detailed)

@@ -103,7 +103,7 @@ def _network_and_list(options: Namespace) -> tuple[Network, list[Entry] | None]:
         return network, None
     listed = read_outages(options.outages, network, options.encoding, options.subsystems)
     if options.outage and needs_generators(network, listed):
-        # They must be nodes before --outage applies, since a bus takes its own along.
+        # Generators must be nodes before --outage applies, since a bus outage takes them too.
         options.generators = True
         network = read_network(options)
     return network, listed

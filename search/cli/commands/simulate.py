@@ -73,7 +73,7 @@ def _cascade(network: Network, options: Namespace) -> tuple[Cascade, PlanFile | 
 
 
 def _replayed(network: Network, document: Any, trip_at: mpq | None) -> Cascade:
-    """Links trip as they did for the solution, unless the command says otherwise."""
+    """Replay a solution file, at its own trip threshold unless `trip_at` is given."""
     stages = document.get("stages") if isinstance(document, dict) else None
     if not isinstance(stages, list) or not all(
         isinstance(s, dict) and "control" in s for s in stages
