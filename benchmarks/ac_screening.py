@@ -37,7 +37,8 @@ def report():
     print("\n## ac_screening\n", flush=True)
     with TemporaryDirectory() as folder:
         out, started = Path(folder) / "n1.jsonl", perf_counter()
-        found = cascade("screen", CASE, *STUDY, *SAMPLE, "--compact", "--workers", 2, "--out", out)
+        how = "--depth", 1, *SAMPLE, "--compact", "--workers", 2, "--out", out
+        found = cascade("screen", CASE, *STUDY, *how)
         seconds = perf_counter() - started
     count, peer = found["outages"], peer_seconds()
     print("| Work | Ours, with repairs | PYPOWER, flows only (estimated) |\n|---|--:|--:|")

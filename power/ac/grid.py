@@ -202,7 +202,8 @@ class AcGrid:
         assert self.intact is not None
         own = self.intact.flows.real.sum(axis=0)
         losses = np.bincount(self.case.branches.ends[0], own, len(self._position)).astype(float)
-        return losses * float(self._unit_losses.sum() / (losses.sum() or 1))
+        scaled: Reals = losses * (self._unit_losses.sum() / (losses.sum() or 1))
+        return scaled
 
     def _at_slack_buses(self) -> Mask:
         buses = slack_buses(self._network)
