@@ -16,6 +16,8 @@ GROUPS = [
     "operations",
     "relays",
     "releases",
+    "switching",
+    "switching_at_scale",
     "one_stage",
     "overloaded",
     "unsolved",

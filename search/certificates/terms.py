@@ -57,7 +57,7 @@ class Terms:
         self.wiring = cache(lambda arithmetic: Wiring(arithmetic, len(self.p), ends, columns))
         self.levers = cache(lambda arithmetic: self._levers.rounded(arithmetic))
         self.has_remedies = bool(self.switch or network.floors)
-        is_one_stage = self.weights == (1,) and not self.directions
+        is_one_stage = self.weights == (ONE,) and not self.directions
         require(is_one_stage or not self.has_remedies, "openings and floors take one plain stage")
         self._gains: dict[bytes, mpq] = {}
         self._circuit = lru_cache(min(_KEPT_ENTRIES // len(self.p) + 8, 256))(

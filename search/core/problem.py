@@ -188,7 +188,8 @@ class Problem:
     def counts_served_load(self) -> bool:
         """Whether the value is the load served at the end."""
         has_costs = self.options.trip_cost or (self.reserves and self.options.reserve_cost)
-        has_costs = has_costs or (self.has_remedies and self.options.switch_cost)
+        if self.has_remedies and self.options.switch_cost:
+            return False
         return not (self.has_priorities or self.options.stage_weights or has_costs)
 
     def most_served(self, value_bound: mpq) -> mpq:

@@ -8,7 +8,7 @@ goes by magnitudes alone. Let C have |A| on its diagonal, and −|A| elsewhere. 
 meets only positive pivots, then |z| ≤ C⁻¹ |F|, and the same elimination gives |a| · C⁻¹ |F|.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -33,13 +33,14 @@ class Candidates:
         numbers: dict[int, int] = {}
         self._series = np.array([numbers.setdefault(x, len(numbers)) for x in self._signatures])
 
-    def keep_islands(self, sets: Indices) -> Mask:
-        """Which of the sets hold no cut."""
-        series = np.sort(self._series[sets], axis=0)
-        whole: Mask = (series[1:] != series[:-1]).all(axis=0)  # two links in series are a cut
-        if len(sets) > 2:
-            whole[whole] = [self._has_no_cut(own) for own in sets[:, whole].T.tolist()]
-        return whole
+    def has_cut(self, places: Sequence[int]) -> bool:
+        return len(list(_independent([self._signatures[k] for k in places]))) < len(places)
+
+    def without_series(self, sets: Indices) -> Indices:
+        """Those with no two links in series, which are by far the most common cut."""
+        for a, b in combinations(range(len(sets)), 2):
+            sets = sets[:, self._series[sets[a]] != self._series[sets[b]]]
+        return sets
 
     def can_open(self, size: int) -> bool:
         """Whether any set of this size holds no cut."""
@@ -66,7 +67,7 @@ class Candidates:
         whole = _Elimination(diagonal, slopes * scale * UPWARD, flows / scale * UPWARD)
         count = len(self.links)
         for prefix in combinations(range(count - 2), size - 2):
-            if not self._has_no_cut(list(prefix)):
+            if self.has_cut(prefix):
                 continue
             rest, first = whole, prefix[-1] + 1 if prefix else 0
             for place in prefix:
@@ -79,9 +80,6 @@ class Candidates:
                 pairs = np.array([seconds + first, lasts + first + 1])[:, seconds <= lasts]
                 yield np.vstack([np.outer(prefix, np.ones(pairs.shape[1])).astype(np.intp), pairs])
                 first = int(block[-1]) + 1
-
-    def _has_no_cut(self, places: list[int]) -> bool:
-        return len(list(_independent([self._signatures[k] for k in places]))) == len(places)
 
 
 def _independent(signatures: list[int]) -> Iterator[int]:

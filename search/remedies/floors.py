@@ -113,7 +113,7 @@ def _split(
 ) -> tuple[list[Lever], dict[int, list[int]]]:
     """The levers with a segment on each side of a floor, and the places of each unit's."""
     split: list[Lever] = []
-    places = defaultdict(list)
+    places: dict[int, list[int]] = defaultdict(list)
     for lever in levers:
         if (floor := floors.get(lever.setting)) is None:
             split.append(lever)

@@ -19,62 +19,62 @@ from search.remedies.model import Model
 from search.remedies.screens import Screen
 from search.remedies.trees import Tree
 
-_PATIENCE = 8  # promising sets in a row that gain nothing, before the others are screened again
+_PATIENCE = 8  # promising sets in a row that gain nothing, before the others are covered
 _WORTH_A_TREE = 3  # sets that share a link
 _MOST_SETS = 2**19  # in doubt at a time
 _SETS_AT_ONCE = 2**15
 
 
 class Openings:
-    """`trees` has all that were grown, by the links that they open."""
+    """`root` is the grown tree with no opening. `trees` has all, by the links that they open."""
 
-    def __init__(self, model: Model, incumbent: Incumbent, count: int, watched: list[int]) -> None:
-        self._model, self._incumbent, self.count = model, incumbent, count
-        self.root = Tree(model, incumbent, (), count, watched)
-        self.trees: dict[tuple[int, ...], Tree] = {(): self.root}
+    def __init__(
+        self, model: Model, incumbent: Incumbent, candidates: Candidates, screen: Screen, root: Tree
+    ) -> None:
+        self._model, self._incumbent, self._root = model, incumbent, root
+        self._candidates, self._screen, self._count = candidates, screen, root.openings
+        self.trees: dict[tuple[int, ...], Tree] = {(): root}
 
-    def run(self, candidates: Candidates, screen: Screen) -> None:
-        """The root must have been grown."""
-        self._candidates, self._screen = candidates, screen
-        if screen.clears_all(self.root):
+    def run(self) -> None:
+        if self._screen.clears_all(self._root):
             return
         self._extend_incumbent()
-        for sets in self._in_doubt():
-            sets = self._dive(self.root, sets)
-            self._solve_each(self._cover((), sets))
+        for sets in self._left_by_root():
+            sets = self._dive(self._root, sets)
+            self._solve_each(sets[:, self._cover((), sets)])
             self._follow_budget()
-        for tree in list(self.trees.values()):
+        for tree in self.trees.values():
             tree.settle_ties()
 
     @property
     def _is_over(self) -> bool:
-        return self.root.is_too_dear(self.root.root)
+        """Whether so many openings cost more than a better plan could lose."""
+        return self._root.is_too_dear(self._root.root)
 
     def _extend_incumbent(self) -> None:
         """Add one link to the best plan's, which is often the best that can be done."""
         best, links = self._incumbent.best, self._candidates.links
-        if best is not None and 0 < len(best.opened) == self.count - 1:
+        if best is not None and 0 < len(best.opened) == self._count - 1:
             own = np.searchsorted(links, best.opened)
             others = np.setdiff1d(np.arange(len(links)), own)
             sets = np.sort(np.vstack([np.outer(own, np.ones_like(others)), others]), axis=0)
             tree = self._tree(own.tolist())
-            self._dive(tree, self._unsplit(self._screened(tree, sets)))
+            self._dive(tree, self._screened(tree, self._candidates.without_series(sets)))
 
-    def _in_doubt(self) -> Iterator[Indices]:
-        """In large batches, the sets that the root leaves."""
+    def _left_by_root(self) -> Iterator[Indices]:
+        """In batches. For single links, each is chosen once the one before has been solved."""
         if self._is_over:
-            return
+            return iter(())
         self._follow_budget()
-        rough = takewhile(lambda _: not self._is_over, self._screen.roughly_in_doubt(self.root))
-        if self.count == 1:  # each batch of these is chosen once the one before has been solved
-            yield from (self._screened(self.root, sets) for sets in rough)
-            return
-        kept = (self._screened(self.root, sets) for sets in _joined(rough, _SETS_AT_ONCE))
-        yield from _joined(map(self._unsplit, kept), _MOST_SETS)
+        rough = takewhile(lambda _: not self._is_over, self._screen.roughly_in_doubt(self._root))
+        if self._count == 1:
+            return (self._screened(self._root, sets) for sets in rough)
+        whole = map(self._candidates.without_series, _joined(rough, _SETS_AT_ONCE))
+        return _joined((self._screened(self._root, sets) for sets in whole), _MOST_SETS)
 
     def _dive(self, tree: Tree, sets: Indices) -> Indices:
         """Solve promising sets for as long as that pays. Returns those that are still in doubt."""
-        sets, failures = sets[:, self._screen.most_promising(tree, sets)], 0
+        sets, failures = self._screen.by_promise(tree, sets), 0
         while sets.size and failures < _PATIENCE and not self._is_over:
             has_gained = self._solve(sets[:, 0])
             sets, failures = sets[:, 1:], 0 if has_gained else failures + 1
@@ -82,73 +82,70 @@ class Openings:
                 sets = self._screened(tree, sets)
         return sets
 
-    def _cover(self, shared: tuple[int, ...], sets: Indices) -> Indices:
-        """Screen sets that all share some links, by the trees of one link more."""
-        if len(shared) + 1 >= self.count or not self._model.has_floats:
-            return sets
+    def _cover(self, shared: tuple[int, ...], sets: Indices) -> Mask:
+        """Screen sets that all share some links, by trees with more. Says which are left."""
         is_left = np.ones(sets.shape[1], np.bool_)
+        if len(shared) + 1 >= self._count or not self._model.has_floats:
+            return is_left
         counts = np.bincount(sets.ravel(), minlength=len(self._candidates.links))
         counts[list(shared)] = 0
         while counts.max() >= _WORTH_A_TREE and not self._is_over:
             place = int(counts.argmax())
-            own = np.flatnonzero((sets == place).any(axis=0) & is_left)
-            tree = self._tree([*shared, place])
-            kept = self._cover((*shared, place), self._narrowly_screened(tree, sets[:, own]))
-            is_left[own], counts[place] = _among(sets[:, own], kept), 0
+            own, more = np.flatnonzero((sets == place).any(axis=0) & is_left), (*shared, place)
+            is_left[own], counts[place] = False, 0
+            if not self._candidates.has_cut(more):
+                kept = own[self._in_doubt(self._tree(list(more)), sets[:, own], narrowly=True)]
+                is_left[kept] = self._cover(more, sets[:, kept])
             counts -= np.bincount(sets[:, own[~is_left[own]]].ravel(), minlength=len(counts))
-        return sets[:, is_left]
+        return is_left
 
     def _solve_each(self, sets: Indices) -> None:
-        sets = self._narrowly_screened(self.root, sets)
-        sets, solved = sets[:, self._screen.most_promising(self.root, sets)], 0
-        while solved < sets.shape[1] and not self._is_over:
-            solved += 1
-            if self._solve(sets[:, solved - 1]):
-                sets, solved = self._screened_by_all(sets[:, solved:]), 0
+        sets = sets[:, self._in_doubt(self._root, sets, narrowly=True)]
+        sets = self._screen.by_promise(self._root, sets)
+        while sets.size and not self._is_over:
+            has_gained, sets = self._solve(sets[:, 0]), sets[:, 1:]
+            if has_gained:
+                sets = self._screened_by_all(sets)
 
     def _screened_by_all(self, sets: Indices) -> Indices:
-        links = self._candidates.links
-        for tree in [tree for tree in self.trees.values() if not tree.is_final]:
-            is_own = np.isin(links[sets], tree.opened).sum(axis=0) == len(tree.opened)
-            if is_own.any():
-                sets = np.hstack([sets[:, ~is_own], self._narrowly_screened(tree, sets[:, is_own])])
-        return sets[:, self._screen.most_promising(self.root, sets)]
-
-    def _narrowly_screened(self, tree: Tree, sets: Indices) -> Indices:
-        """With a knapsack for each link that is still in the way."""
-        sets = self._screened(tree, sets)
-        if sets.size and tree.root.bound and self._screen.ranges.refine(sets.ravel()):
-            return self._screened(tree, sets)
-        return sets
+        links, is_left = self._candidates.links[sets], np.ones(sets.shape[1], np.bool_)
+        for tree in (tree for tree in self.trees.values() if not tree.is_final):
+            own = is_left & (np.isin(links, tree.opened).sum(axis=0) == len(tree.opened))
+            is_left[own] = self._in_doubt(tree, sets[:, own], narrowly=True)
+        return sets[:, is_left]
 
     def _screened(self, tree: Tree, sets: Indices) -> Indices:
-        if self._is_over or not sets.size:
-            return sets[:, :0]
-        self._follow_budget()
-        parts = np.array_split(sets, 1 + sets.shape[1] // _SETS_AT_ONCE, axis=1)
-        kept = []
-        for part in parts:
-            checkpoint()
-            kept.append(part[:, self._screen.in_doubt(tree, part)])
-        return np.hstack(kept)
+        return sets[:, self._in_doubt(tree, sets)]
 
-    def _unsplit(self, sets: Indices) -> Indices:
-        return sets[:, self._candidates.keep_islands(sets)]
+    def _in_doubt(self, tree: Tree, sets: Indices, narrowly: bool = False) -> Mask:
+        """If `narrowly`, each link that is still in the way gets a knapsack and another try."""
+        doubtful = np.zeros(sets.shape[1], np.bool_)
+        if self._is_over or not sets.size:
+            return doubtful
+        self._follow_budget()
+        for start in range(0, len(doubtful), _SETS_AT_ONCE):
+            checkpoint()
+            part = slice(start, start + _SETS_AT_ONCE)
+            doubtful[part] = self._screen.in_doubt(tree, sets[:, part])
+        if narrowly and tree.root.bound and self._screen.ranges.refine(sets[:, doubtful].ravel()):
+            doubtful[doubtful] = self._in_doubt(tree, sets[:, doubtful])
+        return doubtful
 
     def _follow_budget(self) -> None:
         if self._model.has_floats:
-            self._screen.ranges.limit_to(self._incumbent.budget(self.count))
+            self._screen.ranges.limit_to(self._incumbent.budget(self._count))
 
     def _solve(self, places: Indices) -> bool:
-        """Returns whether it has a better plan."""
+        """Returns whether these openings have a better plan."""
         before = self._incumbent.best
-        self._tree(places.tolist())
+        if not self._candidates.has_cut(places.tolist()):
+            self._tree(places.tolist())
         return self._incumbent.best is not before
 
     def _tree(self, places: list[int]) -> Tree:
         opened = tuple(self._candidates.links[sorted(places)].tolist())
         if opened not in self.trees:
-            tree = Tree(self._model, self._incumbent, opened, self.count, self.root.watched)
+            tree = Tree(self._model, self._incumbent, opened, self._count, self._root.watched)
             tree.grow()
             self.trees[opened] = tree
         return self.trees[opened]
@@ -163,9 +160,3 @@ def _joined(batches: Iterator[Indices], least: int) -> Iterator[Indices]:
             waiting, count = [], 0
     if count:
         yield np.hstack(waiting)
-
-
-def _among(sets: Indices, kept: Indices) -> Mask:
-    """Which of the sets are kept."""
-    known = set(map(tuple, kept.T.tolist()))
-    return np.array([own in known for own in map(tuple, sets.T.tolist())], np.bool_)

@@ -11,7 +11,7 @@ from power.dc.cascade import Step
 from power.dc.controls import Control, OperatingPoint
 from power.dc.rounding import rebalanced, rounded
 from power.dc.sensitivities.floats import Floats, Mask
-from search.lifted.cases import Case, Leaf
+from search.lifted.cases import Case, Leaf, Row
 from search.lifted.exact.program import ExactProgram
 from search.lifted.exact.rows import ExactRows
 from search.lifted.model import Model as LeverModel
@@ -78,13 +78,22 @@ class ExactBound(NamedTuple):
     rows: ExactRows
     control: Control | None
 
+    @property
+    def links(self) -> dict[int, mpq]:
+        pairs = self.leaf.multipliers.items()
+        return {row.which: y for row, y in pairs if isinstance(row.which, int)}
+
+    @property
+    def levels(self) -> dict[int, mpq]:
+        """The multipliers of the balances, by the first node of each island."""
+        pairs = self.leaf.multipliers.items()
+        return {row.which.index(1): y for row, y in pairs if isinstance(row.which, bytes)}
+
     def neutral_links(self, model: Model) -> Mask:
         """Those whose opening leaves the bound as it is, because their slope is exactly 0."""
-        leaf, network = self.leaf, model.problem.network
-        flows = {row: y for row, y in leaf.multipliers.items() if row.kind == "flow"}
-        terms = [(self.rows.of(leaf.case, row), y) for row, y in flows.items()]
-        terms = [(form, y / form.scale) for form, y in terms]
-        links = range(len(network.links))
+        forms = {k: self.rows.of(self.leaf.case, Row(0, "flow", k)) for k in self.links}
+        terms = [(forms[k], y / forms[k].scale) for k, y in self.links.items()]
+        links = range(len(model.problem.network.links))
         return np.array([not total(y * form.slip_effect(k) for form, y in terms) for k in links])
 
 

@@ -7,7 +7,6 @@ from gmpy2 import mpq
 
 from search.remedies.bounds import Bound
 from search.remedies.model import Model
-from search.remedies.plans import ExactBound
 from search.remedies.trees import Branch, Tree
 
 Record = dict[str, Any]
@@ -33,8 +32,8 @@ def _step(model: Model, tree: Tree, branch: Branch) -> Record:
     is_superseded = branch.exact or (branch.children and all(x.bound for x in branch.children))
     if branch.bound is not None and not (tree.is_final and is_superseded):
         step["bound"] = _in_floats(model, branch.bound)
-    if branch.exact is not None:
-        step["exact"] = _in_rationals(model, branch.exact)
+    if (exact := branch.exact) is not None:
+        step["exact"] = _multipliers(model, exact.leaf.weight, exact.links, exact.levels)
     return step
 
 
@@ -47,16 +46,6 @@ def _in_floats(model: Model, bound: Bound) -> Record:
         dict(zip(links, on_links.tolist(), strict=True)),
         dict(zip(firsts, on_islands.tolist(), strict=True)),
     )
-
-
-def _in_rationals(model: Model, exact: ExactBound) -> Record:
-    links, levels = {}, {}
-    for row, y in exact.leaf.multipliers.items():
-        if isinstance(row.which, bytes):
-            levels[row.which.index(1)] = y
-        else:
-            links[row.which] = y
-    return _multipliers(model, exact.leaf.weight, links, levels)
 
 
 def _multipliers(

@@ -35,7 +35,7 @@ class _Trials(NamedTuple):
     def take(self, chosen: Indices) -> _Trials:
         if len(chosen) == self.sets.shape[1]:
             return self
-        return _Trials(*(part.take(chosen, -1) for part in self))
+        return _Trials._make(part.take(chosen, -1) for part in self)
 
     def gains(self, slopes: Floats, error: float) -> tuple[Floats, Floats]:
         """The most that a_J · z can be, and what it is in the middle of the ranges.
@@ -67,8 +67,7 @@ class Screen:
 
         def is_clear(leaf: Branch) -> bool:
             if leaf.exact is not None:
-                rows = [row.which for row in leaf.exact.leaf.multipliers if row.kind == "flow"]
-                return bool(self._candidates.is_bridge[rows].all())
+                return bool(self._candidates.is_bridge[list(leaf.exact.links)].all())
             if leaf.bound is None or not leaf.bound.closes(tree.cutoff(leaf)):
                 return False
             return bool(self._candidates.is_bridge[leaf.bound.links].all())
@@ -97,12 +96,12 @@ class Screen:
                 doubtful[chosen] = True
         return doubtful
 
-    def most_promising(self, tree: Tree, sets: Indices) -> Indices:
-        """The positions of the sets, in the order of what the tree's root expects them to gain."""
+    def by_promise(self, tree: Tree, sets: Indices) -> Indices:
+        """The sets, in the order of what the tree's root expects them to gain."""
         if tree.root.bound is None or not sets.size:
-            return np.arange(sets.shape[1])
+            return sets
         _, likely = self._trials(sets).gains(*self._slopes(tree.root.bound))
-        return np.argsort(-likely, kind="stable")
+        return sets[:, np.argsort(-likely, kind="stable")]
 
     def roughly_in_doubt(self, tree: Tree) -> Iterator[Indices]:
         """In batches, at least every set that the tree with no opening does not rule out."""

@@ -18,20 +18,22 @@ from search.remedies.model import Model
 from search.remedies.openings import Openings
 from search.remedies.proof import records_of
 from search.remedies.screens import Screen
-from search.remedies.trees import Branch, Tree
+from search.remedies.trees import Tree
 
 _MANY_SETS = 10**9
+_GROWTH_BETWEEN_REPORTS = 1.25
 
 
 class RemedySearch:
     def __init__(self, problem: Problem, tracker: Tracker) -> None:
         self._problem, self._tracker, self._model = problem, tracker, Model(problem)
         self._incumbent = Incumbent(self._model, tracker)
-        self._finished: list[Openings] = []
-        self._current: Openings | None = None
+        self._unswitched = Tree(self._model, self._incumbent, (), 0, [])
+        self._finished: list[list[Tree]] = []  # by the number of openings
         self._least_finished: mpq | None = None  # the loss that those prove
         self._is_complete = False
-        tracker.open_bound = lambda: self.bound
+        self._reported = 0, problem.full_value  # a count of nodes, and the bound at that count
+        tracker.open_bound = self._reported_bound
 
     def run(self) -> None:
         try:
@@ -39,7 +41,7 @@ class RemedySearch:
                 self._run()
         finally:
             self._tracker.ceiling = min(self._tracker.ceiling, self.bound)
-        if self._incumbent.best is None and (error := self._finished[0].root.singular):
+        if self._incumbent.best is None and (error := self._unswitched.singular):
             raise error
 
     @property
@@ -48,23 +50,20 @@ class RemedySearch:
         losses = [] if self._least_finished is None else [self._least_finished]
         if not self._is_complete:
             count, units = len(self._finished), self._model.units
-            if count or self._current is None:
+            if count:
                 losses.append(units.least_loss(count))
             else:
-                losses.append(self._least_loss(self._current.root))
+                losses.append(self._unswitched.least_loss())
                 losses += [units.least_loss(1)] * (self._problem.options.switch > 0)
         bound = self._problem.full_value - min(losses)
         return bound if (best := self._incumbent.best) is None else max(bound, best.value)
 
     def trees(self) -> list[list[dict[str, Any]]]:
         """For each number of openings, its trees as a certificate has them."""
-        proof = [records_of(self._model, own.trees.values()) for own in self._finished]
-        if not proof and self._current is not None:
-            return [records_of(self._model, [self._current.root])]
-        return proof
+        return [records_of(self._model, own) for own in self._finished or [[self._unswitched]]]
 
     def _run(self) -> None:
-        model, incumbent, watched = self._model, self._incumbent, list[int]()
+        model, incumbent, root = self._model, self._incumbent, self._unswitched
         for count in range(self._problem.options.switch + 1):
             least = model.units.least_loss(count)
             if count and least >= incumbent.threshold:
@@ -72,38 +71,30 @@ class RemedySearch:
                 break
             if count and (self._tracker.settled or not self._candidates.can_open(count)):
                 break
-            self._current = openings = Openings(model, incumbent, count, watched)
-            openings.root.grow()
-            openings.root.settle_ties()
-            if count:
-                self._warn_if_many(count)
-                openings.run(self._candidates, self._screen)
-            watched = openings.root.watched
+            root = Tree(model, incumbent, (), count, root.watched) if count else root
+            root.grow()
+            root.settle_ties()
+            trees = self._with_openings(root) if count else [root]
             self._note_proved(max(least, incumbent.claim))
-            self._finished.append(openings)
+            self._finished.append(trees)
             self._tracker.by_openings.append(incumbent.best)
         self._is_complete = True
+
+    def _with_openings(self, root: Tree) -> list[Tree]:
+        self._warn_if_many(root.openings)
+        openings = Openings(self._model, self._incumbent, self._candidates, self._screen, root)
+        openings.run()
+        return list(openings.trees.values())
 
     def _note_proved(self, loss: mpq) -> None:
         known = self._least_finished
         self._least_finished = loss if known is None else min(known, loss)
 
-    def _least_loss(self, tree: Tree) -> mpq:
-        """Of the plans with no opening, by their tree as it stands."""
-        model, claim = self._model, self._incumbent.claim
-        cost, losses = self._problem.options.switch_cost, []
-        waiting: list[tuple[Branch, mpq]] = [(tree.root, mpq())]
-        while waiting:
-            branch, least = waiting.pop()
-            least = max(least, model.units.least_loss(0, branch.decisions.shut))
-            if branch.bound is not None and branch.bound.multipliers.weight:
-                proved = mpq(max(branch.bound.height * (1 - 1e-6), 0)) * model.loss_unit
-                least = max(least, proved + cost * len(branch.decisions.shut))
-            elif branch.bound is not None and branch.bound.closes(inf):
-                least = claim
-            waiting += ((child, least) for child in branch.children)
-            losses += [] if branch.children else [claim if branch.exact else least]
-        return min(claim, *losses)
+    def _reported_bound(self) -> mpq:
+        """For reports of progress. To go through a large tree for each would stall the search."""
+        if self._finished or self._tracker.nodes > _GROWTH_BETWEEN_REPORTS * self._reported[0]:
+            self._reported = self._tracker.nodes, self.bound
+        return self._reported[1]
 
     def _warn_if_many(self, count: int) -> None:
         sets = comb(len(self._candidates.links), count)

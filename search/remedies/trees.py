@@ -15,9 +15,11 @@ from math import inf
 from operator import attrgetter
 
 import numpy as np
+from gmpy2 import mpq
 
+from geom.numbers.rational import ZERO
 from geom.support.deadline import checkpoint
-from power.dc.sensitivities.floats import Floats, Indices, Mask
+from power.dc.sensitivities.floats import UPWARD, Floats, Indices, Mask
 from power.dc.sensitivities.lodf import Lodf
 from power.errors import SingularNetworkError
 from search.remedies.bounds import Bound
@@ -97,6 +99,23 @@ class Tree:
                 self._solve_exactly(branch, solved)
                 self._explore(branch.children, solved)
 
+    def least_loss(self) -> mpq:
+        """What a tree with no opening proves as it stands. Each leaf has its nearest bound."""
+        model, least = self._model, self._incumbent.claim
+        waiting: list[tuple[Branch, mpq]] = [(self.root, ZERO)]
+        while waiting:
+            branch, loss = waiting.pop()
+            shut, bound = branch.decisions.shut, branch.bound
+            if bound is not None and bound.multipliers.weight:
+                loss = mpq(max(bound.height / UPWARD, 0)) * model.loss_unit
+                loss += model.problem.options.switch_cost * len(shut)
+            elif bound is not None:
+                loss = least if bound.closes(inf) else ZERO
+            waiting += ((child, loss) for child in branch.children)
+            if loss < least and not (branch.children or branch.exact):
+                least = min(least, max(loss, model.units.least_loss(0, shut)))
+        return least
+
     def is_too_dear(self, branch: Branch) -> bool:
         """Whether its switchings alone rule out a better plan."""
         least = self._model.units.least_loss(self.openings, branch.decisions.shut)
@@ -151,7 +170,7 @@ class Tree:
         cutoff = self.cutoff(branch) if self.is_final else inf
         for stop in dict.fromkeys((cutoff + _PAST_THE_CUTOFF * (1 + cutoff), inf)):
             solved = program.solve(branch.decisions, start, stop)
-            branch.bound = program.bound(solved, incumbent.moved(self.openings))
+            branch.bound = bound = program.bound(solved, incumbent.moved(self.openings))
             if self._is_closed(branch):
                 return solved
             if solved.solution.status != "cut off":
@@ -164,7 +183,7 @@ class Tree:
             for move in moves:
                 branch.children[move.side].move = move
             branch.children[moves[1].side].is_dearer = True
-        elif self.is_final or not branch.bound.closes(self.cutoff(branch)):
+        elif self.is_final or not bound.closes(self.cutoff(branch)):
             self._finish(branch, program, solved)
         return solved
 

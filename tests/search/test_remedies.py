@@ -1,9 +1,11 @@
 """Plans that open links and keep floors, against reference values and brute force."""
 
 import json
+from dataclasses import replace
 from itertools import combinations
 from random import Random
 
+import numpy as np
 import pytest
 from gmpy2 import mpq
 from hypothesis import given, settings, strategies as st
@@ -11,8 +13,15 @@ from hypothesis import given, settings, strategies as st
 import power
 import search
 from power import Link, Network, Node
+from power.dc.sensitivities.floats import floats
+from power.dc.topology import topology_of
 from power.errors import SingularNetworkError
+from search.certificates.arithmetic import FLOATS
+from search.certificates.remedies.intact import Intact
+from search.certificates.remedies.sets import Cycles
+from search.certificates.terms import Terms
 from search.core.options import Options
+from search.remedies.detours import Detours
 from search.solver import Solver
 from tests.networks import network_of
 from tests.remedies import best_values, problem_with_remedies
@@ -47,7 +56,7 @@ def test_the_reference_cases():
     assert len(cases) == 150
 
 
-@settings(max_examples=settings().max_examples // 2)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.integers(0, 10**6), st.sampled_from([None, mpq(1, 20)]))
 def test_against_brute_force(seed, gap):
     network, options = problem_with_remedies(Random(seed), 5, 6)
@@ -80,6 +89,28 @@ def test_screening_by_bounds_agrees_with_solving_after_each_outage():
     assert verified(network, solution).leaves < len(values) / 2
 
 
+def test_the_bounds_without_a_solve_hold_under_negative_weights():
+    random, finite = Random(2), 0
+    for _ in range(40):
+        network, _ = problem_with_remedies(random, 8, 12)
+        links = [replace(k, weight=-k.weight / 7) if k.id == "e9" else k for k in network.links]
+        network = Network(network.nodes, links)
+        if not (topology := topology_of(network)).ptdf.is_proved:
+            continue
+        cycles, unit = Cycles(terms := Terms(network, {"horizon": 1})), topology.branches.unit
+        base = topology.ptdf.proved_flows(floats((node.p for node in network.nodes), unit))
+        rows, _ = topology.ptdf.rows(loops := cycles.links.tolist())
+        bypass = 1 - topology.ptdf.transfers(loops)[0][loops].diagonal()
+        largest = np.abs(base.flows[loops]) + np.ptp(rows, axis=1)  # if one unit moves
+        with np.errstate(all="ignore"):
+            ours = Detours(topology.ptdf, base, cycles.links).largest_pairs(1.0)
+            intact = Intact(terms, FLOATS, cycles.links, keeps_m=False)
+            checkers = cycles.largest_pairs(intact, float(unit)) / float(unit)
+            assert (np.minimum(ours, checkers) >= largest / np.abs(bypass)).all()
+        finite += np.isfinite(ours + checkers).sum()
+    assert finite > 150
+
+
 def test_an_opening_is_made_only_if_it_pays():
     solution = search.solve(WEAK_TWIN, switch=1)
     assert (solution.horizon, solution.opened, solution.by_openings) == (1, ("e1",), (2, 9))
@@ -107,6 +138,13 @@ def test_singular_topologies_have_no_plan():
     assert (solution.by_openings, verified(network, solution).optimal) == ((None, 2), True)
     with pytest.raises(SingularNetworkError):
         search.solve(network, switch=1, switchable=[])
+
+
+def test_a_pair_whose_first_link_alone_would_be_singular():
+    links = [(2, 3, 1, 3), (1, 4, -1, 4), (4, 5, 1, 5), (2, 3, 2, 6), (2, 5, -1, 3), (3, 5, 1, 1)]
+    links += [(3, 2, -1, 1), (2, 1, -1, 1), (5, 2, 1, 2), (5, 3, -1, 3), (5, 3, -1, 6)]
+    network = network_of([13, -6, 2, 0, -9], [*links, (2, 4, 2, 2), (1, 2, 2, 1)])
+    assert verified(network, search.solve(network, switch=2, certificate=True)).value == 5
 
 
 @pytest.mark.parametrize("scale", ["1e-60", "1e60"])

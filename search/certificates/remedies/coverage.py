@@ -10,7 +10,16 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.errors import InputError
-from search.certificates.arithmetic import EXACT, FLOATS, LONG, Arithmetic, Imprecise, Mask, Places
+from search.certificates.arithmetic import (
+    EXACT,
+    FLOATS,
+    LONG,
+    Arithmetic,
+    Imprecise,
+    Mask,
+    Numbers,
+    Places,
+)
 from search.certificates.fields import require
 from search.certificates.outcomes import Islands
 from search.certificates.remedies.floors import Floors
@@ -73,7 +82,7 @@ class _Openings:
             return 0
         for record in records:
             tree = Tree(terms, self._floors, self._count, record)
-            require(self._place.keys() >= set(tree.opened), "a tree opens a link that need not be")
+            require(self._place.keys() >= set(tree.opened), "a tree opens a bridge or a fixed link")
             leaves += sum(1 for _ in tree.leaves())
             if len(tree.opened) == self._count:
                 require(self._is_closed(tree), self._room_with(self._places(tree)))
@@ -160,7 +169,7 @@ class _Openings:
                 return self._cycles.sets_that_reach_one(self._count, screen.intact, shares, flows)
         return self._cycles.every_set(self._count)
 
-    def _shares_of_slack(self, root: Tree) -> Any:
+    def _shares_of_slack(self, root: Tree) -> Numbers:
         """For a unit of each link's z, the largest share of any leaf's slack that it takes."""
         shares = np.zeros(len(self._cycles.links))
         for leaf in root.leaves():
@@ -205,9 +214,9 @@ class _Openings:
         if with_root and self._root is not None:
             sets = sets[:, self._in_doubt(self._root, sets, arithmetic)]
         is_left, present = np.ones(sets.shape[1], np.bool_), set(np.unique(sets).tolist())
-        for first, trees in self._by_first.items():
-            holders = np.flatnonzero((sets == first).any(axis=0)) if first in present else None
-            for tree in trees if holders is not None else ():
+        for first in present & self._by_first.keys():
+            holders = np.flatnonzero((sets == first).any(axis=0))
+            for tree in self._by_first[first]:
                 shared = np.isin(sets[:, holders], self._places(tree)).sum(axis=0)
                 own = holders[is_left[holders] & (shared == len(tree.opened))]
                 is_left[own] = self._in_doubt(tree, sets[:, own], arithmetic)

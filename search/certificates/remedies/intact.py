@@ -53,11 +53,11 @@ class Intact:
         missing = np.array([link for link in links if link not in self._rows], np.intp)
         for part, rows, errors in self.solved(missing):
             self._rows |= zip(part.tolist(), zip(rows.copy(), errors, strict=True), strict=True)
-        rows, errors = self.arithmetic.zeros(len(links), self.wiring.count), []
-        for row, link in zip(rows, links, strict=True):
-            row[:], error = self._rows[link]
-            errors.append(error)
-        return rows, np.array(errors, rows.dtype)
+        rows = self.arithmetic.zeros(len(links), self.wiring.count)
+        errors = self.arithmetic.zeros(len(links))
+        for k, link in enumerate(links):
+            rows[k], errors[k] = self._rows[link]
+        return rows, errors
 
     def measure(self, places: Places) -> None:
         """Fill in `diagonal`, `errors` and `spreads`."""

@@ -108,11 +108,16 @@ class Screen:
         return Bound(-(gained + limits + budget + resting + missed), slopes[intact.links], error)
 
     def _inverse(self, matrices: Numbers) -> Numbers:
-        """A guess, by elimination with no pivoting. A pivot of 0 is taken for 1."""
+        """A guess, by elimination on the largest pivots. One that is 0 is taken for 1."""
         size, arithmetic = len(matrices), self.intact.arithmetic
         both = np.concatenate([matrices, 0 * matrices + np.eye(size, dtype=int)[:, :, None]], 1)
-        one = arithmetic.number(mpq(1))
+        one, each = arithmetic.number(mpq(1)), np.arange(matrices.shape[2])
         for k in range(size):
+            largest = k + np.abs(both[k:, k]).argmax(axis=0)
+            if len(moved := each[largest != k]):
+                pivots = both[largest[moved], :, moved]
+                both[largest[moved], :, moved] = both[k, :, moved]
+                both[k, :, moved] = pivots
             row = both[k] / np.where(both[k, k] == 0, one, both[k, k] * one)
             both = both - both[:, k, None] * row
             both[k] = row
@@ -122,4 +127,4 @@ class Screen:
         try:
             return arithmetic.guessed(inverse)
         except Imprecise:
-            return 0 * inverse
+            return np.zeros_like(inverse)

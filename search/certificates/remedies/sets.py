@@ -10,6 +10,7 @@ passes an even number of them.
 from collections.abc import Iterator
 from heapq import heappop, heappush
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
@@ -97,14 +98,14 @@ class Cycles:
         for leading in combinations(range(count - 2), size - 2):
             if self.rank(list(leading), size) < len(leading):
                 continue
-            rows = couplings(np.array(leading), 0) if leading else []
+            rows = list(couplings(np.array(leading), 0)) if leading else []
             step = _BLOCK_ENTRIES // count + 4
             for start in range(max(leading, default=-1) + 1, count - 1, step):
                 block, last = (
                     np.arange(start, min(start + step, count - 1)),
                     np.arange(start, count),
                 )
-                members = [*leading, block[:, None], last]
+                members: list[Any] = [*leading, block[:, None], last]
                 matrix = [[row[other] for other in members] for row in rows]
                 matrix.append([*members[:-1], couplings(block, start)])  # only the last is read
                 columns = ([own[member] for member in members] for own in (diagonal, shares, flows))
@@ -117,7 +118,7 @@ def _stay_below_one(
     couplings: list[list[Numbers]], pivots: list[Numbers], a: list[Numbers], f: list[Numbers]
 ) -> Mask:
     """Whether a · C⁻¹ f < 1. Entries are arrays that broadcast, and only those right of a pivot."""
-    is_sure, most = np.True_, 0.0
+    is_sure, most = np.array(True), 0.0
     for p, pivot in enumerate(pivots):
         is_sure, most = is_sure & (pivot > 0), most + a[p] * f[p] / pivot
         for i in range(p + 1, len(pivots)):
