@@ -33,7 +33,10 @@ class Bus:
     generators: list[Generator] = field(default_factory=list, compare=False)  # the slack is first
 
     def add_generator(self, generator: Generator, limit: mpq | None) -> bool:
-        """`limit` is its share in a dispatch. Returns False for a dispatchable load."""
+        """Add a generator, whose weight in a proportional dispatch is `limit`.
+
+        A dispatchable load is added to the demand instead, and then the result is False.
+        """
         if limit == 0 and generator.output < 0:
             self.demand -= generator.output
             return False
@@ -63,13 +66,13 @@ def hold(lines: Iterable[DcLine], buses: Mapping[str, Bus]) -> None:
 
 
 def transfers(lines: Iterable[DcLine], nodes: Collection[str]) -> tuple[DcLine, ...]:
-    """Those that both draw and deliver among these nodes. Any other is a load or a supply."""
+    """The DC lines that both draw and deliver among these nodes. Others are loads or supplies."""
     kept = (DcLine(k.id, tuple(e for e in k.injections if e[0] in nodes and e[1])) for k in lines)
     return tuple(line for line in kept if line.drawn and line.delivered)
 
 
 def warn_of_bundles(circuits: Mapping[str, float]) -> None:
-    """`circuits` says how many each link stands for."""
+    """Warn of links that stand for several circuits. `circuits` has each link's count."""
     if bundles := [f"{id} ({count:g} circuits)" for id, count in circuits.items() if count > 1]:
         warn(f"parallel circuits in one row are one link, and go out together: {listing(bundles)}")
 
@@ -84,7 +87,7 @@ def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
 
 @lru_cache(maxsize=4096)
 def trimmed(value: float) -> mpq:
-    """To 15 digits, which keeps a decimal as it was typed and drops the noise of arithmetic.
+    """Round a float to 15 digits, which keeps a typed decimal and drops arithmetic noise.
 
     >>> trimmed(0.1 * 3)
     mpq(3,10)

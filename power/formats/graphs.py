@@ -43,7 +43,10 @@ def to_networkx(network: Network) -> networkx.MultiGraph:
 
 
 def from_networkx(graph: networkx.Graph, **options: Unpack[Options]) -> Network:
-    """Nodes carry `p`, or `generation` and `load`. Edges carry `weight` and `capacity`."""
+    """Build a network from a networkx graph.
+
+    Nodes carry `p`, or `generation` and `load`. Edges carry `weight` and `capacity`.
+    """
     study = Study(**options)
     study.refuse_columns()
     nodes = [(f"node {node!r}", {**data, "id": node}) for node, data in graph.nodes(data=True)]

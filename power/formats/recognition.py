@@ -1,4 +1,4 @@
-"""Tell whose file this is, by its name or else its content, and have it parsed."""
+"""Recognise a file's format, by its name or else its content, and parse it."""
 
 import os
 import re
@@ -25,7 +25,7 @@ _NOT_READ = {
 
 
 def is_network(path: Path) -> bool:
-    """Whether it is a file, or a folder of PyPSA's or of a CGMES model."""
+    """Whether a path is a file, or a folder that holds a PyPSA network or a CGMES model."""
     return os.path.isfile(path) or os.path.isfile(path / "buses.csv") or _is_cgmes_folder(path)
 
 
@@ -36,7 +36,7 @@ def _is_cgmes_folder(path: Path) -> bool:
 
 
 def recognised(path: Path, encoding: str | None, has_nodes: bool) -> tuple[str, Any]:
-    """Whose file this is, and its content as that reader takes it."""
+    """The name of a file's format, and its content in the form that the format's reader takes."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if path.is_dir():
         return _recognised_folder(path, encoding)

@@ -36,7 +36,7 @@ _GROUPED = re.compile(  # such as 1 234 and 1.234,5
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 30
 _FAR_CELL, _FAR_COLUMN = re.compile(rb'<c r="[A-Z]{3}(\d+)"'), 703  # from column AAA on
-_VALUES_IN_A_ROW = 10  # what one costs, even if it is empty
+_VALUES_IN_A_ROW = 10  # what a row counts for against the size limit, even if it is empty
 
 
 class Sheet(NamedTuple):
@@ -78,7 +78,7 @@ def find_table(source: Source, is_header: Callable[[Cells], bool]) -> Sheet | No
 
 
 def find_table_of(source: Source, columns: Iterable[str], least: int = 2) -> Sheet | None:
-    """A table with at least so many of a library's columns, its titles in that library's style."""
+    """Find a table with at least `least` of a library's columns, and retitle it in that style."""
     known = {plain(column): column for column in columns}
     sheet = find_table(source, lambda cells: len(known.keys() & map(plain, cells)) >= least)
     if sheet is None:
@@ -121,7 +121,10 @@ def read_workbook(path: FilePath) -> dict[str, list[Cells]]:
 
 
 def _check_archive(data: bytes) -> None:
-    """`zipfile` unpacks no more of a member than the size that the archive states for it."""
+    """Refuse a workbook that would unpack to too many bytes or cells.
+
+    The stated sizes can be trusted, since `zipfile` unpacks no more of a member than is stated.
+    """
     from zipfile import ZipFile
 
     with ZipFile(io.BytesIO(data)) as archive:
@@ -137,7 +140,7 @@ def _check_archive(data: bytes) -> None:
 
 
 def number_reader(marks: set[str]) -> NumberReader:
-    """1,234 and 1.234 are read only when `marks` shows which mark is the decimal one."""
+    """Make a reader of numbers. It takes 1,234 or 1.234 only if `marks` shows the decimal mark."""
 
     def read(cell: object) -> mpq:
         if type(cell) is not str:
@@ -172,7 +175,7 @@ def read_column(sheet: Sheet, column: int, read: Callable[[str], object]) -> lis
 
 
 def as_float(number: mpq) -> float:
-    """The nearest float, for a library that holds its numbers so."""
+    """The nearest float, for a library that stores its numbers as floats."""
     try:
         return int(number.numerator) / int(number.denominator)
     except OverflowError:
@@ -219,5 +222,5 @@ def _cell_text(cell: Any, result: Any) -> str:
 
 
 def tidy(text: str) -> str:
-    """Two tables may come from systems that spell accents and spaces differently."""
+    """Normalise accents and spaces, which tables from different systems may encode differently."""
     return unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")

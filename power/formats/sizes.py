@@ -22,7 +22,7 @@ def check_node_list(text: str) -> None:
 
 
 def check_node_tables(sources: Iterable[object]) -> None:
-    """Among these tables, the texts have a header and then a node in each row."""
+    """Refuse a text table with too many nodes, counting one for each row below its header."""
     for text in sources:
         if isinstance(text, str) and text.count("\n") > limits.MAX_NODES:
             limits.check_words(text)

@@ -126,9 +126,9 @@ def table_rows(
 def write_csv(
     path: FilePath, header: Sequence[str], rows: Iterable[Sequence[Cell]], repeats: range = range(0)
 ) -> None:
-    """Numbers are written as decimals, since a spreadsheet would take 1/2 for a date.
+    """Write a CSV file. Numbers become decimals, since a spreadsheet would take 1/2 for a date.
 
-    The rows that begin with the number before `repeats` are written again for each number in it.
+    The rows whose first cell is `repeats.start - 1` are written again for each number in `repeats`.
     """
     rows = list(rows) if repeats else rows
     buffer = io.StringIO()
@@ -168,7 +168,7 @@ def _written(cell: Cell) -> str:
 
 
 def _label(cell: str) -> str:
-    """An id, without the apostrophe of `write_csv` or the ending of a number column's 7.0."""
+    """Read an id, removing the apostrophe that `write_csv` adds, or the ".0" of a number cell."""
     if cell[:1] == "'" and cell[1:].lstrip().startswith(_FORMULA_STARTS):
         return cell[1:]
     return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)

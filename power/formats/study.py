@@ -75,7 +75,8 @@ class Study:
         return f'{option}="{value}"' if value else option
 
     def refuse_columns(self, has_resistances: bool = False) -> None:
-        """For a source with one rating for each link."""
+        """Refuse a choice of rating or weights that a source with one rating per link cannot meet.
+        """
         if self.rating not in (None, "A"):
             raise InputError(
                 f"{self.spell('rating')} chooses among the ratings of MATPOWER, PSS/E or pandapower"
@@ -84,7 +85,7 @@ class Study:
             raise InputError(f"{self.spell('weights')} needs resistances, as in a MATPOWER case")
 
     def with_saved_terms(self, network: Network) -> Network:
-        """For our own format: choose the rating, and note a reserve that came with the file."""
+        """Choose the rating of a network in our format, and note any reserve that it came with."""
         if self.rating is not None and self.rating in network.ratings:
             replace(self, rating=None).refuse_columns()
             links, ratings = with_rating(network.links, network.ratings, self.rating)
@@ -110,7 +111,8 @@ class Study:
             )
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
-        """The dispatch is set first, then the ratings, and the outage comes last."""
+        """Apply the study to a network: first the dispatch, then the ratings, and the outage last.
+        """
         if usual_dispatch and network.dc_lines:
             network = replace(network, **without_unfed(network._parts))
         if rule := self.dispatch or usual_dispatch:
@@ -192,7 +194,10 @@ def _with_scaled_ratings(network: Network, factor: mpq) -> Network:
 
 
 def _unmonitored_below(network: Network, least: mpq, study: Study) -> Network:
-    """A transformer counts with its higher voltage, and a link of unknown voltage is kept."""
+    """Remove the ratings of the links below a voltage.
+
+    A transformer counts with its higher voltage, and a link of unknown voltage keeps its rating.
+    """
     kv = {label[:2]: label.kv for label in network.labels if label.kv}
     if not kv:
         raise InputError(

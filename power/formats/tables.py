@@ -39,7 +39,7 @@ def network_from_tables(
     encoding: str | None,
     splits_generators: bool,
 ) -> Network:
-    """From the link table among `sources`, and the node table there or at `nodes_path`."""
+    """Read the link table among `sources`, and the node table there or at `nodes_path`."""
     with reading(f"node table {nodes_path}"):
         node_sources = read_sources(nodes_path, encoding) if nodes_path else {}
         check_node_tables(node_sources.values())
@@ -68,7 +68,7 @@ def network_from_tables(
 
 
 def read_priorities(path: FilePath, network: Network, encoding: str | None) -> dict[str, mpq]:
-    """By node id. The table may call a node by its id or by its name."""
+    """Read priorities, keyed by node id. The table may call a node by its id or by its name."""
     names = {k.id: "".join(k.names[:1]) for k in network.labels if k.kind == "bus" and k.parts}
     names |= {node.id: node.name for node in network.nodes}
     counts = Counter(names.values())
@@ -112,7 +112,11 @@ def _node_table(sources: dict[str, Source]) -> tuple[str, Sheet]:
 
 
 def _with_degrees(links: Sheet) -> Sheet:
-    """Beside reactances a shift is in degrees, as in MATPOWER. Beside weights it is our own."""
+    """Retitle a `shift` column as `angle` if it is in degrees.
+
+    Beside reactances it is in degrees, as in MATPOWER. Beside weights it is in our own unit,
+    radians × base power.
+    """
     fields = list(map(LINK.field_of, links.header))
     if "shift" not in fields or "angle" in fields:
         return links

@@ -43,7 +43,7 @@ def single(value: Value) -> Scalar:
 
 
 def combine(symbol: str, left: Value, right: Value) -> Value:
-    """A cell that cannot be worked out becomes unknown, so that it harms only its own uses."""
+    """Apply a binary operator. A cell that fails becomes unknown, which harms only its uses."""
     first, second = _as_table(left), _as_table(right)
     many = [table.shape != (1, 1) for table in (first, second)]
     if {"*": all(many), "/": many[1], "^": any(many)}.get(symbol):

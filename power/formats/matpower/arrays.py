@@ -27,7 +27,7 @@ def from_pypower(
     weights: Weights | None = "dc",
     **changes: Unpack[Changes],
 ) -> Network:
-    """From a PYPOWER or MATPOWER case in memory: `baseMVA`, `bus`, `gen` and `branch`.
+    """Build a network from a PYPOWER or MATPOWER case: `baseMVA`, `bus`, `gen` and `branch`.
 
     >>> bus, gen = [[1, 3, 0, 0, 0], [2, 1, 5, 0, 0]], [[1, 0, 0, 0, 0, 1, 100, 1, 9]]
     >>> branch = [[1, 2, 0, 0.1, 0, 8, 0, 0, 0, 0, 1]]
@@ -89,7 +89,7 @@ def read_mat(path: FilePath) -> dict[str, Value]:
 
 
 def _kept(value: Any) -> Value:
-    """A field that no study uses, but that a saved case must keep."""
+    """Convert a field that no study uses, but that a saved case must keep."""
     import numpy as np
 
     if isinstance(value, int | float) and isfinite(value):

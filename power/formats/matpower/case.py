@@ -1,4 +1,4 @@
-"""From MATPOWER's tables to a network, by its DC rules. The network is not yet dispatched."""
+"""Build a network from MATPOWER's tables, by its DC rules. The network is not yet dispatched."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -108,7 +108,7 @@ def network_from_case(
 def _links(
     fields: Fields, types: Mapping[str, int], study: Study
 ) -> tuple[tuple[Link, ...], set[str]]:
-    """Also the ids of those with zero reactance."""
+    """The branches in service as links, and the ids of those with zero reactance."""
     rows = fields.rows("branch")
     rows = rows.where(rows.numbers("BR_STATUS"))
     ends = list(zip(rows.buses("F_BUS", types), rows.buses("T_BUS", types), strict=True))
@@ -156,7 +156,10 @@ def _ratings(rows: Rows, ids: Sequence[str], study: Study) -> list[mpq]:
 
 
 def _other_ratings(fields: Fields, links: tuple[Link, ...], study: Study) -> Ratings:
-    """A column that is blank throughout, or cannot be read, is no rating."""
+    """The ratings A, B and C, where they differ from the capacities in use.
+
+    A column that cannot be read is not a rating, and neither is a B or C that is blank throughout.
+    """
     ids, live = fields.ids("branch"), {link.id for link in links}
     rows = fields.rows("branch").where([id in live for id in ids])
     in_use, ratings = rows.cells(f"RATE_{study.rating or 'A'}"), {}
@@ -234,7 +237,10 @@ def _generators(fields: Fields, buses: Mapping[str, Bus], study: Study) -> list[
 
 
 def _references(buses: list[str], links: tuple[Link, ...], types: Mapping[str, int]) -> set[str]:
-    """`types` has only the buses with a live generator."""
+    """Each island's reference buses: those of type REF, or else its first PV bus.
+
+    `types` has only the buses with a generator in service.
+    """
     index = {bus: position for position, bus in enumerate(buses)}
     chosen: list[str] = []
     for island in find_islands(len(buses), ((index[k.source], index[k.target]) for k in links)):

@@ -39,5 +39,5 @@ INDEX_FUNCTIONS = {"idx_bus": BUS, "idx_brch": BRANCH, "idx_gen": GEN, "idx_ct":
 
 
 def column(name: str) -> int:
-    """The position from 0."""
+    """The position of a named column, counted from 0."""
     return (SHUNT.get(name) or NUMBER[name]) - 1

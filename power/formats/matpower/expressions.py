@@ -23,7 +23,7 @@ _CONSTANTS: Variables = {"pi": Scalar(PI, True), "Inf": Table([["Inf"]]), "inf":
 
 
 def evaluate(tokens: Tokens, variables: Variables) -> Value:
-    """Raises InputError for anything beyond that part."""
+    """Evaluate an expression. Raise `InputError` for MATLAB beyond the supported part."""
     parser = _Parser(tokens, variables)
     value = parser.comparison()
     if parser.ahead is not _END:
@@ -49,7 +49,7 @@ def rows_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
 
 
 def columns_of(table: Table, index: Tokens, variables: Variables) -> list[int]:
-    """Likewise. They may lie beyond the table, which an assignment then widens."""
+    """The columns, from 0, that an index picks. An assignment may pick some beyond the table."""
     return _positions(index, table.shape[1], _MAX_COLUMNS, variables)
 
 
@@ -204,7 +204,7 @@ def _table(tokens: Tokens, variables: Variables) -> Table:
 
 
 def _elements(row: Tokens) -> list[list[Token]]:
-    """In a row, `1 -2` is two entries, while `1 - 2` and `1-2` are one."""
+    """Split a table's row into entries: `1 -2` is two, while `1 - 2` and `1-2` are one."""
     elements: list[list[Token]] = []
     parts = split(row, ",")
     for part in parts if parts[-1] else parts[:-1]:
@@ -222,7 +222,11 @@ def _elements(row: Tokens) -> list[list[Token]]:
 
 
 def _cell(tokens: Tokens, variables: Variables) -> Cell:
-    """An entry that might stand for several would shift its columns, so it spoils the table."""
+    """Evaluate one entry of a table.
+
+    Plain arithmetic that fails gives an unknown cell. Any other failure spoils the whole table,
+    since the entry might stand for several and so shift the columns.
+    """
     text = "".join(token.text for token in tokens)
     if text.lower() in _NOT_FINITE:
         return text

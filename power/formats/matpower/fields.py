@@ -15,7 +15,7 @@ from power.formats.matpower.values import Cell, Names, Table, Unknown, Value, nu
 
 class Fields:
     def __init__(self, values: Mapping[str, Value], ids: Mapping[str, Sequence[str]]) -> None:
-        """`ids` has those of the branches and generators, if they do not go by their rows."""
+        """`ids` has the ids of branches and generators, where they are not named by row."""
         self.values, self._ids = values, dict(ids)
         self.rounded: set[str] = set()  # the columns in use that hold a rounded irrational
 
@@ -61,7 +61,7 @@ class Fields:
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows of a table. A fault in the others does no harm."""
+    """A selection of a table's rows. A fault in the other rows does no harm."""
 
     name: str
     table: Table
@@ -83,7 +83,7 @@ class Rows:
         return [rows[i][j] for i in self.positions]
 
     def numbers(self, title: str, cells: list[Cell] | None = None) -> list[mpq]:
-        """`cells` stands in for the column."""
+        """A column's exact numbers. If `cells` is given, it is read in place of the column."""
         cells = self.cells(title) if cells is None else cells
         try:
             known = {cell: number_of(cell) for cell in set(cells)}

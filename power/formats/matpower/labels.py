@@ -12,7 +12,7 @@ from power.formats.matpower.fields import Fields, Rows
 
 
 def bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:
-    """One for each row, in order."""
+    """Yield a label for each row of the bus table, in order."""
     for (bus, kind), kv in zip(types.items(), rows.where_readable("BASE_KV"), strict=True):
         if kind == NUMBER["NONE"]:
             yield Label("bus", bus, (), (names[bus],))
@@ -21,7 +21,10 @@ def bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -
 
 
 def equipment_in(fields: Fields, demands: Mapping[str, mpq]) -> Equipment:
-    """A bus has one load, number 1. Its machines count from 1 by their rows, in service or not."""
+    """A case's regions, loads and machines, numbered as a contingency list would name them.
+
+    A bus has one load, number 1. Its machines count from 1 in row order, in service or not.
+    """
     rows, titles = fields.rows("bus"), {"area": "BUS_AREA", "zone": "ZONE"}
     regions = {
         kind: dict(zip(demands, rows.where_readable(title), strict=True))
@@ -35,7 +38,10 @@ def equipment_in(fields: Fields, demands: Mapping[str, mpq]) -> Equipment:
 
 
 def branch_labels(fields: Fields, links: tuple[Link, ...]) -> Iterator[Label]:
-    """Parallel branches are circuits 1, 2, … in the order of their rows, in service or not."""
+    """Yield labels for the branches that are off, named or parallel.
+
+    Parallel branches are circuits 1, 2, … in the order of their rows, in service or not.
+    """
     ids, names = fields.ids("branch"), fields.names("branch")
     live = {link.id: (link.source, link.target) for link in links}
     off = fields.rows("branch").where([id not in live for id in ids])

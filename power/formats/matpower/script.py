@@ -140,7 +140,11 @@ class _Script:
             self._forget(name, statement)
 
     def _edited(self, table: Table, index: Tokens, source: Tokens, statement: Tokens) -> Table:
-        """An edit that we cannot follow spoils its columns, if we know them, and else raises."""
+        """Apply an indexed assignment to a table.
+
+        An edit that we cannot follow makes its columns unknown. If we cannot tell which columns
+        those are, it raises an error.
+        """
         parts = split(index, ",")
         if len(parts) != 2 or [token.text for token in source] == ["[", "]"]:
             raise _refusal(statement)

@@ -16,7 +16,7 @@ from geom.support import limits
 _HEADER_BYTES = 128
 _ARRAY, _COMPRESSED = 14, 15  # types of element
 _CELL, _STRUCTURE, _OBJECT, _TEXT = 1, 2, 3, 4  # classes of array
-_VALUES_IN_AN_ARRAY = 30  # what one costs, even if it is empty
+_VALUES_IN_AN_ARRAY = 30  # what an array counts for against the size limit, even if empty
 _BLOCK = 2**16  # unpacks to at most 64 MiB
 
 
@@ -44,7 +44,11 @@ class _Survey:
                     self.visit(content, depth + 1)
 
     def _holds_arrays(self, array: memoryview) -> bool:
-        """Numbers must be in the file to take up memory, but cells and text need only be stated."""
+        """Count an array's declared size against the limit, and say if it nests other arrays.
+
+        Only cells, structures and text count. Numbers must be in the file to take up memory, but
+        these need only be declared.
+        """
         (_, flags), (_, dimensions) = islice(self._elements(array), 2)
         kind = struct.unpack_from(f"{self.order}I", flags)[0] & 0xFF
         if kind in (_CELL, _STRUCTURE, _OBJECT, _TEXT):

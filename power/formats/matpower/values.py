@@ -44,7 +44,7 @@ class Table:
 
     @property
     def cells(self) -> list[Cell]:
-        """Column by column, as MATLAB counts them."""
+        """All cells, column by column, as MATLAB counts them."""
         return [cell for column in zip(*self.rows, strict=True) for cell in column]
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> "Table":
@@ -53,7 +53,7 @@ class Table:
         return Table([[self.rows[i][j] for j in columns] for i in rows])
 
     def with_part(self, rows: Sequence[int], columns: Sequence[int], value: "Value") -> "Table":
-        """After `table(rows, columns) = value`."""
+        """A copy of the table after the assignment `table(rows, columns) = value`."""
         if isinstance(value, Names):
             raise InputError("text cannot stand in a table")
         width = max(self.shape[1], max(columns, default=0) + 1)

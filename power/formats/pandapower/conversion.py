@@ -39,7 +39,7 @@ _NEEDED = re.compile(r"length_km|x_ohm_per_km|parallel|xft_pu|(sn|vn|vkr?|shift|
 
 
 class Conversion:
-    """The converted net. A bus goes by its position there."""
+    """A net after pandapower's conversion. Buses are identified by their positions in it."""
 
     def __init__(self, net: Any, study: Study) -> None:
         self.pandapower = require_extra("pandapower", "pandapower")
@@ -61,7 +61,7 @@ class Conversion:
         self.ends = [(int(a), int(b)) for a, b in self.case["branch"].real[:, :2].tolist()]
 
     def links(self, ids: dict[int, str]) -> tuple[tuple[Link, ...], set[str]]:
-        """Also the ids of those with zero reactance."""
+        """The branches as links, and the ids of those with zero reactance."""
         base = rational_at("sn_mva", self.case["baseMVA"])
         titles = ("BR_R", "BR_X", "TAP", "SHIFT", "RATE_A")
         rows = self.case["branch"].real[:, list(map(column, titles))].tolist()
@@ -110,7 +110,7 @@ class Conversion:
         return tidied(power)
 
     def _refuse_gaps(self) -> None:
-        """A sum would pass over a missing value, or hide whose it is."""
+        """Refuse missing powers, since a bus's sum would skip them or hide their element."""
         for kind, (_, columns) in SUMMED.items():
             for row in in_service(self.original, kind):
                 for title in (*columns, "scaling"):
@@ -126,7 +126,7 @@ class Conversion:
         return net, to_ppc(net, init="flat", mode="pf", **settings)
 
     def branch_ids(self) -> list[str]:
-        """For each row of the converted branches."""
+        """The link id for each row of the converted branch table."""
         net, ids = self.net, []
         spans = net["_pd2ppc_lookups"]["branch"]
         for kind, (start, stop) in sorted(dict(spans).items(), key=lambda item: item[1]):

@@ -57,7 +57,7 @@ def net_from_json(text: str) -> Any:
 
 
 def net_from_workbook(sheets: dict[str, list[Cells]]) -> Any:
-    """The sheets of pandapower's `to_excel`, also after a person has worked on them."""
+    """Build a net from the sheets of pandapower's `to_excel`, even after manual editing."""
     pandapower = require_extra("pandapower", "pandapower")
     pandas = import_module("pandas")
     with calling("pandapower cannot read the net"):
@@ -113,7 +113,10 @@ def _refuse_code(value: object) -> None:
 
 
 def _check_class(name: str, content: object) -> None:
-    """pandas takes a text that is no JSON for the name of a file, which we would not have seen."""
+    """Refuse a class that is not plain data, or whose data is not in the file itself.
+
+    pandas takes a text that is not JSON for the name of another file, which we have not checked.
+    """
     if _TABLES.fullmatch(name):
         is_inline = isinstance(content, str) and _is_json_table(content)
     elif _LISTS.fullmatch(name):

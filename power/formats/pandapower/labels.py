@@ -13,7 +13,7 @@ from power.joining import JOINED
 def labels_of(
     grid: Conversion, nodes: Collection[str], links: Collection[str], generators: Collection[str]
 ) -> Iterator[Label]:
-    """The three collections hold the ids of what has become part of the network."""
+    """Yield labels for a net's elements. The collections hold the ids that the network has."""
     net = grid.original
     for row in net.bus.itertuples():
         node = grid.ids.get(grid.at.get(row.Index, -1), "")

@@ -36,9 +36,10 @@ from power.network import Network
 
 
 def from_pandapower(net: Any, **options: Unpack[Options]) -> Network:
-    """Nodes keep their bus index, and links are named like "line:3" and "trafo:0".
+    """Build a network from a pandapower net.
 
-    Buses joined by a closed switch become one node, under the first one's index. Ratings follow
+    Nodes keep their bus index, and links are named like "line:3" and "trafo:0". Buses joined by a
+    closed switch become one node, under the first one's index. Ratings follow
     `max_loading_percent`, or 100% where it is not set; rating B is the limit for N-1.
     """
     study = Study(**options)
@@ -132,7 +133,7 @@ class _Injections:
         return Generator(f"{kind}:{row.Index}", bus, output, maximum, name_of(row), minimum=minimum)
 
     def dc_lines(self) -> list[DcLine]:
-        """The converters of one DC grid count as one line."""
+        """The net's DC lines. The converters of one DC grid count as one line."""
         grid, lines, dead = self.grid, [], []
         for row in in_service(grid.net, "dcline"):
             id = f"dcline:{row.Index}"
@@ -219,7 +220,7 @@ class _Injections:
             warn(f"left out, since their buses are out of service: {listing(stranded)}")
 
     def _share_slack(self, island: list[int], slacks: dict[int, list[tuple[str, Any]]]) -> None:
-        """The first slack balances the island. Any others keep what pandapower gives them."""
+        """Let the first slack balance the island. Any others keep pandapower's result."""
         first, *others = slacks
         shares = []
         for v in [*others, first]:
@@ -238,7 +239,7 @@ class _Injections:
             warn(f"several slacks share one island as in pandapower's DC flow: {listing(shares)}")
 
     def _add_slacks(self, bus: Bus, rows: list[tuple[str, Any]], output: mpq) -> None:
-        """They come before the bus's other generators, and the first has their whole output."""
+        """Put a bus's slack units before its other generators. The first gets all the output."""
         first, *others = (self._generator(kind, row, ZERO) for kind, row in rows)
         found = [replace(first, output=output), *others]
         is_known = all(generator.maximum is not None for generator in found)

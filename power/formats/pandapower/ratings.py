@@ -49,7 +49,7 @@ def _percentages(table: Any) -> tuple[Any, Any]:
 
 
 def other_ratings(net: Any, links: Sequence[Link], study: Study) -> Ratings:
-    """Of A and B, the one that is not in use, in proportion to the one that is."""
+    """The rating, A or B, that is not in use, scaled from the capacities in use."""
     if all(_EMERGENCY not in net[kind] for kind in _RATED):
         return {}
     ratios = {}
@@ -69,7 +69,10 @@ def other_ratings(net: Any, links: Sequence[Link], study: Study) -> Ratings:
 
 
 def capacities(net: Any, converted: dict[str, float]) -> dict[str, mpq | None]:
-    """From the ratings of pandapower's conversion, by link id. Its loading goes by current."""
+    """Each link's capacity, by id, from the ratings of pandapower's conversion.
+
+    They are rescaled by the buses' nominal voltages, since pandapower measures loading by current.
+    """
     kv, limits = net.bus.vn_kv.to_dict(), dict(converted)
 
     def scale(id: str, factor: float) -> None:

@@ -56,7 +56,7 @@ class Branches:
                 self._add_boundary_line(row)
 
     def add_droop(self, row: Row, ends: tuple[str, str], droop: Row) -> None:
-        """A DC line whose power follows the angle between its ends is like an AC one."""
+        """Add a DC line whose power follows the angle between its ends, as if it were AC."""
         weight = trimmed(degrees(droop.number("droop")) / _BASE_POWER)
         shift = -trimmed(droop.number("p0")) / weight
         self.links.append(Link(row.id, *ends, weight, row.limit("max_p") or None, shift))
@@ -93,7 +93,7 @@ class Branches:
         self._label(row, parts, tuple(map(row.bus, "123")))
 
     def _add_tie_line(self, row: Row) -> None:
-        """Its two halves are boundary lines, whose ids are names for it too."""
+        """Add a tie line. Its halves are boundary lines, whose ids also name it."""
         tables = self._tables
         first, second = (tables["boundary_lines"][row[f"boundary_line{k}_id"]] for k in (1, 2))
         r, x = (first.number(title) + second.number(title) for title in "rx")
@@ -109,7 +109,7 @@ class Branches:
         self._label(row, self._add(row.id, ends, series), ends)
 
     def _add(self, id: str, ends: tuple[str, str], series: Series) -> tuple[str, ...]:
-        """The link's id, or nothing if an end is open."""
+        """Add a link and return its id in a tuple, which is empty if an end is open."""
         if not all(ends):
             return ()
         weight = ONE

@@ -54,7 +54,10 @@ def network_from_files(path: Path) -> Any:
 
 
 def _paths(path: Path) -> list[Path]:
-    """One profile of a CGMES model brings the others along, if only that word tells them apart."""
+    """The files to read for a path.
+
+    A CGMES profile brings along the files whose names differ from it only in EQ, TP, SSH or SV.
+    """
     if path.is_dir():
         return sorted(filter(_may_be_profile, path.iterdir()))
     if not _PROFILE.search(path.stem) or not _may_be_profile(path):
@@ -106,7 +109,7 @@ class _Unpacker:
 
 
 def _of_one_network(files: list[tuple[str, bytes]]) -> dict[str, bytes]:
-    """Under the names by which PowSyBl tells their format."""
+    """The files of exactly one network, renamed so that PowSyBl recognises their format."""
     profiles: dict[str, bytes] = {}
     networks: list[tuple[str, str, bytes]] = []
     for number, (name, data) in enumerate(files):
@@ -129,7 +132,7 @@ def _of_one_network(files: list[tuple[str, bytes]]) -> dict[str, bytes]:
 
 
 def _root_of(data: bytes) -> str:
-    """The name of the outermost element. PowSyBl would not say which file is damaged."""
+    """Check XML, and return its root's name. PowSyBl would not say which file is damaged."""
     parser, names = expat.ParserCreate(), []
 
     def start(name: str, attributes: object) -> None:
@@ -148,7 +151,10 @@ def _root_of(data: bytes) -> str:
 
 
 def _check_cgmes(network: Any, profiles: list[bytes]) -> None:
-    """PowSyBl reads a model that lacks a profile, and quietly drops what it cannot place."""
+    """Refuse an incomplete CGMES model, or warn of the equipment that was dropped from it.
+
+    PowSyBl itself reads a model that lacks a profile, and quietly drops what it cannot place.
+    """
     has_hypothesis = any(b"SteadyStateHypothesis" in data for data in profiles)
     if not has_hypothesis and not network.get_loads()["p0"].any():
         raise InputError("the CGMES model lacks its SSH profile, which has the loads and outputs")

@@ -30,7 +30,7 @@ _DC_GRID_CONVERTERS = "VOLTAGE_SOURCE_CONVERTER", "LINE_COMMUTATED_CONVERTER"
 
 
 def from_powsybl(network: Any, **options: Unpack[Options]) -> Network:
-    """From a network of pypowsybl, in its working variant, which is left as it is.
+    """Build a network from a pypowsybl network's working variant, which is left unchanged.
 
     The nodes are the buses of its bus view, and links are rated by their permanent limits.
     """
@@ -67,7 +67,8 @@ class _Grid:
         self.buses = {id: Bus() for id in (*self._kv, *branches.stars)}
         self.labels: list[Label] = []
         self.dc_lines: list[DcLine] = []
-        self.names: dict[str, tuple[str, ...]] = {}  # of the buses that switches join into each
+        # for each bus, the names of those merged into it
+        self.names: dict[str, tuple[str, ...]] = {}
         for row in tables["bus_breaker_view_buses"].values():
             own = tuple(filter(None, (row["name"], row.id)))
             self.names[row["bus_id"]] = self.names.get(row["bus_id"], ()) + own
@@ -153,7 +154,7 @@ class _Grid:
             warn(f"DC lines that emulate AC are links, rated at their maximum: {listing(as_links)}")
 
     def _choose_slacks(self, proportional: str) -> None:
-        """An island without a generator has none, and neither does PowSyBl solve it."""
+        """Mark each island's slack bus. One with no generator gets none, as PowSyBl skips it."""
         links, marked = self.branches.links, set(self._tables.slack_buses)
         degrees = Counter(end for link in links for end in (link.source, link.target))
         for island in islands_of(self.buses, links):
@@ -172,7 +173,7 @@ class _Grid:
 
 
 def _transfer(line: Row, rectifier: Row, inverter: Row) -> DcLine:
-    """The setpoint is what the rectifier draws. Both converters and the line lose some of it."""
+    """An HVDC line's injections: the rectifier draws the setpoint, and losses come off it."""
     drawn = line.number("target_p")
     sent = drawn * (1 - rectifier.number("loss_factor") / 100)
     received = sent - line.number("r") * (sent / line.number("nominal_v")) ** 2

@@ -17,7 +17,7 @@ def islands_of(buses: Iterable[str], links: Iterable[Link]) -> list[list[str]]:
 
 
 def most_meshed(buses: Collection[str], kv: Mapping[str, float], degrees: Counter[str]) -> str:
-    """Of those at the highest voltage, the one with the most branches, and then the first by id."""
+    """The bus with the most branches among those at the highest voltage. Ties go by id."""
     voltages = sorted(kv[bus] for bus in buses)
     highest = voltages[max(round(_TOP_SHARE * len(voltages)), 1) - 1]
     return min((bus for bus in buses if kv[bus] == highest), key=lambda bus: (-degrees[bus], bus))

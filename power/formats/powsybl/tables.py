@@ -36,7 +36,7 @@ class Row:
         return trimmed(value) if abs(value := self.cells[title]) < _BOUNDLESS else None
 
     def bus(self, side: str = "") -> str:
-        """In the bus view, where closed switches join buses. It is "" if the side is open."""
+        """A side's bus in the bus view, where closed switches join buses, or "" if it is open."""
         return str(self.cells[f"bus{side}_id"]) if self.cells[f"connected{side}"] else ""
 
 
@@ -67,7 +67,7 @@ class Tables:
         return self["voltage_levels"][row[f"voltage_level{side}_id"]].number("nominal_v")
 
     def limits(self, row: Row, side: str = "") -> list[float]:
-        """The permanent ones of a side, in MW. A current counts at nominal voltage."""
+        """A side's permanent limits in MW. A current limit is converted at nominal voltage."""
         return [
             sqrt(3) * self.kv(row, side) * value / 1000 if kind == "CURRENT" else value
             for kind, value in self._limits.get((row.id, side), ())

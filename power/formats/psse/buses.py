@@ -29,7 +29,7 @@ class Bus:
     susceptance: float = 0  # likewise, in Mvar
 
     def row(self, number: int) -> list[Cell]:
-        """In MATPOWER's bus table."""
+        """This bus as a row of MATPOWER's bus table."""
         powers = self.load, self.reactive_load, self.conductance, self.susceptance
         place = self.area, *self.voltage, trimmed(self.kv), self.zone
         return [number, self.kind, *powers, *place, *self.limits]
@@ -61,7 +61,7 @@ def read_buses(case: Case) -> dict[int, Bus]:
 
 
 def load_of(record: Record) -> complex:
-    """What it draws at nominal voltage, less any generation of its own. An inductive YQ is < 0."""
+    """A load's power at nominal voltage, less its own generation. An inductive YQ is negative."""
     if not record.is_on():
         return 0
     pl, ip, yp, ql, iq, yq = [record.number(k, 0) for k in ("pl", "ip", "yp", "ql", "iq", "yq")]
@@ -72,7 +72,10 @@ def load_of(record: Record) -> complex:
 
 
 def _bus(record: Record) -> Bus:
-    """Types 5 to 7 are 1 to 3 at the boundary of an equivalent. Old versions have a shunt here."""
+    """Read a bus record, which in old versions also holds a shunt.
+
+    Types 5 to 7 are types 1 to 3 at the boundary of an equivalent.
+    """
     number, kind = record.number, abs(record.whole("ide", 1, range(-7, 8))) or 1
     return Bus(
         record.text("name"),

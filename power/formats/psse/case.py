@@ -41,7 +41,10 @@ def network_from_psse(case: Case, study: Study) -> Network:
 
 
 def _whole_case(case: Case) -> "_Tables":
-    """IC = 1 marks a file of changes to another case, but some programs put it on a whole one."""
+    """Convert a case to tables, and refuse a file that holds only changes to another case.
+
+    IC = 1 marks such a file, but some programs put it on a whole case, so the content decides.
+    """
     if not case.header.whole("ic", 0):
         return _Tables(case)
     try:
@@ -150,7 +153,7 @@ class _Tables:
         return id if self._uses[id] == 1 else f"{id}/{self._uses[id]}"
 
     def _add_multi_section_lines(self) -> None:
-        """Such a line is a name for the branches along a path of dummy buses."""
+        """Label each multi-section line, which names the branches along a path of dummy buses."""
         between: dict[frozenset[str], list[str]] = {}
         for label in self.extras.labels if self._case["msline"] else ():
             between.setdefault(frozenset(label.ends), []).append(label.id)
@@ -210,7 +213,7 @@ def _line(record: Record) -> Branch:
 
 
 def _switch(record: Record, rating_sets: dict[str, Record]) -> Branch:
-    """From version 36 on, its ratings are those of a named set."""
+    """A switching device as a branch. From version 36 on, its ratings are a named set."""
     if (name := record.text("rsetnam")) and name not in rating_sets:
         warn(f"{record.place}: there is no rating set {quote(name)}, so this switch is unlimited")
     ratings = ratings_in(rating_sets.get(name, record))

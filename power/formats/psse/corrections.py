@@ -15,7 +15,10 @@ class Corrections:
         self.missing: dict[int, None] = {}  # tables that were asked for, and are not there
 
     def factor(self, table: int, ratio: float, angle: float) -> complex:
-        """Linear between the table's points, and constant beyond its ends. Table 0 is none."""
+        """A table's factor at a ratio or angle. Table 0 means no correction.
+
+        The factor is linear between the table's points, and constant beyond its ends.
+        """
         if not (points := self._points(table)):
             return 1
         is_of_angles = points[0][0] < _RATIOS[0] or points[-1][0] > _RATIOS[1]

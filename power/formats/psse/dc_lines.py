@@ -23,7 +23,10 @@ class Transfer(NamedTuple):
 
 
 def two_terminal(record: Record, buses: Container[int]) -> Transfer:
-    """SETVL is a current, or the power at the rectifier, or if negative that at the inverter."""
+    """Read a two-terminal DC line.
+
+    SETVL is a current, or the power at the rectifier, or if negative the power at the inverter.
+    """
     ends = record.bus("ipr", buses), record.bus("ipi", buses)
     sent = received = kv = current = 0.0
     if (mode := record.whole("mdc", _BLOCKED, range(3))) != _BLOCKED:
@@ -57,9 +60,9 @@ def _mvar_per_mw(power_factor: float) -> float:
 
 
 def voltage_source(record: Record, buses: Container[int]) -> Transfer:
-    """One converter sets the power that it feeds in, and losses are not counted.
+    """Read a VSC line. One converter sets the power that it feeds in, and losses are ignored.
 
-    Some programs let both set theirs, and then each keeps its own.
+    Some programs let both converters set their power, and then each keeps its own.
     """
     name, is_on = record.text("name"), record.is_on("mdc")
     types = {k: record.whole(f"type{k}", None if is_on else _OFF, range(3)) for k in (1, 2)}
@@ -82,7 +85,10 @@ def voltage_source(record: Record, buses: Container[int]) -> Transfer:
 
 
 def _reactive_side(record: Record, k: int, power: float) -> tuple[float, ...]:
-    """ACSET is a voltage in MODE 1, and a power factor in MODE 2."""
+    """A converter's Mvar, then any voltage that it holds, with its reactive limits.
+
+    ACSET is a voltage in MODE 1, and a power factor in MODE 2.
+    """
     setting = record.number(f"acset{k}", 1)
     if record.whole(f"mode{k}", 1) == 2:
         return (power * _mvar_per_mw(setting),)

@@ -101,7 +101,7 @@ def sections_in(version: int) -> list[str]:
 
 
 def fields_in(version: int) -> dict[str, list[str]]:
-    """By kind of line, the names of its fields."""
+    """The field names of each kind of line, in this version."""
     return {kind: _chosen(names, version) for kind, names in _FIELDS.items()}
 
 

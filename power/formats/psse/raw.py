@@ -62,7 +62,7 @@ def _transformers(lines: list[Line], layouts: Layouts) -> Iterator[Record]:
 
 
 def _is_numbers(line: Line) -> bool:
-    """Only a transformer's first line has text in quotes."""
+    """Whether a line has no quoted text. Of a transformer's lines, only the first has any."""
     return not {"'", '"'} & set(line.text.partition("/")[0])
 
 
@@ -74,7 +74,7 @@ def _dc_lines(lines: list[Line], layouts: list[list[str]]) -> Iterator[Record]:
 
 
 def _correction_points(lines: list[Line], is_complex: bool) -> Iterator[Record]:
-    """One record for each point. From version 34 on, a table may go on over several lines."""
+    """Yield a record for each table point. From version 34 on, a table may span several lines."""
     names = ("tap", "refact", "imfact") if is_complex else ("tap", "refact")
     table, goes_on = "", False
     for line in lines:
@@ -90,7 +90,7 @@ def _correction_points(lines: list[Line], is_complex: bool) -> Iterator[Record]:
 
 
 def _add_multi_terminal_lines(case: Case, lines: Iterator[Line], layouts: Layouts) -> None:
-    """A line's first row counts its converters, DC buses and DC links, whose rows follow."""
+    """Read multi-terminal DC lines. Each starts by counting its converters, buses and links."""
     for line in lines:
         case["ntermdc"].append(first := _record([line], [layouts["ntermdc"]]))
         counts = [first.whole(name, 0, range(1000)) for name in ("nconv", "ndcbs", "ndcln")]
@@ -100,7 +100,7 @@ def _add_multi_terminal_lines(case: Case, lines: Iterator[Line], layouts: Layout
 
 
 def _add_substations(case: Case, lines: Iterator[Line], layouts: Layouts) -> None:
-    """Each has a line of its own, and then lists of nodes, switches and terminals."""
+    """Read substations. Each has a line of its own, then lists of nodes, switches and terminals."""
     for first in lines:
         if not first.is_end:
             case["sub"].append(Record(f"line {first.number}", {}))

@@ -19,7 +19,7 @@ BOUNDLESS = 1e30
 
 @dataclass(slots=True)
 class Record:
-    """A field that is blank or omitted takes the default given to its reader, if there is one."""
+    """One record's fields by name. A blank or omitted field takes the caller's default, if any."""
 
     place: str
     cells: dict[str, str]
@@ -50,7 +50,7 @@ class Record:
         return self.whole(name, 1) != 0
 
     def bus(self, name: str, known: Container[int]) -> int:
-        """A minus sign only marks the metered end of a branch."""
+        """Read a known bus's number. A minus sign only marks the metered end of a branch."""
         if (bus := abs(self.whole(name))) not in known:
             raise self.error(f"unknown bus {bus}")
         return bus

@@ -32,7 +32,7 @@ class Line(NamedTuple):
 
     @property
     def fields(self) -> list[str]:
-        """Commas or blanks separate them, and a slash begins a comment."""
+        """The line's fields. Commas or blanks separate them, and a slash begins a comment."""
         if _PLAIN(self.text):  # nearly every line
             fields = [cell.strip("' ") for cell in self.text.split(",")]
         else:
@@ -86,7 +86,10 @@ def _without_remarks(lines: list[Line]) -> list[Line]:
 
 
 def _version(header: Record, first_line: str, lines: list[Line]) -> int:
-    """Up to version 30, only a comment names it, if anything does."""
+    """The file's version, from REV, a comment, or else the shape of its bus records.
+
+    Up to version 30, only a comment names the version, if anything does.
+    """
     if any(number_in(header.text(name, "0")) is None for name in ("ic", "sbase")):
         raise header.error(f"a RAW file begins with IC, SBASE and REV, not {quote(first_line)}")
     stamp = re.search(r"/.*?(?:PSS\S{0,5}E|rawd|version|rev)\W{0,2}(\d\d)\b", first_line, re.I)

@@ -76,7 +76,11 @@ class Transformers:
         return [leg._replace(shift=leg.shift - common) for leg in legs]
 
     def _ratio(self, record: Record, winding: int, bus: int) -> float:
-        """In per unit of the bus's voltage. CW 2 gives it in kV, and 3 in that of the winding's."""
+        """A winding's ratio in per unit of its bus's base voltage.
+
+        With CW 2 the file gives it in kV, and with CW 3 in per unit of the winding's nominal
+        voltage.
+        """
         code, kv = record.whole("cw", 1, range(1, 4)), self._base_kv[bus]
         nominal = record.number(f"nomv{winding}", 0)
         # A ratio of 0 is how some programs write the default.
@@ -91,7 +95,11 @@ class Transformers:
         return given / kv if code == 2 else given or 1
 
     def _impedance(self, record: Record, pair: str) -> complex:
-        """On the system's base. CZ 2 gives it on its own, and 3 as a loss in W and a magnitude."""
+        """The impedance between two windings, on the system's base.
+
+        With CZ 2 the file gives it on the windings' own base, and with CZ 3 as a loss in W and a
+        magnitude.
+        """
         code = record.whole("cz", 1, range(1, 4))
         r, x = record.number(f"r{pair}", 0), record.number(f"x{pair}")
         if code == 1:
@@ -104,7 +112,10 @@ class Transformers:
         return complex(r, x) * (self._base_power / base)
 
     def _magnetising(self, record: Record, bus: int) -> complex:
-        """On the system's base. CM 2 gives a loss in W and a current, on the winding's own."""
+        """The magnetising admittance, on the system's base.
+
+        With CM 2 the file gives a loss in W, and a current on the winding's own base.
+        """
         first, second = record.number("mag1", 0), record.number("mag2", 0)
         if record.whole("cm", 1) != 2:
             return complex(first, second)
@@ -125,6 +136,6 @@ class Transformers:
 
 
 def ratings_in(record: Record, prefix: str = "") -> tuple[mpq, ...]:
-    """A, B and C. They are 0 where there is no limit."""
+    """A record's ratings A, B and C, with 0 where there is no limit."""
     ratings = [record.number(f"{prefix}rate{k}", 0) for k in (1, 2, 3)]
     return tuple([trimmed(own) if own < BOUNDLESS else ZERO for own in ratings])

@@ -59,13 +59,16 @@ class Component:
 
 
 def components_at(source: Any, position: int) -> dict[str, list[Component]]:
-    """By kind, all that the network lists, at the snapshot with this position."""
+    """All of a network's components by kind, at the snapshot with this position."""
     prepared = _in_per_unit(source)
     return {kind: list(_elements(source, prepared, kind, position)) for kind in TABLES}
 
 
 def _in_per_unit(source: Any) -> dict[str, Any]:
-    """The passive tables with standard types applied. A solved network cannot simply be copied."""
+    """The passive tables in per unit, with standard types applied.
+
+    They are computed in a blank network, since a solved network cannot simply be copied.
+    """
     blank = type(source)()
     for name in _PASSIVE:
         blank.components[name].static = source.components[name].static.copy()
@@ -91,7 +94,7 @@ def _elements(source: Any, prepared: dict[str, Any], kind: str, at: int) -> Iter
 def running_in(
     listed: dict[str, list[Component]], period: int | None
 ) -> dict[str, list[Component]]:
-    """Those that are active, exist in this investment period, and were not optimised away."""
+    """The components that are active, exist in this period, and were not optimised away."""
     everything = [element for found in listed.values() for element in found]
     is_optimised = any(e.values.get(f"{size}_opt", 0) > 0 for e in everything for size in _SIZES)
     absent: dict[str, list[str]] = {}

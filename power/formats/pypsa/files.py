@@ -59,7 +59,7 @@ def network_from_folder(folder: Path, encoding: str | None) -> Any:
 
 
 def network_from_sources(sources: dict[str, Source]) -> Any:
-    """PyPSA reads a clean copy, since it takes a title row or a semicolon for data."""
+    """Have PyPSA read a cleaned copy of tables, as it takes a title row or semicolon for data."""
     components = _attribute_kinds()
     tables: dict[str, tuple[Sheet, list[str]]] = {}
     unread = []
@@ -97,7 +97,7 @@ def network_from_sources(sources: dict[str, Source]) -> Any:
 
 
 def _with_ids_marked(table: str, rows: list[Sequence[object]]) -> list[Sequence[object]]:
-    """pandas would read the ids 001 and NA as a number and a gap."""
+    """Prefix each id with a mark, or pandas would read 001 as a number and NA as a gap."""
     if table in ("snapshots", "investment_periods") or table.endswith("_types"):
         return rows
     header, *body = rows
@@ -128,7 +128,7 @@ def _unmark_ids(network: Any) -> None:
 
 
 def _check_netcdf(path: Path) -> None:
-    """An array that was never filled takes no room in the file, whatever size it declares."""
+    """Check a netCDF file's declared sizes, since an unfilled array takes no room in the file."""
     with calling("PyPSA cannot read the network"):
         with require_extra("netCDF4", "pypsa").Dataset(path.resolve()) as dataset:
             buses = len(dataset.dimensions.get("buses_i", ()))
@@ -144,7 +144,7 @@ def _check_netcdf(path: Path) -> None:
 
 
 def _bytes_in_entry(kind: Any) -> int:
-    """In memory, where a number becomes a float and text a string."""
+    """The bytes that an entry takes in memory, where a number is a float and text a string."""
     return 64 if kind is str else 4 if kind.kind == "S" else max(8, int(kind.itemsize))
 
 
@@ -195,7 +195,7 @@ def _static(source: Source, kinds: dict[str, str]) -> tuple[Sheet, list[str]]:
 
 
 def _series(source: Source) -> tuple[Sheet, list[str]]:
-    """A column for each component, after those that say which snapshot a row is."""
+    """Find a time series: the columns that name the snapshot, then one for each component."""
 
     def is_header(cells: Cells) -> bool:
         return any(cells[1:]) and cells[0].casefold() in {"", "name", *_TIMES}

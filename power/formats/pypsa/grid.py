@@ -44,9 +44,10 @@ _SOLVED = {"link": "p0", "process": "p", "storage_unit": "p", "store": "p"}  # t
 
 
 def from_pypsa(network: Any, *, snapshot: object = None, **options: Unpack[Options]) -> Network:
-    """Lines and transformers become links, and the injections are those of `p_set`.
+    """Build a network from one snapshot of a PyPSA network.
 
-    `snapshot` is a label or a position from 0, and by default the first.
+    Lines and transformers become links, and the injections are those of `p_set`. `snapshot` is a
+    label or a position from 0, and by default the first.
     """
     study = Study(**options)
     return study.applied_to(network_from_pypsa(network, snapshot, study), "slack")
@@ -128,7 +129,7 @@ def _labels(
     links: tuple[Link, ...],
     generators: set[str],
 ) -> Iterator[Label]:
-    """For each element whose name is not the id of a link or a generator."""
+    """Yield a label for each element whose name is not the id of a link or a generator."""
     live = {link.id for link in links}
     drawing = {element.name for element in running["generator"]} - generators
     for table, kind in _KINDS.items():
@@ -148,7 +149,10 @@ def _labels(
 def _links(
     lines: list[Component], transformers: list[Component], carriers: dict[str, str], study: Study
 ) -> tuple[tuple[Link, ...], set[str]]:
-    """Weights are in MW per radian, on a base of 1 MVA. Also the ids of links without impedance."""
+    """The branches as links, and the ids of those without impedance.
+
+    Weights are in MW per radian, on a base of 1 MVA.
+    """
     names_clash = not {line.name for line in lines}.isdisjoint(t.name for t in transformers)
     links, jumpers = [], set()
     for branch in [*lines, *transformers]:
@@ -170,7 +174,7 @@ def _links(
 
 
 def _per_unit(branch: Component, title: str) -> mpq:
-    """PyPSA's own value, and in the plain cases the exact quotient that it rounds."""
+    """A branch's r or x in per unit: the exact quotient, or PyPSA's float for a T model."""
     theirs = branch.number(f"{title}_pu_eff")
     if "tap_ratio" in branch.values:
         ours = branch.number(title) * branch.number("tap_ratio") / branch.number("s_nom")
@@ -203,7 +207,10 @@ def _add_injections(elements: dict[str, list[Component]], buses: dict[str, Bus])
 def _add_storage(
     listed: dict[str, list[Component]], running: dict[str, list[Component]], buses: dict[str, Bus]
 ) -> Iterator[Label]:
-    """What discharges is a generator without reserve, as its energy may run out."""
+    """Add discharging storage as fixed generators, and yield labels for all storage.
+
+    Such a generator has no reserve, as its energy may run out.
+    """
     for kind in ("storage_unit", "store"):
         kept = (own for own in running[kind] if str(own.values["bus"]) in buses)
         powers = {own.id: own.number("sign") * own.number("p_set", ZERO) for own in kept}
@@ -228,7 +235,7 @@ def dc_lines_of(elements: list[Component], buses: dict[str, Bus]) -> Iterator[Dc
 
 
 def _warn_of_unused_solution(elements: dict[str, list[Component]]) -> None:
-    """An optimisation leaves its dispatch in `p` or `p0`, and only `p_set` is an input."""
+    """Warn of an optimised dispatch that is left in `p` or `p0`, since only `p_set` is read."""
     unset = [
         g
         for g in elements["generator"]
@@ -262,7 +269,7 @@ def _rate(element: Component, port: str) -> mpq:
 def _choose_slacks(
     generators: list[Component], buses: dict[str, Bus], links: tuple[Link, ...]
 ) -> None:
-    """An island's first generator that is marked as the slack, or else its first."""
+    """Mark each island's slack: its first generator with control "Slack", or else its first."""
     index = {id: position for position, id in enumerate(buses)}
     islands = find_islands(len(index), ((index[k.source], index[k.target]) for k in links))
     island_of = {v: number for number, island in enumerate(islands) for v in island}
@@ -277,7 +284,10 @@ def _choose_slacks(
 def _leave_out_other_carriers(
     buses: dict[str, Bus], carriers: dict[str, str], links: tuple[Link, ...]
 ) -> None:
-    """Heat or hydrogen is not load on the grid. The links that feed it still draw their power."""
+    """Remove buses of other carriers, such as heat or hydrogen, whose load is not the grid's.
+
+    The PyPSA links that feed them still draw their power.
+    """
     linked = {end for link in links for end in (link.source, link.target)}
     others = [id for id in buses if id not in linked and carriers[id].casefold() not in _ELECTRIC]
     if others and len(others) < len(buses):
