@@ -75,8 +75,7 @@ class Study:
         return f'{option}="{value}"' if value else option
 
     def refuse_columns(self, has_resistances: bool = False) -> None:
-        """Refuse a choice of rating or weights that a source with one rating per link cannot meet.
-        """
+        """Refuse ratings B and C, and the paper's weights unless the source has resistances."""
         if self.rating not in (None, "A"):
             raise InputError(
                 f"{self.spell('rating')} chooses among the ratings of MATPOWER, PSS/E or pandapower"
@@ -111,8 +110,7 @@ class Study:
             )
 
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
-        """Apply the study to a network: first the dispatch, then the ratings, and the outage last.
-        """
+        """Apply the study: first the dispatch, then the ratings, and the outage last."""
         if usual_dispatch and network.dc_lines:
             network = replace(network, **without_unfed(network._parts))
         if rule := self.dispatch or usual_dispatch:

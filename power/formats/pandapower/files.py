@@ -57,7 +57,7 @@ def net_from_json(text: str) -> Any:
 
 
 def net_from_workbook(sheets: dict[str, list[Cells]]) -> Any:
-    """Build a net from the sheets of pandapower's `to_excel`, even after manual editing."""
+    """Build a net from the sheets of pandapower's `to_excel`, which a user may have edited."""
     pandapower = require_extra("pandapower", "pandapower")
     pandas = import_module("pandas")
     with calling("pandapower cannot read the net"):
