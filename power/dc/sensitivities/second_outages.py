@@ -49,7 +49,7 @@ class FlowsAfter:
     """
 
     def __init__(self, lodf: Lodf, intact: ProvedFlows, holds: Floats) -> None:
-        self.lodf, self.flows = lodf, lodf.redirected(intact.flows)
+        self.lodf, self.intact, self.flows = lodf, intact, lodf.redirected(intact.flows)
         self.error = float(lodf.error_after(intact.error, float(np.abs(intact.flows).max())))
         self.limits = np.where(lodf.live, np.minimum(holds, HUGE), HUGE) * (1 - 8 * ROUNDING) - TINY
 

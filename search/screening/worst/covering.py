@@ -25,6 +25,7 @@ from search.screening.worst.plans import Damage, Plan, Planner
 # The share of room that plans leave on the links. The best plan sits at its limits, so it covers
 # little. More room covers more, for as long as the limit on the loss can pay for it.
 _MORE_ROOM, _LESS_ROOM = (0.05, 0.15, 0.3), (0.01, 0.0)
+_COMMON_SHARE = mpq(1, 2)  # of the limit; the rest is for what bridges cut off
 _FEW = 3  # partners, which are quicker to bound one by one
 
 
@@ -36,10 +37,10 @@ class Bound(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """`strain` is the largest share of a link's room that the outage takes. It is only a guide."""
+    """A guide to how much an outage matters, which proves nothing."""
 
-    loss: mpq | None
-    strain: float
+    strain: float = inf  # the largest share of a link's room that it takes
+    imbalance: float = inf  # of the islands that it leaves
 
 
 class Pairs(NamedTuple):
@@ -56,17 +57,19 @@ class Coverer:
         self._singles, index = singles, job.network.link_index
         # The position of each single outage that is just one link, and −1 for the others.
         self._link = np.array([index.get(x[0], -1) if len(x) == 1 else -1 for x in singles])
+        self._common_plans: dict[mpq, Plan | None] = {}  # for the latest limit
 
     def assess(self, task: Task) -> Record:
         return self._assessor.assess(task)
 
-    def survey(self, positions: range) -> list[Survey]:
+    def survey(self, positions: Sequence[int]) -> list[Survey]:
         with one_thread():
             damages = (self._planner.after(self._singles[k]) for k in positions)
-            return [
-                Survey(own.least_loss(), _strain(own)) if own else Survey(None, inf)
-                for own in damages
-            ]
+            return [Survey() if own is None else _survey(own) for own in damages]
+
+    def bound_singles(self, positions: Sequence[int]) -> list[Bound]:
+        with one_thread():
+            return [Bound((k,), self._least_loss(self._singles[k])) for k in positions]
 
     def cover(self, pairs: Pairs) -> list[Bound]:
         """The pairs that are not covered."""
@@ -81,6 +84,8 @@ class Coverer:
             return [own for own in bounds if limit is None or own.loss is None or own.loss > limit]
 
     def _left_by_shared_plans(self, damage: Damage, partners: Indices, limit: mpq) -> Indices:
+        if (common := self._common_plan(limit)) and (plan := damage.adopted(common)):
+            partners = self._left_by(damage, plan, partners, limit)
         for room in _MORE_ROOM:
             if len(partners) <= _FEW or (plan := damage.plan(room, limit)) is None:
                 break
@@ -103,9 +108,22 @@ class Coverer:
 
     def _bound(self, first: int, second: int) -> Bound:
         outage = combined(self._network, self._singles[first], self._singles[second])
+        return Bound((min(first, second), max(first, second)), self._least_loss(outage))
+
+    def _least_loss(self, outage: Outage) -> mpq | None:
         damage = self._planner.after(outage)
-        loss = None if damage is None else damage.least_loss()
-        return Bound((min(first, second), max(first, second)), loss)
+        return None if damage is None else damage.least_loss()
+
+    def _common_plan(self, limit: mpq) -> Plan | None:
+        """A roomy plan for the intact grid, which spares most outages a program of their own."""
+        if limit not in self._common_plans:
+            intact, found = self._planner.after(()), None
+            for room in _MORE_ROOM:
+                if intact is None or (plan := intact.plan(room, limit * _COMMON_SHARE)) is None:
+                    break
+                found = plan
+            self._common_plans = {limit: found}
+        return self._common_plans[limit]
 
     @cached_property
     def _assessor(self) -> Assessor:
@@ -124,12 +142,14 @@ class Coverer:
         return Bridges(self._planner, self._influences)
 
 
-def _strain(damage: Damage) -> float:
+def _survey(damage: Damage) -> Survey:
     """An island's imbalance is spread over its nodes by their size."""
     planner, island = damage.planner, damage.island
     sizes = np.abs(planner.injections)
-    shares = np.bincount(island, planner.injections) / np.bincount(island, sizes).clip(1 / HUGE)
+    surpluses = np.bincount(island, planner.injections)
+    shares = surpluses / np.bincount(island, sizes).clip(1 / HUGE)
     before, after = np.abs(planner.base.flows), np.abs(damage.lodf.flows(-shares[island] * sizes))
     holds = planner.holds.clip(1 / HUGE, HUGE)
     room = np.maximum(holds - before, holds / 10)
-    return float(((after - before) / room)[damage.lodf.live].max(initial=0))
+    strain = ((after - before) / room)[damage.lodf.live].max(initial=0)
+    return Survey(float(strain), float(np.abs(surpluses).sum()))

@@ -131,6 +131,13 @@ class Damage:
         plan = self._plan_of(amounts)
         return plan if most is None or plan.loss <= most else None
 
+    def adopted(self, plan: Plan) -> Plan | None:
+        """A plan for the intact grid, if this outage changes no island and overloads nothing."""
+        if self.lodf.cuts or self.fixed:
+            return None
+        flows = FlowsAfter(self.lodf, plan.flows.intact, self.planner.holds)
+        return plan._replace(flows=flows) if flows.hold else None
+
     def least_loss(self) -> mpq | None:
         """A proved bound on the loss of this outage, close to the best of one stage."""
         plan = self.plan()

@@ -6,7 +6,7 @@ is planned for, the limit rises early, and all that must be remembered is how ma
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from heapq import heappush, heappushpop
+from heapq import heappush, heappushpop, nlargest
 from math import comb, inf, isqrt
 
 import numpy as np
@@ -26,10 +26,11 @@ from search.screening.worst.candidates import Candidates, Parts
 from search.screening.worst.covering import Bound, Coverer, Pairs, Survey
 from search.screening.worst.plans import factors_of
 
-_SURVEYED_AT_ONCE = 32  # single outages in a task
+_SINGLES_IN_A_TASK = 32
 _FIRST_BATCH, _LARGEST_BATCH = 4, 128  # single outages between two updates of the limit
 _SINGLES_IN_A_BATCH = 1024  # at depth 1
 _LEAST_SEEDS = 24
+_SUSPECTS_PER_SEED = 6
 
 
 def can_cover(problem: Problem) -> bool:
@@ -90,15 +91,13 @@ class Ranking:
     def _cover_singles(self) -> None:
         for start in range(self._notes.done, self._count, _SINGLES_IN_A_BATCH):
             batch = range(start, min(start + _SINGLES_IN_A_BATCH, self._count))
-            self._solve(Bound((k,), own.loss) for k, own in self._survey(batch).items())
+            self._solve(self._bound_singles(batch))
             solved = sum(first < batch.stop for (first,) in self._solved)
             self._note(done=batch.stop, covered=batch.stop - solved, bound=self._limit)
 
     def _cover_pairs(self) -> None:
         if not self._notes.order:
-            surveys = self._survey(range(self._count))
-            self._seed(surveys)
-            self._note(order=self._ordered(surveys))
+            self._note(order=self._first_order())
         order, size = np.array(self._notes.order), _FIRST_BATCH
         place = np.argsort(order).tolist()
         while (start := self._notes.done) < self._count - 1:
@@ -109,27 +108,34 @@ class Ranking:
             self._note(done=stop, covered=settled - solved, bound=self._limit)
             size = min(2 * size, _LARGEST_BATCH)
 
-    def _survey(self, positions: range) -> dict[int, Survey]:
-        step, surveys = _SURVEYED_AT_ONCE, dict.fromkeys(positions, Survey(None, inf))
-        parts = (positions[start : start + step] for start in range(0, len(positions), step))
-        for part, found in self._pool.run(Coverer.survey, parts):
+    def _bound_singles(self, positions: Sequence[int]) -> list[Bound]:
+        bounds: list[Bound] = []
+        for part, found in self._pool.run(Coverer.bound_singles, _in_tasks(positions)):
+            bounds += found or (Bound((k,), None) for k in part)
+        return bounds
+
+    def _first_order(self) -> list[int]:
+        """Survey the single outages, and get a first limit from the pairs among the worst."""
+        surveys = dict.fromkeys(range(self._count), Survey())
+        for part, found in self._pool.run(Coverer.survey, _in_tasks(range(self._count))):
             surveys.update(zip(part, found or (), strict=False))
-        return surveys
-
-    def _seed(self, surveys: dict[int, Survey]) -> None:
-        """A first limit, from the pairs among the worst single outages."""
         count = max(_LEAST_SEEDS, 2 + isqrt(2 * self._candidates.wanted))
-        seeds = sorted(surveys, key=lambda k: _worst_first(surveys[k].loss))[:count]
+        suspects = {
+            *nlargest(_SUSPECTS_PER_SEED * count, surveys, key=lambda k: surveys[k].strain),
+            *nlargest(_SUSPECTS_PER_SEED * count, surveys, key=lambda k: surveys[k].imbalance),
+        }
+        losses = {k: loss for (k,), loss in self._bound_singles(sorted(suspects))}
+        seeds = sorted(losses, key=lambda k: (_worst_first(losses[k]), k))[:count]
         self._cover(seeds, range(len(seeds) - 1), None)
+        return self._ordered(surveys, losses)
 
-    def _ordered(self, surveys: dict[int, Survey]) -> list[int]:
+    def _ordered(self, surveys: dict[int, Survey], losses: dict[int, mpq | None]) -> list[int]:
         """An outage is disruptive if it takes much of the links' room, or much of the limit."""
 
         def disruption(k: int) -> float:
-            loss, strain = surveys[k]
-            if loss is None:
+            if (loss := losses.get(k, ZERO)) is None:
                 return inf
-            return strain + float(floats([loss / (self._limit or loss or 1)])[0])
+            return surveys[k].strain + float(floats([loss / (self._limit or loss or 1)])[0])
 
         # Only one link can be a partner, so outages of more than that must come first.
         links, singles = self._problem.network.link_index, self._candidates.singles
@@ -193,6 +199,11 @@ class Ranking:
 
     def _show_progress(self) -> None:
         self._report(self._notes.covered + len(self._journal), self._candidates.size)
+
+
+def _in_tasks(positions: Sequence[int]) -> Iterator[Sequence[int]]:
+    step = _SINGLES_IN_A_TASK
+    return (positions[start : start + step] for start in range(0, len(positions), step))
 
 
 def _worst_first(loss: mpq | None) -> tuple[bool, mpq]:
