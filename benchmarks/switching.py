@@ -4,13 +4,15 @@ The MILP seldom finishes, so by default it runs on every 17th row, for 90 s. MIL
 all rows, and MILP_SECONDS sets its limit. A run that is stopped counts with the time that it had.
 """
 
+import json
 import os
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
 from tempfile import TemporaryDirectory
 
-import power
 from benchmarks.harness import Row, cascade, listed, short_name
 from geom import rational
 
@@ -58,12 +60,11 @@ def checking(case):
 
 
 def milp(case):
-    from benchmarks.switching_milp import best_value
+    arguments = json.dumps(case), str(SWITCH), GAP, str(LIMIT)
 
     def work():
-        options = {key: case[key] for key in ("dispatch", "outage", limits_of(case))}
-        network, cost = power.load(case["case"], **options), float(rational(case["switch_cost"]))
-        value = best_value(network, SWITCH, cost, float(GAP), LIMIT)
+        line = [sys.executable, "-m", "benchmarks.switching_milp", *arguments]
+        value = json.loads(subprocess.run(line, capture_output=True, check=True).stdout)
         return None if value is None else abs(value - case["value"][SWITCH])
 
     return work

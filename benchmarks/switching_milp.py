@@ -2,11 +2,19 @@
 
 Flows and angles are variables. To be fair to it, bridges get no binary, and an open link's angles
 may differ by only half a turn, which is no proved bound. It stops at the same gap as we do.
+
+As a command, it takes a row of switching.json, K, the gap and a time limit, and prints the value.
 """
+
+import json
+import sys
+from fractions import Fraction
 
 import highspy
 import networkx
 import numpy as np
+
+import power
 
 HALF_TURN = 100 * np.pi  # angles are in radians times the base of 100 MVA
 RESERVE_COST = 0.01
@@ -63,3 +71,10 @@ def best_value(network, switch, switch_cost, gap, seconds):
         return None
     worth = sum(float(-node.priority * node.p) for node in network.nodes if node.p < 0)
     return worth - model.getObjectiveValue()
+
+
+if __name__ == "__main__":
+    case, switch, gap, seconds = map(json.loads, sys.argv[1:])
+    options = {key: case[key] for key in case.keys() & {"dispatch", "outage", "reserve", "ramp"}}
+    grid, cost = power.load(case["case"], **options), float(Fraction(case["switch_cost"]))
+    print(json.dumps(best_value(grid, switch, cost, gap, seconds)))

@@ -14,6 +14,7 @@ from search.errors import VerificationError
 
 _PARTS = {
     "reserves": ("reserves", "--reserve"),
+    "floors": ("floors", "--ramp"),
     "injections": ("injections", "--dispatch, --snapshot"),
     "priorities": ("priorities", "--priorities"),
     "ratings": ("ratings", "--rating, --rating-scale, --rating-from-flow"),
@@ -41,6 +42,7 @@ def summary_of(network: Network) -> dict[str, Any]:
         "outage": sorted([*(link.id for link in network.outage), *network.dc_outage]),
         "generators": len(generators),
         "reserves": _checksum(network.reserves.values()),
+        "floors": _checksum(network.floors.values()),
         "injections": _checksum(injections.values()),
         "priorities": _checksum(node.priority + 1 for node in buses if node.priority != 1),
         "ratings": _checksum(ratings),
@@ -68,7 +70,7 @@ def difference(network: Network, document: Mapping[str, Any]) -> str:
     """Say how a network differs from the one whose fingerprint a document has."""
     ours = summary_of(network)
     with suppress(VerificationError, InputError):  # older files have no summary
-        record = field(document, "network_summary", dict)
+        record = {"floors": 0} | field(document, "network_summary", dict)
         theirs: dict[str, Any] = {key: number(record, key) for key in ours.keys() - {"outage"}}
         theirs["outage"] = list(map(str, field(record, "outage", list)))
         if theirs["outage"] != ours["outage"] and (network.dc_lines or network.dc_outage):

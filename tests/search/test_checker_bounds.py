@@ -14,8 +14,8 @@ from power import Link, Network, Node
 from search.certificates import circuit, gain, ties
 from search.certificates.arithmetic import EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
-from search.certificates.leaves import Stage, _most, _Share
-from search.certificates.outcomes import _Islands, _Knapsack, _WholeRanges
+from search.certificates.leaves import Share, Stage, _most
+from search.certificates.outcomes import Islands, Knapsack, _WholeRanges
 from search.certificates.terms import Terms
 from search.certificates.ties import exact_fit
 
@@ -80,15 +80,15 @@ def test_a_flows_range_is_that_of_the_linear_program(count, trials):
         (terms, live), budget = study(random, count), mpq(random.choice([1, 10, 100, 1000]), 9)
         links = np.array(random.sample(np.flatnonzero(live).tolist(), 3))
         expected = [ranges_by_lp(terms, live, budget, link) for link in links]
-        islands = _Islands(terms, live, budget)
+        islands = Islands(terms, live, budget)
         assert (islands.spare < 0) == (expected[0] is None)
         if islands.spare < 0:
             continue
         finest = EXACT if count < 10 else LONG
-        true = _Knapsack(islands, finest).ranges(links, False)[0]
+        true = Knapsack(islands, finest).ranges(links, False)[0]
         assert pytest.approx(np.array(expected), abs=1e-6) == true.astype(float).T
         for arithmetic, quick in (FLOATS, True), (FLOATS, False), (LONG, False):
-            most, error = _Knapsack(islands, arithmetic).ranges(links, quick)
+            most, error = Knapsack(islands, arithmetic).ranges(links, quick)
             assert (np.abs(most - true) <= error).all()
             assert error.max() < (1e-5 if arithmetic is FLOATS else 1e-18)
         whole = _WholeRanges(terms, budget)
@@ -121,7 +121,7 @@ def test_a_leaf_is_maximised_over_every_sequence_of_rises_and_falls():
     for _ in range(40):
         levels = [{node.id: mpq(random.randint(-9, 9), 3) for node in nodes} for _ in rates]
         shares = [
-            _Share(terms, Stage(t, nothing, {}, nothing, nothing), {"levels": own})
+            Share(terms, Stage(t, nothing, {}, nothing, nothing), {"levels": own})
             for t, own in enumerate(levels)
         ]
         expected = sum(

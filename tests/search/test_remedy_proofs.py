@@ -108,6 +108,7 @@ def test_a_plan_below_a_floor():
     links = [Link("e1", "g", "load", 1, 5)]
     free = Network([Node("g", 8), Node("load", -8)], links)
     floored = Network([Node("g", 8, floor=6), Node("load", -8)], links)
+    assert_rejected(free, proof_of(floored), r"only it has floors \(--ramp\)")
     borrowed = proof_of(free, horizon=1) | {"fingerprint": floored.fingerprint}
     assert_rejected(floored, borrowed, "runs below its floor")
     assert_rejected(floored, borrowed | {"version": 1}, "does not cover floors")
