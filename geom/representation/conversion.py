@@ -34,8 +34,8 @@ def from_points(ambient_dim: int, points: Sequence[Row], lines: Sequence[Row] = 
         pairs = zip(cone.rows, cone.rays_on(), strict=True)
         lines = [*cone.equations, *(row for row, facets in pairs if facets == everywhere)]
     lines = Echelon(cone.equations).rows
-    if len(cone.rows) == 1:
-        return Description(ambient_dim, cone.rows, [0], (), cone.lines, lines)
+    if len(cone.rays) == 1:  # a point, or an affine space, of which any point is the vertex
+        return Description(ambient_dim, distinct[-1:], [0], (), cone.lines, lines)
     facets_at = cone.rays_on()
     return Description(
         ambient_dim,

@@ -14,7 +14,7 @@ from random import Random
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from geom import Polytope, bitsets
+from geom import Polyhedron, Polytope, bitsets
 from geom.hull.cone import Cone
 from geom.hull.crowded import crowded_edges
 from geom.hull.deepest import deepest_first
@@ -28,7 +28,7 @@ from geom.hull.sparse import HiddenEquations
 from geom.linalg.echelon import Echelon
 from geom.linalg.integer import evaluate, primitive
 from geom.support.deadline import TimeUp, time_limit
-from tests.geom.oracles import cdd_hull, cdd_vertices
+from tests.geom.oracles import cdd_hull, cdd_vertices, polyhedron_of
 from tests.support import ROOT, public_cases
 
 
@@ -270,3 +270,23 @@ def test_edges_among_crowded_rays(seed):
     above, below = order[::2], order[1::2]  # too few for `crossing_edges` to call the other
     found = crowded_edges(cone.tight, above, below, cone.rank, len(cone.rows))
     assert sorted(found) == sorted(crossing_edges(cone.tight, above, below, cone.rank)) != []
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(st.integers(1, 3), st.integers(0, 6), st.integers(0, 1), st.integers(0, 10**6))
+def test_many_points_with_rays_that_may_hide_lines(dim, ray_count, line_count, seed):
+    random = Random(seed)
+    points, rays, lines = (
+        [[random.randint(-size, size) for _ in range(dim)] for _ in range(count)]
+        for size, count in ((99, 80), (1, ray_count), (1, line_count))
+    )
+    found = Polyhedron.from_generators(points, rays, lines).described()
+    rows = [(1, *x) for x in points] + [(0, *x) for x in rays]
+    dual = plain(dim + 1, rows, [(0, *x) for x in lines])
+    assert found == polyhedron_of(dim, dual.rays, dual.lines)
+    assert found.vertices == polyhedron_of(dim, dual.rays, dual.lines).vertices != ()
+
+
+def test_many_points_and_opposite_rays_make_a_whole_line():
+    points = [(x,) for x in range(100)]
+    assert Polyhedron.from_generators(points, [(1,), (-1,)]) == Polyhedron.whole_space(1)
