@@ -229,6 +229,12 @@ def test_a_damaged_note_is_named(finished, out, note):
         search.screen(NETWORK, out, **STUDY)
 
 
+def test_a_stored_ranking_opens():
+    coverage = search.read_screening(DATA / "formats" / "screening-4-worst.jsonl").coverage()
+    assert (coverage.is_proved, coverage.covered + coverage.solved) == (True, 10)
+    assert [coverage.given_up(result) for result in coverage.worst] == [mpq(11, 4), mpq(5, 2)]
+
+
 def test_a_stopped_run_says_that_it_is_not_proved(cascade, out, tmp_path):
     with patch.object(ranking.Ranking, "_ordered", side_effect=KeyboardInterrupt):
         status, _, err = cascade(*COMMAND, "--depth", 2, "--worst", 5, "--out", out)
