@@ -1,6 +1,7 @@
 """A saved MATPOWER case in PYPOWER's plain Newton flow, without our reader or our flow."""
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,8 @@ def solved(case, flat=True):
     bus = case["bus"].copy()
     if flat:
         bus[:, VM], bus[bus[:, BUS_TYPE] != REF, VA] = 1, bus[bus[:, BUS_TYPE] == REF, VA][0]
-    result, has_converged = runpf(case | {"bus": bus}, QUIET)
+    with warnings.catch_warnings(action="ignore"):  # of a singular matrix, when it diverges
+        result, has_converged = runpf(case | {"bus": bus}, QUIET)
     return result if has_converged else None
 
 

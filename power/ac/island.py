@@ -125,7 +125,8 @@ class _Regulation:
 
     @property
     def holding(self) -> Mask:
-        return np.logical_and(self._regulated, self.at_limit == 0)
+        holding: Mask = self._regulated & (self.at_limit == 0)
+        return holding
 
     def reference(self) -> int:
         return int(self._candidates[self.holding[self._candidates]][0])
