@@ -8,7 +8,17 @@ import pytest
 from gmpy2 import mpq
 from hypothesis import given, strategies as st
 
-from geom import Eps, Halfspace, Hyperplane, InputError, Perturbed, Polyhedron, Polytope
+from geom import (
+    Arrangement,
+    Eps,
+    Halfspace,
+    Hyperplane,
+    InputError,
+    Perturbed,
+    Polyhedron,
+    Polytope,
+    draw,
+)
 from tests.geom.oracles import TINY, concrete
 
 offsets = st.builds(Eps, st.sampled_from([0, 0, 1, 1, 2, -1]), st.integers(-2, 2))
@@ -136,3 +146,12 @@ def test_planes_with_epsilon():
 def test_errors_name_the_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_picture_names_an_epsilon_that_is_small_enough():
+    pytest.importorskip("matplotlib")
+    sides = [([-1, 0], 0), ([0, -1], 0), ([1, 1], Eps(1, -50))]
+    triangle = Perturbed(*zip(*sides, strict=True))
+    lines = Arrangement.whole_space(2, [Hyperplane(*side) for side in sides])
+    assert draw(triangle).axes[0].get_title().endswith("[3, 3]; at ε = 0.01")
+    assert draw(lines).axes[0].get_title().endswith("at ε = 0.01")
