@@ -35,13 +35,16 @@ class ArrangementFace:
 
     __slots__ = ("_above", "_below", "_dim", "_generators", "_graph", "_node", "_signs")
 
-    def __init__(self, graph: IncidenceGraph, node: Node) -> None:
+    _node: Node  # the graph sets it, except in the first release's pickles, which need none
+
+    def __init__(
+        self, graph: IncidenceGraph, dim: int, generators: tuple[int, ...], signs: Signs | None
+    ) -> None:
         self._graph = graph
-        self._node = node
-        self._dim = node.dim
-        self._generators = node.generators
-        # These are found when first needed. The first release pickled them, and no node.
-        self._signs: Signs | None = None
+        self._dim = dim
+        self._generators = generators
+        # These three are None until they are first needed.
+        self._signs = signs
         self._below: Sequence[ArrangementFace] | None = None
         self._above: Sequence[ArrangementFace] | None = None
 
@@ -211,5 +214,6 @@ class IncidenceGraph:
     def _face(self, node: Node) -> ArrangementFace:
         face = self._faces.get(node)
         if face is None:
-            face = self._faces[node] = ArrangementFace(self, node)
+            face = self._faces[node] = ArrangementFace(self, node.dim, node.generators, None)
+            face._node = node
         return face
