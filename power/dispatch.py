@@ -19,7 +19,7 @@ from power.dc.graph import find_islands
 from power.elements import NOISE, DcLine, Generator, Node, Schedule
 from power.errors import listing
 from power.generators import INTAKE_PRIORITY, by_node
-from power.network import Network
+from power.model.system import PowerSystem, System
 
 Dispatch = Literal["slack", "proportional"]
 Island = Sequence[Schedule]
@@ -27,7 +27,7 @@ Island = Sequence[Schedule]
 _LARGE_SHARE = mpq(1, 10)
 
 
-def dispatched(network: Network, rule: Dispatch, proportional: str) -> Network:
+def dispatched(network: System, rule: Dispatch, proportional: str) -> System:
     """Balance each island by a dispatch rule.
 
     `proportional` spells the option that selects proportional dispatch, for advice in messages.
@@ -179,12 +179,12 @@ def _warn_of_imbalance(island: Island, missing: mpq, supply: mpq, unit: str) -> 
         warn(f"the island of {ids} has no generator, so its {amount} {fate}")
 
 
-def islands(network: Network) -> list[list[int]]:
+def islands(network: PowerSystem) -> list[list[int]]:
     return find_islands(len(network.nodes), network.ends)
 
 
 def _current_schedule(
-    network: Network, maxima: Mapping[str, mpq]
+    network: PowerSystem, maxima: Mapping[str, mpq]
 ) -> tuple[list[Schedule], set[str]]:
     """A schedule entry for every node, and the nodes whose p was edited after it was saved."""
     if not network.schedule:
@@ -201,7 +201,9 @@ def _current_schedule(
     return entries, set(stale)
 
 
-def _unexplained(network: Network, entries: list[Schedule], maxima: Mapping[str, mpq]) -> list[int]:
+def _unexplained(
+    network: PowerSystem, entries: list[Schedule], maxima: Mapping[str, mpq]
+) -> list[int]:
     """The nodes whose injection differs from what the best-fitting dispatch rule gives."""
     rules: list[Callable[[Island], list[mpq]]] = [_as_scheduled, _by_slack]
     # Older releases dispatched in proportion without stopping at the maxima.

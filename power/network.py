@@ -1,59 +1,26 @@
-"""The network: an immutable multigraph with injections, weights and capacities."""
+"""The network that users hold: the model, with methods to save it, name its parts and change it.
+
+Stored pickles name this module for the classes in `__all__`, so they must stay importable here.
+"""
 
 from __future__ import annotations
 
-import hashlib
-import json
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import Any, cast
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
-from gmpy2 import mpq
-
-from geom.errors import InputError, quote, warn
-from geom.numbers.rational import ZERO, Number, total
-from geom.support.limits import check_nodes
-from power.dc_lines import after_outage
+from geom.numbers.rational import ZERO, Number
 from power.document import from_document, to_document
-from power.elements import (
-    ROUNDED,
-    DcLine,
-    Element,
-    Generator,
-    Kind,
-    Label,
-    Link,
-    Node,
-    Parts,
-    Ratings,
-    Schedule,
-)
-from power.equipment import Equipment
-from power.errors import NotModelledError, listing
-from power.generators import as_nodes, by_node, with_floors, with_reserves
-from power.names import Directory, described, with_links_off
-from power.source import Source
+from power.elements import Element, Kind, Link, Node, Schedule
+from power.model.system import PowerSystem, parts_of
+from power.names import with_links_off
+from power.study import outages, preparation
 
-__all__ = ["ROUNDED", "Link", "Network", "Node", "Schedule"]
-
-# What an outage of links leaves as it is.
-_SHARED = (
-    "node_index",
-    "own_injections",
-    "terminals",
-    "demand",
-    "reserves",
-    "floors",
-    "intakes",
-    "generator_nodes",
-    "_gross_loads",
-    "_directory",
-)
+__all__ = ["Link", "Network", "Node", "Schedule"]
 
 
-@dataclass(frozen=True)
-class Network:
+@dataclass(frozen=True, repr=False)
+class Network(PowerSystem):
     """Nodes and links, in the user's order and under the user's ids.
 
     >>> network = Network((Node("a", 3), Node("b", -3)), (Link("e1", "a", "b", 1, "5/2"),))
@@ -61,212 +28,14 @@ class Network:
     (mpq(3,1), ())
     """
 
-    nodes: tuple[Node, ...]
-    links: tuple[Link, ...] = ()
-    name: str = field(default="", compare=False)
-    notes: tuple[str, ...] = field(default=(), compare=False)  # credit, and any rounding
-    schedule: tuple[Schedule, ...] = field(default=(), compare=False)
-    unit: str = field(default="", compare=False)  # of power: "MW", or "" if the source has none
-    outage: tuple[Link, ...] = field(default=(), compare=False)  # what `without` has removed
-    generators: tuple[Generator, ...] = field(default=(), compare=False)
-    dc_lines: tuple[DcLine, ...] = ()
-    labels: tuple[Label, ...] = field(default=(), compare=False)
-    # Whether generators and labels are saved even where an older format gives the same results.
-    keeps_details: bool = field(default=False, compare=False)
-    dc_outage: tuple[str, ...] = field(default=(), compare=False)  # DC lines that `without` stopped
-    ratings: Ratings = field(default_factory=dict, compare=False)
-    load_lost: mpq = field(default=ZERO, compare=False)  # by customers, in the plans that led here
-    source: Source | None = field(default=None, compare=False)  # of the data for an AC flow
-    equipment: Equipment = field(default_factory=Equipment, compare=False)  # for lists of outages
-
-    def __post_init__(self) -> None:
-        for name in ("nodes", "links", "notes", "schedule", "outage", "generators", "dc_lines"):
-            vars(self)[name] = tuple(getattr(self, name))
-        if not self.nodes:
-            raise InputError("the network has no nodes")
-        check_nodes(len(self.nodes))
-        _refuse_repeats("node", [node.id for node in self.nodes])
-        _refuse_repeats("link", [link.id for link in self.links])
-        _refuse_repeats("schedule for node", [entry.node for entry in self.schedule])
-        known = self.node_index
-        for link in self.links:
-            if link.source not in known or link.target not in known:
-                end = link.target if link.source in known else link.source
-                raise InputError(f"link {quote(link.id)}: unknown node {quote(end)}")
-        for entry in self.schedule:
-            if entry.node not in known:
-                raise InputError(f"schedule: unknown node {quote(entry.node)}")
-        _refuse_repeats("generator", [generator.id for generator in self.generators])
-        for generator in self.generators:
-            for id in (generator.bus, generator.id) if generator.is_node else (generator.bus,):
-                if id not in known:
-                    raise InputError(f"generator {quote(generator.id)}: unknown node {quote(id)}")
-        _refuse_repeats("DC line", [line.id for line in self.dc_lines])
-        for line in self.dc_lines:
-            if strange := [id for id, _ in line.injections if id not in known]:
-                raise InputError(f"DC line {quote(line.id)}: unknown node {quote(strange[0])}")
-        for v in {v for ends in self.dc_ends for v in ends}:
-            self._check_own_floor(self.nodes[v], self.own_injections[v])
-
-    def _check_own_floor(self, node: Node, own: mpq) -> None:
-        """A floor holds for what a node gives by itself, beside the DC lines that end there."""
-        if node.floor and node.floor > own:
-            raise InputError(
-                f"node {quote(node.id)}: the floor, {node.floor}, is above its output without "
-                f"the DC lines, {own}"
-            )
-
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Network:
-        """From the JSON format, already parsed."""
+        """Build a network from a parsed document in our JSON format."""
         return cls(**from_document(document))
 
     def to_dict(self) -> dict[str, Any]:
         lost = (link for link in self.outage if link.id not in self.generator_nodes)
-        return to_document(self._parts | {"labels": with_links_off(self.labels, lost)})
-
-    @property
-    def _parts(self) -> Parts:
-        return cast(Parts, {name: getattr(self, name) for name in Parts.__annotations__})
-
-    @cached_property
-    def terminals(self) -> tuple[Node, ...]:
-        """The nodes whose injection a plan can change, among them the ends of DC lines."""
-        ends = {v for own in self.dc_ends for v in own}
-        return tuple(node for v, node in enumerate(self.nodes) if node.is_terminal or v in ends)
-
-    @cached_property
-    def own_injections(self) -> tuple[mpq, ...]:
-        """By position, each node's `p` less what DC lines put there: what is shed or raised."""
-        own = [node.p for node in self.nodes]
-        for v, power in (end for ends in self.dc_ends for end in ends.items()):
-            own[v] -= power
-        return tuple(own)
-
-    @cached_property
-    def reserves(self) -> Mapping[int, mpq]:
-        """By position, the reserve of each node that has one."""
-        return {v: node.reserve for v, node in enumerate(self.nodes) if node.reserve}
-
-    @cached_property
-    def floors(self) -> Mapping[int, mpq]:
-        """By position, the floor of each node that has one."""
-        return {v: node.floor for v, node in enumerate(self.nodes) if node.floor}
-
-    @cached_property
-    def demand(self) -> mpq:
-        return -total(u for u in self.own_injections if u < 0)
-
-    @property
-    def supply(self) -> mpq:
-        return total(u for u in self.own_injections if u > 0)
-
-    @cached_property
-    def whole_demand(self) -> mpq:
-        """All that customers draw. `demand` is net: it omits what a bus's own generators meet."""
-        return total(self._gross_loads.values())
-
-    def customer_load(self, node: str, injection: mpq | None = None) -> mpq:
-        """How much of a node's negative injection, by default its own, goes to customers.
-
-        The rest is absorbed by a slack bus that was dispatched below zero. That part is taken to
-        be cut first.
-
-        >>> slack = Schedule("a", demand=mpq(2), supply=ZERO, max_supply=None, reference=True)
-        >>> network = Network((Node("a", -5), Node("b", 5)), schedule=(slack,))
-        >>> network.demand, network.customer_load("a"), network.customer_load("a", mpq(-1))
-        (mpq(5,1), mpq(2,1), mpq(1,1))
-        """
-        if node not in self.node_index:
-            raise InputError(f"unknown node {quote(node)}")
-        drawn = -(self.own_injections[self.node_index[node]] if injection is None else injection)
-        return max(ZERO, min(drawn, self._gross_loads[node]))
-
-    @cached_property
-    def intakes(self) -> Mapping[int, mpq]:
-        """By position, the part of a node's negative injection that goes to no customer."""
-        rests = (
-            -self.own_injections[v] - self._gross_loads[id] for id, v in self.node_index.items()
-        )
-        return {v: rest for v, rest in enumerate(rests) if rest > 0}
-
-    @cached_property
-    def _gross_loads(self) -> dict[str, mpq]:
-        loads = {id: max(-self.own_injections[v], ZERO) for id, v in self.node_index.items()}
-        for entry in self.schedule:
-            output = entry.output_at(self.nodes[self.node_index[entry.node]].p)
-            if not entry.has_generator:
-                loads[entry.node] = max(entry.demand - output, ZERO)  # p may have been edited
-            else:
-                # A generator that consumes, such as a pump, is a customer. A slack bus is not.
-                pumped = ZERO if entry.reference else max(-output, ZERO)
-                loads[entry.node] = max(entry.demand, ZERO) + pumped
-        return loads | dict.fromkeys(self.generator_nodes, ZERO)
-
-    @cached_property
-    def generator_nodes(self) -> Mapping[str, Generator]:
-        """The generators that are nodes, by the id of both their node and their link."""
-        return {generator.id: generator for generator in self.generators if generator.is_node}
-
-    def unused_capacity(self, node: str | None = None) -> mpq:
-        """How far the generators at a node, by default at all of them, are below their maxima.
-
-        >>> import power
-        >>> power.load("pglib14", dispatch="proportional").unused_capacity()
-        mpq(140,1)
-        """
-        found = self.generators if node is None else by_node(self.generators).get(node, [])
-        return total(
-            max(generator.maximum - generator.output, ZERO)
-            for generator in found
-            if generator.maximum is not None
-            and (not generator.is_node or generator.id in self.link_index)
-        )
-
-    def with_generators(self, reserve: Number | None = None, ramp: Number | None = None) -> Network:
-        """With each generator as a node, which may rise by the share `reserve` of its maximum.
-
-        It may fall by the share `ramp`, down to its minimum, or else be shut down. That share is
-        also the reserve, unless one is given.
-
-        >>> import power
-        >>> power.load("pglib14", dispatch="proportional").with_generators("10%").nodes[14].reserve
-        mpq(34,1)
-        """
-        return self._with_generators(reserve, ramp, str)
-
-    def _with_generators(
-        self, reserve: Number | None, ramp: Number | None, spell: Callable[[str], str]
-    ) -> Network:
-        """`spell` gives an option's name for messages."""
-        parts = self._parts
-        if len(self.generator_nodes) < len(self.generators):
-            parts = as_nodes(parts, self.outage)
-        elif reserve is None and ramp is None:
-            return self
-        if reserve is not None:
-            parts = with_reserves(parts, reserve, spell("reserve"))
-        elif ramp is not None:
-            parts = with_reserves(parts, ramp, spell("ramp"))
-        if ramp is not None:
-            parts = with_floors(parts, ramp, spell("ramp"))
-        return replace(self, **parts)
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A SHA-256 of the nodes and links, in any order. Results record DC lines beside it."""
-        nodes = sorted(
-            [node.id, str(node.p)]
-            + ([str(node.priority)] if node.p < 0 and node.priority != 1 else [])
-            + (["reserve", str(node.reserve)] if node.reserve else [])
-            + (["floor", str(node.floor)] if node.floor else [])
-            for node in self.nodes
-        )
-        links = sorted(
-            [link.id, link.source, link.target, *map(str, (link.weight, link.capacity, link.shift))]
-            for link in self.links
-        )
-        return hashlib.sha256(json.dumps([nodes, links]).encode()).hexdigest()
+        return to_document(parts_of(self) | {"labels": with_links_off(self.labels, lost)})
 
     def resolve(self, name: str, kind: Kind | None = None) -> Element:
         """The link, generator, bus or DC line with this id, name, or buses and circuit.
@@ -276,41 +45,15 @@ class Network:
         >>> network.resolve("bus:1"), network.resolve("2-1").is_off
         (Element(kind='bus', id='1', links=('e2',), is_off=False), True)
         """
-        if (name := str(name).strip()) in self.link_index:
-            own: Kind = "generator" if name in self.generator_nodes else "link"
-            if kind in (None, own):
-                return Element(own, name, (name,), False)
-        label = self._directory.find(name, kind, self.link_index)
-        if label.obstacle:
-            raise NotModelledError(f"{described(label)} cannot be taken out: {label.obstacle}")
-        kind, parts = label.kind, label.parts
-        if kind == "dc line":
-            return Element(kind, label.id, (), all(line.id != label.id for line in self.dc_lines))
-        if kind == "generator" and label.id not in self.generator_nodes:
-            return Element(kind, label.id, (), not parts)
-        ids = self._directory.links_at.get(parts[0], []) if kind == "bus" and parts else parts
-        links = tuple(id for id in ids if id in self.link_index)
-        if kind == "bus" and parts:
-            is_fed = any(parts[0] in dict(line.injections) for line in self.dc_lines)
-            return Element(kind, parts[0], links, not (links or is_fed))
-        return Element(kind, label.id, links, not links)
+        return outages.resolve(self, name, kind)
 
     def knows(self, name: str) -> bool:
-        """Whether a name stands for anything. It spares the search for near misses."""
-        return name.strip() in self.link_index or self._directory.knows(name.strip())
-
-    @cached_property
-    def _directory(self) -> Directory:
-        return Directory(self._parts, self.outage)
+        """Whether a name stands for anything. Unlike `resolve`, it looks for no near misses."""
+        return name.strip() in self.link_index or outages.directory_of(self).knows(name.strip())
 
     def find_link(self, name: str) -> Link:
         """The link in service that has this id or name, or joins a pair of nodes written as 4-5."""
-        links = (name,) if name in self.link_index else self.resolve(name, "link").links
-        if not links:
-            raise InputError(f"no link in service has the id, or joins the pair, {quote(name)}")
-        if len(links) > 1:
-            raise InputError(f"{quote(name)} has several links: {listing(list(links))}")
-        return self.links[self.link_index[links[0]]]
+        return outages.find_link(self, name)
 
     def without(self, outage: Iterable[str]) -> Network:
         """The network after an outage of elements, named as in `resolve`.
@@ -318,38 +61,23 @@ class Network:
         A generator's outage makes all generators nodes. A bus loses all its links. A DC line is
         cut to what its sending end can still be fed, and stops if its other end has no load left.
         """
-        names = outage.split(",") if isinstance(outage, str) else list(outage)
-        elements = [self.resolve(name) for name in names]
-        is_split = len(self.generator_nodes) == len(self.generators)
-        if not is_split and any(element.kind == "generator" for element in elements):
-            return self.with_generators().without(names)
-        if off := [quote(name) for name, e in zip(names, elements, strict=True) if e.is_off]:
-            warn(f"already out of service: {listing(off)}")
-        lost = sorted({self.link_index[id] for element in elements for id in element.links})
-        links = list(self.links)
-        for position in reversed(lost):
-            del links[position]
-        # No check could fail, and a screening comes here for each outage.
-        after, known = object.__new__(type(self)), vars(self)
-        vars(after).update(
-            {part.name: known[part.name] for part in fields(self)},
-            **{name: known[name] for name in _SHARED if name in known},
-        )
-        vars(after).update(
-            links=tuple(links), outage=self.outage + tuple(self.links[i] for i in lost)
-        )
-        stopped = {element.id for element in elements if element.kind == "dc line"}
-        buses = {element.id for element in elements if element.kind == "bus"}
-        stopped |= {k.id for k in self.dc_lines if not buses.isdisjoint(dict(k.injections))}
-        if self.dc_lines and elements and (parts := after_outage(after._parts, stopped)):
-            out = (line.id for line in self.dc_lines if line.id in stopped)
-            after = replace(after, **parts, dc_outage=(*self.dc_outage, *out))
-            vars(after)["_directory"] = self._directory
-        return after
+        return outages.without(self, outage)
 
     def without_phase_shifts(self) -> Network:
         links = (replace(link, shift=ZERO) if link.shift else link for link in self.links)
         return replace(self, links=tuple(links))
+
+    def with_generators(self, reserve: Number | None = None, ramp: Number | None = None) -> Network:
+        """The network with each generator as a node, which may rise by a share of its maximum.
+
+        That share is `reserve`. With `ramp`, it may also fall by only that share, and not below its
+        minimum, unless it is shut down. The ramp is then the reserve too, unless one is given.
+
+        >>> import power
+        >>> power.load("pglib14", dispatch="proportional").with_generators("10%").nodes[14].reserve
+        mpq(34,1)
+        """
+        return preparation.with_generators(self, reserve, ramp)
 
     def with_priorities(self, priorities: Mapping[str, Number]) -> Network:
         """The network with these nodes' priorities replaced.
@@ -357,73 +85,11 @@ class Network:
         >>> Network((Node("a", -1),)).with_priorities({"a": "5/2"}).nodes[0].priority
         mpq(5,2)
         """
-        nodes = list(self.nodes)
-        merged = {k.id: k.parts[0] for k in self.labels if k.kind == "bus" and k.parts}
-        given: dict[int, mpq] = {}
-        for id, priority in priorities.items():
-            if (position := self.node_index.get(merged.get(str(id), str(id)))) is None:
-                raise InputError(f"priorities: unknown node {quote(id)}")
-            own = Node(id, priority=priority).priority
-            given[position] = max(own, given.get(position, own))
-        for position, priority in given.items():
-            nodes[position] = replace(nodes[position], priority=priority)
-        if joined := [
-            f"{id} into {merged[id]}" for id in map(str, priorities) if merged.get(id, id) != id
-        ]:
-            warn(f"merged buses give their highest priority to the whole node: {listing(joined)}")
-        return replace(self, nodes=tuple(nodes))
+        return preparation.with_priorities(self, priorities)
 
     def __reduce__(self) -> tuple[type[Network], tuple[object, ...]]:
-        """Leave the caches behind."""
+        """Pickle the fields alone, and leave the caches behind."""
         return Network, tuple(getattr(self, part.name) for part in fields(self))
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
-
-    # Algorithms take nodes and links by their position in `nodes` and `links`.
-
-    @cached_property
-    def node_index(self) -> Mapping[str, int]:
-        """Each node's position, by its id."""
-        return {node.id: position for position, node in enumerate(self.nodes)}
-
-    @cached_property
-    def link_index(self) -> Mapping[str, int]:
-        """Each link's position, by its id."""
-        return {link.id: position for position, link in enumerate(self.links)}
-
-    @cached_property
-    def ends(self) -> list[tuple[int, int]]:
-        """For each link, the positions of its source and its target.
-
-        >>> network = Network((Node("a"), Node("b")), (Link("e1", "b", "a", 1),))
-        >>> network.ends, network.node_index["b"], network.link_index["e1"]
-        ([(1, 0)], 1, 0)
-        """
-        index = self.node_index
-        return [(index[link.source], index[link.target]) for link in self.links]
-
-    @cached_property
-    def dc_ends(self) -> list[dict[int, mpq]]:
-        """For each DC line, what it puts at each node, by position."""
-        found: list[dict[int, mpq]] = [{} for _ in self.dc_lines]
-        for ends, line in zip(found, self.dc_lines, strict=True):
-            for id, power in line.injections:
-                ends[self.node_index[id]] = ends.get(self.node_index[id], ZERO) + power
-        return [{v: power for v, power in ends.items() if power} for ends in found]
-
-
-def has_priorities(network: Network) -> bool:
-    """Whether any load is worth other than 1. A supply's priority counts for nothing."""
-    pairs = zip(network.nodes, network.own_injections, strict=True)
-    return any(node.priority != 1 and own < 0 for node, own in pairs)
-
-
-def _refuse_repeats(kind: str, ids: list[str]) -> None:
-    if len(set(ids)) == len(ids):
-        return
-    seen = set()
-    for id in ids:
-        if id in seen:
-            raise InputError(f"duplicate id: {kind} {quote(id)} appears more than once")
-        seen.add(id)

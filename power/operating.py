@@ -15,6 +15,7 @@ from power.dc_lines import with_lines
 from power.elements import Label, Node, Schedule
 from power.equipment import Equipment
 from power.generators import by_node
+from power.model.system import parts_of
 from power.names import with_links_off
 from power.network import Network
 
@@ -37,7 +38,7 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
     lost, count = {network.link_index[id] for id in ids}, len(network.nodes)
     exact = cascade.stages[-1].by_position
     control = _shortened(network, lost, exact, rule)
-    bare = replace(network, **with_lines(network._parts, ())) if network.dc_lines else network
+    bare = replace(network, **with_lines(parts_of(network), ())) if network.dc_lines else network
     after = _with_injections(bare, lost, control[:count], exact[:count], rises)
     shed = max(bare.whole_demand - after.whole_demand, ZERO)
     after = replace(after, load_lost=network.load_lost + shed, source=None)
@@ -45,7 +46,7 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
         return after
     shares = zip(network.dc_lines, control[count:], strict=True)
     lines = [line.at_share(share) for line, share in shares if share]
-    return replace(after, **with_lines(after._parts, lines))
+    return replace(after, **with_lines(parts_of(after), lines))
 
 
 def _with_injections(

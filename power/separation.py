@@ -15,15 +15,16 @@ from power.elements import DcLine, Element, Generator, Kind, Label, Link, Node, 
 from power.equipment import Equipment, Unit, load_id, numbered
 from power.errors import NotModelledError
 from power.joining import groups_of
-from power.network import Network
+from power.model.system import PowerSystem, System
+from power.study.outages import directory_of, resolve
 
 
-def labels_of(network: Network) -> Mapping[tuple[Kind, str], Label]:
+def labels_of(network: PowerSystem) -> Mapping[tuple[Kind, str], Label]:
     """Every element that the network's file has, keyed by kind and id."""
-    return network._directory.labels
+    return directory_of(network).labels
 
 
-def equipment_of(network: Network) -> Equipment:
+def equipment_of(network: PowerSystem) -> Equipment:
     """A network's loads, machines and ties.
 
     An embedded or saved MATPOWER case stores none, so its loads are rebuilt from the schedule, and
@@ -37,16 +38,16 @@ def equipment_of(network: Network) -> Equipment:
     return replace(own, loads=loads, machines=numbered({id: buses[id] for id in rows}))
 
 
-def element_named(network: Network, name: str, kind: Kind | None) -> Element:
+def element_named(network: PowerSystem, name: str, kind: Kind | None) -> Element:
     """Like `Network.resolve`, but the links may be ties or loads, which `separated` takes."""
     if re.match(r"load:.+-", name) and (load := equipment_of(network).loads.get(name)):
         is_on = bool(load.load) and bool(labels_of(network)["bus", load.bus].parts)
         return Element("link", name, (name,) * is_on, not is_on)
     ties = network.equipment.ties.links
     try:
-        element = network.resolve(name, kind)
+        element = resolve(network, name, kind)
     except NotModelledError:
-        label = network._directory.find(name, kind, network.link_index)
+        label = directory_of(network).find(name, kind, network.link_index)
         if label.kind != "link" or label.id not in ties:
             raise
         return Element("link", label.id, (label.id,), False)
@@ -58,7 +59,7 @@ def element_named(network: Network, name: str, kind: Kind | None) -> Element:
     return element
 
 
-def attached_to(network: Network, bus: str) -> tuple[str, ...]:
+def attached_to(network: PowerSystem, bus: str) -> tuple[str, ...]:
     """The links, ties and DC lines at one of the buses that a node joins."""
     ties, labels = network.equipment.ties, labels_of(network)
     return (
@@ -68,7 +69,7 @@ def attached_to(network: Network, bus: str) -> tuple[str, ...]:
     )
 
 
-def separated(network: Network, outage: Collection[str]) -> Network:
+def separated(network: System, outage: Collection[str]) -> System:
     """Give each tie and load in the outage a link. Without any, return the same network."""
     others = [id for id in outage if id not in network.link_index]
     loads = equipment_of(network).loads if others else {}
@@ -82,7 +83,7 @@ def separated(network: Network, outage: Collection[str]) -> Network:
     return network
 
 
-def _with_load_as_node(network: Network, id: str, load: Unit, at: str) -> Network:
+def _with_load_as_node(network: System, id: str, load: Unit, at: str) -> System:
     nodes = list(network.nodes)
     node = nodes[network.node_index[at]]
     nodes[network.node_index[at]] = replace(node, p=node.p + load.load)
@@ -98,7 +99,7 @@ def _with_load_as_node(network: Network, id: str, load: Unit, at: str) -> Networ
     )
 
 
-def _with_ties_as_links(network: Network, opened: list[str]) -> tuple[Network, dict[str, str]]:
+def _with_ties_as_links(network: System, opened: list[str]) -> tuple[System, dict[str, str]]:
     """Turn the opened ties back into links. Also return the node that each tied bus is now in."""
     ties, labels = network.equipment.ties, labels_of(network)
     was = {bus: labels["bus", bus].parts[0] for bus in ties.buses}
@@ -180,7 +181,7 @@ def _less(whole: Schedule, part: Schedule) -> Schedule:
 
 
 def _ends_in_file(
-    network: Network, labels: Mapping[tuple[Kind, str], Label], link: Link
+    network: PowerSystem, labels: Mapping[tuple[Kind, str], Label], link: Link
 ) -> tuple[str, str]:
     if link.id in network.generator_nodes:
         return link.source, network.equipment.ties.generator_buses.get(link.id, link.target)

@@ -16,6 +16,7 @@ from geom.numbers.text import decimal
 from power.elements import DcLine, Generator, Schedule
 from power.errors import listing
 from power.joining import joined
+from power.model.system import parts_of
 from power.network import Network
 
 DISPATCHABLE_LOAD = "it is a dispatchable load, which stays with its bus's load"
@@ -80,7 +81,7 @@ def warn_of_bundles(circuits: Mapping[str, float]) -> None:
 def with_buses_joined(network: Network, jumpers: Collection[str]) -> Network:
     if not jumpers:
         return network
-    parts = network._parts
+    parts = parts_of(network)
     equipment = network.equipment.with_ties(parts, jumpers)
     return replace(network, **joined(parts, jumpers), equipment=equipment)
 

@@ -14,8 +14,10 @@ from power.dc_lines import without_unfed
 from power.dispatch import Dispatch, dispatched
 from power.elements import OWN_RESERVE, DcLine
 from power.errors import listing
+from power.model.system import has_customers, parts_of
 from power.network import Network
 from power.ratings import changed, with_rating
+from power.study.preparation import with_generators
 
 Rating = Literal["A", "B", "C"]
 Weights = Literal["dc", "paper"]
@@ -112,7 +114,7 @@ class Study:
     def applied_to(self, network: Network, usual_dispatch: Dispatch | None = None) -> Network:
         """Apply the study: first the dispatch, then the ratings, and the outage last."""
         if usual_dispatch and network.dc_lines:
-            network = replace(network, **without_unfed(network._parts))
+            network = replace(network, **without_unfed(parts_of(network)))
         if rule := self.dispatch or usual_dispatch:
             network = dispatched(network, rule, self.spell("dispatch", "proportional"))
         if self.ignore_phase_shifts:
@@ -126,7 +128,7 @@ class Study:
         if self.min_kv is not None:
             network = _unmonitored_below(network, self._positive("min_kv", self.min_kv), self)
         if self.splits_generators:
-            network = network._with_generators(self.reserve, self.ramp, self.spell)
+            network = with_generators(network, self.reserve, self.ramp, self.spell)
             if not network.generators:
                 warn(f"the network lists no generators, so {self.spell('generators')} adds no node")
         if self.priorities is not None:
@@ -162,7 +164,7 @@ class Study:
         running = {g.bus for g in network.generators if g.output > 0 and not g.is_node}
         elements = map(network.resolve, names) if running else ()
         out = [e.id for e in elements if e.kind == "bus" and e.id in running]
-        if alone := [bus for bus in out if network._gross_loads[bus]]:
+        if alone := [bus for bus in out if has_customers(network, bus)]:
             warn(
                 f"cut off, but still fed by generators of their own: buses {listing(alone)}; "
                 f"with {self.spell('generators')}, a bus's outage takes those out too"

@@ -14,7 +14,8 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import ONE, ZERO
 from geom.support.exact_json import check_format
 from geom.support.threads import one_thread
-from power.network import Network, has_priorities
+from power.model.system import has_priorities
+from power.network import Network
 from search.certificates import FORMAT, VERSION, optimality, version1
 from search.certificates.arithmetic import LONG_BITS
 from search.certificates.feasibility import Reached, check_control

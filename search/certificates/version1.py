@@ -25,7 +25,7 @@ HOLDS, FORWARD, BACKWARD = 0, 1, -1
 SIDES = {"forward": FORWARD, "backward": BACKWARD}
 
 
-class Stage(NamedTuple):
+class LimitedStage(NamedTuple):
     outcomes: Mapping[str, tuple[int, ...]]  # for each link that may be live, what it may do
     flow_limit: mpq | None  # no flow is larger
 
@@ -39,7 +39,7 @@ def check_trees(network: Network, document: Mapping[str, Any]) -> int:
     require(covered, "the trees do not reach the horizon")
     for stages, tree in enumerate(trees, 1):
         require(number(tree, "stages") == stages, "the trees are not for 1, 2, ... stages")
-        cases: list[tuple[Stage, ...]] = [()]
+        cases: list[tuple[LimitedStage, ...]] = [()]
         for position, step in enumerate(field(tree, "steps", list)):
             try:
                 require(bool(cases), "the tree has ended before it")
@@ -60,11 +60,11 @@ class _Checker:
         # Angles can be chosen no larger than the flow limit times this.
         self.resistance = ceil(sum((1 / abs(link.weight) for link in network.links), ZERO))
         self.leaves = 0
-        self.entered: dict[str, Stage] = {}
+        self.entered: dict[str, LimitedStage] = {}
 
     def step(
-        self, step: object, case: tuple[Stage, ...], stages: int, or_more: bool
-    ) -> list[tuple[Stage, ...]]:
+        self, step: object, case: tuple[LimitedStage, ...], stages: int, or_more: bool
+    ) -> list[tuple[LimitedStage, ...]]:
         """Check one step of a tree, and return the child cases that later steps must cover."""
         if not isinstance(step, Mapping):
             raise VerificationError("it is not an object")
@@ -73,7 +73,9 @@ class _Checker:
             link = field(step, "branch", str)
             require(len(newest.get(link, ())) > 1, f"link {link} is not open for a decision")
             decided = [{**newest, link: (outcome,)} for outcome in newest[link]]
-            return [(*case[:-1], Stage(outcomes, case[-1].flow_limit)) for outcomes in decided]
+            return [
+                (*case[:-1], LimitedStage(outcomes, case[-1].flow_limit)) for outcomes in decided
+            ]
         if "enter" in step:
             require(len(case) < stages - 1, "the next stage is the last")
             require(all(len(own) == 1 for own in newest.values()), "the stage is not decided")
@@ -91,7 +93,7 @@ class _Checker:
         self.leaves += 1
         return []
 
-    def _enter(self, grid: "_Grid", record: Mapping[str, Any]) -> Stage:
+    def _enter(self, grid: "_Grid", record: Mapping[str, Any]) -> LimitedStage:
         """Work out what each link may do at a stage, from the certificate's prices λ.
 
         Σ u = 0 on an island, so for any λ a flow h · u is at most Σ max(0, (h_v − λ) p_v).
@@ -117,12 +119,12 @@ class _Checker:
             outcomes[id] = tuple(possible)
         limit = number(record, "flow_limit") if "flow_limit" in record else None
         require(limit is None or limit >= steepest * self.size, "the flow limit is too low")
-        return Stage(outcomes, limit)
+        return LimitedStage(outcomes, limit)
 
     def _leaf(
         self,
         leaf: Mapping[str, Any],
-        case: tuple[Stage, ...],
+        case: tuple[LimitedStage, ...],
         newest: Mapping[str, tuple[int, ...]],
         last_is_next: bool,
     ) -> None:
@@ -142,7 +144,9 @@ class _Checker:
         }
         bound, strict = ZERO, False
         slopes: dict[str, list[mpq]] = {node: [] for node, p in self.p.items() if p}
-        for stage, record in zip((*case, Stage(last, self._last_limit())), records, strict=True):
+        for stage, record in zip(
+            (*case, LimitedStage(last, self._last_limit())), records, strict=True
+        ):
             prices = numbers(field(record, "nodes", dict), self.p, "nodes")
             laws = numbers(
                 field(record, "links", dict),
@@ -163,7 +167,7 @@ class _Checker:
         require(excess < 0 or (not excess and tie_is_enough), "the bound leaves room for more")
 
     def _flows_and_angles(
-        self, stage: Stage, prices: Mapping[str, mpq], laws: Mapping[str, mpq]
+        self, stage: LimitedStage, prices: Mapping[str, mpq], laws: Mapping[str, mpq]
     ) -> tuple[mpq, bool]:
         """The most that a stage's flows and angles can add to the bound.
 

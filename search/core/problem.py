@@ -23,7 +23,8 @@ from power.dc.controls import (
 )
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import TripRule
-from power.network import Network, has_priorities
+from power.model.system import has_priorities
+from power.network import Network
 from search.core.levers import Lever, levers_of
 from search.core.options import Options
 from search.errors import NotApplicableError

@@ -38,12 +38,26 @@ class Plan(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What `solve` reports while it runs. Figures are twice the value, as residuals are."""
+    """What `solve` reports while it runs.
+
+    `incumbent` and `upper_bound` are twice the value, as residuals are. Most callers want
+    `best_value` and `value_bound`.
+    """
 
     horizon: int
     incumbent: mpq
     upper_bound: mpq
     nodes: int
+
+    @property
+    def best_value(self) -> mpq:
+        """The value of the best plan so far, or the least possible value while there is none."""
+        return self.incumbent / 2
+
+    @property
+    def value_bound(self) -> mpq:
+        """No plan is worth more than this."""
+        return self.upper_bound / 2
 
 
 def rank(value: Eps) -> Eps:

@@ -30,7 +30,7 @@ class Row(NamedTuple):
     which: int | bytes  # a link, a membership flag for each node, or an index of `Levers.ties`
 
 
-class Stage(NamedTuple):
+class EnteredStage(NamedTuple):
     """An entered stage: its topology, and the `links` that are not sure to hold in it.
 
     `outcomes` lists the roles that each of these links may take. `roles` has the one that it takes
@@ -43,7 +43,7 @@ class Stage(NamedTuple):
     roles: bytes
 
     @classmethod
-    def opening(cls, lodf: Lodf, outcomes: Mapping[int, tuple[int, ...]]) -> Stage:
+    def beginning(cls, lodf: Lodf, outcomes: Mapping[int, tuple[int, ...]]) -> EnteredStage:
         roles = bytes(own[0] if len(own) == 1 else UNDECIDED for own in outcomes.values())
         return cls(lodf, list(outcomes), list(outcomes.values()), roles)
 
@@ -56,7 +56,7 @@ class Case:
     start: Lodf
     waiting: tuple[int, ...]  # how many links fail at each stage before control begins
     last: int  # the first stage without a failure
-    stages: tuple[Stage, ...] = ()
+    stages: tuple[EnteredStage, ...] = ()
     or_more: bool = False  # whether the last stage may also come later than `last`
 
     @property
@@ -121,7 +121,7 @@ class Case:
             return HOLDS
         return own.roles[own.links.index(link)]
 
-    def entering(self, stage: Stage) -> Case:
+    def entering(self, stage: EnteredStage) -> Case:
         return Case(self.start, self.waiting, self.last, (*self.stages, stage))
 
     def deciding(self, roles: bytes) -> Case:

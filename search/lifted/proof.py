@@ -11,7 +11,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import total
-from search.lifted.cases import HOLDS, Case, Leaf, Row, Stage
+from search.lifted.cases import HOLDS, Case, EnteredStage, Leaf, Row
 from search.lifted.exact.integral import spread_out
 from search.lifted.exact.rows import ExactRows
 from search.lifted.model import Model
@@ -40,7 +40,7 @@ class ProofWriter:
         self._nodes, self._links = model.problem.network.nodes, model.problem.network.links
         self._has_negative_weights = any(link.weight < 0 for link in self._links)
 
-    def enter(self, stage: Stage) -> Record:
+    def enter(self, stage: EnteredStage) -> Record:
         listed = zip(stage.links, stage.outcomes, strict=True)
         return {
             "enter": {

@@ -8,9 +8,9 @@ from geom.numbers.rational import ONE, total
 from geom.numbers.text import decimal
 from power.dc.cascade import Cascade, Stage
 from power.dc.trip_rule import TripRule
-from power.elements import OWN_RESERVE, UNFED
+from power.elements import OWN_RESERVE, ROUNDED, UNFED
 from power.errors import listing
-from power.network import ROUNDED, Link, Network
+from power.network import Link, Network
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.tracker import Progress
@@ -83,7 +83,7 @@ def progress_text(network: Network, options: Options, now: Progress) -> str:
     >>> progress_text(power.load("triangle"), Options(), Progress(2, mpq(40), mpq(50), 7))
     '2 stages: plan sheds 10, at least 5 must go'
     """
-    value, bound = now.incumbent / 2, now.upper_bound / 2
+    value, bound = now.best_value, now.value_bound
     has_plan = value > Problem(network, options).least_value
     if weighting_text(network, options) or charges_text(network, options):
         name = "value" if charges_text(network, options) else "weighted load"

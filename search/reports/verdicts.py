@@ -9,7 +9,8 @@ from gmpy2 import mpq
 from geom.numbers.rational import power_of_ten_below, total
 from geom.numbers.text import decimal, in_full
 from power.errors import listing
-from power.network import Network, has_priorities
+from power.model.system import has_priorities
+from power.network import Network
 from search.certificates.verification import Verdict
 from search.reports.tables import count_of
 from search.reports.terms import amount_text, outage_text

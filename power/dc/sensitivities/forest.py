@@ -96,7 +96,7 @@ class Forest:
             length = sum(map(lengths.__getitem__, cycle))
             for link in cycle:
                 shortest[link] = min(shortest[link], length)
-        return np.array(shortest) * UPWARD
+        return np.asarray(np.array(shortest) * UPWARD)
 
     def side(self, cut: Iterable[int]) -> Mask:
         """The nodes that a cut parts from their root."""

@@ -3,6 +3,7 @@ from argparse import Namespace
 from geom.errors import printable
 from power.document import drops_details
 from power.formats.native import save
+from power.model.system import parts_of
 from search.cli.inputs import check_network_name, read_network
 from search.cli.output import print_json
 
@@ -16,7 +17,7 @@ def run(options: Namespace) -> None:
         print_json({"written": options.out, "nodes": nodes, "links": links})
     else:
         print(printable(f"wrote {options.out}: {nodes:,} nodes, {links:,} links"))
-        if drops_details(network._parts):
+        if drops_details(parts_of(network)):
             print(
                 "Generators are summed by bus, and links' names and voltages left out, so that "
                 "earlier releases read it; --generators keeps them."

@@ -77,7 +77,8 @@ class LpSolution(NamedTuple):
     def shed(self, program: Program) -> Floats:
         """The amount on each option of each lever, indexed in that order."""
         key, _, _, levers, options, box = self.basis
-        shed = (key == np.arange(len(program.cost))[:, None]) * np.minimum(program.size, box)
+        is_key = key == np.arange(len(program.cost))[:, None]
+        shed: Floats = is_key * np.minimum(program.size, box)
         for lever, option, amount in zip(levers, options, self.amounts.tolist(), strict=True):
             shed[option, lever] += amount
             shed[key[lever], lever] -= amount

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from geom.numbers.epsilon import Eps
 from geom.numbers.rational import ONE
-from search.lifted.cases import HOLDS, UNDECIDED, Case, Leaf, Stage
+from search.lifted.cases import HOLDS, UNDECIDED, Case, EnteredStage, Leaf
 from search.lifted.exact.integral import integral_leaf
 from search.lifted.exact.program import ExactProgram
 from search.lifted.proof import Step
@@ -310,7 +310,7 @@ class Tree:
         budget = model.budget(case, len(case.stages), self.cutoff)
         if self._allowance is not None:
             budget = min(budget, Knapsack(model.levers, lodf.island).least_price + self._allowance)
-        stage = Stage.opening(lodf, model.ranges.outcomes(lodf, budget))
+        stage = EnteredStage.beginning(lodf, model.ranges.outcomes(lodf, budget))
         children = [Node(case.entering(stage))] if all(stage.outcomes) else []
         if self._writer is not None:
             node.step.record = self._writer.enter(stage)

@@ -1,0 +1,1 @@
+"""Preparing a study: the dispatch, generators as nodes, names of elements, and outages."""
