@@ -4,7 +4,9 @@ The search takes 0, 1, … K openings in turn, and minimises *loss*: the value g
 
 | `floors` splits the levers at the floors, and says which units are too dear to shut down.
 | `program` solves the LP of one topology in floats, and `bounds` proves what that shows.
-| `trees` branches on the units that an LP leaves below their floor. `plans` makes real plans.
-| `couplings` and `ranges` say what an opening does to the flows, so that one LP bounds them all.
-| `candidates` lists the sets of links to open, and `openings` solves the few that are left.
+| `trees` and `branching` decide the units that an LP leaves below their floor.
+| `plans` turns solutions into real plans, and `incumbent` keeps the best.
+| `couplings`, `detours` and `ranges` say what an opening does to the flows.
+| `candidates` lists the sets of links to open, and `screens` rules most out by one LP's bound.
+| `openings` solves those that are left, `search` runs the whole, and `proof` writes it down.
 """

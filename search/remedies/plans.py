@@ -11,7 +11,7 @@ from power.dc.cascade import Step
 from power.dc.controls import Control, OperatingPoint
 from power.dc.rounding import rebalanced, rounded
 from power.dc.sensitivities.floats import Floats, Mask
-from search.lifted.cases import Case, Leaf, Row
+from search.lifted.cases import Case
 from search.lifted.exact.program import ExactProgram
 from search.lifted.exact.rows import ExactRows
 from search.lifted.model import Model as LeverModel
@@ -72,29 +72,15 @@ def _targets(model: Model, amounts: Floats) -> tuple[dict[int, mpq], set[int]]:
 
 
 class ExactBound(NamedTuple):
-    """The multipliers of an LP in rationals, and its solution if that is within the budget."""
+    """The multipliers of an LP in rationals. `levels` go by the first node of each island.
 
-    leaf: Leaf
-    rows: ExactRows
-    control: Control | None
+    To open a `neutral` link leaves the bound as it is, because that link's slope is exactly 0.
+    """
 
-    @property
-    def links(self) -> dict[int, mpq]:
-        pairs = self.leaf.multipliers.items()
-        return {row.which: y for row, y in pairs if isinstance(row.which, int)}
-
-    @property
-    def levels(self) -> dict[int, mpq]:
-        """The multipliers of the balances, by the first node of each island."""
-        pairs = self.leaf.multipliers.items()
-        return {row.which.index(1): y for row, y in pairs if isinstance(row.which, bytes)}
-
-    def neutral_links(self, model: Model) -> Mask:
-        """Those whose opening leaves the bound as it is, because their slope is exactly 0."""
-        forms = {k: self.rows.of(self.leaf.case, Row(0, "flow", k)) for k in self.links}
-        terms = [(forms[k], y / forms[k].scale) for k, y in self.links.items()]
-        links = range(len(model.problem.network.links))
-        return np.array([not total(y * form.slip_effect(k) for form, y in terms) for k in links])
+    weight: mpq
+    links: dict[int, mpq]
+    levels: dict[int, mpq]
+    neutral: Mask
 
 
 def solve_exactly(
@@ -103,12 +89,26 @@ def solve_exactly(
     decisions: Decisions,
     budget: mpq,
     start: tuple[Program, Solved] | None,
-) -> ExactBound:
-    """The budget is for the levers. The topology must not be singular."""
+    screens: bool,
+) -> tuple[ExactBound, Control | None]:
+    """With the solution, if its levers cost less than the budget. The topology must be regular.
+
+    Neutral links are looked for only if the bound `screens` further openings.
+    """
     relaxed = LeverModel(model.units.problem_under(decisions))
-    rows = ExactRows(relaxed)
-    program = ExactProgram(relaxed, rows, Case(relaxed.grid.without(opened), (), 0))
+    rows, case = ExactRows(relaxed), Case(relaxed.grid.without(opened), (), 0)
+    program = ExactProgram(relaxed, rows, case)
     if start is not None:
         program.start_from(start[1].solution, start[0].names())
-    verdict = program.settle(Eps(relaxed.full - budget), ZERO)
-    return ExactBound(verdict.leaf, rows, verdict.plan and verdict.plan.controls[0])
+    _, leaf, plan = program.settle(Eps(relaxed.full - budget), ZERO)
+    links, levels, terms = {}, {}, []
+    for row, y in leaf.multipliers.items():
+        if isinstance(row.which, bytes):
+            levels[row.which.index(1)] = y
+        else:
+            links[row.which], form = y, rows.of(case, row)
+            terms.append((form, y / form.scale))
+    neutral = ~case.start.live
+    for link in range(len(neutral)) if screens else ():
+        neutral[link] |= not total(y * form.slip_effect(link) for form, y in terms)
+    return ExactBound(leaf.weight, links, levels, neutral), plan.controls[0] if plan else None

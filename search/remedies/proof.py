@@ -33,7 +33,7 @@ def _step(model: Model, tree: Tree, branch: Branch) -> Record:
     if branch.bound is not None and not (tree.is_final and is_superseded):
         step["bound"] = _in_floats(model, branch.bound)
     if (exact := branch.exact) is not None:
-        step["exact"] = _multipliers(model, exact.leaf.weight, exact.links, exact.levels)
+        step["exact"] = _multipliers(model, exact.weight, exact.links, exact.levels)
     return step
 
 

@@ -89,7 +89,8 @@ class Screen:
                 gains, _ = trials.take(chosen).gains(*self._slopes(branch.bound))
                 chosen = chosen[~(gains < slack)]
             if branch.exact and len(chosen):
-                chosen = chosen[~self._neutral(tree, branch)[sets[:, chosen]].all(axis=0)]
+                links = self._candidates.links[sets[:, chosen]]
+                chosen = chosen[~branch.exact.neutral[links].all(axis=0)]
             if branch.children:
                 waiting += ((child, chosen) for child in branch.children)
             else:
@@ -141,20 +142,12 @@ class Screen:
                 slopes, error = self._slopes(leaf.bound)
                 own = np.minimum((np.abs(slopes) + _ROOM_FOR_ERRORS * error) / slack, HUGE)
             elif leaf.exact:
-                own[self._neutral(tree, leaf)] = 0
+                own[leaf.exact.neutral[self._candidates.links]] = 0
             shares = np.maximum(shares, own)
         return shares
 
     def _slopes(self, bound: Bound) -> tuple[Floats, float]:
         return bound.slopes(self._model)[self._candidates.links], bound.error
-
-    def _neutral(self, tree: Tree, branch: Branch) -> Mask:
-        if branch.neutral is None:
-            assert branch.exact is not None
-            neutral = branch.exact.neutral_links(self._model)
-            neutral[list(tree.opened)] = True
-            branch.neutral = neutral[self._candidates.links]
-        return branch.neutral
 
     def _trials(self, sets: Indices) -> _Trials:
         self.ranges.include(sets.ravel())

@@ -19,7 +19,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO
 from geom.support.deadline import checkpoint
-from power.dc.sensitivities.floats import UPWARD, Floats, Indices, Mask
+from power.dc.sensitivities.floats import UPWARD, Floats, Indices
 from power.dc.sensitivities.lodf import Lodf
 from power.errors import SingularNetworkError
 from search.remedies.bounds import Bound
@@ -30,9 +30,8 @@ from search.remedies.model import Model
 from search.remedies.plans import NEARLY, ExactBound, outputs, rounded_control, solve_exactly
 from search.remedies.program import Program, Solved
 
-_MOST_NODES_TO_SETTLE_AT_ONCE = (
-    80  # of a grid; on a larger one, ties wait until the others are done
-)
+# On a larger grid rationals are slow, so a tie waits until no better plan can make it moot.
+_MOST_NODES_TO_SETTLE_AT_ONCE = 80
 _PAST_THE_CUTOFF = 1e-6  # where an LP stops, so that its errors seldom matter
 
 
@@ -47,7 +46,6 @@ class Branch:
     children: list[Branch] = field(default_factory=list)
     move: Move | None = None  # from its parent's solution
     is_dearer: bool = False  # than its sibling, by the pseudocosts
-    neutral: Mask | None = None  # of the exact bound, once it is known
 
     def in_preorder(self) -> Iterator[Branch]:
         waiting = [self]
@@ -146,13 +144,9 @@ class Tree:
                     self._incumbent.pseudocosts.record(branch.move, added)
                 if not branch.children:
                     break
-                (branch, other), start = (
-                    sorted(branch.children, key=attrgetter("is_dearer")),
-                    solved,
-                )
-                heappush(
-                    waiting, (self._cost(solved) if solved else 0, -next(order), other, solved)
-                )
+                branch, other = sorted(branch.children, key=attrgetter("is_dearer"))
+                start, cost = solved, self._cost(solved) if solved else 0.0
+                heappush(waiting, (cost, -next(order), other, start))
 
     def _cost(self, solved: Solved) -> float:
         """With the shutdowns that have been decided."""
@@ -224,12 +218,13 @@ class Tree:
         model, decisions = self._model, branch.decisions
         budget = self._incumbent.budget(len(self.opened) + len(decisions.shut))
         start = (self._program, solved) if self._program and solved else None
-        exact = solve_exactly(model, self.opened, decisions, budget, start)
-        if exact.control is not None:
-            if (unit := model.units.below_floor(exact.control)) is not None:
+        screens = not self.is_final
+        exact, control = solve_exactly(model, self.opened, decisions, budget, start, screens)
+        if control is not None:
+            if (unit := model.units.below_floor(control)) is not None:
                 self._divide(branch, unit)
                 return
-            self._incumbent.offer(exact.control, self.opened)
+            self._incumbent.offer(control, self.opened)
         branch.exact = exact
 
     def _is_closed(self, branch: Branch) -> bool:
