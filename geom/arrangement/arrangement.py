@@ -66,22 +66,26 @@ class Arrangement:
         return tuple(self._hyperplanes)
 
     def insert(self, plane: Hyperplane) -> None:
-        """Split every face that the hyperplane crosses. It may repeat, touch or miss."""
+        """Add a hyperplane, and split every face that it crosses.
+
+        It may repeat an earlier hyperplane, only touch the region, or miss it.
+        """
         if not isinstance(plane, Hyperplane | Halfspace):
             raise InputError(f"expected a Hyperplane, found {quote(plane)}")
         offset, shift, *rest = plane._family_row_in(self.ambient_dim)
-        graph, self._graph = self._graph, None  # an interruption leaves no graph that is outdated
+        graph, self._graph = self._graph, None  # so an interruption leaves no outdated graph
         split: list[SplitCell] = []
         self._subdivision.insert((offset, *rest), shift, None if graph is None else split)
         self._hyperplanes.append(plane)
-        # A hyperplane that is not parallel to the faces' lines crosses them all, so none is kept.
+        # A hyperplane that is not parallel to the faces' lines crosses every face. The graph is
+        # then dropped, and rebuilt on demand.
         if graph is not None and len(graph.lines) == len(self._subdivision.lines):
             self._graph = graph.refined(self._subdivision, split)
 
     def cells(self) -> list[Polyhedron | Any]:
-        """The closed cells. Each bounded one is a `Polytope`.
+        """The closed cells, each a `Polytope` if it is bounded and otherwise a `Polyhedron`.
 
-        Once an offset holds ε, each is a `Perturbed` instead.
+        If a hyperplane's offset holds ε, each cell is a `Perturbed` instead.
         """
         subdivision = self._subdivision
         if subdivision.drifts:
@@ -92,7 +96,7 @@ class Arrangement:
         return [Polyhedron(body)._narrowed() for body in bodies]
 
     def faces(self, dim: int | None = None) -> list[ArrangementFace]:
-        """The open faces of one dimension, or of all. Those on the polytope's boundary count."""
+        """The open faces of one dimension, or of all, including those on the region's boundary."""
         graph = self._incidence_graph()
         wanted = [own for own in range(graph.dim + 1) if dim in (None, own)]
         return [face for own in wanted for face in graph.faces(own)]
@@ -102,9 +106,10 @@ class Arrangement:
         return self._incidence_graph().f_vector()
 
     def characteristic_polynomial(self) -> tuple[int, ...]:
-        """Its coefficients, from t^dim down. Their absolute values sum to the number of cells.
+        """The coefficients of the characteristic polynomial, from t^dim down.
 
-        Within a region, only the intersections that meet its relative interior count.
+        Their absolute values sum to the number of cells. Within a region, only the intersections of
+        hyperplanes that meet its relative interior count.
 
         >>> lines = [Hyperplane([1, 0], 0), Hyperplane([0, 1], 0), Hyperplane([1, 1], 1)]
         >>> Arrangement.whole_space(2, lines).characteristic_polynomial()
@@ -113,7 +118,7 @@ class Arrangement:
         return self._incidence_graph().characteristic_polynomial()
 
     def locate(self, point: Iterable[Number | Eps]) -> ArrangementFace | None:
-        """The face that contains the point, or None if it is outside the polytope."""
+        """The face that contains the point, or None if the point is outside the region."""
         exact, graph = eps_vector(point, "point", self.ambient_dim), self._incidence_graph()
         signs = signs_at(exact, graph.family_rows)
         if not self._subdivision.cells or -1 in signs[: graph.hyperplane_rows.start]:

@@ -1,4 +1,4 @@
-"""The faces of an arrangement as users see them: as they were when they were asked for.
+"""The public faces of an arrangement, which later insertions leave unchanged.
 
 The nodes of the incidence graph change in place. An `IncidenceGraph` shows them as they stood after
 a certain number of rows, so a face that a user holds keeps its signs and its neighbours.
@@ -35,7 +35,7 @@ class ArrangementFace:
 
     __slots__ = ("_above", "_below", "_dim", "_generators", "_graph", "_node", "_signs")
 
-    _node: Node  # the graph sets it, except in the first release's pickles, which need none
+    _node: Node  # set by the graph; the first release's pickles neither have nor need it
 
     def __init__(
         self, graph: IncidenceGraph, dim: int, generators: tuple[int, ...], signs: Signs | None
@@ -94,7 +94,7 @@ class ArrangementFace:
         return tuple(self._above)
 
     def polyhedron(self) -> Polyhedron | Any:
-        """The closure."""
+        """The closure of the face, as a `Polyhedron` or a `Perturbed`."""
         graph = self._graph
         if graph.drifts:
             return Perturbed._of(graph._subdivision.family(self._generators))
@@ -102,7 +102,7 @@ class ArrangementFace:
         return Polyhedron(Generators(len(rows[0]) - 1, rows, graph.lines))
 
     def polytope(self) -> Polytope | Any:
-        """The closure. Raises `UnboundedError` if the face is unbounded."""
+        """The closure of a bounded face. Raises `UnboundedError` if the face is unbounded."""
         if not self._graph.drifts:
             return self.polyhedron().polytope()
         if not self.bounded:
@@ -127,7 +127,7 @@ class ArrangementFace:
 
 
 class IncidenceGraph:
-    """A subdivision's faces at one moment. Only the latest moment can list or count them."""
+    """A view of a subdivision's faces at one moment. Only the latest can list or count them."""
 
     drifts: Sequence[Row] = ()
 
@@ -136,7 +136,7 @@ class IncidenceGraph:
         self._nodes = Nodes(subdivision)
 
     def refined(self, subdivision: Subdivision, split: Sequence[SplitCell]) -> IncidenceGraph:
-        """The next moment, in which the subdivision's last row has split these cells."""
+        """Update the nodes for the last row, which split these cells; return the new view."""
         self._nodes.split(subdivision, split)
         later = IncidenceGraph.__new__(IncidenceGraph)
         later._nodes = self._nodes
@@ -151,7 +151,7 @@ class IncidenceGraph:
         return tuple(map(len, self._nodes.levels))
 
     def faces(self, dim: int) -> list[ArrangementFace]:
-        """The cells come in the subdivision's order."""
+        """The faces of one dimension. Cells come in the subdivision's order."""
         if dim == self.dim:
             return [self._face(self._nodes.cells[own]) for own, _ in self._subdivision.cells]
         return self.in_order(self._nodes.levels[dim])
@@ -160,7 +160,7 @@ class IncidenceGraph:
         return self._face(self._nodes.find(signs, self.row_count))
 
     def in_order(self, nodes: Iterable[Node]) -> list[ArrangementFace]:
-        """Their faces, in an order that does not depend on when the graph was first asked for."""
+        """The nodes' faces, in an order that does not depend on when the graph was first built."""
         return list(map(self._face, sorted(nodes, key=attrgetter("generators"))))
 
     def point(self, g: int) -> tuple[Any, ...]:
@@ -170,10 +170,11 @@ class IncidenceGraph:
         return tuple(map(Eps, point_of(row), point_of((row[0], *self.drifts[g][1:]))))
 
     def characteristic_polynomial(self) -> tuple[int, ...]:
-        """Σ μ(X) t^dim X over the flats X that meet the region's relative interior.
+        """The coefficients of Σ μ(X) t^dim X over the flats X that meet the region's interior.
 
-        A flat is the set of rows that are zero on it. By Weisner's theorem, −μ(X) is the sum of μ
-        over the flats just above X that do not lie in one chosen hyperplane through X.
+        The interior is the relative one. A flat is stored as the set of rows that are zero on it.
+        By Weisner's theorem, −μ(X) is the sum of μ over the flats just above X that do not lie in
+        one chosen hyperplane through X.
         """
         boundary = bitsets.full(self.hyperplane_rows.start)
         coefficients: list[int] = []
@@ -195,7 +196,7 @@ class IncidenceGraph:
 
     @property
     def can_be_rebuilt(self) -> bool:
-        """The first release pickled a graph without its subdivision."""
+        """Whether the graph has its subdivision, which the first release's pickles lack."""
         return hasattr(self, "_subdivision")
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:

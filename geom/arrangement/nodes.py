@@ -24,7 +24,7 @@ Signs = tuple[int, int]  # the bitsets of zero rows and of negative rows
 
 
 class Node:
-    """A face while the number of rows is above `made_by`, and at most `split_by`."""
+    """A face of the arrangement. It exists while `made_by` < the number of rows ≤ `split_by`."""
 
     __slots__ = ("above", "dim", "generators", "made_by", "parts", "split_by", "subfaces")
 
@@ -40,7 +40,7 @@ class Node:
 
 
 class Nodes:
-    """`levels` holds the present faces of each dimension, and `cells` those of the highest."""
+    """The incidence graph. `levels` holds its faces by dimension, and `cells` the highest."""
 
     @without_collection()
     def __init__(self, subdivision: Subdivision) -> None:
@@ -48,7 +48,7 @@ class Nodes:
         self.cells: dict[tuple[int, ...], Node] = {}
         self._first: dict[Signs, Node] = {}
         self._first_rows = bitsets.full(len(subdivision.rows))
-        bounds: dict[Node, int] = {}  # the rows among which a face's facets are
+        bounds: dict[Node, int] = {}  # for each face, the rows that may define its facets
 
         def node_of(dim: int, generators: tuple[int, ...], rows: int) -> Node:
             signs = subdivision.signs(generators)
@@ -83,7 +83,7 @@ class Nodes:
 
     @without_collection()
     def split(self, subdivision: Subdivision, cells: Sequence[SplitCell]) -> None:
-        """Take in the subdivision's last row, which has split these cells."""
+        """Update the graph for the subdivision's last row, which has split these cells."""
         row = len(subdivision.rows) - 1
         for whole, above, below, crossings in cells:
             node = self.cells.pop(whole.generators)
@@ -97,7 +97,10 @@ class Nodes:
     def _split(
         self, node: Node, row: int, sides: dict[int, int], crossings: Sequence[Crossing]
     ) -> None:
-        """`sides` gives each generator's place in `parts`: 0 above the row, 1 on it, 2 below."""
+        """Replace a face that the row crosses by its three parts, and likewise its subfaces.
+
+        `sides` gives each generator's place in `parts`: 0 above the row, 1 on it, 2 below.
+        """
         own = set(node.generators)
         crossings = [edge for edge in crossings if edge[0] in own and edge[1] in own]
         fresh = sorted([edge[2] for edge in crossings])  # these are numbered after all the old ones

@@ -1,4 +1,4 @@
-"""Incidence and edges by the user's own numbers of rows or points, redundant ones included."""
+"""Incidence and edges, indexed by the rows or points as given, redundant ones included."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,13 +23,15 @@ _SECONDS_PER_PAIR = 5e-5  # a small share of the time of a linear program
 
 
 class Incidence(NamedTuple):
-    """The input is the given rows, or points, in their order. The output is the `polyhedron`'s
-    other form: its `vertices` and then its `rays`, or its `facets`.
+    """The incidence between a polyhedron's input and its computed form, in both directions.
+
+    The input is the given rows, or points, in their order. The output is the `polyhedron`'s other
+    form: its `vertices` and then its `rays`, or its `facets`.
     """
 
     polyhedron: Polyhedron
-    of_output: tuple[Positions, ...]  # for each, its positions in the input
-    of_input: tuple[Positions, ...]  # for each, its positions in the output
+    of_output: tuple[Positions, ...]  # for each output, the positions of its incident inputs
+    of_input: tuple[Positions, ...]  # for each input, the positions of its incident outputs
 
 
 def row_incidence(
@@ -58,9 +60,10 @@ def point_incidence(
 def edges(
     points: Rows, rays: Rows | None = None, lines: Rows | None = None, *, snap: Snap = None
 ) -> list[tuple[int, int]]:
-    """The edges of the hull, as pairs of positions among the points and then the rays.
+    """The edges of the convex hull, as pairs of positions among the points and then the rays.
 
-    Of equal points, the first is named. A large hull is not computed: linear programs decide.
+    A repeated point is named by its first position. If the hull is too large to compute quickly,
+    linear programs decide which pairs are edges.
 
     >>> edges([(0, 0), (1, 1), (2, 0), (0, 2), (2, 2)])
     [(0, 2), (0, 3), (2, 4), (3, 4)]
@@ -109,7 +112,11 @@ def edges_among(polyhedron: Polyhedron, given: Sequence[Row]) -> list[tuple[int,
 
 
 def _edges_by_facets(facets_at: Sequence[int], rank: int) -> list[list[int]]:
-    """With more facets than vertices, the face walk would pass every larger face on its way."""
+    """Find the edges by testing pairs of vertices against the facets that they share.
+
+    This suits a set with more facets than vertices, where the face walk would pass through every
+    larger face on its way to the edges.
+    """
     positions, found = range(len(facets_at)), set[tuple[int, int]]()
     for bit in range(len(facets_at).bit_length()):  # some bit tells any two positions apart
         ones, zeros = ([i for i in positions if i >> bit & 1 == digit] for digit in (1, 0))
@@ -120,7 +127,10 @@ def _edges_by_facets(facets_at: Sequence[int], rank: int) -> list[list[int]]:
 
 
 def _edges_by_programs(extreme: Generators) -> list[list[int]]:
-    """The edges at a vertex are the facets of the cone of rows that are zero on it."""
+    """Find the edges by linear programming, without the hull.
+
+    The edges at a vertex correspond to the facets of the cone of valid rows that are zero on it.
+    """
     dual, pairs = extreme.dual, list[list[int]]()
     for i, vertex in enumerate(dual.rows):
         if vertex[1]:

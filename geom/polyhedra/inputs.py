@@ -1,4 +1,4 @@
-"""From the arrays and lists that people pass to a system or to generators."""
+"""Read the arrays and lists that users pass into a `System` or into `Generators`."""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
@@ -36,7 +36,7 @@ def read_system(
     ambient_dim: int | None = None,
     snap: Snap = None,
 ) -> System:
-    """The rows keep their order, and those of `bounds` follow."""
+    """Read A x ≤ b and A_eq x = b_eq. The rows keep their order, and those of `bounds` follow."""
     width = _stated_width(ambient_dim, A, A_eq)
     A, b, A_eq, b_eq = (() if given is None else given for given in (A, b, A_eq, b_eq))  # type: ignore[assignment]
     if tolerance := tolerance_of(snap):
@@ -60,7 +60,11 @@ def read_generators(
     snap: Snap = None,
     keep_all: bool = False,
 ) -> Generators:
-    """With `keep_all`, there is one row for each that is given, and no other."""
+    """Read vertices, rays and lines as homogeneous rows.
+
+    Interior points may be dropped, and a cone's apex added. With `keep_all`, the rows match the
+    input one for one.
+    """
     width, tolerance = _stated_width(ambient_dim, vertices, rays, lines), tolerance_of(snap)
     cloud = plain_matrix(snapped(vertices, tolerance))
     points = point_rows(cloud if keep_all else without_interior(cloud), width)
@@ -86,7 +90,10 @@ def box_rows(sides: Sequence[Interval]) -> list[Row]:
 
 
 def _stated_width(ambient_dim: int | None, *arrays: object) -> int | None:
-    """An array says how wide it is even without rows, unless its shape is (0, 0)."""
+    """The dimension that `ambient_dim` or an array's shape states, or None.
+
+    An array states its width even without rows, unless its shape is (0, 0).
+    """
     if ambient_dim is not None:
         return dimension(ambient_dim)
     return next(filter(None, map(column_count, arrays)), None)

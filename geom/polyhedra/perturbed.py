@@ -37,7 +37,9 @@ Offsets = Iterable[Number | Eps]
 
 
 class Perturbed:
-    """The set with A x ≤ b and A_eq x = b_eq, where the offsets may be `Eps` numbers.
+    """The polyhedron A x ≤ b, A_eq x = b_eq, whose offsets may hold an infinitesimal ε > 0.
+
+    Give such offsets as `Eps` numbers. Every answer holds for all small enough ε.
 
     >>> corner = Perturbed([[-1, 0], [0, -1], [1, 1]], [0, 0, Eps(0, 1)])
     >>> corner.f_vector(), corner.vertices[-1], corner.limit().dim
@@ -64,7 +66,7 @@ class Perturbed:
 
     @classmethod
     def _of(cls, family: Source | Polyhedron) -> Perturbed:
-        """The family must have no point with a negative ε."""
+        """Wrap a family of pairs (ε, x), which must have no point with a negative ε."""
         perturbed = cls.__new__(cls)
         if isinstance(family, Polyhedron):
             vars(perturbed).update(_source=family._source, _family=family)
@@ -78,7 +80,7 @@ class Perturbed:
 
     @cached_property
     def is_empty(self) -> bool:
-        """Whether there is no point, however small ε > 0 is."""
+        """Whether the set is empty for all small enough ε > 0."""
         epsilon = unit(self.ambient_dim + 2, 1)
         lowest, highest = self._family._least([epsilon, negate(epsilon)])
         if lowest.status == "infeasible" or lowest.value > 0:
@@ -95,7 +97,7 @@ class Perturbed:
 
     @cached_property
     def vertices(self) -> tuple[EpsVector, ...]:
-        """In lexicographic order. With `lines`, one point of each minimal face."""
+        """The vertices in lexicographic order, or with lines a point of each minimal face."""
         family = self._family
         ends = [*family.described().vertices, *family.rays]
         found = []
@@ -108,7 +110,7 @@ class Perturbed:
 
     @property
     def rays(self) -> tuple[Vector, ...]:
-        """Directions do not depend on offsets, so they have no ε."""
+        """The extreme rays. They do not depend on the offsets, so they have no ε."""
         return self.limit().rays
 
     @property
@@ -130,7 +132,7 @@ class Perturbed:
 
     @cached_property
     def threshold(self) -> mpq:
-        """A number, at most 1, such that every ε between 0 and it is small enough."""
+        """A number t ≤ 1 such that `at(ε)` has this set's faces for every ε with 0 < ε < t."""
         heights = (vertex[0] for vertex in self._family.vertices)
         return min([ONE, *filter(None, heights)])
 
@@ -140,7 +142,7 @@ class Perturbed:
         return self.at(self.threshold / 2).f_vector()
 
     def at(self, epsilon: Number) -> Polyhedron:
-        """The set when ε is this number, small or not. It is a `Polytope` if it is bounded."""
+        """The ordinary set for one value of ε, small or not. It is a `Polytope` if bounded."""
         if (value := rational_at("epsilon", epsilon)) < 0:
             raise InputError(f"epsilon cannot be negative, and {quote(epsilon)} is")
         size = self.ambient_dim
@@ -155,7 +157,7 @@ class Perturbed:
         return Polyhedron(source)._narrowed()
 
     def limit(self) -> Polyhedron:
-        """What the set tends to as ε tends to 0. Unlike `at(0)`, it is empty if the set is."""
+        """The limit of the set as ε tends to 0. Unlike `at(0)`, it is empty if the set is."""
         return self._limit
 
     def contains(self, point: Iterable[Number | Eps]) -> bool:
@@ -166,23 +168,23 @@ class Perturbed:
     __contains__ = contains
 
     def cut(self, plane: Halfspace | Hyperplane) -> Perturbed:
-        """The part with normal · x ≤ offset."""
+        """The part of the set where the plane's normal · x ≤ offset."""
         return self._of(self._family.cut(Halfspace._from_row(self._row_of(plane))))
 
     def section(self, plane: Hyperplane) -> Perturbed:
-        """The part with normal · x = offset."""
+        """The part of the set that lies on the plane."""
         return self._of(self._family.section(Hyperplane._from_row(self._row_of(plane))))
 
     def proj(self, k: int) -> Perturbed:
-        """The shadow on x_k = 0, in the same ambient space."""
+        """The orthogonal projection onto the plane x_k = 0, in the same ambient space."""
         return self._of(self._family.proj(self.limit()._coordinate(k) + 1))
 
     def sweep(self, k: int) -> Perturbed:
-        """All points between the set and its shadow on x_k = 0. Needs x_k ≥ 0."""
+        """All points between the set and its projection onto x_k = 0. The set needs x_k ≥ 0."""
         return self._swept([self.limit()._coordinate(k)])
 
     def cube(self) -> Perturbed:
-        """All points between 0 and a point of the set: its sweep along every coordinate."""
+        """All y with 0 ≤ y ≤ x for some x in the set: its sweep along every coordinate."""
         return self._swept(range(self.ambient_dim))
 
     def __eq__(self, other: object) -> bool:
@@ -215,7 +217,10 @@ class Perturbed:
 
     @cached_property
     def _rising_edges(self) -> list[tuple[int, int]]:
-        """Pairs (top, bottom) of positions among the family's vertices and then its rays."""
+        """The family's edges that rise from ε = 0, one for each perturbed vertex.
+
+        Each is a pair (top, bottom) of positions among the family's vertices and then its rays.
+        """
         family = self._family.described()
         tops = [i for i, end in enumerate((*family.vertices, *family.rays)) if end[0]]
         bottoms = [i for i, vertex in enumerate(family.vertices) if not vertex[0]]
@@ -260,7 +265,7 @@ def _family_rows(normals: Sequence[Vector], offsets: Offsets | None, equal: bool
 
 
 def _without_epsilon(section: Description, level: Row) -> Description:
-    """A section of the family on which the row `level` fixes ε, as a set of points x."""
+    """Drop the ε coordinate from a section of the family, on which the row `level` fixes ε."""
 
     def substituted(rows: Sequence[Row]) -> list[Row]:
         return [

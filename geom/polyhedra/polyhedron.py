@@ -1,7 +1,7 @@
-"""The public polyhedron, and the polytope as its bounded kind. Both are immutable values.
+"""The public classes `Polyhedron` and `Polytope`, its bounded kind. Both are immutable values.
 
-An operation works on the whole description where that is known and bounded. Otherwise it builds
-the form of the result that comes most cheaply, and leaves the rest until it is asked for.
+An operation updates vertices and facets together where both are known and the set is bounded.
+Otherwise it builds whichever form of the result is cheapest, and the other is computed on demand.
 """
 
 from __future__ import annotations
@@ -71,7 +71,7 @@ class Polyhedron(Queries):
         snap: Snap = None,
         backend: Backend = "native",
     ) -> Self:
-        """The set with A x ≤ b and A_eq x = b_eq, within `bounds` as scipy's linprog takes them.
+        """Build the set with A x ≤ b and A_eq x = b_eq, within `bounds` as in scipy's linprog.
 
         `snap` moves each float to the simplest fraction within that distance; True means 1e-9.
         """
@@ -88,7 +88,10 @@ class Polyhedron(Queries):
         snap: Snap = None,
         backend: Backend = "native",
     ) -> Self:
-        """conv(vertices) + cone(rays) + span(lines). With no vertex, it is a cone at the origin."""
+        """Build conv(vertices) + cone(rays) + span(lines).
+
+        If rays or lines are given without a vertex, the set is a cone with its apex at the origin.
+        """
         points = () if vertices is None else vertices
         return cls._built(read_generators(points, rays, lines, ambient_dim, snap), backend)
 
@@ -106,7 +109,7 @@ class Polyhedron(Queries):
 
     @classmethod
     def box(cls, lower: Iterable[Number | None], upper: Iterable[Number | None]) -> Self:
-        """The points between two corners. None or an infinity is no bound."""
+        """The axis-parallel box between two corners. None or an infinity means no bound."""
         low = one_sided(lower, "lower", upper=False)
         high = one_sided(upper, "upper", upper=True, length=len(low))
         finite = [[x for x in corner if x is not None] for corner in (low, high)]
@@ -122,9 +125,10 @@ class Polyhedron(Queries):
 
     @classmethod
     def zonotope(cls, center: Numbers, generators: Rows, *, snap: Snap = None) -> Self:
-        """All of center + Σ t_i g_i with −1 ≤ t_i ≤ 1, where each row of `generators` is a g_i.
+        """The set of points center + Σ t_i g_i with −1 ≤ t_i ≤ 1, for the rows g_i of `generators`.
 
-        It keeps them, so images, sums, optima, membership and volume need no vertices.
+        The set keeps its generators, so images, sums, optima, membership and volume need no
+        vertices.
 
         >>> hexagon = Polytope.zonotope([0, 0], [(1, 0), (0, 1), (1, 1)])
         >>> hexagon.volume(), hexagon.support([1, 0]), (2, -1) in hexagon
@@ -143,7 +147,7 @@ class Polyhedron(Queries):
         return cls(Description(dimension(ambient_dim)))
 
     def polytope(self) -> Polytope:
-        """The same set as a `Polytope`. Raises `UnboundedError` if it is none."""
+        """The same set as a `Polytope`. Raises `UnboundedError` if it is unbounded."""
         polytope = Polytope.__new__(Polytope)
         vars(polytope).update(vars(self._require_bounded()))
         return polytope
@@ -158,14 +162,14 @@ class Polyhedron(Queries):
         return self._derive(body.face([vertex for vertex, x in enumerate(values) if not x]))
 
     def cut(self, plane: Halfspace | Hyperplane) -> Self:
-        """The part with normal · x ≤ offset."""
+        """The part of the set where the plane's normal · x ≤ offset."""
         row = plane._row_in(self.ambient_dim)
         if (body := self._cuttable(unbounded=True)) is None:
             return type(self)(self._system.plus([row]))
         return self._derive(body.cut(row))
 
     def section(self, plane: Hyperplane) -> Self:
-        """The part with normal · x = offset."""
+        """The part of the set that lies on the plane."""
         row = plane._row_in(self.ambient_dim)
         if (body := self._cuttable(unbounded=True)) is None:
             return type(self)(self._system.plus((), [row]))
@@ -188,9 +192,10 @@ class Polyhedron(Queries):
         return type(self)(self._system.meet(other._system))
 
     def difference(self, other: Polyhedron) -> list[Self]:
-        """The closure of what lies outside `other`, in pieces of this set's dimension.
+        """The closure of this set minus `other`, as a list of convex pieces.
 
-        Their relative interiors are disjoint. (`p - q` is the Pontryagin difference.)
+        The pieces have this set's dimension and disjoint relative interiors. Note that `p - q` is
+        the Pontryagin difference instead.
 
         >>> [piece.vertices for piece in Polytope.box([0], [5]).difference(Polytope.box([1], [2]))]
         [((mpq(0,1),), (mpq(1,1),)), ((mpq(2,1),), (mpq(5,1),))]
@@ -245,11 +250,13 @@ class Polyhedron(Queries):
         offsets = (ZERO,) * len(rows) if shift is None else vector(shift, "shift", len(rows))
         if zonotope := self._as_zonotope():
             image = type(self)(zonotope.image(rows, offsets))
-            if self._known and len(rows) == self.ambient_dim == image.dim:  # it is invertible
+            # The map is invertible on the set.
+            if self._known and len(rows) == self.ambient_dim == image.dim:
                 image._start_from(affine.image(self._known, rows, offsets))
             return image
         if isinstance(self._source, System) and len(rows) < self.ambient_dim:
-            # A shadow in nearly as many dimensions has nearly as many vertices.
+            # Compute the vertices first where the projection drops few dimensions, since it then
+            # has nearly as many.
             if len(rows) >= 3 and self.ambient_dim <= 6:
                 self.described()
             self._try_converting()
@@ -275,11 +282,11 @@ class Polyhedron(Queries):
         return Polyhedron(lifted or affine.preimage(self._system, rows, offsets, width))
 
     def project(self, coordinates: Iterable[int]) -> Self:
-        """The shadow in the space of the given coordinates, in their given order."""
+        """The projection onto the given coordinates, which become the new axes in that order."""
         return self.affine_image([unit(self.ambient_dim, self._coordinate(k)) for k in coordinates])
 
     def proj(self, k: int) -> Self:
-        """The shadow on x_k = 0, in the same ambient space."""
+        """The orthogonal projection onto the plane x_k = 0, in the same ambient space."""
         axis = self._coordinate(k)
         if not self._zonotope and (body := self._try_converting()._cuttable()) is not None:
             return self._derive(sweeps.proj(body, axis))
@@ -288,15 +295,17 @@ class Polyhedron(Queries):
         )
 
     def sweep(self, k: int) -> Self:
-        """All points between the set and its shadow on x_k = 0. Needs x_k ≥ 0."""
+        """All points between the set and its projection onto x_k = 0. The set needs x_k ≥ 0."""
         return type(self)(sweeps.sweep(self._body, self._coordinate(k)))
 
     def cube(self) -> Self:
-        """All points between 0 and a point of the set: its sweep along every coordinate."""
+        """All y with 0 ≤ y ≤ x for some x in the set: its sweep along every coordinate."""
         return type(self)(sweeps.cube(self._body))
 
     def polar(self) -> Polyhedron:
-        """All y with y · x ≤ 1 throughout the set. It is a `Polytope` if the origin is inside.
+        """The polar set: all y with y · x ≤ 1 for every x in this set.
+
+        It is a `Polytope` if the origin lies in this set's interior.
 
         >>> Polytope.box([-1, -1, -1], [1, 1, 1]).polar()
         <Polytope of dimension 3 in R^3: 6 vertices, 8 facets>
@@ -320,10 +329,11 @@ class Polyhedron(Queries):
     def inscribed_ball(
         self, tolerance: Number = "1e-9", *, within_hull: bool = False
     ) -> InscribedBall:
-        """The Euclidean Chebyshev centre, and the radius of a ball around it that is inside.
+        """The centre and radius of a nearly largest Euclidean ball inside: the Chebyshev ball.
 
-        The best radius is mostly irrational. This one falls short of it by at most `tolerance`,
-        and by at most that share. A flat set has radius 0, unless the ball is `within_hull`.
+        The largest radius is usually irrational. The one returned falls short of it by at most
+        `tolerance`, both absolutely and relatively. A set of lower dimension has radius 0, unless
+        `within_hull` asks for a ball within its affine hull.
 
         >>> Polytope.from_vertices([(0, 0), (4, 0), (0, 3)]).inscribed_ball()
         InscribedBall(center=(mpq(1,1), mpq(1,1)), radius=mpq(1,1))
@@ -351,7 +361,7 @@ class Polyhedron(Queries):
     @overload
     def __add__(self, other: Numbers) -> Self: ...
     def __add__(self, other: Polyhedron | Numbers) -> Polyhedron:
-        """The Minkowski sum, or a translation."""
+        """The Minkowski sum with a polyhedron, or the translation by a vector."""
         if isinstance(other, Polyhedron):
             return self.minkowski_sum(other)
         return self.affine_image(affine.diagonal([ONE] * self.ambient_dim), other)
@@ -360,7 +370,7 @@ class Polyhedron(Queries):
         return self if isinstance(shift, int) and shift == 0 else self + shift  # sum() starts at 0
 
     def __sub__(self, other: Polyhedron | Numbers) -> Self:
-        """The Pontryagin difference, or a translation."""
+        """The Pontryagin difference with a polyhedron, or the translation by minus a vector."""
         if isinstance(other, Polyhedron):
             return self.pontryagin_difference(other)
         return self + [-entry for entry in vector(other, "shift")]
@@ -391,12 +401,15 @@ class Polyhedron(Queries):
         return cls(cddlib.convert(given) if backend == "cdd" else given)
 
     def _roomiest(self, norms: list[mpq], hence: str) -> tuple[Vector, mpq]:
-        """The middle of the best centres, and their radius."""
+        """The centre and radius of the largest ball inside, given each row's dual norm.
+
+        If several centres are optimal, an interior point of their set is chosen.
+        """
         pairs = inscribed.with_room(self._system, norms)
         best = pairs.region().least(negate(unit(pairs.ambient_dim + 1, pairs.ambient_dim)))
         if best.status == "unbounded":
             return self._require_bounded(hence).interior_point(), ZERO  # a single point
-        if len(best.binding) == pairs.ambient_dim:  # they are independent, so there is no other
+        if len(best.binding) == pairs.ambient_dim:  # independent rows: the optimum is unique
             middle = point_of(best.generator)
         else:
             level = integer_row((best.value, *[ZERO] * self.ambient_dim, ONE))
@@ -404,13 +417,14 @@ class Polyhedron(Queries):
         return middle[:-1], middle[-1]
 
     def _narrowed(self) -> Polyhedron:
-        """As a `Polytope`, if it is one."""
+        """This set as a `Polytope` if it is bounded, and otherwise unchanged."""
         return self.polytope() if self.is_bounded else self
 
     def _cuttable(self, unbounded: bool = False) -> Description | None:
-        """The description, unless the set has lines or is better left as inequalities.
+        """The full description to operate on, or None if the set is better handled as rows.
 
-        It has no rays either, unless the caller can take an `unbounded` one.
+        A set that is known only by inequalities, or has lines, gives None. So does one with rays,
+        unless it is already converted and the caller accepts an `unbounded` description.
         """
         if isinstance(self._source, System):
             return None
@@ -449,7 +463,7 @@ def convex_hull(*sets: Polytope) -> Polytope: ...
 @overload
 def convex_hull(*sets: Polyhedron) -> Polyhedron: ...
 def convex_hull(*sets: Polyhedron) -> Polyhedron:
-    """The smallest closed convex set that contains them all: a `Polytope`, if they all are.
+    """The closed convex hull of the sets' union. It is a `Polytope` if each of them is one.
 
     >>> convex_hull(Polytope.box([0, 0], [1, 1]), Polytope.from_vertices([(2, 2)])).volume()
     mpq(2,1)

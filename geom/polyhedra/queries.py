@@ -43,18 +43,24 @@ class Nearest(NamedTuple):
 
 
 class Queries(Shape):
-    """The part of `Polyhedron` that only reads."""
+    """The methods of `Polyhedron` that answer questions and build no new set."""
 
     def maximize(self, objective: Numbers) -> Optimum:
-        """The largest objective · x, and a vertex with it: the first, if that face is bounded."""
+        """The maximum of objective · x, and a vertex that attains it.
+
+        If the optimal face is bounded, the vertex is its lexicographically first.
+        """
         return self._optimum(objective, -1)
 
     def minimize(self, objective: Numbers) -> Optimum:
-        """The least objective · x, and a vertex with it: the first, if that face is bounded."""
+        """The minimum of objective · x, and a vertex that attains it.
+
+        If the optimal face is bounded, the vertex is its lexicographically first.
+        """
         return self._optimum(objective, +1)
 
     def support(self, direction: Numbers) -> mpq:
-        """The value of `maximize` alone."""
+        """The support function: the maximum of direction · x over the set."""
         row, scale = self._cost_row(direction, -1)
         return self._settled(next(self._least([row])), "maximum").value / scale
 
@@ -90,7 +96,9 @@ class Queries(Shape):
         return inner_point(self.vertices, self.rays)
 
     def contains_points(self, cloud: Rows) -> NDArray[Any]:
-        """An array of booleans, one for each point. Floats decide only where their error is proved.
+        """Test many points for membership at once, and return a boolean for each.
+
+        The answers are exact: floats decide a point only where a proved error bound allows.
 
         >>> from geom import Polytope
         >>> Polytope.box([0, 0], [1, "0.3"]).contains_points([(1, 0.3), (1, 0.1 + 0.2)])
@@ -117,9 +125,10 @@ class Queries(Shape):
         return self.relative_volume() if self.dim == self.ambient_dim else ZERO
 
     def relative_volume(self) -> mpq:
-        """The volume after projecting onto the first `dim` coordinates that lose no dimension.
+        """The volume of the set's projection onto `dim` coordinates, which suits a flat set.
 
-        It is rational, and comparable between polytopes with the same affine hull.
+        The coordinates are the first on which the projection loses no dimension. The result is
+        rational, and comparable between polytopes with the same affine hull.
         """
         if self._zonotope:
             return self._zonotope.projected_volume()
@@ -134,7 +143,7 @@ class Queries(Shape):
         return volume.centroid(self._bounded_body("it has no centroid"))
 
     def triangulation(self) -> list[tuple[int, ...]]:
-        """Simplices that meet face to face and fill the set, as positions in `vertices`."""
+        """Simplices that fill the set and meet face to face, each as positions in `vertices`."""
         body = self._bounded_body("it has no triangulation")
         whole = bitsets.full(len(body.points))
         return sorted(Pulling().solid(whole, body.dim, self._incidence)) if whole else []
@@ -151,7 +160,7 @@ class Queries(Shape):
         return in_order(self._require_bounded("its lattice points cannot be listed"))
 
     def iter_lattice_points(self) -> Iterator[tuple[int, ...]]:
-        """The same points in no particular order, without storing them."""
+        """Yield the points with integer coordinates, in no fixed order and without storing them."""
         from geom.lattice_points.search import iterate
 
         return iterate(self._require_bounded("its lattice points cannot be listed"))
@@ -165,13 +174,13 @@ class Queries(Shape):
         return tuple(self.vertices[i] for i in points.polygon_order(self.vertices, self._incidence))
 
     def vertex_array(self, dtype: DTypeLike = float) -> NDArray[Any]:
-        """One row for each vertex. Floats are rounded; `dtype=object` keeps the rationals."""
+        """The vertices as the rows of an array. Floats are rounded; `dtype=object` is exact."""
         return _array(self.vertices, self.ambient_dim, dtype)
 
     def inequality_arrays(self, dtype: DTypeLike = float) -> tuple[NDArray[Any], NDArray[Any]]:
-        """(A, b) such that the set is A x ≤ b: the facets, then each equation as two rows.
+        """Arrays (A, b) such that the set is A x ≤ b: the facets, then two rows per equation.
 
-        Floats are rounded, after dividing each row by its largest coefficient if that is huge.
+        Floats are rounded. A row whose largest coefficient exceeds 2^53 is first divided by it.
         """
         planes = [plane._row for plane in self.equations]
         rows = [*(facet._row for facet in self.facets), *planes, *map(negate, planes)]
@@ -191,15 +200,15 @@ class Queries(Shape):
         return FaceLattice(self)
 
     def iter_faces(self, dim: int | None = None) -> Iterator[Face[Self]]:
-        """Every face, or those of one dimension, without storing them."""
+        """Yield every face, or the faces of one dimension, without storing them."""
         return iter_faces(self, dim)
 
     def silhouette(self, k: int) -> Silhouette[Self]:
-        """The faces that shape `sweep(k)` and `proj(k)`, and the origin of each resulting face."""
+        """The faces that determine `sweep(k)` and `proj(k)`, and where each new face comes from."""
         return Silhouette(self._require_bounded(), self._coordinate(k))
 
     def _repr_svg_(self) -> str | None:
-        """What a notebook shows."""
+        """The picture that a notebook shows, or None if the set cannot be sketched."""
         return sketch(self)
 
     def _optimum(self, objective: Numbers, sense: int) -> Optimum:
@@ -216,7 +225,7 @@ class Queries(Shape):
         return Optimum(value / scale, min(point_of(p) for p, x in reached if x == value * p[0]))
 
     def _cost_row(self, objective: Numbers, sense: int) -> tuple[Row, int]:
-        """A row to minimise, and the factor by which it differs from the objective."""
+        """The objective as an integer row to minimise, and the factor by which it was scaled."""
         entries, denominator = clear_denominators(vector(objective, "objective", self.ambient_dim))
         return (0, *(sense * entry for entry in entries)), sense * denominator
 

@@ -9,9 +9,10 @@ from geom.representation.shape import Shape
 def redundancy(
     A: Rows, b: Numbers, A_eq: Rows | None = None, b_eq: Numbers | None = None, *, snap: Snap = None
 ) -> Redundancy:
-    """The redundant rows of A x ≤ b and A_eq x = b_eq, and the hidden equations, counted from 0.
+    """Find the redundant rows of A x ≤ b and A_eq x = b_eq, and the implicit equations.
 
-    If the rows have no solution, those that are not called redundant contradict each other.
+    Rows are counted from 0. If the system has no solution, the rows that are not reported as
+    redundant contradict each other.
 
     >>> redundancy([[1, 0], [0, 1], [1, 1], [0, -1]], [1, 1, 5, -1])
     Redundancy(redundant=(2,), linear=(1, 3))

@@ -13,7 +13,7 @@ from geom.representation.shape import Shape
 _MOST_VERTICES = 200
 _SIZE, _MARGIN = 240, 14
 _TURN, _TILT = 0.45, 0.35
-# The screen's right and up, and the way to the eye, for each dimension of the space.
+# For each ambient dimension, the directions to the right, upward and toward the viewer.
 _VIEWS: dict[int, Sequence[Sequence[float]]] = {
     1: [(1,), (0,), (0,)],
     2: [(1, 0), (0, 1), (0, 0)],
@@ -26,7 +26,7 @@ _VIEWS: dict[int, Sequence[Sequence[float]]] = {
 
 
 def sketch(shape: Shape) -> str | None:
-    """None for a set that is empty, unbounded, large, or in more than three dimensions."""
+    """The set as SVG, or None if it is unconverted, empty, unbounded, large or beyond 3-D."""
     if shape._zonotope and shape._zonotope.most_vertices <= _MOST_VERTICES:
         shape.described()
     body = shape._known
@@ -63,7 +63,10 @@ def sketch(shape: Shape) -> str | None:
 
 
 def _places(vertices: Sequence[Vector], view: Sequence[Sequence[float]]) -> list[list[float]]:
-    """Each vertex's place on the screen, and its nearness. Scaling is exact, so any size works."""
+    """Each vertex's screen position and nearness to the viewer.
+
+    The scaling is done in rationals, so coordinates of any size work.
+    """
     columns = list(zip(*vertices, strict=True))
     lows, span = list(map(min, columns)), max(max(c) - min(c) for c in columns) or ONE
     units = [[float((x - low) / span) for x, low in zip(v, lows, strict=True)] for v in vertices]
