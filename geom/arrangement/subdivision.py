@@ -51,7 +51,7 @@ class Subdivision:
     shifts: Sequence[int] = ()  # each row's multiple of ε
 
     def __init__(self, region: Description) -> None:
-        """Start from one cell."""
+        """Start with the whole region as the only cell."""
         region = region.compact()
         if region.lines and not region.rows:
             # Once a line is split, this row keeps the first entry from being negative.
@@ -67,9 +67,10 @@ class Subdivision:
         self.cells = [Cell(tuple(range(len(self.tight))), facets)] if self.tight else []
 
     def insert(self, row: Row, shift: int = 0, split: list[SplitCell] | None = None) -> None:
-        """Add a row with `shift` times ε in its first entry.
+        """Insert a row whose first entry is increased by `shift` times ε.
 
-        The cells that it splits are noted in `split`, unless it takes one of the `lines`.
+        The cells that it splits are appended to `split`. A row that is not zero on the `lines`
+        splits every cell, and appends none.
         """
         bit = 1 << len(self.rows)
         drifts = self.drifts or [(0,) * len(row)] * len(self.generators) * bool(shift)
@@ -99,7 +100,7 @@ class Subdivision:
         return _with_shifts(self.rows, self.shifts)
 
     def signs(self, generators: Sequence[int]) -> tuple[int, int]:
-        """The rows that are zero on the face that these span, and those that are negative."""
+        """Bitsets of the rows that are zero, and negative, on the face with these generators."""
         zero = reduce(and_, map(self.tight.__getitem__, generators))
         return zero, bitsets.union(map(self.negative.__getitem__, generators))
 
@@ -145,7 +146,7 @@ class Subdivision:
         )
 
     def _split_along(self, line: Row, bit: int) -> None:
-        """Every cell contains the line, so each keeps one half of it on either side."""
+        """Split every cell along a line that all contain. Each side keeps half of it as a ray."""
         first = len(self.generators)
         self.generators += [line, negate(line)]
         self.tight = [bits | bit for bits in self.tight] + [bit - 1, bit - 1]
@@ -220,7 +221,10 @@ class Subdivision:
 
 
 class _Perturbation:
-    """Where a row is zero, if it or the generators hold ε. A result is a generator and a drift."""
+    """Finds where a row is zero when the row or the generators hold ε.
+
+    Each result is a generator and its drift, which is its multiple of ε.
+    """
 
     def __init__(
         self, generators: list[Row], drifts: Sequence[Row], row: Row, shift: int, values: list[int]

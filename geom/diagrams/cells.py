@@ -1,4 +1,4 @@
-"""The cells of a Delaunay subdivision from an exact hull, and the simplices of any cells.
+"""The cells of a Delaunay subdivision from an exact hull, and the triangulation of cells.
 
 The cells are the lower facets of the hull of the lifted sites. A cell that is no simplex is
 triangulated as if each site were lowered by infinitely more than the next one. That joins the
@@ -24,7 +24,7 @@ Cell = tuple[int, ...]
 
 
 class Triangulated(NamedTuple):
-    """Sites are listed in order within each cell or simplex."""
+    """A subdivision and its triangulation. Each cell or simplex lists its sites in order."""
 
     simplices: Indices
     is_cell: Indices  # the positions of the simplices that are whole cells
@@ -32,7 +32,7 @@ class Triangulated(NamedTuple):
 
 
 def by_exact_hull(sites: Sites, chosen: Iterable[int]) -> Triangulated:
-    """The subdivision of some distinct sites. It is empty if they span less than all sites do."""
+    """Subdivide some distinct sites. The result is empty if they span less than all the sites."""
     site_of = {sites.row_of(sites.point(site), sites.height(site)): site for site in chosen}
     width = sites.dim + 2
     hull = generators(width, [unit(width, width - 1), *sorted(site_of)], are_points=True)
@@ -46,9 +46,10 @@ def by_exact_hull(sites: Sites, chosen: Iterable[int]) -> Triangulated:
 
 
 def triangulated(simple: Indices, larger: Sequence[Cell], walls: Iterable[Cell]) -> Triangulated:
-    """`simple` are the cells that are simplices, and `walls` the sites on each facet of the hull.
+    """Triangulate a subdivision, of which the `simple` cells are simplices already.
 
-    The `larger` cells may list sites that lie in them without being corners; those are dropped.
+    `walls` lists the sites on each facet of the hull. The `larger` cells may list sites that lie in
+    them without being corners; those are dropped.
     """
     dim = simple.shape[1] - 1
     if not larger:
@@ -85,7 +86,7 @@ def as_array(simplices: Sequence[Sequence[int]], dim: int) -> Indices:
 
 
 def _pulled(size: int, dim: int, shared: frozenset[int]) -> tuple[list[int], list[Simplex]]:
-    """The corners and simplices of a cell, from the sets of its sites that lie in other cells."""
+    """A cell's corners and pulling triangulation, from the site sets it shares with others."""
     everything, facets = bitsets.full(size), largest_parts(shared, dim)
     corners = [
         position

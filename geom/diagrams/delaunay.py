@@ -18,7 +18,8 @@ from geom.polyhedra.inputs import Numbers, Rows
 from geom.representation.planes import point_row
 from geom.support.memory import without_collection
 
-# Sites times 4^dim. With less, the exact hull is done before scipy would be imported.
+# Guessing pays from this value of sites × 4^dim. Below it, the exact hull is done in less time than
+# importing scipy takes.
 _WORTH_GUESSING = 16_000
 _MOST_DIMENSIONS_TO_GUESS = 5  # beyond, the check takes as long as the exact hull
 
@@ -36,10 +37,11 @@ def delaunay(points: Rows, weights: Numbers | None = None, *, snap: Snap = None)
 
 
 class Delaunay:
-    """What `delaunay` returns. Points go by their positions in the input, and all lists are sorted.
+    """A Delaunay subdivision and its triangulation, as returned by `delaunay`.
 
-    `cells` is the subdivision, which is unique. `simplices` triangulates it, and depends only on
-    the points and their order: a cell's first point is a corner of all its simplices.
+    Points are named by their positions in the input, and all lists are sorted. `cells` is the
+    subdivision, which is unique. `simplices` triangulates it, and depends only on the points and
+    their order: a cell's first point is a corner of all its simplices.
     """
 
     def __init__(self, sites: Sites, found: Triangulated) -> None:
@@ -59,7 +61,7 @@ class Delaunay:
 
     @cached_property
     def points(self) -> tuple[Vector, ...]:
-        """All that were given, as rationals."""
+        """All the given points, in order, as rationals."""
         return tuple(map(self._sites.point, range(len(self._sites))))
 
     @property
@@ -76,17 +78,20 @@ class Delaunay:
 
     @cached_property
     def neighbors(self) -> list[tuple[int, ...]]:
-        """For each simplex, the one opposite each of its corners. As in scipy, −1 is none."""
+        """For each simplex, its neighbour opposite each corner, or −1 for none, as in scipy."""
         return _tuples(self._neighbors)
 
     @cached_property
     def duplicates(self) -> dict[int, int]:
-        """Each point that repeats an earlier one, weight and all, and the first of its kind."""
+        """A map from each repeated point, equal in weight too, to its first occurrence."""
         return dict(sorted(self._sites.duplicates.items()))
 
     @cached_property
     def hidden(self) -> list[int]:
-        """The other points that are in no cell: so light that their power cell has no interior."""
+        """The points, other than duplicates, that are a corner of no cell.
+
+        Their weights are so small that their power cells have no interior.
+        """
         is_hidden = self._simplex_at < 0
         is_hidden[list(self.duplicates)] = False
         found: list[int] = np.flatnonzero(is_hidden).tolist()
@@ -130,7 +135,11 @@ class Delaunay:
         return Nearby(self._sites, np.flatnonzero(self._simplex_at >= 0))
 
     def _walk_to(self, point: Vector) -> int | None:
-        """Cross any side that has the point beyond it. In a regular triangulation, that ends."""
+        """Find a simplex that contains the point, or return None if there is none.
+
+        The walk crosses any side that has the point beyond it. In a regular triangulation, such a
+        walk cannot cycle.
+        """
         if any(evaluate(point_row(point), self._sites.equations)):
             return None
         simplex = int(self._simplex_at[self._nearby.site(point)])
@@ -140,7 +149,10 @@ class Delaunay:
         return simplex
 
     def _sides(self, simplex: int, point: Vector) -> Iterator[tuple[int, int]]:
-        """For each corner, the neighbour opposite, and a multiple of the point's share of it."""
+        """Pair the neighbour opposite each corner with the point's barycentric coordinate.
+
+        Each coordinate is scaled by some positive factor.
+        """
         sides = self._sites.sides(self._simplices[simplex].tolist())
         shares = evaluate(self._sites.row_of(point), sides)
         return zip(self._neighbors[simplex].tolist(), shares, strict=True)

@@ -20,14 +20,14 @@ from geom.support.progress import report
 # Qhull is slow on ties and breaks them into flat simplices, so the heights get noise. Where
 # coordinates repeat, as on a grid, they get more: a share of the squared spacing of the sites.
 _NOISE, _GRID_NOISE = 2.0**-38, 2.0**-14
-_STEEP = 1e-6  # a facet whose normal is this nearly level may be vertical
-_WALL_PAIRS_PER_SITE = 500  # as long as the exact hull takes for one site
+_STEEP = 1e-6  # a facet whose normal is this close to horizontal may be vertical
+_WALL_PAIRS_PER_SITE = 500  # Qhull takes as long on these as the exact hull on one site
 _MOST_ROUNDS = 8
-_MOST_SUSPECTS = 0.5  # of all sites; beyond that, one exact hull of them all is as quick
+_MOST_SUSPECTS = 0.5  # a share of the sites; with more, their whole exact hull is as quick
 
 
 def by_guessing(sites: Sites) -> Triangulated | None:
-    """None if floats are too coarse for these sites, or Qhull would be slow on them."""
+    """The triangulation by a checked guess, or None if floats are too coarse or Qhull too slow."""
     lifted = _lifted(sites)
     if not np.isfinite(lifted).all() or _has_crowded_wall(lifted[sites.distinct, :-1]):
         return None
@@ -62,7 +62,10 @@ def _lifted(sites: Sites) -> Floats:
 
 
 def _has_crowded_wall(places: Floats) -> bool:
-    """Qhull's work grows with the square of the number of sites on one facet of their hull."""
+    """Whether a side of the bounding box holds so many sites that Qhull would be slow.
+
+    Qhull's work grows with the square of the number of sites on one facet of their hull.
+    """
     ends = (places.min(axis=0), places.max(axis=0))
     most = max(int((places == end).sum(axis=0).max()) for end in ends)
     return most * most > _WALL_PAIRS_PER_SITE * len(places)
@@ -96,16 +99,17 @@ def _left_out(sites: Sites, mesh: Mesh, places: Floats) -> Indices:
 
 
 def _mended(sites: Sites, guess: Indices, is_suspect: NDArray[np.bool_]) -> Indices:
-    """The guess's simplices with a corner that is not suspect, and the holes between them filled.
+    """Keep the guess's simplices with a corner that is not suspect, and fill the holes.
 
-    Of the suspects' own simplices, those in a hole are reached from its rim without crossing it.
+    The filling comes from the exact subdivision of the suspects. A simplex of it lies in a hole if
+    it can be reached from the hole's rim without crossing the rim.
     """
     suspects = is_suspect[guess].sum(axis=1)
     kept, rim = guess[suspects <= sites.dim], guess[suspects == sites.dim]
     own = by_exact_hull(sites, np.flatnonzero(is_suspect).tolist()).simplices
     both, size = np.vstack([rim, own]), sites.dim + 1
     sides = np.outer(orientations(sites, both), (-1) ** np.arange(size)).ravel().tolist()
-    # A ridge, and a side of it, lead to the simplices that lie there.
+    # Simplices are looked up by one of their ridges and the side of it on which they lie.
     ridges = [ridge for row in both.tolist() for ridge in [*combinations(row, sites.dim)][::-1]]
     outer = np.flatnonzero(~is_suspect[rim].ravel()).tolist()
     taken = {(ridges[corner], sides[corner]) for corner in outer}

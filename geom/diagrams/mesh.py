@@ -43,7 +43,7 @@ def facing_corners(simplices: Indices) -> Indices:
 
 
 class Mesh:
-    """Each simplex lists its corners in order."""
+    """A candidate Delaunay triangulation. Each simplex lists its corners in increasing order."""
 
     def __init__(self, sites: Sites, simplices: Indices) -> None:
         self._sites, self.simplices, self._size = sites, simplices, simplices.shape[1]
@@ -55,7 +55,7 @@ class Mesh:
         self._bends = heights_over(sites, simplices[owners], others) * self._orientations[owners]
 
     def faults(self) -> NDArray[np.bool_]:
-        """Which simplices show that this is no Delaunay triangulation of its own corners."""
+        """Flag the simplices that keep this from being a Delaunay triangulation of its corners."""
         sides = np.outer(self._orientations, (-1) ** np.arange(self._size)).ravel()
         is_wrong = (sides == 0) | (self._facing == -2)
         inner, facing = self._inner, self._facing[self._inner]
@@ -70,8 +70,8 @@ class Mesh:
     def wrongly_left_out(self, missing: Indices, nearby: Indices) -> Indices:
         """The missing sites that lie outside the hull or below it, and the corners around them.
 
-        Each walks to its simplex from one that is `nearby`. The mesh must have no `faults`, and
-        then no walk goes in a circle.
+        Each site is located by a walk from its `nearby` simplex. The mesh must have no `faults`, so
+        that no walk can cycle.
         """
         found = []
         while len(missing):
@@ -91,7 +91,7 @@ class Mesh:
         return np.concatenate([missing, *found])
 
     def with_ties_broken(self) -> Triangulated:
-        """Simplices that lie in one lifted plane make one cell, which is triangulated anew."""
+        """Merge the simplices that share a lifted plane into cells, and triangulate each anew."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -111,7 +111,7 @@ class Mesh:
 
     @cached_property
     def _walls(self) -> dict[int, Row | None]:
-        """For each corner that faces no other, the facet of the hull that holds its ridge."""
+        """For each corner opposite a boundary ridge, the hull facet with that ridge, or None."""
         sites, outer = self._sites, np.flatnonzero(self._facing == -1).tolist()
         corners = {site for corner in outer for site in self._ridge(corner)}
         rows = sorted(sites.row_of(sites.point(site)) for site in corners)

@@ -20,7 +20,7 @@ from geom.support.deadline import checkpoint
 
 _ROUNDING = 2.0**-53
 _UNDERFLOW = 2.0**-1000
-_BLOCK = 8192  # tuples, which then stay in the cache
+_BLOCK = 8192  # tuples handled at once, few enough to stay in the cache
 
 
 def orientations(sites: Sites, simplices: Indices) -> NDArray[np.int8]:
@@ -29,9 +29,10 @@ def orientations(sites: Sites, simplices: Indices) -> NDArray[np.int8]:
 
 
 def heights_over(sites: Sites, simplices: Indices, others: Indices) -> NDArray[np.int8]:
-    """Whether each other site is lifted above its simplex's plane, times the orientation.
+    """The sign of each other site's height over its simplex's plane, times the orientation.
 
-    Without weights, a site is lifted above that plane when it is outside the circumsphere.
+    Heights are those of the lifted sites. Without weights, a site is lifted above that plane when
+    it is outside the circumsphere.
     """
     return _signs(sites, np.column_stack([simplices, others]), lifted=True)
 
@@ -50,7 +51,7 @@ def _signs(sites: Sites, tuples: Indices, lifted: bool) -> NDArray[np.int8]:
 
 
 def _proved_signs(sites: Sites, block: Indices, lifted: bool) -> NDArray[np.int8]:
-    """0 where floats cannot tell. The block has one row for each place in a tuple."""
+    """The signs that floats can prove, with 0 for the rest. Each column of `block` is a tuple."""
     coordinates, weights = [axis[block] for axis in sites.floats.T], sites.float_weights[block]
     steps = [values[1:] - values[0] for values in coordinates]
     # A step has the errors of its two ends and of the subtraction.
@@ -85,12 +86,15 @@ def _exact_signs(sites: Sites, block: Indices, lifted: bool) -> NDArray[Any]:
 
 
 def _lifted(steps: Sequence[NDArray[Any]], weights: NDArray[Any]) -> Any:
-    """Heights with the first site as the origin. Moving the origin adds only an affine function."""
+    """The lifted heights, with the first site as the origin.
+
+    Moving the origin adds only an affine function, which changes no determinant.
+    """
     return sum((step * step for step in steps), weights[0] - weights[1:])
 
 
 def _determinants(columns: Sequence[NDArray[Any]]) -> Any:
-    """Laplace's expansion, one column after another. It has no division, and no pivot to choose."""
+    """Many determinants at once by Laplace's expansion, which needs no division and no pivot."""
     minors: dict[tuple[int, ...], Any] = {(row,): entries for row, entries in enumerate(columns[0])}
     for size, column in enumerate(columns[1:], 2):
         larger = {}

@@ -32,10 +32,11 @@ Indices: TypeAlias = NDArray[np.intp]
 
 
 class Sites:
-    """`distinct` lists one site for each place: the heaviest there, and of those the first.
+    """The weighted points of a diagram, with their repeats and their affine hull.
 
-    `floats` are within a rounding of the true coordinates, or infinite. The rationals of a table
-    of floats are made only when they are needed.
+    `distinct` lists one site for each location: the heaviest there, and the first among equals.
+    `floats` are within a rounding of the true coordinates, or infinite. If the input is a table of
+    floats, its rationals are made only when they are needed.
     """
 
     def __init__(self, points: Rows, weights: Numbers | None, snap: Snap = None) -> None:
@@ -102,7 +103,10 @@ class Sites:
         return cone.rays
 
     def _without_repeats(self) -> Indices:
-        """Equal points have equal floats, so only those are compared exactly."""
+        """Record the duplicates, and return the site that is kept at each location.
+
+        Equal points have equal floats, so only points with equal floats are compared exactly.
+        """
         order = np.lexsort(self.floats.T)
         is_same = (self.floats[order[1:]] == self.floats[order[:-1]]).all(axis=1)
         places: dict[Vector, list[int]] = {}
@@ -130,7 +134,10 @@ class Sites:
         return equations
 
     def _spread_out(self) -> Iterator[int]:
-        """Every site, the extreme ones first, since neighbours in a list are often dependent."""
+        """Yield every site, the extreme ones first and then all in shuffled order.
+
+        Neighbours in the input are often affinely dependent, so they reveal the span slowly.
+        """
         yield from [*self.floats.argmin(axis=0).tolist(), *self.floats.argmax(axis=0).tolist()]
         yield from np.random.default_rng(0).permutation(self.distinct).tolist()
 
@@ -150,7 +157,7 @@ def _listed(points: Any) -> Any:
 
 
 def _float_table(points: Any) -> Floats | None:
-    """The points, if each coordinate is a finite float or an integer that one can hold."""
+    """The points as a float array if that holds them exactly and finitely, and otherwise None."""
     if type(points) is np.ndarray:
         kinds = {points.dtype.type}
     elif isinstance(points, list) and set(map(type, points)) <= {list, tuple}:

@@ -21,7 +21,7 @@ from geom.support.progress import report
 
 
 class Voronoi(list[Polyhedron]):
-    """What `voronoi` returns: a list of the cells, with the points' `delaunay` subdivision."""
+    """The list of cells that `voronoi` returns. Its `delaunay` is the dual subdivision."""
 
     def __init__(self, cells: Iterable[Polyhedron], delaunay: Delaunay) -> None:
         super().__init__(cells)
@@ -35,9 +35,11 @@ def voronoi(
     *,
     snap: Snap = None,
 ) -> Voronoi:
-    """For each point p, in order, the part of `within` where |x − p|² − weight is least.
+    """The Voronoi diagram of the points, or with weights their power diagram.
 
-    Each bounded cell is a `Polytope`. Points that repeat have the same cell.
+    The cell of a point p is the part of `within` where p has the least |x − p|² − weight. Cells
+    come in the points' order, and each bounded one is a `Polytope`. Repeated points have the same
+    cell.
 
     >>> from geom import Polytope
     >>> [cell.volume() for cell in voronoi([[0], [1], [4]], within=Polytope.box([0], [4]))]
@@ -57,7 +59,7 @@ def voronoi(
 
 def _cells(subdivision: Delaunay, within: Polyhedron | None) -> list[Polyhedron]:
     sites, size = subdivision._sites, subdivision.ambient_dim
-    # Each site's power without the |x|² that all share, as a denominator and then a row.
+    # Each site's power, less the |x|² common to all, as a denominator followed by a row.
     powers = [
         point_row([sites.height(site), *(-2 * x for x in point)])
         for site, point in enumerate(subdivision.points)
@@ -78,7 +80,8 @@ def _cells(subdivision: Delaunay, within: Polyhedron | None) -> list[Polyhedron]
         cell = Polyhedron(System(size, rows))
         cells[site] = (cell if within is None else cell & within)._narrowed()
     for site in subdivision.hidden:
-        # It lies among some corners, and can at best tie with all of them.
+        # A hidden site lies in some simplex, and is at best as near as all of that simplex's
+        # corners. So its cell is a face of one corner's cell.
         point = sites.point(site)
         around = subdivision._walk_to(point)
         assert around is not None

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def cube_lattice(corner: Iterable[Number]) -> networkx.DiGraph:
-    """The Hasse diagram of the non-empty faces. Nodes are sign vectors with `dim` and `centroid`.
+    """The Hasse diagram of the non-empty faces of the box between 0 and `corner`.
+
+    Each node is a sign vector, with the attributes `dim` and `centroid`.
 
     >>> graph = cube_lattice([4, 2])
     >>> sorted(graph.successors((-1, 1))), graph.nodes[0, 1]

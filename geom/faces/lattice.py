@@ -40,17 +40,17 @@ class Face(Generic[Owner]):
 
     @property
     def vertex_indices(self) -> tuple[int, ...]:
-        """Positions in the polyhedron's `vertices`."""
+        """The positions of this face's vertices in the polyhedron's `vertices`."""
         return tuple(bitsets.members(self._bits & _all_vertices(self._owner)))
 
     @property
     def ray_indices(self) -> tuple[int, ...]:
-        """Positions in the polyhedron's `rays`."""
+        """The positions of this face's rays in the polyhedron's `rays`."""
         return tuple(bitsets.members(self._bits >> len(self._owner.vertices)))
 
     @property
     def facet_indices(self) -> tuple[int, ...]:
-        """Positions in the polyhedron's `facets` of those that contain this face."""
+        """The positions, in the polyhedron's `facets`, of the facets that contain this face."""
         return tuple(bitsets.members(self._facet_bits()))
 
     @property
@@ -69,7 +69,7 @@ class Face(Generic[Owner]):
         return inner_point(self.vertices)
 
     def subfaces(self) -> tuple[Face[Owner], ...]:
-        """The largest faces that lie in this one."""
+        """The maximal faces that lie strictly within this one."""
         owner = self._owner
         if self._dim <= len(owner.lines):
             return self._neighbours(-1, [0] if self._bits else [])
@@ -80,7 +80,7 @@ class Face(Generic[Owner]):
         return self._neighbours(self._dim - 1, filter(_all_vertices(owner).__and__, parts))
 
     def superfaces(self) -> tuple[Face[Owner], ...]:
-        """The smallest faces that contain this one."""
+        """The minimal faces that strictly contain this one."""
         owner = self._owner
         if not self._bits:
             return self._neighbours(len(owner.lines), (1 << i for i in range(len(owner.vertices))))
@@ -93,7 +93,7 @@ class Face(Generic[Owner]):
         return self._neighbours(self._dim + 1, spans)
 
     def polytope(self) -> Owner:
-        """The face as a set of its own, of the same class as the one it belongs to."""
+        """The face as a separate set, of the same class as the polyhedron that it belongs to."""
         return self._owner._part(bitsets.members(self._bits))
 
     def _facet_bits(self) -> int:
@@ -113,7 +113,7 @@ class Face(Generic[Owner]):
         return self._owner is other._owner or self._owner == other._owner
 
     def __hash__(self) -> int:
-        return hash((self._bits, self._bits.bit_length()))  # single bits have only 61 hashes
+        return hash((self._bits, self._bits.bit_length()))  # powers of 2 have only 61 hashes
 
     def __repr__(self) -> str:
         rays = f" and rays {list(self.ray_indices)}" if self.ray_indices else ""

@@ -13,17 +13,17 @@ from geom.representation.planes import point_row
 
 
 class Origin(NamedTuple):
-    """A face of the result is `face` itself, its sweep, or its shadow."""
+    """Where a face of a sweep or projection comes from: `face` kept, swept or projected."""
 
     kind: Literal["kept", "swept", "projected"]
     face: Face[Any]
 
 
 class Silhouette(Generic[Owner]):
-    """The facets of a polytope classed along x_k. Get one from `Polytope.silhouette`.
+    """A polytope's facets, classed as top, bottom or vertical along the coordinate x_k.
 
-    A polytope with no thickness along x_k is its own top and bottom, and then its facets are the
-    boundary ridges.
+    Get one from `Polytope.silhouette`. A polytope with no thickness along x_k is its own top and
+    bottom, and then its facets are the boundary ridges.
 
     >>> from geom import Polytope
     >>> view = Polytope.from_vertices([(1, 2), (3, 1), (2, 3)]).silhouette(1)

@@ -29,7 +29,7 @@ def count_faces(tight: Sequence[int], facet_count: int, dim: int) -> tuple[int, 
 def proper_faces(
     facets: Sequence[int], vertex_count: int, dim: int, only: int | None = None
 ) -> Iterator[tuple[int, list[int]]]:
-    """Batches (dimension, vertex sets) that hold each face of dimension 0 to dim − 1 once."""
+    """Yield each face of dimension 0 to dim − 1 once, in batches (dimension, vertex sets)."""
     tight = bitsets.transpose(facets, vertex_count)
     if len(facets) <= vertex_count:
         for level, batch in _walk(facets, tight, dim, lowest=only or 0):
@@ -39,7 +39,7 @@ def proper_faces(
     everything = bitsets.full(vertex_count)
 
     def vertices_of(face: int) -> int:
-        """From its facets, or by testing each vertex: whichever are fewer."""
+        """Intersect the face's facets, or test every vertex, whichever takes fewer steps."""
         if face.bit_count() < vertex_count:
             return bitsets.common(facets, face, everything)
         return bitsets.from_flags([bits & face == face for bits in tight])
@@ -60,7 +60,7 @@ def _walk(
         checkpoint()
         report(f"faces: {len(sides) - index} of {len(sides)} parts walked")
         earlier, later = _neighbours(sides, corners, index)
-        # Each frame: a dimension, its faces still to enter, and the finished faces around them.
+        # A frame holds a dimension, its faces still to enter, and the finished faces around them.
         stack = [(dim - 1, [*earlier, sides[index]], later)]
         while stack:
             level, waiting, finished = stack[-1]
@@ -84,7 +84,7 @@ def _walk(
 def _neighbours(
     sides: Sequence[int], corners: Sequence[int], index: int
 ) -> tuple[list[int], list[int]]:
-    """The sides before and after one side. If it is small, only those that touch it."""
+    """The sides listed before one side, and those after. A small side gets only those it meets."""
     if 4 * sides[index].bit_count() > len(sides):
         return list(sides[:index]), list(sides[index + 1 :])
     near = bitsets.members(bitsets.gather(corners, sides[index]))

@@ -65,7 +65,7 @@ def representation_of(path: FilePath) -> Representation | None:
 
 
 def read_cdd(path: FilePath | None, snap: Snap = None) -> CddFile:
-    """None reads standard input."""
+    """Parse a file, or standard input if the path is None, and warn of what is doubtful."""
     text = _standard_input() if path is None else read_text(path, has_names=False)
     limits.check_words(text)
     parsed, name = parse(text, tolerance_of(snap)), path or STANDARD_INPUT
@@ -89,7 +89,7 @@ def format_cdd(file: CddFile) -> str:
 
 
 def file_of(polyhedron: Polyhedron, representation: Representation) -> CddFile:
-    """The rows in cdd's layout, with the equations or lines first."""
+    """A polyhedron's rows in cdd's layout, with the equations or lines first."""
     if representation not in ("H", "V"):
         raise InputError("a representation is 'H' for inequalities or 'V' for generators")
     origin = (ZERO,) * polyhedron.ambient_dim
@@ -132,7 +132,7 @@ def points_of(file: CddFile) -> list[Vector]:
 
 
 def redundancy_of(file: CddFile, backend: Backend = "native") -> Redundancy:
-    """By position among the file's rows."""
+    """The file's redundant rows and implicit linearities, by their positions in the file."""
     given = _given(file)
     found = find_redundancy(given, polyhedron_of(file, backend))
     order: list[int | None] = [i for i in range(len(file.rows)) if i not in file.linearity]
@@ -144,7 +144,10 @@ def redundancy_of(file: CddFile, backend: Backend = "native") -> Redundancy:
 
 
 def optimum_of(file: CddFile) -> tuple[mpq, Vector]:
-    """The best value, and a point with it. Inequalities go straight to an LP."""
+    """The optimum of the file's objective, and a point that attains it.
+
+    Inequalities go straight to an LP, with no conversion.
+    """
     if file.objective is None:
         raise InputError("there is no maximize or minimize line; give --objective")
     constant, *cost = file.objective

@@ -16,7 +16,7 @@ MAX_COLUMNS = 2_000
 Representation = Literal["H", "V"]
 
 _COUNT = re.compile(r"[0-9]{1,18}")
-_Word = tuple[int, str]  # with its line number
+_Word = tuple[int, str]  # a line number, and a word on that line
 
 
 @dataclass
@@ -29,13 +29,13 @@ class CddFile:
     linearity: set[int] = field(default_factory=set)
     objective: Vector | None = None  # the constant, then the coefficients
     minimize: bool = False
-    implied: int = 0  # how many of the last rows stand for the word `nonnegative`
-    stated: bool = True  # whether it names its representation
+    implied: int = 0  # how many of the last rows were added for the option `nonnegative`
+    stated: bool = True  # whether the file names its representation
     doubts: list[str] = field(default_factory=list)
 
 
 def parse(text: str, snap: mpq | None = None) -> CddFile:
-    """With `snap`, each decimal in the rows becomes the simplest fraction that near to it."""
+    """Parse a file's text. `snap` moves each decimal entry to the simplest fraction that near."""
     lines = []
     for number, line in enumerate(without_remarks(text), 1):
         words = line.split()
@@ -78,7 +78,7 @@ def _names_representation(line: list[_Word]) -> bool:
 
 
 def _opens_body(line: list[_Word]) -> bool:
-    """Free text may start with the word "begin" too."""
+    """Whether a line is the `begin` keyword, and not free text that starts with that word."""
     return line[0][1].lower() == "begin" and (len(line) == 1 or line[1][1][0] in "*0123456789")
 
 

@@ -1,4 +1,4 @@
-"""What lrs prints, reduced to a plain file. Lines are blanked, so that they keep their numbers."""
+"""Reduce lrs's output to a plain cdd file. Dropped lines are blanked, to keep line numbers."""
 
 import re
 
@@ -15,7 +15,10 @@ _STOPPED_EARLY = re.compile(
 
 
 def without_remarks(text: str) -> list[str]:
-    """After an overflow lrs starts again from `begin`; after `restart` it only adds rows."""
+    """The lines of a file, with lrs's remarks and abandoned attempts blanked.
+
+    After an overflow, lrs starts again from `begin`. After `restart`, it only adds rows.
+    """
     lines = text.split("\n")
     banners = [index for index, line in enumerate(lines) if _BANNER.match(line)]
     end = next((i for i, line in enumerate(lines) if line.strip() == "end"), len(lines))
@@ -42,9 +45,10 @@ def early_stop(text: str) -> str | None:
 
 
 def _mended(body: list[str], width: int) -> list[str]:
-    """On standard output lrs 7.1 breaks a line where its buffer ends, even inside a number.
+    """Rejoin the lines that lrs 7.1 breaks on standard output.
 
-    It prints one row to a line, so a piece is joined to the neighbour that makes it whole.
+    It breaks a line where its buffer ends, even inside a number. Since it prints one row to a line,
+    a piece is joined to the neighbour that makes it whole.
     """
 
     def is_row(line: str) -> bool:

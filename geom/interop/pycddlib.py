@@ -1,4 +1,4 @@
-"""To and from pycddlib's matrices (extra `cdd`)."""
+"""Convert polyhedra to and from pycddlib's matrices (extra `cdd`)."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ def to_cdd(polytope: Polyhedron, representation: Representation = "H") -> Any:
 
 
 def from_cdd(source: Any, *, ambient_dim: int | None = None, snap: Snap = None) -> Polyhedron:
-    """From a pycddlib matrix or polyhedron, exact or not. A bounded set comes as a `Polytope`."""
+    """Convert a pycddlib matrix or polyhedron, exact or not. A bounded set becomes a `Polytope`."""
     cdd = require_extra("cdd", "cdd")
     if not hasattr(source, "array"):
         library = cdd if isinstance(source, cdd.Polyhedron) else require_extra("cdd.gmp", "cdd")

@@ -13,7 +13,7 @@ from geom.representation.planes import Halfspace, Hyperplane
 
 
 def to_sympy(polytope: Polyhedron, symbols: Sequence[Any] | None = None) -> list[Any]:
-    """The equations and facet inequalities, in `symbols` or in x0, x1, …
+    """The equations and facet inequalities as sympy relations, in `symbols` or in x0, x1, …
 
     >>> to_sympy(Polytope.from_vertices([(0, 1), (2, 1)]))
     [Eq(x1, 1), -x0 <= 0, x0 <= 2]
@@ -42,9 +42,10 @@ def from_sympy(
 def from_sympy(
     relations: Iterable[Any], symbols: Sequence[Any], *, bounded: bool = True
 ) -> Polyhedron:
-    """From linear relations (<=, >=, Eq) in the given coordinates, as a list or an `And`.
+    """Build a set from linear sympy relations (<=, >=, Eq), given as a list or an `And`.
 
-    The result is a `Polytope`, or with `bounded=False` any `Polyhedron`.
+    `symbols` are the coordinates. The result is a `Polytope`, or with `bounded=False` any
+    `Polyhedron`.
     """
     if isinstance(relations, sympy.Basic):
         relations = sympy.And.make_args(relations)

@@ -1,1 +1,1 @@
-"""Pictures (extra `plot`). Floats place the ink; the faces drawn are found exactly."""
+"""Pictures (extra `plot`). Faces are found exactly, and rounded to floats only for drawing."""

@@ -58,7 +58,7 @@ def window(points: Iterable[Vector]) -> Polytope:
 
 
 def frame(axes: Any, title: str) -> None:
-    """Keep angles true, unless that would squeeze the picture flat."""
+    """Set the title, and scale the axes equally unless that would squeeze the picture flat."""
     axes.set_title(title)
     solid = axes.name == "3d"
     limits = [axes.get_xlim(), axes.get_ylim(), *([axes.get_zlim()] if solid else [])]

@@ -19,11 +19,11 @@ from geom.polyhedra.polyhedron import Polyhedron
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FEW_POINTS = 200  # with more, the ink gets finer
+_FEW_POINTS = 200  # with more, lines and dots are drawn finer
 
 
 def draw_delaunay(figure: Figure, subdivision: Delaunay) -> None:
-    """The cells' edges are solid, and those that only break a tie are dashed."""
+    """Draw the cells' edges solid, and the edges that only triangulate a cell dashed."""
     from matplotlib.collections import LineCollection, PolyCollection
 
     axes, places = _plane(figure, subdivision), _inked(subdivision.points)
@@ -53,7 +53,8 @@ def draw_voronoi(figure: Figure, cells: Voronoi) -> None:
     ]
     note = ""
     if not all(cell.is_bounded for cell in shown):
-        # Vertices can be very far off, so each cell gives the view only its nearest point.
+        # Vertices can be very far off, so the view takes in only the point of each unbounded cell
+        # that is nearest to its site.
         pairs = zip(cells, subdivision.points, strict=True)
         near = [cell.nearest(point).point for cell, point in pairs if not cell.is_bounded]
         view = window([*subdivision.points, *near])
@@ -77,7 +78,7 @@ def _plane(figure: Figure, subdivision: Delaunay) -> Any:
 
 
 def _mark_sites(axes: Any, subdivision: Delaunay) -> str:
-    """Returns what the title must explain."""
+    """Mark the points, with crosses for hidden ones, and return a note for the title."""
     places, hidden = _inked(subdivision.points), set(subdivision.hidden)
     size = 4 * _fineness(subdivision)
     used = [place for site, place in enumerate(places) if site not in hidden]

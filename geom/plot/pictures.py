@@ -34,9 +34,10 @@ def draw(
     subject: Polyhedron | Perturbed | Arrangement | Delaunay | Voronoi | FaceLattice[Any],
     path: FilePath | None = None,
 ) -> Figure:
-    """A 2-D or 3-D polyhedron, an arrangement or a diagram in the plane, or a Hasse diagram.
+    """Draw a 2-D or 3-D polyhedron, a plane arrangement or diagram, or a face lattice.
 
-    Saves to `path`. An ε is drawn as a number that is small enough, which the title gives.
+    The figure is returned, and also saved if `path` is given. An ε is drawn as a small enough
+    number, which the title states.
     """
     figure = new_figure()
     if isinstance(subject, FaceLattice):
@@ -64,7 +65,7 @@ def draw(
 
 
 def draw_sweep(polytope: Polyhedron, k: int, path: FilePath | None = None) -> Figure:
-    """A polytope with its sweep and its shadow along coordinate k."""
+    """Draw a polytope with its sweep and its projection along coordinate k."""
     figure = new_figure()
     axes = axes_for(figure, _drawable(polytope).polytope().ambient_dim)
     for body, colour, alpha, label in [

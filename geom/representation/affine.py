@@ -1,4 +1,4 @@
-"""Affine maps on homogeneous rows. An invertible one carries every description along."""
+"""Affine maps on homogeneous rows. An invertible map keeps all that is known of a set."""
 
 from collections.abc import Sequence
 
@@ -33,9 +33,9 @@ def preimage(system: System, matrix: Sequence[Vector], shift: Vector, width: int
 
 
 def lift(source: Source, matrix: Sequence[Vector], shift: Vector, width: int) -> Source | None:
-    """The preimage with all that is known of the set, if the map reaches every point.
+    """The preimage under a surjective map, keeping what is known of the set; otherwise None.
 
-    Only generators can be lifted into a larger space.
+    Only a set given by generators can be lifted into a larger space.
     """
     forward = _homogeneous(matrix, shift, width)
     if (backward := _inverse_transposed(forward)) is None:
@@ -60,7 +60,7 @@ def _homogeneous(matrix: Sequence[Vector], shift: Vector, width: int) -> list[Ro
 def _carried(
     source: Description | System, on_points: Sequence[Row], on_rows: Sequence[Row]
 ) -> Source:
-    """Under an invertible map, facets stay facets, so nothing has to be proved again."""
+    """Apply an invertible map. Facets stay facets, so nothing has to be proved again."""
     size = source.ambient_dim
     if isinstance(source, Description):
         body = source.compact()
@@ -82,7 +82,7 @@ def _moved(source: Description | Generators, forward: Sequence[Row]) -> Generato
 
 
 def _graph(system: System, forward: Sequence[Row]) -> System:
-    """The pairs (image of x, x)."""
+    """The graph of the map over the set: the system of pairs (image of x, x)."""
     size = len(forward) - 1
 
     def padded(rows: Sequence[Row]) -> list[Row]:
@@ -100,14 +100,17 @@ def _apply(matrix: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
 
 
 def _scaled(matrix: Sequence[Sequence[mpq]]) -> list[Row]:
-    """A positive multiple with integer entries."""
+    """A positive multiple of the matrix that has integer entries."""
     width = len(matrix[0])
     entries = integer_row([entry for row in matrix for entry in row])
     return [entries[start : start + width] for start in range(0, len(entries), width)]
 
 
 def _inverse_transposed(matrix: Sequence[Row]) -> list[Row] | None:
-    """Of a right inverse, if the matrix is wide. None if its rows are dependent."""
+    """A positive multiple of the transposed inverse, or None if the rows are dependent.
+
+    For a wide matrix, a right inverse is used.
+    """
     size = len(matrix)
     pivots = Echelon(unit(size, i) + row for i, row in enumerate(matrix)).pivots
     if min(pivots) < size:

@@ -55,7 +55,7 @@ def _incidence(points: Sequence[Row], rows: Sequence[Row]) -> list[int]:
 def _convert(
     rows: Iterable[Sequence[mpq | int]], linear: int, are_generators: bool
 ) -> tuple[list[Row], list[Row]]:
-    """The other representation's rows: the ordinary ones, and those of its linearity."""
+    """Convert with cddlib, and return the result's ordinary rows and its linearity rows."""
     gmp = require_extra("cdd.gmp", "cdd")
     output = gmp.copy_output(gmp.polyhedron_from_matrix(cdd_matrix(rows, linear, are_generators)))
     found, both_ways = [integer_row(vector(row)) for row in output.array], output.lin_set

@@ -1,4 +1,4 @@
-"""Descriptions made from other descriptions."""
+"""Boxes, products, intersections, sums and polars, built on the internal representations."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -77,7 +77,10 @@ def sum_of_generators(left: Generators, right: Generators) -> Generators:
 
 
 def polar(source: Description | System | Generators) -> Description | System | Generators:
-    """A point x becomes the row y · x ≤ 1. If the origin is in the set, rows become points."""
+    """The polar set, in whichever form follows most directly from the source.
+
+    A point x becomes the row y · x ≤ 1. If the origin is in the set, rows also become points.
+    """
 
     def flipped(rows: Sequence[Row]) -> list[Row]:
         return [(row[0], *negate(row[1:])) for row in rows]
@@ -99,7 +102,7 @@ def polar(source: Description | System | Generators) -> Description | System | G
 
 
 def _padded(left: int, right: int, first: Sequence[Row], second: Sequence[Row]) -> list[Row]:
-    """Rows of two spaces, of these dimensions, as rows of their product."""
+    """Pad the rows of two spaces, of dimensions `left` and `right`, to rows of their product."""
     before, after = (0,) * left, (0,) * right
     return [row + after for row in first] + [row[:1] + before + row[1:] for row in second]
 

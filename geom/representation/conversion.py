@@ -10,7 +10,7 @@ from geom.representation.description import Description
 
 
 def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -> Description:
-    """Any polyhedron: the result may have rays and lines."""
+    """Describe a polyhedron from its inequalities. The result may have rays and lines."""
     positive = unit(ambient_dim + 1, 0)
     cone = generators(ambient_dim + 1, [positive, *sorted(set(rows) - {positive})], equations)
     equations = cone.equations
@@ -24,7 +24,7 @@ def from_rows(ambient_dim: int, rows: Sequence[Row], equations: Sequence[Row]) -
 
 
 def from_points(ambient_dim: int, points: Sequence[Row], lines: Sequence[Row] = ()) -> Description:
-    """The points may include rays, as long as one of them is a true point."""
+    """Describe the hull of some points, which may include rays if one is a true point."""
     if not points:
         return Description(ambient_dim)
     distinct = sorted({p if p[0] == 1 else primitive(p) for p in points if any(p)})

@@ -21,7 +21,7 @@ _MOST_AXES_AT_ONCE = 8
 
 
 def cube(body: Description) -> Description:
-    """Needs a non-empty polytope without a negative coordinate."""
+    """Sweep along every coordinate. The polytope must be non-empty, with no negative coordinate."""
     width = body.ambient_dim + 1
     columns = list(zip(*body.points, strict=True))
     axes = [column for column in range(1, width) if any(columns[column])]
@@ -44,7 +44,8 @@ def cube(body: Description) -> Description:
 
     corners = dict(zip(facets_at, body.points, strict=True))
     corners.pop(0, None)
-    layers = [(0, corners)]  # a set of floors, and the vertices on it by the facets they keep
+    # Each layer is a set of floors, and the vertices on them, keyed by the facets that they keep.
+    layers = [(0, corners)]
     for position, axis in enumerate(axes):
         bit, walls = 1 << len(dual.rays) + position, vertical[position]
         layers += [(on_floors | bit, _shadows(above, axis, walls)) for on_floors, above in layers]
@@ -69,7 +70,10 @@ def _dual_cone(body: Description) -> Cone:
 
 
 def _shadows(corners: dict[int, Row], axis: int, walls: int) -> dict[int, Row]:
-    """The corners that are still vertices on one more floor, by the facets that they keep."""
+    """Drop the corners onto one more floor, and keep those that are still vertices there.
+
+    Corners are keyed by the facets that they lie on.
+    """
     above = {on & walls: point for on, point in corners.items()}
     shadows: dict[int, Row] = {}
     for on in sorted(above, reverse=True):  # a set comes before its subsets

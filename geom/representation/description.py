@@ -37,7 +37,7 @@ class Description(NamedTuple):
         rows: Sequence[Row],
         equations: Sequence[Row],
     ) -> Self:
-        """From rows that may repeat, be redundant, or hold with equality throughout."""
+        """Build a description from rows that may repeat, be redundant, or be implicit equations."""
         if not any(point[0] for point in points):  # rays alone lie at infinity
             return cls(ambient_dim)
         columns = bitsets.transpose(tight, len(rows))

@@ -19,7 +19,10 @@ from geom.representation.system import System, span
 
 @dataclass(frozen=True)
 class Generators:
-    """`points` holds rays as well, as (0, r). Unless it is empty, it holds a true point."""
+    """Points, rays and lines as homogeneous rows.
+
+    `points` also holds the rays, as (0, r). Unless it is empty, it has at least one true point.
+    """
 
     ambient_dim: int
     points: Sequence[Row]
@@ -39,14 +42,14 @@ class Generators:
         return System(self.ambient_dim + 1, _lifted(self.points), _lifted(self.lines))
 
     def completed(self) -> "Generators":
-        """Without zero rows. Directions without any point make a cone at the origin, as in cdd."""
+        """Drop zero rows, and add the origin if there are only directions, as cdd does."""
         points, lines = (list(filter(any, rows)) for rows in (self.points, self.lines))
         if (self.points or self.lines) and not any(point[0] for point in points):
             points.insert(0, unit(self.ambient_dim + 1, 0))
         return Generators(self.ambient_dim, points, lines)
 
     def extreme(self) -> "Generators":
-        """Without the redundant ones, by linear programs."""
+        """The same set without redundant generators, which linear programs find."""
         assert self.dual.interior is not None  # a cone is never empty
         lines = _lowered(self.dual.interior.equations)
         return Generators(self.ambient_dim, _lowered(self.dual.facets), lines)

@@ -14,7 +14,7 @@ from geom.representation.system import System
 
 
 def with_room(system: System, norms: Sequence[mpq]) -> System:
-    """The pairs (centre, radius)."""
+    """The system of pairs (centre, radius) whose cube or ball fits inside."""
     width = system.ambient_dim + 1
     rows = [
         integer_row([*map(mpq, row), -norm]) for row, norm in zip(system.rows, norms, strict=True)
@@ -24,7 +24,10 @@ def with_room(system: System, norms: Sequence[mpq]) -> System:
 
 
 def squared_norms(rows: Sequence[Row], equations: Sequence[Row]) -> list[mpq]:
-    """Of each row's normal, within the flat that the independent equations leave."""
+    """The squared norm of each row's normal, projected onto the flat of the equations.
+
+    The equations must be independent.
+    """
     across: list[Row] = []
     for row in equations:
         normal = row[1:]
@@ -39,7 +42,9 @@ def squared_norms(rows: Sequence[Row], equations: Sequence[Row]) -> list[mpq]:
 
 
 def root_above(square: mpq, share: mpq) -> mpq:
-    """At least the root, by no more than this share of it; a rational root is exact.
+    """An upper bound on a square root, with relative error at most `share`.
+
+    A rational root is returned exactly.
 
     >>> root_above(mpq(9, 4), mpq(1, 100)), root_above(mpq(2), mpq(1, 100))
     (mpq(3,2), mpq(91,64))

@@ -1,4 +1,4 @@
-"""Generators and facets in the one form and order that equal sets share."""
+"""Generators and facets in a canonical form and order, so that equal sets list them alike."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -33,7 +33,10 @@ def row_of_direction(direction: Vector) -> Row:
 
 
 def list_generators(points: Sequence[Row], lines: Sequence[Row]) -> GeneratorList:
-    """Each line has a last coordinate of its own, in which all other generators are 0."""
+    """Sort the generators, after reducing them modulo the lines.
+
+    The last non-zero coordinate of each line is then 0 in every other generator.
+    """
     lineality = Echelon(lines)
     rows = [primitive(lineality.reduce(point)) for point in points] if lines else points
     finite = [index for index, row in enumerate(rows) if row[0]]
@@ -54,7 +57,10 @@ def list_generators(points: Sequence[Row], lines: Sequence[Row]) -> GeneratorLis
 
 
 def list_facets(rows: Sequence[Row], used: Sequence[int], equations: Sequence[Row]) -> FacetList:
-    """Each equation has a last coordinate of its own, which no facet uses."""
+    """Sort the facets, after reducing them modulo the equations.
+
+    The last non-zero coordinate of each equation is then 0 in every facet.
+    """
     reduced: Sequence[Row] | dict[int, Row] = rows
     if equations:
         hull = Echelon(equations)

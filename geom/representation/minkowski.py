@@ -16,7 +16,7 @@ from geom.representation.description import Description
 
 
 def minkowski_sum(left: Description, right: Description) -> Description:
-    """Both must be bounded.
+    """The Minkowski sum of two descriptions, which must both be bounded.
 
     >>> from geom.representation.conversion import from_points
     >>> up, across = from_points(2, [(1, 0, 0), (1, 0, 1)]), from_points(2, [(1, 0, 0), (1, 2, 0)])
@@ -66,5 +66,5 @@ def _sum(p: Row, q: Row) -> Row:
 
 
 def _halfway(row: Row) -> Row:
-    """The row at height 0 plus the row at height 1, on the sum of the two points."""
+    """Turn a row of the joint hull into a row of the sum, by adding it at heights 0 and 1."""
     return primitive([2 * row[0] + row[-1], *row[1:-1]])

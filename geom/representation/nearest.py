@@ -29,11 +29,11 @@ from geom.representation.generators import Generators
 from geom.representation.planes import point_of, point_row
 from geom.representation.system import System
 
-_WORTH_GUESSING = 16  # coordinates, from which exact steps cost more than importing scipy
+_WORTH_GUESSING = 16  # coordinates; with more, exact steps cost more than importing scipy
 
 
 def step_to_nearest(given: System | Generators, point: Vector) -> Vector:
-    """From `point` to the nearest one. The set must not be empty."""
+    """The vector from `point` to the nearest point of the set, which must not be empty."""
     x = point_row(point)
     if isinstance(given, Generators):
         vectors = [*given.points, *given.lines, *map(negate, given.lines)]
@@ -47,7 +47,7 @@ def step_to_nearest(given: System | Generators, point: Vector) -> Vector:
 
 
 def _projection(vectors: Sequence[Row], width: int) -> tuple[Row, Row]:
-    """Multiples of the projection of e on the vectors' cone, and of the rest of e."""
+    """Split e into its projection on the vectors' cone and the rest; return multiples of both."""
     vectors = [primitive(vector) for vector in vectors if any(vector)]
     norms, weights = [inner(vector, vector) for vector in vectors], dict[int, mpq]()
     if width > _WORTH_GUESSING and vectors:
@@ -65,7 +65,7 @@ def _projection(vectors: Sequence[Row], width: int) -> tuple[Row, Row]:
 
 
 def _descend(vectors: Sequence[Row], weights: dict[int, mpq]) -> dict[int, mpq]:
-    """Move towards the best weights of these vectors, and drop those that reach 0 on the way."""
+    """Move toward the least-squares weights, and drop each vector whose weight reaches 0."""
     while weights:
         used = list(weights)
         chosen = [vectors[i] for i in used]
@@ -80,7 +80,7 @@ def _descend(vectors: Sequence[Row], weights: dict[int, mpq]) -> dict[int, mpq]:
 
 
 def _guess(vectors: Sequence[Row]) -> dict[int, mpq]:
-    """Any positive weights will do for a start, so only the choice of vectors is kept."""
+    """Guess in floats which vectors carry weight. Any positive start will do, so each gets 1."""
     from scipy.optimize import nnls
 
     # The choice is the same in any unit of length, and floats see it best at a distance of about 1.

@@ -30,7 +30,7 @@ def constraint_row(normal: Sequence[mpq], offset: mpq) -> Row:
 
 
 def family_row(normal: Sequence[mpq], offset: Eps) -> Row:
-    """The same for an offset with ε, as a row on the pairs (ε, x)."""
+    """Like `constraint_row`, for an offset with ε. The result is a row on the pairs (ε, x)."""
     return constraint_row((-offset.eps, *normal), offset.real)
 
 
@@ -50,7 +50,10 @@ def point_rows(points: Iterable[Iterable[Number]], width: int | None) -> list[Ro
 
 
 def short_integers(rows: Any, width: int | None) -> Sequence[Row] | None:
-    """The rows, if they are lists of small ints of one length: those need no conversion."""
+    """The rows unchanged if they are equally long lists of small ints, and otherwise None.
+
+    Such rows need no conversion.
+    """
     if not isinstance(rows, list | tuple) or not set(map(type, rows)) <= {list, tuple}:
         return None
     entries = list(chain.from_iterable(rows))
@@ -67,9 +70,9 @@ def inner_point(vertices: Sequence[Vector], rays: Sequence[Vector] = ()) -> Vect
 
 
 class _Affine:
-    """What hyperplanes and half-spaces share. Unpacks as `normal, offset`.
+    """The base of `Hyperplane` and `Halfspace`. An instance unpacks as `normal, offset`.
 
-    If the offset has an ε, `_row` leaves it out, and only `_family_row_in` has the whole of it.
+    If the offset has an ε, `_row` leaves it out, and only `_family_row_in` includes it.
     """
 
     __slots__ = ("_given", "_row")
@@ -98,7 +101,7 @@ class _Affine:
 
     @property
     def offset(self) -> mpq | Any:
-        """A rational, unless it was given as an `Eps` with some ε in it."""
+        """The right-hand side: a rational, or an `Eps` if it has a non-zero multiple of ε."""
         return self._given[1] if self._given else mpq(self._row[0])
 
     def side(self, point: Iterable[Number | Eps]) -> int:

@@ -1,4 +1,4 @@
-"""Points of a polyhedron: which of many lie in it, and a polygon's in order."""
+"""Test many points for membership in a polyhedron, and put a polygon's vertices in order."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def satisfy(system: System, points: Sequence[Row]) -> list[bool]:
 
 
 def sure_sides(system: System, points: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Which rows of a numeric array are surely inside, and which surely outside."""
+    """Flag the points of a numeric array that are provably inside, and those provably outside."""
     import numpy as np
 
     inside, outside = np.zeros((2, len(points)), dtype=bool)
@@ -85,8 +85,11 @@ def _sure_signs(
 
 
 def polygon_order(vertices: Sequence[Vector], edges: Sequence[int]) -> list[int]:
-    """Positions around a polygon from its first vertex, anticlockwise in the first plane of two
-    coordinates that shows its area. An edge is the bitset of its ends."""
+    """The positions of a polygon's vertices in order around it, starting from the first.
+
+    The order is anticlockwise in the first coordinate plane in which the polygon has area. An edge
+    is the bitset of its ends.
+    """
     neighbours: dict[int, list[int]] = {}
     for a, b in map(bitsets.members, edges):
         neighbours.setdefault(a, []).append(b)

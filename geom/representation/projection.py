@@ -23,7 +23,8 @@ _FEW_DIMENSIONS = 5
 def project(system: System, kept: int) -> Description | System | Generators:
     if system.interior is None:
         return Description(kept)
-    # An echelon form's pivots are its last columns, so it uses up the others first.
+    # An echelon form pivots on its last columns, so the equations eliminate dropped coordinates
+    # before kept ones.
     equations = [row for row in system.interior.equations if not any(row[kept + 1 :])]
     rows, reduced = system.interior.rows, False
     while dropped := [j for j in range(kept + 1, system.ambient_dim + 1) if _uses(rows, j)]:

@@ -1,4 +1,4 @@
-"""Which of the given rows say nothing that the others do not."""
+"""Find the given rows or generators that the others imply."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from geom.representation.system import System
 
 
 class Redundancy(NamedTuple):
-    """Positions among the rows, which the equations follow; or among points, rays and lines.
+    """The redundant parts of a description, and its implicit equations or lines.
 
-    All `redundant` ones can be left out together. Of two that say the same, the first is kept.
-    `linear` are the inequalities that can only hold with equality, or the rays that lie in lines.
+    Positions count the inequalities and then the equations, or the points, rays and then lines. All
+    `redundant` ones can be left out together; of two equivalent ones, the first is kept. `linear`
+    are the inequalities that can only hold with equality, or the rays that lie in lines.
     """
 
     redundant: tuple[int, ...]
@@ -24,7 +25,7 @@ class Redundancy(NamedTuple):
 
 
 def find_redundancy(given: System | Generators, shape: Shape) -> Redundancy:
-    """`shape` is the set that is given."""
+    """Classify the given rows or generators by comparing them with `shape`, the set they define."""
     if isinstance(given, Generators):
         needed = [*map(point_row, shape.vertices), *map(row_of_direction, shape.rays)]
         return _sorted_out(given.points, given.lines, needed, [*map(row_of_direction, shape.lines)])
@@ -56,7 +57,7 @@ def _sorted_out(
 
 
 def _spare_when_empty(system: System) -> tuple[int, ...]:
-    """All but a set of rows that contradict each other, none of which can be left out."""
+    """The rows of an infeasible system that lie outside one irreducible infeasible subset."""
     halves = [[row] for row in system.rows] + [[row, negate(row)] for row in system.equations]
     kept = set(range(len(halves)))
     for index in reversed(range(len(halves))):

@@ -60,7 +60,7 @@ class Shadow:
         )
 
     def sweep(self) -> Description:
-        """Needs x_k ≥ 0 throughout."""
+        """The sweep down to the floor. The polytope must have x_k ≥ 0 throughout."""
         body = self._body
         raised = bitsets.from_flags([point[self._column] > 0 for point in body.points])
         if not raised:
