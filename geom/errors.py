@@ -63,5 +63,5 @@ def printable(text: str) -> str:
 
 
 def without_controls(text: str) -> str:
-    """For a file or a page, where the joiners and spaces that `printable` spells out may stay."""
+    """Spell out only control characters, for a file or page. Joiners and special spaces stay."""
     return _CONTROLS.sub(lambda mark: repr(mark[0])[1:-1], text)

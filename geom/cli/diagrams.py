@@ -82,7 +82,7 @@ def _sites(options: Namespace) -> tuple[list[Vector], Vector | None]:
 
 
 def _weights(options: Namespace) -> Vector:
-    """From the option itself, or from the file that it names."""
+    """Read the weights from the file that `--weights` names, or else from the option's own text."""
     given, tolerance = options.weights, tolerance_of(options.snap)
     if exists(given):
         if hasattr(options, "out"):

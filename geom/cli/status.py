@@ -17,7 +17,7 @@ _PATIENCE, _REFRESH = 1.0, 0.25  # seconds
 
 
 def with_status(command: Callable[[Options], None]) -> Callable[[Options], None]:
-    """The command's own output waits until the line is gone."""
+    """Show a live status line while a command runs, and hold its output until the line is gone."""
 
     @wraps(command)
     def run(options: Options) -> None:

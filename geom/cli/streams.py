@@ -16,7 +16,7 @@ from geom.support.text_files import check_output, reading
 
 @contextmanager
 def input_file(options: Namespace) -> Iterator[CddFile]:
-    """The input. Errors in the block are put down to it."""
+    """Read the command's input file, and put its name on any input error raised in the block."""
     path = None if options.file == "-" else options.file
     if getattr(options, "out", None) is not None:
         check_output(options.out, path)

@@ -12,12 +12,15 @@ from geom.linalg.integer import Row
 
 
 def unit_form(form: Row, scales: Sequence[int]) -> list[float]:
-    """The form for rows whose columns were divided by `scales`, up to a positive factor."""
+    """Scale a form to 1-norm 1, for use on rows whose columns were divided by `scales`."""
     entries = [int(entry * scale) for entry, scale in zip(form, scales, strict=True)]
     size = sum(map(abs, entries))
     return [entry / size for entry in entries]  # Python rounds a ratio of ints correctly
 
 
 def error_bound(width: int) -> float:
-    """Twice what rounding a row, a unit form, their products and their sums can add up to."""
+    """A bound on the float error of a unit form's value on a row, with a factor 2 to spare.
+
+    It covers the rounding of the row, the form, their products and their sums.
+    """
     return (2 * width + 2) * 2.0**-52

@@ -29,7 +29,7 @@ class Cone:
             self.add_equation(row)
 
     def add_equation(self, row: Row) -> None:
-        """Equations come before all inequalities."""
+        """Restrict the cone to a hyperplane. All equations must come before any inequality."""
         _, self.lines, _ = take_line(self.lines, [], row)
         self.equations.append(row)
 
@@ -76,7 +76,10 @@ class Cone:
 def take_line(
     lines: list[Row], rays: list[Row], row: Row
 ) -> tuple[Row | None, list[Row], list[Row]]:
-    """Pick a line on which `row` is positive, and slide the rest along it until `row` is zero."""
+    """Pick a line on which `row` is positive, and slide the rest along it until `row` is zero.
+
+    Returns that line, the other lines and the rays. The line is None if `row` is zero on all lines.
+    """
     values = evaluate(row, lines) if lines else []
     chosen = next((index for index, value in enumerate(values) if value), None)
     if chosen is None:

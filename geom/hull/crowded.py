@@ -1,7 +1,8 @@
-"""The test of `edges` in numpy, for rays that are tight on far more constraints than they need.
+"""The adjacency test of `edges` in numpy, for rays with far more tight constraints than needed.
 
-A ray that spoils the edge from b to a shares with b at least as much as a does. So each pair is
-tried against the rays that share the most with b, in growing batches, and most fail in the first.
+A third ray *spoils* the edge from b to a if it is tight on all that they share. It then shares with
+b at least as much as a does. So each pair is tried against the rays that share the most with b, in
+growing batches, and most pairs fail in the first.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,8 @@ def crowded_edges(
         counts[np.arange(len(block)), block] = -1
         enough = np.flatnonzero(counts >= rank - 2)
         owner, close = np.divmod(enough, len(tight))
-        # Each owner's close rays, by falling count.
+        # For each ray of the block (the owner), sort the close rays by how much they share with it,
+        # most first.
         keys = owner * (width + 1) - counts.take(enough).astype(int)
         order = keys.argsort()
         keys, close = keys[order], close[order]
@@ -60,9 +62,10 @@ def crowded_edges(
 def _tables(
     tight: Sequence[int], below: Sequence[int], width: int
 ) -> tuple[NDArray[np.float32], NDArray[np.uint64]]:
-    """The constraints that matter, as floats (whose sums stay exact) and as rows of words.
+    """The tight sets as 0/1 floats, whose sums stay exact, and packed into 64-bit words.
 
-    Each word is a sample from all over, so the first one alone dismisses most rivals.
+    Only constraints that are tight on some ray `below` are kept. Each word samples constraints from
+    the whole range, so the first word alone dismisses most rivals.
     """
     packed = b"".join([bits.to_bytes(width // 8 + 1) for bits in tight])
     flags = np.unpackbits(np.frombuffer(packed, np.uint8)).reshape(len(tight), -1)

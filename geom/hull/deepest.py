@@ -30,7 +30,7 @@ def deepest_first(
     skeleton = Skeleton(simplex)
     rays, separate = skeleton.rays, unrolled.loops(width).separate
     waiting: dict[int, list[Row]] = {}
-    busiest: list[tuple[int, int]] = []  # a heap of negated loads and rays
+    busiest: list[tuple[int, int]] = []  # a heap of (−load, −ray); a load counts waiting rows
     facet: Sequence[int] = range(len(rays))
     tests, settled = 0, len(simplex.rows)
     while True:

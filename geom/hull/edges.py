@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from geom import bitsets
 from geom.support.deadline import checkpoint
 
-_CROWDED = 1.2  # tight constraints for each dimension
+_CROWDED = 1.2  # with more tight constraints than this per dimension, rays are crowded
 _WORTH_NUMPY, _MOST_ENTRIES = 32, 2**24  # rays on the smaller side; bits of the table
 
 
@@ -57,7 +57,8 @@ def _by_pairs(
                 continue
             first = tight[a]
             shared = first & mine
-            # No two rays have the same constraints. The last spoiler is the likeliest.
+            # Try first the ray that ruled out the last pair, since it is the likeliest to rule out
+            # this one. No two rays have the same constraints, so a bitset identifies its ray.
             if spoiler & shared == shared and spoiler != first and spoiler != mine and spoiler:
                 continue
             for other in tight:
@@ -72,7 +73,7 @@ def _by_pairs(
 def edges_by_columns(
     tight: Sequence[int], above: Sequence[int], below: Sequence[int], rank: int, width: int
 ) -> list[tuple[int, int]]:
-    """Search all partners of a ray at once, in the bitsets of the rays on each constraint."""
+    """Find the crossing edges from the transposed incidence, all partners of a ray at once."""
     rays_on = bitsets.transpose(tight, width)
     flags = [False] * len(tight)
     for a in above:

@@ -21,7 +21,10 @@ _MOST_ROWS = 20_000
 
 
 def by_mirrors(rows: Sequence[Row], solve: Callable[[list[Row]], FinishedCone]) -> Cone | None:
-    """None if the rows, which must be distinct, have too few such mirrors."""
+    """Solve the cone in one orthant and reflect it, or return None if it has too few mirrors.
+
+    The rows must be distinct.
+    """
     if len(rows) > _MOST_ROWS:
         return None
     columns = list(zip(*rows, strict=True))

@@ -24,7 +24,7 @@ from geom.support.deadline import checkpoint
 
 def from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> Run:
     """Never finishes if K holds a line, which is when the rows hide an equation."""
-    reduce = Echelon(equations).reduce  # a corner can be looked up if a point has one spelling
+    reduce = Echelon(equations).reduce  # gives each point one form, so corners can be looked up
     rows = list(dict.fromkeys(primitive(row) for row in map(reduce, rows) if any(row)))
     simplex, _ = first_simplex(width, shuffled(rows), equations)
     separator, given = Separator(simplex, rows), set(rows)
@@ -82,10 +82,11 @@ class Separator:
         return sides[0] if sides else None
 
     def simplex_against(self, target: Row) -> list[Row] | None:
-        """The sides of a simplex of points, of which the first is such a facet.
+        """The sides of a simplex of points, the first being a facet of K negative on `target`.
 
-        This is the simplex method: the line from the inner point along `target` passes from one
-        simplex of points to the next, until no point lies beyond the side through which it leaves.
+        The result is None if K contains `target`. This is the simplex method: the line from the
+        inner point along `target` passes from one simplex of points to the next, until no point
+        lies beyond the side through which it leaves.
         """
         sides = self._simplex.rays
         while (leaving := self._exit(sides, target)) is not None:
@@ -102,7 +103,7 @@ class Separator:
         return None
 
     def point_beyond(self, side: Row) -> Row | None:
-        """A point on which `side` is negative, if there is any: about the farthest."""
+        """A point on which `side` is negative, roughly the farthest, or None if there is none."""
         values = np.array(unit_form(side, self._scales)) @ self._floats
         error, lowest = error_bound(len(side)), int(values.argmin())
         self.work += 8 * len(side) + len(values) // 200
@@ -114,7 +115,10 @@ class Separator:
         return point if value < 0 else None
 
     def _exit(self, sides: Sequence[Row], target: Row) -> int | None:
-        """Ties are broken as if the inner point were moved a little, so that no simplex recurs."""
+        """The side through which the line along `target` leaves the simplex, or None.
+
+        Ties are broken as if the inner point were moved a little, so that no simplex recurs.
+        """
         rates = evaluate(target, sides)
         tied = [index for index, rate in enumerate(rates) if rate < 0]
         for start in (self._inside, *self._simplex.rows):

@@ -29,7 +29,7 @@ class _Unsuited(Exception):
 
 @one_thread()
 def by_pivoting(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> SparseCone | None:
-    """None as soon as the cone turns out not to suit this method."""
+    """Enumerate the rays by pivoting, or return None once the cone proves unsuited to that."""
     rows = list(filter(any, rows))
     simplex, _ = first_simplex(width, shuffled(rows), equations)
     if simplex.rank < 3:
@@ -77,7 +77,7 @@ class _Walk:
     def _beyond(
         self, bases: NDArray[Any], tight: NDArray[Any]
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The new bases at the far ends of these ones' edges."""
+        """The bases not seen before at the far ends of the given bases' edges."""
         checkpoint()
         count, rank, width = bases.shape
         slacks = (bases.reshape(-1, width).astype(float) @ self._table).reshape(count, rank, -1)

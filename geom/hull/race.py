@@ -26,11 +26,11 @@ from geom.support.progress import report
 
 # Up to these many inequalities, or points, the sweep alone is the fastest.
 _FEW_ROWS, _FEW_POINTS = 32, 48
-# It also goes first, for as long as its steps are cheap.
+# The sweep also goes first, for as long as its steps are cheap.
 _CHEAP_RAYS, _CHEAP_ROWS = 80, 2048
 # Going from the outside must be worth the import of numpy.
 _OUTSIDE_ROWS, _OUTSIDE_WORK = 200, 30_000
-# So must pivoting, which compares every ray with every row, and needs short entries.
+# Pivoting must be worth it too. It compares every ray with every row, and needs short entries.
 _PIVOTING_WORK, _PIVOTING_ROWS, _PIVOTING_ENTRY = 60_000, 2_000, 2**12
 # The power of its progress with which a method's work grows, as measured.
 _DEEPEST_GROWTH, _SWEEP_GROWTH, _OUTSIDE_GROWTH = 1, 1.5, 0.5
@@ -67,7 +67,7 @@ def _race(
     width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool
 ) -> FinishedCone:
     deepest = deepest_first(width, rows, equations, are_points)
-    rivals: dict[Run, float] = {}  # each with its outlook
+    rivals: dict[Run, float] = {}  # each with the total work that it is expected to need
     rank, sweep = width - len(equations), _sweep(width, rows, equations, are_points)
     may_pivot = rank > 4 and len(rows) <= _PIVOTING_ROWS
     try:
@@ -99,7 +99,7 @@ def _race(
 
 
 def _sweep(width: int, rows: Sequence[Row], equations: Sequence[Row], are_points: bool) -> Run:
-    """Its first turn lasts while its steps are cheap, and is not counted."""
+    """Insert the rows in order. The first turn lasts while steps are cheap, and is not counted."""
     cone, work = Cone(width, equations), 0
     ordered = enumerate(_outer_first(rows) if are_points else rows, 1)
     for count, row in ordered:
@@ -130,7 +130,7 @@ def _by_pivoting(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> F
 
 
 def _outer_first(points: Sequence[Row]) -> Sequence[Row]:
-    """A large cloud starts with its outer points, and before those with its directions."""
+    """Reorder a large cloud: directions first, then points from the outside inward."""
     if len(points) <= 16 * len(points[0]):
         return points
     places: dict[Row, Sequence[int | mpq]] = {

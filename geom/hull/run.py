@@ -1,4 +1,4 @@
-"""What the methods share: each is a generator that reports its progress after every step."""
+"""What the hull methods share. Each is a generator that yields its progress after every step."""
 
 from collections.abc import Generator, Sequence
 from random import Random
@@ -12,10 +12,10 @@ from geom.linalg.integer import Row, evaluate
 class Progress(NamedTuple):
     work: float  # so far, counted in units of about a microsecond
     done: float  # a rough share of the whole, above 0
-    degeneracy: float = 0  # how often it meets ties, about 0 to 1
+    degeneracy: float = 0  # how often the method meets ties, from 0 to about 1
 
     def outlook(self, growth: float) -> float:
-        """The work to expect in all, if it grows as this power of what is done."""
+        """The total work to expect, if work grows as this power of the share done."""
         return float(self.work / self.done**growth)
 
 

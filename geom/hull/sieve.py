@@ -31,7 +31,7 @@ _BLOCK = 2**18
 
 
 def without_interior(points: Any) -> Any:
-    """Points with the same hull. What is not a large table of finite floats comes back as it is.
+    """Drop interior points, keeping the hull. Only a large table of finite floats is thinned.
 
     >>> import numpy as np
     >>> len(without_interior(np.random.default_rng(0).normal(size=(50_000, 2)))) < 500
@@ -46,7 +46,7 @@ def without_interior(points: Any) -> Any:
 
 
 def _scaled(points: Any) -> "tuple[Floats, float] | None":
-    """The columns that vary, within [−1, 1], and how far the exact values can be from them."""
+    """The non-constant columns scaled into [−1, 1], and a bound on their error, or None."""
     import numpy as np
 
     if type(points) is np.ndarray:

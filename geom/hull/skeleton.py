@@ -24,7 +24,7 @@ from geom.support.deadline import checkpoint
 
 
 class Skeleton:
-    """Takes only rows that are zero on its lines, and that leave its dimension as it is."""
+    """A cone with its edge graph. A new row must be zero on its lines, and keep its dimension."""
 
     def __init__(self, simplex: Cone) -> None:
         """Start from a cone whose rows are independent."""
@@ -138,7 +138,10 @@ def _pairs_with(
     exits: Sequence[set[int]],
     rank: int,
 ) -> list[tuple[int, int]]:
-    """The pairs that include an exit with dependent rows: no third exit has all that they share."""
+    """The pairs of exits in a common 2-face, where at least one has dependent rows.
+
+    Two exits make such a pair when no third exit has all the rows that they share.
+    """
     exits_on: dict[int, int] = defaultdict(int)
     for e, rows in enumerate(exits):
         bit = 1 << e

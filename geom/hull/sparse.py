@@ -9,7 +9,7 @@ from geom.linalg.integer import Row
 
 
 class HiddenEquations(Exception):
-    """These inequalities have turned out to be zero on the whole cone."""
+    """Raised when some inequalities, the `rows`, turn out to be zero on the whole cone."""
 
     def __init__(self, *rows: Row) -> None:
         self.rows = rows
@@ -18,8 +18,8 @@ class HiddenEquations(Exception):
 class SparseCone:
     """A finished cone, to be read like a `Cone`. Redundant rows are left out.
 
-    Rows are numbered as the rays meet them. If close rays come together, a bitset's members are
-    close too, and it is built in one shift.
+    Rows are numbered in the order in which the rays meet them. If neighbouring rays are listed
+    together, a bitset's members are then close, and it is built with one long shift.
     """
 
     flattened = False
@@ -27,7 +27,7 @@ class SparseCone:
     def __init__(
         self, start: Cone, rows: Sequence[Row], rays: Sequence[Row], tight: Sequence[set[int]]
     ) -> None:
-        """`start` has the cone's lines, rank and equations."""
+        """Take the lines, rank and equations from `start`, and the rest as given."""
         self.lines, self.rank, self.equations = start.lines, start.rank, start.equations
         self.rays = list(rays)
         redundant = _redundant(tight, self.rank)

@@ -17,7 +17,10 @@ from geom.support.deadline import checkpoint
 
 
 class Cutter:
-    """Maximises the slack that all rows have at once, with the box scaled to the unit cube."""
+    """An LP that finds cuts, by maximising the slack that all rows have at once.
+
+    The bounding box is scaled to the unit cube.
+    """
 
     def __init__(self, rows: Sequence[Row], widths: Row) -> None:
         self._rows, self._widths = rows, widths
@@ -42,7 +45,10 @@ class Cutter:
         )
 
     def cut(self, node: Row) -> Row | None:
-        """A row of the node's length that it fails. Nodes must not get shorter."""
+        """A valid row on the node's coordinates that the node violates, or None if none is found.
+
+        No call may pass a shorter node than the call before it.
+        """
         checkpoint()
         highs, kept = self._highs, len(node) - 1
         fixed = [y / (width or 1) for y, width in zip(node[1:], self._widths[1:], strict=False)]

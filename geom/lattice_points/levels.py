@@ -24,7 +24,7 @@ _PRECISION = 24  # bits
 
 
 def extent(row: Row, widths: Row) -> int:
-    """No value of the row, nor any partial sum, is larger than this."""
+    """A bound, over the box, on the size of the row's value and of every partial sum."""
     return inner(tuple(map(abs, row)), widths)
 
 
@@ -48,7 +48,7 @@ def can_bind(row: Row, widths: Row) -> bool:
 
 
 class Level:
-    """Rows of one length, whose last entry is not zero."""
+    """The rows that bound y_k, given the coordinates before it. Each ends in a non-zero entry."""
 
     def __init__(self, k: int, widths: Row, rows: Iterable[Row]) -> None:
         self._widths, self._kind = widths, np.int64 if sum(widths) < 2**40 else object
@@ -93,7 +93,7 @@ class Level:
 
 
 class Children:
-    """The nodes one level further, by their numbers."""
+    """The nodes that extend some parents by one coordinate, numbered and built on demand."""
 
     def __init__(self, parents: Table, low: Table, counts: Table) -> None:
         self._parents, self._low, self._counts = parents, low, counts
@@ -109,7 +109,8 @@ class Children:
         numbers = np.asarray(numbers, dtype=self._low.dtype)
         parent = np.searchsorted(self._starts, numbers, side="right") - 1
         steps = numbers - self._starts[parent]
-        if self.count > _BLOCK:  # the ends of a long interval may be barren, so begin in the middle
+        # A long interval's ends may lead to no point, so begin in the middle.
+        if self.count > _BLOCK:
             counts = self._counts[parent]
             steps = (steps + counts // 2) % counts
         return np.column_stack([self._parents[parent], self._low[parent] + steps])

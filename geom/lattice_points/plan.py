@@ -1,4 +1,4 @@
-"""The levels for one choice of coordinates, sharpened and priced on a random sample of nodes."""
+"""The levels for one choice of coordinates, with cuts and a cost found from sampled nodes."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -23,9 +23,10 @@ _NODES_PER_TEST, _MOST_TESTS = 300, 400  # at one level
 
 
 class Plan:
-    """`waste` estimates the nodes beyond those that the points themselves account for.
+    """An enumeration in one frame, whose origin is the lowest corner of the bounding box.
 
-    The rows are on x. The frame's origin is the lowest corner of the box.
+    The given rows are on x. `waste` estimates how many nodes will be visited beyond those that the
+    points themselves account for.
     """
 
     def __init__(self, frame: Frame, widths: Row, rows: Sequence[Row]) -> None:
@@ -41,7 +42,7 @@ class Plan:
             self.waste = max(0, sum(inner_nodes) - 4 * frame.dim * points - _FEW_NODES)
 
     def blocks(self) -> Iterator[Table]:
-        """The points x, as columns."""
+        """Yield the integer points x in blocks, with one point in each column."""
         blocks: Iterable[Table] = [] if self._is_empty else [np.ones((1, 1), dtype=np.int64)]
         for level in self._levels:
             blocks = level.following(blocks)
@@ -52,7 +53,11 @@ class Plan:
             yield table @ block.T
 
     def _first_rows(self, k: int) -> list[Row]:
-        """The polytope's rows, or some of them with each later coordinate at its kindest end."""
+        """The rows with which level k starts.
+
+        The last level gets the polytope's own. An earlier one gets a sample of them, relaxed by
+        putting each later coordinate at its most favourable end.
+        """
         rows = [row for row in self._rows if row[k]]
         if k == self.frame.dim:
             return rows
@@ -62,7 +67,7 @@ class Plan:
         return [start for start in starts if start[k] and can_bind(start, self.widths)]
 
     def _add(self, rows: Sequence[Row]) -> None:
-        """Each row goes to the level of its last coordinate."""
+        """Add each row to the level of its last non-zero coordinate."""
         by_level: dict[int, list[Row]] = {}
         for row in rows:
             by_level.setdefault(k := last_nonzero(row), []).append(row[: k + 1])
@@ -71,7 +76,10 @@ class Plan:
             self._levels[k - 1].add(own)
 
     def _rehearse(self) -> list[int]:
-        """About how many nodes each level has. Cuts are sought while many of them are barren."""
+        """Estimate each level's number of nodes by sampling.
+
+        Cuts are added for as long as many sampled nodes lie outside the polytope's projection.
+        """
         random, nodes, counts = Random(0), np.ones((1, 1), dtype=np.int64), [1]
         for level in self._levels:
             tests, fruitful = 0, level is not self._levels[-1]
@@ -96,7 +104,7 @@ class Plan:
         return counts
 
     def _cut_off(self, nodes: Sequence[Row]) -> int:
-        """Add rows against those that lie outside the shadow, and count them."""
+        """Cut off the nodes that lie outside the projection, and return how many those are."""
         cuts, barren = list[Row](), 0
         for node in nodes:
             if any(inner(cut, node) < 0 for cut in cuts):

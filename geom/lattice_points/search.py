@@ -1,4 +1,4 @@
-"""Choosing coordinates in which few starts of a point come to nothing.
+"""Enumerate integer points, in coordinates chosen so that few partial points are dead ends.
 
 The equations are solved over the integers, and LLL puts the thin directions of what remains
 first. If the slacks of the rows are about as thin, they are tried as coordinates too: they keep
@@ -51,7 +51,7 @@ def _tuples(block: Table) -> Iterable[tuple[int, ...]]:
 
 
 def _blocks(shape: Shape) -> Iterator[Table]:
-    """A point is a column."""
+    """Yield the integer points in blocks, with one point in each column."""
     if shape.is_empty:
         return
     system, frame = shape._try_converting()._system, Frame.standard(shape.ambient_dim)
@@ -82,7 +82,10 @@ def _blocks(shape: Shape) -> Iterator[Table]:
 
 
 class _Body:
-    """A polytope that spans its lattice. Each row comes with the step between its values there."""
+    """A polytope of full dimension in its lattice.
+
+    `steps` maps each row to the spacing of its values on the lattice.
+    """
 
     def __init__(self, shape: Shape, frame: Frame, steps: dict[Row, int]) -> None:
         self._frame, self._steps, self._rows = frame, steps, list(steps)
@@ -96,7 +99,7 @@ class _Body:
             self._region = Region(frame.dim, frame.express(self._rows))
 
     def frames(self) -> Iterator[Frame]:
-        """The slacks, if they are thin enough, and then the reduced basis."""
+        """Yield frames to try: the rows' slacks if they are thin enough, then the reduced basis."""
         corners, rows = self._spanning_vertices(), self._rows
         widths = dict(zip(rows, _widths(rows, corners), strict=True))
         sizes = {
@@ -114,7 +117,7 @@ class _Body:
         yield reduced
 
     def plan(self, frame: Frame) -> Plan | None:
-        """None if some coordinate has no integer value."""
+        """Plan the enumeration in a frame, or return None if a coordinate has no integer value."""
         lows, widths = [], [1]
         for dual in frame.duals[1:]:
             low, high = (mpq(inner(dual, point), point[0]) for point in self._ends(dual))

@@ -15,7 +15,7 @@ from geom.support.deadline import checkpoint
 
 
 class DenseLU:
-    """Has the interface of `SparseLU`. Raises ZeroDivisionError if the matrix is singular."""
+    """Factors that solve like `SparseLU`'s. A singular matrix raises ZeroDivisionError."""
 
     def __init__(self, matrix: Mapping[int, Mapping[int, int]], columns: Sequence[int]) -> None:
         self._rows = list(matrix)

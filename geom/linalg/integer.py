@@ -20,7 +20,7 @@ SHORT = 1 << 48
 
 
 def clear_denominators(values: Sequence[mpq]) -> tuple[list[int], int]:
-    """Integers and their common denominator."""
+    """The values' numerators over their least common denominator, and that denominator."""
     denominator = gmpy2.lcm(*{value.denominator for value in values})
     if denominator == 1:
         return [value.numerator for value in values], denominator
@@ -68,7 +68,7 @@ def zeros_between(
     values: unrolled.Values,
     pairs: Sequence[tuple[int, int]],
 ) -> list[Row]:
-    """For each pair of points with a positive and a negative value, the point between with 0."""
+    """For each pair of points with values of opposite sign, the point between with value 0."""
     if not pairs:
         return []
     width = len(points[pairs[0][0]])
@@ -79,7 +79,7 @@ def zeros_between(
 
 
 def combine(a: int, left: Row, b: int, right: Row) -> Row:
-    """a·left + b·right, reduced."""
+    """a·left + b·right, divided by the gcd of its entries."""
     return primitive([a * x + b * y for x, y in zip(left, right, strict=False)])
 
 

@@ -14,7 +14,7 @@ from geom.linalg.integer import Row
 
 
 def determinants(table: Sequence[Row], choices: Sequence[Row]) -> list[int]:
-    """Up to sign, for each choice of independent rows, as many as they are long.
+    """The absolute determinant of each choice of rows, which must be square and independent.
 
     >>> determinants([(2, 0), (1, 3), (0, 5)], [(0, 1), (0, 2)])
     [6, 10]
@@ -25,8 +25,10 @@ def determinants(table: Sequence[Row], choices: Sequence[Row]) -> list[int]:
 
 
 def cramer(table: Sequence[Row], choices: Sequence[Row]) -> tuple[list[int], list[int]]:
-    """Each choice ends with one more row, a combination of the others. By Cramer's rule its
-    coefficients are fractions over ± their determinant. Gives that, and the numerators' product.
+    """Write the last row of each choice as a combination of the others, by Cramer's rule.
+
+    The coefficients are fractions over ± the determinant of the other rows. Returns that
+    denominator for each choice, and the product of the numerators for each.
 
     >>> cramer([(2, 0), (0, 1), (6, 5)], [(0, 1, 2)])
     ([2], [60])
@@ -38,8 +40,10 @@ def cramer(table: Sequence[Row], choices: Sequence[Row]) -> tuple[list[int], lis
 def _eliminate(
     table: Sequence[Row], choices: Sequence[Row], solving: bool
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """What is left of each last row, and the last pivot. In `solving`, the place of a cleared
-    column is given to the multiple of the row that cleared it."""
+    """Eliminate in every choice, and return what is left of each last row, and each last pivot.
+
+    When `solving`, a cleared column's place stores the multiple of the row that cleared it.
+    """
     used, places = np.unique(np.array(choices), return_inverse=True)
     places = places.reshape(len(choices), -1)
     rows = np.array([table[i] for i in used.tolist()], dtype=object)

@@ -35,7 +35,7 @@ class Frame:
         return type(self)(self.vectors, self.duals)
 
     def express(self, rows: Sequence[Row]) -> list[Row]:
-        """The same forms on (1, y)."""
+        """Rewrite linear forms on (1, x) as forms on (1, y)."""
         return list(zip(*(evaluate(vector, rows) for vector in self.vectors), strict=True))
 
     def point(self, coordinates: Row) -> Row:
@@ -46,7 +46,7 @@ class Frame:
             self._subtract(0, k, -step)
 
     def restrict(self, equation: Row) -> bool:
-        """Keep the points on which it is zero. False if there are none."""
+        """Restrict the lattice to the points where `equation` is zero. Return whether any exist."""
         step, rest = self._isolate(equation, 1), inner(equation, self.vectors[0])
         if not step or rest % step:
             return not rest
@@ -55,7 +55,7 @@ class Frame:
         return True
 
     def follow(self, forms: Sequence[Row]) -> None:
-        """Hermite's normal form: the k-th independent form comes to depend on y_1 … y_k alone."""
+        """Change to a Hermite basis: the k-th independent form then depends on y_1 … y_k alone."""
         k = 1
         for form in forms:
             if k <= self.dim and (step := self._isolate(form, k)):
@@ -64,10 +64,11 @@ class Frame:
                 k += 1
 
     def reduce(self, forms: Sequence[Row]) -> None:
-        """LLL, for the length Σ form². The longest steps end up first, as those with fewest values.
+        """LLL-reduce the basis, where a vector's squared length is Σ form² over the `forms`.
 
-        This is de Weger's version in integers: `volumes` are the leading minors of the Gram matrix,
-        and `leaning` its Gram–Schmidt coefficients times those. It works from the last vector.
+        The longest steps end up first, since their coordinates take the fewest values. This is de
+        Weger's version in integers: `volumes` are the leading minors of the Gram matrix, and
+        `leaning` its Gram–Schmidt coefficients times those. It works from the last vector.
         """
         size, columns = self.dim, [tuple(evaluate(v, forms)) for v in self.vectors[:0:-1]]
         volumes: list[int] = [mpz(1)]
@@ -108,7 +109,10 @@ class Frame:
             volumes[k], k = swapped, max(1, k - 1)
 
     def _isolate(self, form: Row, k: int) -> int:
-        """Euclid's algorithm on vectors[k:], until only the first has a value, which it returns."""
+        """Make `form` zero on all vectors after the k-th, and return its value on the k-th.
+
+        This is Euclid's algorithm on vectors[k:].
+        """
         values = {j: x for j, x in enumerate(evaluate(form, self.vectors[k:]), k) if x}
         while values:
             checkpoint()

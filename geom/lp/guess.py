@@ -68,7 +68,7 @@ class Guesser:
         highs.passModel(model)
 
     def take_cost(self) -> None:
-        """Follow a change of the program's cost. Its unit becomes that of its largest entry."""
+        """Copy the program's new cost to HiGHS, scaled so that its largest entry is ±1."""
         program = self._program
         scaled = {j: entry * self._units[j] for j, entry in program.cost.items()}
         largest = max(map(abs, scaled.values()), default=mpq(1))
@@ -76,14 +76,14 @@ class Guesser:
         self._highs.changeColsCost(program.width, range(program.width), cost)
 
     def take_last_row(self) -> None:
-        """Follow the program's `add_row`. The caller has appended a unit for it."""
+        """Copy the program's newest row to HiGHS. The caller must have appended a unit for it."""
         program, units = self._program, self._units
         row, variable = program.rows[-1], len(program.ranges) - 1
         entries = [approximate(entry * units[j] / units[variable]) for j, entry in row.items()]
         self._highs.addRow(*self._floats(variable, program.ranges[-1]), len(row), [*row], entries)
 
     def confine(self) -> None:
-        """Keep the model's columns, but not the program's, in a very large box."""
+        """Bound the columns by a very large box, in the HiGHS model only."""
         for j in range(self._program.width):
             self._highs.changeColBounds(j, -_FAR, _FAR)
 
@@ -98,7 +98,7 @@ class Guesser:
             highs.run()
 
     def point(self) -> list[float]:
-        """The columns, in their units."""
+        """The values of the columns in HiGHS's solution, each in its own unit."""
         return list(self._highs.getSolution().col_value)
 
     def basis(self) -> Basis:

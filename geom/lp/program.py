@@ -50,7 +50,10 @@ class Program:
 
 @dataclass
 class Basis:
-    """One basic variable for each row. The others rest on a bound, or on 0 if they have none."""
+    """A simplex basis, with one basic variable for each row.
+
+    A non-basic variable rests on one of its bounds, or on 0 if it has none.
+    """
 
     basic: set[int]
     at_upper: set[int] = field(default_factory=set)

@@ -26,16 +26,23 @@ WORTH_GUESSING = 40
 
 
 class Least(NamedTuple):
-    """The `generator` is a point (w, w x) with the least value, or a ray (0, r) downhill."""
+    """The result of minimising a row.
+
+    `generator` is an optimal point (w, w x), or if there is no minimum a ray (0, r) along which the
+    row falls.
+    """
 
     status: Status
     value: mpq = ZERO
     generator: Row = ()
-    binding: Sequence[int] = ()  # the rows that are zero wherever the value is reached
+    binding: Sequence[int] = ()  # rows with a non-zero multiplier, so tight at every optimum
 
 
 class Region:
-    """`later` are the rows that may be added; they help to choose the units."""
+    """A feasible region, over which one row after another is minimised.
+
+    `later` lists the rows that may be added afterwards, so that the scaling can allow for them.
+    """
 
     def __init__(
         self,

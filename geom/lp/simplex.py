@@ -31,9 +31,10 @@ _PATIENCE = 20
 
 @dataclass(frozen=True)
 class Outcome:
-    """With y the `multipliers`, take the largest Σ y_i (value_i − rows[i] · x) over the ranges.
+    """The result of the simplex method, with a certificate.
 
-    It is negative if the program is infeasible. With cost · x added, it is the optimal `value`.
+    With y the `multipliers`, take the largest Σ y_i (value_i − rows[i] · x) over the ranges. It is
+    negative if the program is infeasible. With cost · x added, it is the optimal `value`.
     """
 
     status: Status
@@ -48,7 +49,7 @@ def solve_from(program: Program, basis: Basis) -> Outcome:
 
 
 def solve_from_guess(program: Program, basis: Basis) -> Outcome:
-    """Guesses again whenever the pivots have cost about as much as that does."""
+    """Solve from a guessed basis, asking HiGHS again whenever pivoting has cost about as much."""
     pivots = 8 + program.width // 4
     while True:
         simplex = _Simplex(program, basis, pivots)
@@ -59,7 +60,7 @@ def solve_from_guess(program: Program, basis: Basis) -> Outcome:
 
 
 def concrete_point(program: Program, outcome: Outcome, tolerance: mpq) -> list[mpq]:
-    """The columns of the outcome's point, at an ε that costs at most `tolerance` of its value."""
+    """The outcome's columns as rationals, at an ε that loses at most `tolerance` of the value."""
     placed = zip(program.ranges, outcome.point, strict=True)
     small = small_enough(((low, x, high) for (low, high), x in placed), outcome.value, tolerance)
     return [value.at(small) for value in outcome.point[: program.width]]
@@ -113,7 +114,7 @@ class _Simplex:
         return Outcome("optimal", value, values, multipliers)
 
     def guess_again(self) -> Basis:
-        """HiGHS's basis for the tableau, where each variable counts from its present value."""
+        """Ask HiGHS for a basis of the current tableau, with the current point as the origin."""
         from geom.lp.guess import guess_basis
 
         point, basic = self._point(), sorted(self.tableau.basic)

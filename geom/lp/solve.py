@@ -47,11 +47,12 @@ def solve_lp(
     *,
     epsilon: Number = "1e-6",
 ) -> LPResult:
-    """Maximise objective · x. Variables are free without `bounds`: a pair for each, or for all.
+    """Maximise objective · x exactly, subject to the constraints.
 
-    A constraint is (coefficients, relation, right side), with one of <=, <, =, >, >=; or a block
-    of them, (matrix, relation, right sides). An infinity is no bound.
-    Multipliers are ≥ 0 on upper limits and ≤ 0 on lower ones.
+    A constraint is (coefficients, relation, right side), with one of <=, <, =, >, >=; or a block of
+    them, (matrix, relation, right sides). Variables are free unless `bounds` gives a (lower, upper)
+    pair for each, or one pair for all. An infinity is no bound. Multipliers are ≥ 0 on upper limits
+    and ≤ 0 on lower ones.
 
     >>> result = solve_lp([1, 1], [([2, 1], "<=", 1), ([1, 3], "<", 1)])
     >>> result.value, result.attained, result.duals

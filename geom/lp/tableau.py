@@ -12,7 +12,11 @@ from geom.numbers.rational import ZERO
 
 
 class Tableau:
-    """A guessed basis may be singular or of the wrong size; `basic` is then its repaired form."""
+    """The exact factors of a basis.
+
+    A guessed basis may be singular or of the wrong size. It is then repaired, and `basic` holds the
+    result.
+    """
 
     def __init__(self, program: Program, basic: set[int]) -> None:
         self._program = program

@@ -16,11 +16,14 @@ _FEW_FACETS = 100  # up to here, a facet is simply compared with all the others
 
 
 class TooManySimplices(Exception):
-    """The same faces recur so often that it is better to work on the faces."""
+    """Raised when the same faces recur so often that summing face by face is quicker."""
 
 
 class Pulling:
-    """Gives up once it has more than `most_per_face` simplices for each face seen."""
+    """A pulling triangulation that remembers the faces it has done.
+
+    It raises `TooManySimplices` once it has more than `most_per_face` simplices per face seen.
+    """
 
     def __init__(self, most_per_face: float = inf) -> None:
         self._known: dict[int, list[Simplex]] = {}
@@ -67,7 +70,7 @@ def _ridges(facet: int, least: int, others: Iterable[int]) -> list[int]:
 
 
 def largest_parts(cuts: Set[int], least: int) -> list[int]:
-    """A face's facets, among its parts in other faces. No facet has fewer vertices than `least`."""
+    """A face's facets, given its `cuts` with other faces. A facet has at least `least` vertices."""
     large = bitsets.maximal([cut for cut in cuts if cut.bit_count() > least])
     small = [cut for cut in cuts if cut.bit_count() == least]
     for ridge in large:

@@ -73,7 +73,7 @@ def centroid(body: Description) -> Vector:
 
 
 def _factors(system: System) -> list[System]:
-    """The sets whose product it is, if no row links their coordinates."""
+    """Split a system into the factors of a Cartesian product, whose coordinates no row links."""
     blocks = [1 << column for column in range(1, system.ambient_dim + 1)]
     for row in (*system.equations, *system.rows):
         if len(blocks) < 2:
@@ -182,7 +182,7 @@ def _batches(simplices: list[Simplex]) -> Iterator[list[Simplex]]:
 
 
 def _total(terms: list[mpq]) -> mpq:
-    """By halves, so that long denominators meet only at the end."""
+    """Sum by halves, so that long denominators meet only at the end."""
     if len(terms) <= 16:
         return sum(terms, ZERO)
     return _total(terms[: len(terms) // 2]) + _total(terms[len(terms) // 2 :])

@@ -1,10 +1,13 @@
-"""The arrays of other libraries as things that iterate by rows. None of those is imported."""
+"""Make other libraries' arrays iterate by rows, without importing those libraries."""
 
 from typing import Any
 
 
 def plain_matrix(rows: Any) -> Any:
-    """Entries keep their own type, so that a float32 still means its own shortest decimal."""
+    """An array in a form that iterates by rows.
+
+    Entries keep their own type, so that a float32 still stands for its own shortest decimal.
+    """
     if hasattr(rows, "toarray"):  # scipy.sparse
         return rows.toarray()
     if hasattr(rows, "getA"):  # a row of an np.matrix is a matrix again

@@ -18,7 +18,7 @@ Interval: TypeAlias = tuple[mpq | None, mpq | None]
 
 
 def bound(value: object, place: str, upper: bool) -> mpq | None:
-    """None if the value bounds nothing."""
+    """Read a lower or upper bound. None, or the infinity on that side, gives None."""
     if value is None or (isinstance(value, Real | Decimal) and value == (inf if upper else -inf)):
         return None
     return rational_at(place, value)
@@ -27,7 +27,7 @@ def bound(value: object, place: str, upper: bool) -> mpq | None:
 def one_sided(
     values: Any, place: str, upper: bool, length: int | None = None, allow_none: bool = True
 ) -> list[mpq | None]:
-    """A flat list of bounds, or a column of them."""
+    """Read a list or a column of bounds that are all lower or all upper."""
     entries = flat(values, place)
     if not allow_none and any(entry is None for entry in entries):
         raise InputError(f"{place}: None is not a number; for no bound, write inf")

@@ -114,7 +114,7 @@ EpsVector: TypeAlias = tuple[Eps, ...]
 
 
 def eps_vector(values: Any, place: str, length: int | None = None) -> EpsVector:
-    """Like `vector`, but an entry may be an `Eps`, and each one that comes out is."""
+    """Like `vector`, but entries may be `Eps` numbers, and all are returned as such."""
     if hasattr(values, "shape"):
         values = plain_vector(values)
     entries = list(values) if is_list(values) else []
@@ -126,7 +126,10 @@ def eps_vector(values: Any, place: str, length: int | None = None) -> EpsVector:
 def small_enough(
     ordered: Iterable[tuple[Eps | None, Eps, Eps | None]], value: Eps, tolerance: mpq
 ) -> mpq:
-    """A power of ten for ε that keeps each (low, x, high) in order, and `value` near its limit."""
+    """A power of ten that can stand in for ε.
+
+    It keeps each (low, x, high) in order, and `value` within `tolerance` of its limit.
+    """
     largest = tolerance / abs(value.eps) if value.eps else ONE
     for triple in ordered:
         for low, high in pairwise(triple):

@@ -58,7 +58,7 @@ def rational_at(place: str, value: object) -> mpq:
 
 
 def share_at(place: str, value: object) -> mpq:
-    """Like `rational_at`, but it may be in percent.
+    """Like `rational_at`, but text may also give the value as a percentage.
 
     >>> share_at("the margin", "2 %"), share_at("the margin", 0.02)
     (mpq(1,50), mpq(1,50))
@@ -69,7 +69,7 @@ def share_at(place: str, value: object) -> mpq:
 
 
 def vector(values: Iterable[object], place: str = "vector", length: int | None = None) -> Vector:
-    """Takes any sequence of numbers, and an array with one row or one column."""
+    """Read a vector exactly, from a sequence of numbers or an array with one row or column."""
     if hasattr(values, "shape"):
         values = plain_vector(values)
     if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
@@ -84,7 +84,7 @@ def vector(values: Iterable[object], place: str = "vector", length: int | None =
 
 
 def matrix(rows: Iterable[Iterable[object]], noun: str, width: int | None = None) -> list[Vector]:
-    """Rows of one length. Takes nested lists, and the arrays of numpy, scipy, pandas and sympy."""
+    """Read equally long rows exactly, from nested lists or numpy, scipy, pandas or sympy arrays."""
     rows = plain_matrix(rows)
     if isinstance(rows, str | bytes) or not hasattr(rows, "__iter__"):
         raise InputError(f"expected a list with one {noun} after another, found {quote(rows)}")

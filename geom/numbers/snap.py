@@ -1,4 +1,4 @@
-"""Floats moved to nearby simple fractions, for those who ask for it."""
+"""The `snap` option, which moves floats to nearby simple fractions."""
 
 from collections.abc import Iterable
 from math import floor, isfinite
@@ -33,7 +33,7 @@ def simplest_near(value: mpq, tolerance: mpq) -> mpq:
     if abs(value - round(value)) <= tolerance:
         return mpq(round(value))
     low, high = value - tolerance, value + tolerance
-    before, last = (ZERO, ONE), (ONE, ZERO)  # convergents of the continued fraction that both share
+    before, last = (ZERO, ONE), (ONE, ZERO)  # the last two convergents that both ends share
     while True:
         whole = floor(low)
         final = whole == low or whole + 1 <= high

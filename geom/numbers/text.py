@@ -20,7 +20,7 @@ def decimal(value: mpq, places: int = 4) -> str:
 
 
 def in_full(value: mpq) -> str:
-    """With no rounding: a decimal if there is one, and otherwise a fraction.
+    """Write a value without rounding: as a decimal if it has a finite one, or else a fraction.
 
     >>> in_full(mpq(-1, 80)), in_full(mpq(1200)), in_full(mpq(3, 10**30)), in_full(mpq(1, 3))
     ('-0.0125', '1200', '3e-30', '1/3')
@@ -52,7 +52,10 @@ def counted(**counts: int) -> str:
 
 
 def _scientific(value: mpq, digits: int) -> str:
-    """Rounded in GMP, since Python's own conversions are quadratic in the length of a number."""
+    """Write a value in scientific form, to so many significant digits.
+
+    GMP does the rounding, since Python's own conversions are quadratic in the length of a number.
+    """
     # The counts of digits can each be one too many, so start below the last place and go up.
     last_place = num_digits(value.numerator) - num_digits(value.denominator) - digits - 1
     scaled = abs(value) / mpq(10) ** last_place

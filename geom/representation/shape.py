@@ -49,13 +49,17 @@ Corner: TypeAlias = tuple[mpq | None, ...]
 
 CHEAP, HUGE = 10_000, 1_000_000  # vertices or facets
 _MOST_DIMENSIONS_TO_CONVERT = 4  # up to here, the output is seldom much longer than the input
-# A zonotope finds few vertices at once, and this many in the time of one linear program.
+# A zonotope's vertices are always quick to list up to the first number. The second is how many can
+# be listed in the time of one linear program.
 _FEW_VERTICES, _VERTICES_PER_PROGRAM = 200, 30
 _SECONDS_PER_PRODUCT = 3e-8  # roughly, in the search for facets by linear programs
 
 
 def most_output(count: int, dim: int) -> int:
-    """The most vertices that `count` facets can have in a dimension, and the other way round."""
+    """The most vertices of a polytope with `count` facets, or the most facets for such vertices.
+
+    This is the upper bound theorem.
+    """
     if dim < 1 or count <= dim + 1:
         return count
     return comb(count - (dim + 1) // 2, dim // 2) + comb(count - dim // 2 - 1, (dim - 1) // 2)
@@ -68,7 +72,10 @@ def conversion_size(given: System | Generators) -> int:
 
 
 def _may_swell(given: System | Generators) -> bool:
-    """Rows that make a mere simplex can have millions of vertices within their equations."""
+    """Whether the equations may give the system far more vertices than its rows suggest.
+
+    Rows that alone make a mere simplex can have millions of vertices within their equations.
+    """
     if isinstance(given, Generators):
         return False
     dims = range(max(0, given.ambient_dim - len(given.equations)), given.ambient_dim)
@@ -119,7 +126,10 @@ class Shape:
             self.described()
 
     def described(self) -> Self:
-        """Compute vertices, facets and their incidence now. Later cuts then keep them all."""
+        """Compute the vertices, facets and incidence now, and return the set itself.
+
+        Later cuts then update all three, and need no new conversion.
+        """
         self._known = self._body
         return self
 
@@ -129,7 +139,7 @@ class Shape:
 
     @property
     def dim(self) -> int:
-        """0 for a point, and −1 for the empty set."""
+        """The dimension of the affine hull: 0 for a point, and −1 for the empty set."""
         if self._known is not None:
             return self._known.dim
         return -1 if self.is_empty else self.ambient_dim - len(self._equation_rows)
@@ -147,7 +157,7 @@ class Shape:
 
     @property
     def vertices(self) -> tuple[Vector, ...]:
-        """In lexicographic order. With `lines`, one point of each minimal face."""
+        """The vertices in lexicographic order, or with lines a point of each minimal face."""
         return self._generator_list.vertices
 
     @property
@@ -192,7 +202,7 @@ class Shape:
         return all(self._holds([*source.points, *source.lines, *map(negate, source.lines)]))
 
     def bounding_box(self) -> tuple[Corner, Corner]:
-        """The least and the greatest value of each coordinate, or None where there is none."""
+        """The lower and upper corners of the bounding box, with None for an unbounded side."""
         self._require_points("a bounding box")
         axes = [unit(self.ambient_dim + 1, j + 1) for j in range(self.ambient_dim)]
         ends = [
@@ -222,7 +232,8 @@ class Shape:
             return False
         if self._known and other._known and self.is_bounded and other.is_bounded:
             return set(self._known.points) == set(other._known.points)
-        if isinstance(self._source, Generators):  # this way round may need a conversion
+        # Test last the inclusion that may need a conversion.
+        if isinstance(self._source, Generators):
             return self <= other and other <= self
         return other <= self and self <= other
 
@@ -343,10 +354,10 @@ class Shape:
         return bitsets.transpose(self._incidence, len(self._body.points))
 
     def _try_converting(self, at_least: float = 0) -> Self:
-        """Convert, but give up after the time that a linear program for each row would take.
+        """Convert to the other form, but give up after the time that an LP for each row would take.
 
-        Many rows often have few vertices, and no bound shows that beforehand. A caller with
-        more to gain can ask for `at_least` so many seconds.
+        Many rows often have few vertices, and no bound shows that beforehand. A caller with more to
+        gain can allow `at_least` so many seconds.
         """
         source = self._source
         if not isinstance(source, Description):
@@ -372,7 +383,7 @@ class Shape:
         return satisfy(self._system, points)
 
     def _zonotope_to_ask(self, count: int) -> Zonotope | None:
-        """The generators, if a program for each of so many points is quicker than the facets."""
+        """The zonotope, if an LP for each of `count` points is quicker than finding its facets."""
         zonotope = self._zonotope
         if not zonotope or self._known or self._given or len(zonotope.generators) == zonotope.dim:
             return None
@@ -380,7 +391,7 @@ class Shape:
         return zonotope if zonotope.most_vertices > quick_to_find else None
 
     def _as_zonotope(self) -> Zonotope | None:
-        """Its generators, if it was built from them or is a box."""
+        """The set as a zonotope, if it was built as one or is a box, and otherwise None."""
         if self._zonotope:
             return self._zonotope
         source = self._source

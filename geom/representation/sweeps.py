@@ -1,4 +1,4 @@
-"""proj, sweep and cube of any description: their conditions, and the way that suits it."""
+"""proj, sweep and cube of any description: check the preconditions, and choose a method."""
 
 from collections.abc import Iterable, Sequence
 
@@ -14,7 +14,7 @@ from geom.representation.shadow import Shadow
 
 
 def proj(body: Description, k: int) -> Description:
-    """Needs a bounded set."""
+    """The projection of a bounded set onto x_k = 0."""
     return Shadow(body, k).proj() if body.points else body
 
 

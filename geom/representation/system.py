@@ -25,7 +25,10 @@ from geom.support.progress import report
 
 
 class Interior(NamedTuple):
-    """A point where all `rows` are positive. They are distinct, and reduced by the `equations`."""
+    """A relative interior point, with the rows that are positive there and the set's equations.
+
+    The `rows` are distinct, and reduced modulo the `equations`.
+    """
 
     point: Row
     rows: list[Row]
@@ -42,7 +45,7 @@ class System:
 
     @property
     def halfspaces(self) -> list[Row]:
-        """The rows, and each equation as two."""
+        """The inequalities, followed by each equation as two opposite ones."""
         return [*self.rows, *self.equations, *map(negate, self.equations)]
 
     def region(self) -> Region:
@@ -55,7 +58,7 @@ class System:
     def proved(
         cls, ambient_dim: int, point: Row, facets: Sequence[Row], equations: Sequence[Row]
     ) -> "System":
-        """From rows that are known to be the facets, and a point of the relative interior."""
+        """Build a system from rows known to be the facets, and a point of the relative interior."""
         hull = Echelon(equations)
         rows = [primitive(hull.reduce(row)) for row in facets]
         system = cls(ambient_dim, rows, hull.rows)
@@ -78,7 +81,10 @@ class System:
         return System(self.ambient_dim, list(rows), list(equations))
 
     def is_plainly_full(self) -> bool:
-        """Whether one ray from the origin meets the interior. It needs no program, and can miss."""
+        """A quick sufficient test for full dimension: does one chosen ray meet the interior?
+
+        The ray starts at the origin. The test needs no LP, and False proves nothing.
+        """
         heading = _sum([row for row in self.rows if row[0] <= 0], self.ambient_dim)[1:]
         rates = list(zip(self.rows, evaluate((0, *heading), self.rows), strict=True))
         start = max([mpq(0), *(mpq(-row[0], rate) for row, rate in rates if rate > 0)])
@@ -88,7 +94,7 @@ class System:
 
     @cached_property
     def interior(self) -> Interior | None:
-        """None if the set is empty."""
+        """A relative interior point and the affine hull, or None if the set is empty."""
         hull, rows = Echelon(self.equations), list(self.rows)
         while 0 not in hull.pivots:
             rows = list(dict.fromkeys(primitive(hull.reduce(row)) for row in rows))
@@ -110,14 +116,14 @@ class System:
         return self.facets_given(())
 
     def facets_given(self, known: Sequence[Row]) -> list[Row]:
-        """The `facets`, of which some are known already."""
+        """Find the `facets`, starting from some that are `known` already."""
         if self.interior is None:
             return []
         return _FacetSearch(self.ambient_dim, self.interior, known).run()
 
     @cached_property
     def lines(self) -> list[Row]:
-        """A basis of the directions that no row notices."""
+        """A basis of the lineality space: the directions along which every row is constant."""
         width = self.ambient_dim + 1
         return span([unit(width, 0), *self.equations, *self.rows], width).kernel(width)
 
@@ -209,7 +215,10 @@ class _FacetSearch:
         return list(self._facets)
 
     def _walk_along_normals(self) -> None:
-        """This needs no program, so it goes on for as long as it often finds a facet."""
+        """Look for facets by walking from the interior point along each row's outer normal.
+
+        This needs no LP, so it goes on for as long as it often finds a new facet.
+        """
         credit = 8
         for row in self._slack:
             if row not in self._facets and credit:
@@ -228,7 +237,10 @@ class _FacetSearch:
         return self._first_met(least.generator)
 
     def _first_met(self, goal: Row) -> Row:
-        """Ties are broken as if the goal were moved by (ε, ε², …), which misses every ridge."""
+        """The first row met on the way from the interior point to the goal, which is a facet.
+
+        Ties are broken as if the goal were moved by (ε, ε², …), so that the way misses every ridge.
+        """
         checkpoint()
         values = evaluate(goal, self._slack)
         rates = {

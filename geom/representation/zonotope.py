@@ -45,8 +45,10 @@ _MOST_DIMENSIONS_FOR_FLATS = 14  # there are at least 2^dim flats
 
 @dataclass(frozen=True)
 class Zonotope:
-    """No generator is zero or parallel to another, and each one's first entry that is not zero is
-    positive. `of` sees to that."""
+    """A centre and generators in normal form. Build one with `of`, which normalises them.
+
+    No generator is zero or parallel to another, and each one's first non-zero entry is positive.
+    """
 
     center: Vector
     generators: Sequence[Vector]
@@ -115,7 +117,7 @@ class Zonotope:
         return point_of(self._vertices([bitsets.from_flags(falling)])[0])
 
     def holds(self, point: Row) -> bool:
-        """Whether some weights of the generators reach this point."""
+        """Whether the zonotope contains a point, by one LP in the generators' weights."""
         if not point[0]:
             return not any(point)
         weight, *middle = self._middle
@@ -127,9 +129,9 @@ class Zonotope:
         return region.least(unit(len(self._steps) + 1, 0)).status == "optimal"
 
     def projected_volume(self) -> mpq:
-        """The sum of the parallelotopes that each `dim` generators span, on the free coordinates.
+        """The volume on the free coordinates: a sum of parallelotopes, one per `dim` generators.
 
-        The choices that begin alike share those steps of Bareiss's elimination.
+        Choices of generators that begin alike share those steps of Bareiss's elimination.
         """
         table = [[step[column] for column in self._free_columns] for step in self._steps]
         total, waiting = 0, [(table, 1)]
@@ -166,7 +168,7 @@ class Zonotope:
 
     @cached_property
     def _steps(self) -> list[Row]:
-        """The generators, as homogeneous directions on that scale."""
+        """The generators, as homogeneous directions scaled by the weight of `_middle`."""
         return [(0, *(int(x * self._middle[0]) for x in g)) for g in self.generators]
 
     @cached_property
@@ -210,9 +212,10 @@ class Zonotope:
         return Description(len(self.center), self._vertices(facets_at), tight, rows, equations)
 
     def _largest_flats(self) -> dict[int, tuple[list[Row], set[int]]]:
-        """Each with the forms that vanish on it, and the vertices of its zonotope.
+        """Map each flat of rank dim − 1 to the forms that vanish on it, and its own vertices.
 
-        Independent generators have every choice of signs as a vertex, and list none.
+        The vertices are those of the flat's zonotope, as choices of signs. If the flat's generators
+        are independent, every choice is a vertex and none is listed.
         """
         width = len(self._middle)
         flats = {0: ([unit(width, column) for column in self._free_columns], set[int]())}
@@ -233,7 +236,11 @@ class Zonotope:
         return flats
 
     def _parallel_beyond(self, forms: Sequence[Row]) -> Iterable[list[int]]:
-        """The generators outside a flat that are parallel modulo it: each group's two senses."""
+        """Group the generators outside a flat by their direction modulo the flat.
+
+        Each group is two bitsets: the generators that point one way, and those that point the
+        other.
+        """
         groups: dict[Row, list[int]] = {}
         for index, rest in enumerate(zip(*(evaluate(f, self._steps) for f in forms), strict=True)):
             if lead := next(filter(None, rest), 0):

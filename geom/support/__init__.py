@@ -1,4 +1,4 @@
-"""What is not geometry, but is shared by all three packages, and so lives in the lowest.
+"""Utilities that all three packages share. They live in `geom` because it is the lowest.
 
-The frame of both commands, text and JSON files, deadlines, progress, and optional extras.
+They cover the frame of both commands, text and JSON files, deadlines, progress and optional extras.
 """

@@ -21,7 +21,10 @@ class TimeUp(Error):
 
 @contextmanager
 def time_limit(seconds: float | None, *, after_ctrl_c: float = 0) -> Iterator[None]:
-    """The innermost limit is the one that counts. `after_ctrl_c` is for `gentle_ctrl_c`."""
+    """Make `checkpoint` raise `TimeUp` after so many seconds. Only the innermost limit counts.
+
+    Under `gentle_ctrl_c`, the block may go on for `after_ctrl_c` seconds after Ctrl-C.
+    """
     now = monotonic()
     token = _limit.set((now, inf if seconds is None else now + seconds, after_ctrl_c))
     try:
@@ -32,9 +35,10 @@ def time_limit(seconds: float | None, *, after_ctrl_c: float = 0) -> Iterator[No
 
 @contextmanager
 def gentle_ctrl_c() -> Iterator[Callable[[], bool]]:
-    """Let the first Ctrl-C run every `time_limit` out, and leave the work outside them alone.
+    """Make the first Ctrl-C expire every `time_limit`, and leave the work outside them alone.
 
-    A second one interrupts as usual. This yields a function that says whether one has come.
+    A second Ctrl-C interrupts as usual. This yields a function that says whether the first has
+    come.
     """
     global _pressed
 

@@ -17,7 +17,7 @@ class BareNumber(str):
 
 
 class _Numbers(dict[str, BareNumber]):
-    """One object for each short spelling: these repeat, and each would take a hundred bytes."""
+    """A cache of short numbers. They repeat, and each copy would take a hundred bytes."""
 
     def __missing__(self, spelling: str) -> BareNumber:
         number = BareNumber(spelling)
@@ -63,7 +63,7 @@ def parse_json(text: str) -> Any:
 
 
 def format_json(document: Mapping[str, object]) -> str:
-    """One line for each key, and for each record of a list, so that files compare well."""
+    """Write JSON with a line for each key and each record of a list, so that files diff well."""
 
     def entry(key: str, value: object) -> str:
         if isinstance(value, list) and value and isinstance(value[0], dict | list):

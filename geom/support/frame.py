@@ -83,7 +83,7 @@ def run(parser: Parser, arguments: Sequence[str] | None) -> int:
 
 
 def write_each(*outputs: Callable[[], None]) -> None:
-    """Give every output its turn, and only then fail for those that could not be written."""
+    """Try to write every output, and only then fail for those that could not be written."""
     failures: list[str] = []
     for write in outputs:
         try:
@@ -139,6 +139,6 @@ def _tell(line: str) -> None:
 
 
 def _abandon(stream: TextIO) -> None:
-    """Python would try again at exit to write what is left, and fail aloud."""
+    """Point a broken stream at the null device, or Python would fail to flush it again at exit."""
     with suppress(OSError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

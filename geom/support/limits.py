@@ -20,7 +20,7 @@ _SEPARATORS = bytes(
 
 
 def check_unpacked(size: int, packed_size: int | None = None) -> None:
-    """With `packed_size`, refuse also what is large only because it repeats itself."""
+    """Refuse data that is too large unpacked, or, given `packed_size`, packed implausibly well."""
     if size > MAX_FILE_BYTES:
         raise InputError(f"unpacked, it is over the limit of {MAX_FILE_BYTES >> 20} MiB")
     if packed_size is not None and size > max(_HARMLESS_BYTES, _MOST_PACKING * packed_size):
@@ -36,7 +36,7 @@ def check_values(count: int) -> None:
 
 
 def check_words(text: str) -> None:
-    """For a table or a script, in which an empty cell or line costs as much as a number."""
+    """Refuse a table or script with too many values. Empty cells and lines count as values."""
     count = 0
     for start in range(0, len(text) if len(text) > MAX_VALUES else 0, _BLOCK):
         marks = text[start : start + _BLOCK].encode("latin-1", "replace").translate(_SEPARATORS)

@@ -1,4 +1,4 @@
-"""Building millions of objects wakes the cycle collector over and over, to find nothing."""
+"""Hold back the cycle collector, which runs often and in vain as millions of objects are built."""
 
 import gc
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ def without_collection() -> Iterator[None]:
 
 @contextmanager
 def rare_collection() -> Iterator[None]:
-    """For a whole command, which may run for hours and must not keep its garbage for ever."""
+    """Collect garbage rarely. This suits a whole command, which runs too long to collect none."""
     usual = gc.get_threshold()
     gc.set_threshold(200_000, *usual[1:])
     try:

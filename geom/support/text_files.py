@@ -50,7 +50,11 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def read_text(path: FilePath, encoding: str | None = None, *, has_names: bool = True) -> str:
-    """A file's text with plain newlines. `has_names` is False if only comments can be non-ASCII."""
+    """A file's text with plain newlines.
+
+    Pass `has_names=False` if only comments can be non-ASCII: a guessed encoding then needs no
+    warning.
+    """
     return decode(read_bytes(path), path, encoding, has_names=has_names)
 
 
@@ -143,7 +147,10 @@ def _draft_of(target: Path) -> Path:
 
 
 def _try_writing(path: Path) -> None:
-    """Permissions alone would miss a full or read-only disk, and a name that is too long."""
+    """Test that a path can be written, by writing a draft beside it.
+
+    Permissions alone would miss a full or read-only disk, and a name that is too long.
+    """
     if (descriptor := _descriptor(path)) is not None:
         os.write(descriptor, b"")
         return
@@ -162,7 +169,7 @@ def _try_writing(path: Path) -> None:
 
 
 def _is_same(path: Path, other: FilePath | int) -> bool:
-    """By identity, since a hard link or another letter case is another spelling of one file."""
+    """Whether two paths or descriptors are one file, even by a hard link or another letter case."""
     try:
         return os.path.samestat(os.stat(path), os.stat(other))
     except OSError:  # not written yet

@@ -1,4 +1,4 @@
-"""Our matrices are small, and BLAS threads only slow them down on a busy machine.
+"""Limit BLAS to one thread. Our matrices are small, and threads slow them on a busy machine.
 
 numpy and scipy each bring a copy of OpenBLAS, and scipy is imported only when a grid needs it.
 A copy that is loaded already is told its limit, and one that loads later reads the environment.
@@ -23,7 +23,7 @@ _holders = 0
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it lasts until the last thread that holds it is done."""
+    """Limit BLAS to one thread for the whole process, until the last such block has ended."""
     global _holders
     with _lock:
         if not _holders:
@@ -58,5 +58,5 @@ def _limited() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(_modules_imported: int) -> list[Any]:
-    """Finding them takes milliseconds, so it is done again only after an import."""
+    """The loaded BLAS libraries. The search takes milliseconds, so it is cached until an import."""
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
