@@ -29,9 +29,11 @@ class Influences:
     """The influences of all links, for a grid whose PTDF is proved.
 
     Each table has a row for each link, as the one that is lost. `own` is its influence on itself,
-    and `errors` bounds the error of every entry. `strongest` lists the other links that it affects
-    most for their capacity, in that order, and `entries` has its influence on those. `tails[:, k]`
-    bounds all entries but the first k, as a share of capacity. Those entries are 0 on bridges.
+    and `peaks` bounds that on any other link. `errors` bounds the error of every entry.
+
+    `strongest` lists the other links that it affects most for their capacity, in that order, and
+    `entries` has its influence on those. `tails[:, k]` bounds all entries but the first k, as a
+    share of capacity. Those entries are 0 on bridges.
     """
 
     def __init__(self, ptdf: Ptdf, blocks: Sequence[Block]) -> None:
@@ -51,11 +53,14 @@ class Influences:
         self._far[bridges], self._sink[bridges] = self._forest.children(bridges.tolist()), -1
         self.stem = branches.source + branches.target - self._far
 
+        depths = (np.abs(branches.weight) * ptdf.depth).clip(1)
+        self._nearness = np.where(self.is_bridge, 1, 1 / depths)
+
         self._cache = np.empty((min(count, max(_CACHED_ENTRIES // count, _BATCH)), count))
         self._cached = np.full(len(self._cache), -1)
         self._cached_errors = np.zeros(len(self._cache))
         kept = min(MOST_KEPT, count - 1)
-        self.own, self.errors = np.zeros((2, count))
+        self.own, self.peaks, self.errors = np.zeros((3, count))
         self.strongest, self.entries = np.zeros((count, kept), np.intp), np.zeros((count, kept))
         self.tails = np.zeros((count, kept + 1))
         for start in range(0, count, _BATCH):
@@ -78,13 +83,18 @@ class Influences:
             self._cached[slots] = lost[chosen]
         return found, errors
 
-    def rows(self, links: Sequence[int], lost: Indices) -> tuple[Floats, float]:
-        """The influence of each lost link on each of a few `links`, and the largest error."""
-        rows, errors = self.ptdf.rows(links)
-        rounded = (self.ptdf.count + 9) * ROUNDING * float(np.abs(rows).max(initial=0))
+    def rows(self, links: Sequence[int], lost: Indices) -> tuple[Floats, Floats]:
+        """For each of a few links, the influence on it of each lost one; and each one's error.
+
+        An entry is a difference of two angles. Across a link, that is a flow over its weight, so
+        the link's own length bounds the error in place of the grid's depth.
+        """
+        ptdf = self.ptdf
+        rows, errors = ptdf.rows(links)
+        rounded = (ptdf.count + 9) * ROUNDING * float(np.abs(rows).max(initial=0))
         rows = np.column_stack([rows, rows @ self.reference])
         found = rows.take(self.stem[lost], 1) - rows.take(self._sink[lost], 1)
-        return found, 2 * (float(errors.max(initial=0)) + rounded) * UPWARD
+        return found, 2 * (float(errors.max(initial=0)) * self._nearness[lost] + rounded) * UPWARD
 
     def _spread_over(self, core: Block) -> Floats:
         """The reference: shares of the core's nodes, in proportion to their links' capacity.
@@ -114,11 +124,12 @@ class Influences:
         each, kept = np.arange(len(lost)), self.strongest.shape[1]
         self.own[lost], self.errors[lost] = columns[each, lost], 2 * errors
         sizes = np.abs(columns)
+        sizes[each, lost] = 0
+        self.peaks[lost] = (sizes.max(axis=1) + errors) * UPWARD
         shares = sizes / self.capacity
         # A bridge carries all of a pattern or none, so a flow within the error bound means none.
         carries = sizes[:, self.is_bridge] > errors[:, None]
         shares[:, self.is_bridge] = np.where(carries, inf, 0)
-        shares[each, lost] = 0
         chosen = np.argpartition(-shares, kept, axis=1)[:, : kept + 1]
         order = np.argsort(-np.take_along_axis(shares, chosen, 1), axis=1)
         chosen = np.take_along_axis(chosen, order, 1)

@@ -66,9 +66,6 @@ class SecondOutages:
 
     def __init__(self, influences: Influences, first: FlowsAfter) -> None:
         self._influences, self._first, self._lodf = influences, first, first.lodf
-        # No pattern sends more than `gain` over a link of the intact grid, or `_gain` afterwards.
-        self._intact_gain = gain = influences.ptdf.gain * UPWARD
-        self._gain = gain + float(self._lodf.error_after(gain, 0.0))
         room = first.limits - np.abs(first.flows)
         shares = np.where(influences.is_bridge & (room > 2 * first.error), 1, room)
         shares /= np.where(influences.is_bridge, 1, influences.capacity)
@@ -82,7 +79,9 @@ class SecondOutages:
         """
         influences, first, lodf = self._influences, self._first, self._lodf
         opened, row_error = influences.rows(lodf.opened, lost)
-        errors = lodf.error_after(np.maximum(influences.errors[lost], row_error), self._intact_gain)
+        peaks = influences.peaks[lost]
+        errors = np.maximum(influences.errors[lost], row_error)
+        errors = lodf.error_after(errors, np.maximum(peaks, np.abs(influences.own[lost])))
         bypass = 1 - influences.own[lost] - np.einsum("bk,kb->b", lodf.factors[lost], opened)
         errors = errors + 2 * ROUNDING
         is_determined = np.abs(bypass) > 2 * errors
@@ -90,7 +89,7 @@ class SecondOutages:
         multiples = first.flows[lost] / bypass
         sizes = np.abs(multiples)
         missed = 2 * (first.error + sizes * errors) / np.abs(bypass) + ROUNDING * sizes
-        errors = first.error + sizes * errors + self._gain * missed
+        errors = first.error + sizes * errors + self._largest_after(peaks) * missed
         trials = _Trials(lost, multiples, (opened * multiples).T, errors)
         return self._hold(trials, lodf.factors, is_determined)
 
@@ -107,19 +106,28 @@ class SecondOutages:
         intact, errors = ptdf.proved_changes(moves - np.outer(influences.reference, totals))
         errors = lodf.error_after(errors, np.abs(intact).max(axis=0))
         # The reference cancels, but for the rounding of these sums.
-        errors = errors + self._gain * 4 * (ptdf.count + 9) * ROUNDING * sizes
+        gain = self._largest_after(ptdf.gain)
+        errors = errors + gain * 4 * (ptdf.count + 9) * ROUNDING * sizes
         multiples = -shares @ totals
         opened, row_error = influences.rows(lodf.opened, bridges)
-        errors = np.abs(shares) @ errors + self._first.error + self._gain * off
-        errors += np.abs(multiples) * lodf.error_after(row_error, self._intact_gain)
+        errors = np.abs(shares) @ errors + self._first.error + gain * off
+        errors += np.abs(multiples) * lodf.error_after(row_error, influences.peaks[bridges])
         trials = _Trials(bridges, multiples, np.hstack([(opened * multiples).T, shares]), errors)
         common = np.hstack([lodf.factors, lodf.redirected(intact)])
         return self._hold(trials, common, np.ones(len(bridges), np.bool_))
 
+    def _largest_after(self, largest: Floats | float) -> Floats:
+        """Bound the flows after the first outage, if no intact flow is larger than this.
+
+        The bound is the error of taking them all for 0.
+        """
+        return self._lodf.error_after(largest, 0.0)
+
     def _hold(self, trials: _Trials, common: Floats, is_open: Mask) -> Mask:
         """Which trials are proved to hold, among those marked `is_open`. `common` is V."""
         influences, first = self._influences, self._first
-        largest = np.abs(trials.multiples) * self._intact_gain + np.abs(first.flows).max()
+        largest = np.abs(trials.multiples) * influences.peaks[trials.lost]
+        largest += np.abs(first.flows).max()
         largest += np.abs(trials.weights) @ np.abs(common).max(axis=0)
         rounded = (common.shape[1] + 9) * ROUNDING * largest
         trials = trials._replace(errors=(trials.errors + rounded) * UPWARD)
@@ -187,7 +195,7 @@ class SecondOutages:
         return np.asarray(excess.max(axis=1, initial=-np.inf) <= -_with_entries(trials, error))
 
 
-def _with_entries(trials: _Trials, error: Floats | float) -> Floats:
+def _with_entries(trials: _Trials, error: Floats) -> Floats:
     """The total error of each trial's flows, given the error in the entries of C."""
     return np.asarray((trials.errors + np.abs(trials.multiples) * error) * UPWARD)
 
