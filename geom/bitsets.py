@@ -63,7 +63,7 @@ def common(sets: Sequence[int], chosen: int, universe: int) -> int:
 
 
 def transpose(rows: Sequence[int], width: int) -> list[int]:
-    """Flip a bit matrix. If it is dense, text keeps the loop over bits inside CPython."""
+    """Transpose a bit matrix. A dense one goes through text, so that the loop runs in C."""
     if not rows or not width:
         return [0] * width
     if min(width, len(rows)) > 512 and 128 * sum(map(int.bit_count, rows)) < width * len(rows):

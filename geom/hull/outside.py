@@ -23,7 +23,7 @@ from geom.support.deadline import checkpoint
 
 
 def from_outside(width: int, rows: Sequence[Row], equations: Sequence[Row]) -> Run:
-    """Never finishes if K holds a line, which is when the rows hide an equation."""
+    """Find K's facets. This never ends if K holds a line, as when the rows hide an equation."""
     reduce = Echelon(equations).reduce  # gives each point one form, so corners can be looked up
     rows = list(dict.fromkeys(primitive(row) for row in map(reduce, rows) if any(row)))
     simplex, _ = first_simplex(width, shuffled(rows), equations)

@@ -98,7 +98,7 @@ class _Walk:
         return new // np.gcd.reduce(new, axis=2, keepdims=True), ends[ray, edge]
 
     def _unseen(self, tight: NDArray[Any]) -> NDArray[Any]:
-        """Where a set of rows comes for the first time."""
+        """The positions of the tight sets not seen before, which from now on count as seen."""
         keys = np.sort(tight.astype(np.int32)).view(f"V{4 * tight.shape[1]}").ravel().tolist()
         fresh = {key: index for index, key in enumerate(keys) if key not in self._seen}
         self._seen.update(fresh)

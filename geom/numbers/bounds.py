@@ -45,7 +45,7 @@ def flat(values: Any, place: str) -> list[Any]:
 
 
 def pairs(bounds: Any) -> list[Any]:
-    """A pair for each variable, or one for all of them. Takes `scipy.optimize.Bounds` too."""
+    """The (lower, upper) pairs, one per variable or one for all. It reads scipy's `Bounds` too."""
     if hasattr(bounds, "lb"):
         return list(zip(bounds.lb, bounds.ub, strict=True))
     if not is_list(bounds := plain_matrix(bounds)):

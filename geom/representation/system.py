@@ -178,7 +178,7 @@ def _sum(rows: Sequence[Row], ambient_dim: int) -> Row:
 
 
 def _deepest(ambient_dim: int, rows: Sequence[Row]) -> Least:
-    """A point (x, t) with the least value of −t, where t ≤ 1 is a slack that every row has."""
+    """Maximise the slack t ≤ 1 that all rows share, giving a point (x, t) of value −t."""
     origin = unit(ambient_dim + 2, 0)
     if all(row[0] > 0 for row in rows):
         return Least("optimal", mpq(-1), origin)

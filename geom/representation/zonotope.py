@@ -65,7 +65,7 @@ class Zonotope:
 
     @classmethod
     def of_box(cls, system: System) -> Zonotope | None:
-        """None unless each row limits one coordinate, and they make a box that is not empty."""
+        """The system as a zonotope if its rows are the bounds of a non-empty box, or else None."""
         size = system.ambient_dim
         lows: dict[int, mpq] = {}
         highs: dict[int, mpq] = {}
@@ -183,7 +183,7 @@ class Zonotope:
         return System(count, [(1, *axis) for axis in (*axes, *map(negate, axes))])
 
     def _vertices(self, choices: Iterable[int]) -> list[Row]:
-        """Each choice is the set of generators that are added. The others are subtracted."""
+        """The vertex for each bitset of generators to add. The other generators are subtracted."""
         columns = list(zip(*self._steps, strict=True)) or [()] * len(self._middle)
         pairs = [(x - sum(own), own) for x, own in zip(self._middle, columns, strict=True)]
         return [

@@ -1,8 +1,8 @@
 """A network's AC flow before its outage, and after any outage and plan.
 
-The DC dispatch has no losses. In the intact grid, the generators at the slack bus take them back,
-as far as their maxima allow. After a plan, each generator keeps that part, and all of them share
-the change.
+The DC dispatch has no losses. In the intact grid, the generators at the slack bus cover the AC
+losses, as far as their maxima allow. After a plan, each generator keeps its part of those losses,
+and all of them share the change.
 """
 
 from __future__ import annotations
@@ -25,25 +25,25 @@ from power.network import Network
 from power.settings import NEGLIGIBLE, Loads, Settings, slack_buses
 from power.source import NO_AC_DATA, AcCase, Branches, Mask, Phasors, Positions, Reals, Unreadable
 
-_LACK = 1e-3  # MW
-_MOST_LOSSES = 0.1  # of the load
+_LACK = 1e-3  # MW; an island that lacks less is not reported as short
+_MOST_LOSSES = 0.1  # of the load; a larger scheduled surplus is not taken for losses
 
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A solved flow, in the order of its `case`. What is dark or out of service has zeros."""
+    """A solved AC flow, in the order of its `case`. Dark and out-of-service parts have zeros."""
 
     case: AcCase
     voltage: Phasors
     power: Phasors  # of each unit, in MVA
     flows: Phasors  # into each branch: a row for the from ends, and one for the to ends
     at_limit: Positions  # for each bus, 1 at its upper reactive limit, −1 at its lower, or 0
-    slacks: list[int]  # a unit for each island
-    short: list[tuple[list[str], float]]  # generators, and the MW that their island lacks
+    slacks: list[int]  # the slack unit of each island
+    short: list[tuple[list[str], float]]  # per short island: its generators, and the MW lacking
     failures: list[str]  # why smaller islands have no flow; their units keep their DC outputs
 
     def apparent_power(self) -> Reals:
-        """What each branch's rating is compared with."""
+        """Each branch's MVA at its busier end, scaled to 1 per unit voltage if it rates current."""
         sizes = abs(self.flows)
         if self.case.rates_current:
             sizes /= np.maximum(abs(self.voltage)[self.case.branches.ends], NEGLIGIBLE)
@@ -51,7 +51,7 @@ class State:
         return largest
 
     def voltages_outside(self) -> dict[str, float]:
-        """In per unit, by bus, beginning with the one that is farthest outside its limits."""
+        """The per-unit voltage of each bus that is outside its limits, worst first."""
         buses, size = self.case.buses, abs(self.voltage)
         beyond = np.fmax(buses.lowest - size, size - buses.highest)
         found = np.flatnonzero((size > 0) & (beyond > 1e-4))
@@ -93,7 +93,10 @@ class AcGrid:
         return min(states, key=lambda state: len(state.failures), default=None)
 
     def flow(self, settings: Settings) -> State:
-        """Raises `Diverges` if the island with most of the buses has no flow."""
+        """The AC flow under these settings.
+
+        Raises `Diverges` if an island with most of the buses has no flow.
+        """
         return self._flow(settings, self.intact)
 
     def _flow(self, settings: Settings, intact: State | None) -> State:
@@ -144,7 +147,10 @@ class AcGrid:
         return f"{'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)}"
 
     def _running(self, settings: Settings) -> tuple[Mask, Units]:
-        """Which units run, and all units with their outputs. None is moved back into its range."""
+        """Which units run, and the table of all units with their outputs.
+
+        An output outside a unit's range is kept, and the range is widened to include it.
+        """
         lines = {"", *(line.id for line in settings.dc_lines)}
         runs = [u.id in (lines if u.is_auxiliary else settings.outputs) for u in self.case.units]
         outputs = [0 if u.is_auxiliary else settings.outputs.get(u.id, 0) for u in self.case.units]
@@ -168,7 +174,10 @@ class AcGrid:
     def _with_own_losses(
         self, units: Units, chosen: Positions, losses: float
     ) -> tuple[Units, float]:
-        """Each unit takes its part of an island's intact `losses`. Also returns what is left."""
+        """Add to each unit's output its part of the `losses` that the island had when intact.
+
+        Returns the units, and the losses that remain to be shared.
+        """
         parts = self._unit_losses[chosen]
         if parts.sum() > max(losses, 0):  # the rest arose in branches that are now cut off
             parts = parts * max(losses, 0) / parts.sum()
@@ -198,7 +207,7 @@ class AcGrid:
 
     @cached_property
     def _bus_losses(self) -> Reals:
-        """The same losses by where they arise, each branch's at its from bus."""
+        """The intact grid's losses by bus, with each branch's counted at its from bus."""
         assert self.intact is not None
         own = self.intact.flows.real.sum(axis=0)
         losses = np.bincount(self.case.branches.ends[0], own, len(self._position)).astype(float)
@@ -232,14 +241,17 @@ class AcGrid:
 
 
 def _islands(ends: Positions, activity: Reals) -> Iterator[Mask]:
-    """Those in which any bus draws or supplies active power. The others are dark."""
+    """A mask for each island in which some bus draws or supplies active power.
+
+    The other islands are dark.
+    """
     graph = coo_matrix((np.ones(ends.shape[1]), tuple(ends)), shape=(len(activity),) * 2)
     _, numbers = connected_components(graph, directed=False)
     return (numbers == number for number in np.unique(numbers[activity > 10 * NEGLIGIBLE]))
 
 
 def _among(branches: Branches, chosen: Mask, local: Positions) -> Branches:
-    """Without their ids, and with their ends numbered within the island."""
+    """The chosen branches, without their ids and with their ends numbered within the island."""
     _, ends, admittance, impedance, shift = branches
     own = local[ends[:, chosen]], admittance[:, chosen], impedance[chosen], shift[chosen]
     return Branches([], *own)

@@ -17,12 +17,12 @@ from power.ac.newton import Diverges
 from power.source import Branches, Mask, Phasors, Positions, Reals
 
 _PASSES = 60
-_RELEASES = 3  # after so many, a bus stays at its limit, so that the passes cannot go in circles
+_RELEASES = 3  # times a bus may leave its limit; then it stays, so that the passes cannot cycle
 _ACTIVE, _REACTIVE, _VOLTAGE = 1e-5, 1e-6, 1e-7  # what counts as no difference, in per unit
 
 
 class Units(NamedTuple):
-    """Generators and auxiliaries, in per unit. `power` is what they are told to give."""
+    """Generators and auxiliary units, in per unit. `power` is their scheduled output."""
 
     bus: Positions
     power: Phasors
@@ -55,7 +55,10 @@ class Island:
     goes_first: Mask | None = None  # units that take up the losses before any other does
 
     def solve(self, start: Phasors, at_limit: Positions, losses: float) -> Solved:
-        """The arguments are guesses. `losses` is what the units must give beyond their `power`."""
+        """Solve the flow, starting from guesses of the voltages, reactive limits met and losses.
+
+        `losses` is what the units must give beyond their scheduled `power`.
+        """
         units, count = self.units, len(start)
         if not len(able := np.flatnonzero(units.can_balance & ~np.isnan(units.setpoint))):
             raise Diverges("no generator holds its voltage")
@@ -92,7 +95,7 @@ class Island:
             voltage = newton.solve(matrix, warm, power, buses.holding, reference)
         if voltage is None:
             _, ends, _, impedance, shift = self.branches
-            # The DC flow has no losses, so all loads make up for them.
+            # Start again from a DC flow. It has no losses, so the loads absorb the surplus.
             drawn = np.maximum(-power.real, 0)
             lossless = power.real - drawn * power.real.sum() / (drawn.sum() or 1)
             reactance = np.where(impedance.imag, impedance.imag, abs(impedance))
@@ -138,14 +141,17 @@ class _Regulation:
         return np.where(self.holding, self._setpoint * np.exp(1j * np.angle(voltage)), voltage)
 
     def switch(self, reactive: Reals, magnitude: Reals, reference: int) -> bool:
-        """Returns whether any bus changed. One bus always goes on holding its voltage."""
+        """Move buses to and from their reactive limits, and return whether any changed.
+
+        At least one bus always goes on holding its voltage.
+        """
         before, beyond = self.at_limit, self._beyond(reactive)
         has_come_back = before * np.nan_to_num(magnitude - self._setpoint) > _VOLTAGE
         released = has_come_back & (self._releases > 0)
         self._releases -= released
         self.at_limit = np.where(released, 0, before + beyond)
         if not self.holding.any():
-            # What the others lack in one direction, those at the opposite limit can give.
+            # The reactive power that some buses lack can come from those at the opposite limit.
             opposite = (self.at_limit == -beyond[reference]) & ~self._is_rigid
             self.at_limit[opposite if opposite.any() else reference] = 0
         return bool((self.at_limit != before).any())
@@ -161,9 +167,10 @@ class _Regulation:
 
 
 def _with_losses(units: Units, losses: float, slack: int, goes_first: Mask | None) -> Reals:
-    """Units share in proportion to their output, and then equally, as far as their range allows.
+    """The units' active outputs, once they have shared the losses within their ranges.
 
-    The slack takes whatever is left, even beyond its range.
+    The `goes_first` units take what they can, in turn. Then all share in proportion to their
+    output, and then equally. The slack takes whatever is left, even beyond its range.
     """
     active, limit = units.power.real.copy(), units.highest if losses > 0 else units.lowest
     firsts = () if goes_first is None else np.flatnonzero(goes_first)
@@ -182,7 +189,7 @@ def _with_losses(units: Units, losses: float, slack: int, goes_first: Mask | Non
 
 
 def _split(units: Units, reactive: Reals) -> Reals:
-    """The units that regulate one bus stand at the same point of their reactive ranges."""
+    """Split each bus's reactive power, so its regulating units use equal shares of their ranges."""
     own, count = units.where(units.regulates), len(reactive)
     wanted = reactive[own.bus]
     # A missing limit is put just far enough away that the other units' limits are kept.

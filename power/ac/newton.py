@@ -56,7 +56,7 @@ def solve(
 
 
 def _solvers() -> Iterator[Any]:
-    """Newton's method with full steps, and then with steps that are cut to size."""
+    """Yield the solvers to try: Newton's method with full steps, then with damped steps."""
     algorithms = library()
     newton = getattr(algorithms, "NRSing_KLU", algorithms.NRSing_SparseLU)  # KLU may be left out
     yield newton()

@@ -17,12 +17,17 @@ from power.source import Reals
 from search.core.ac_result import AcResult, AcStatus
 
 _NOISE = 1e-6  # of a rating
-# Any outage changes every flow a little, so a link that is held gets this share of its rating too.
+# Any outage changes every flow a little. So a link that was overloaded before the outage may exceed
+# that loading by this share of its rating.
 _LEEWAY = 1e-3
 
 
 class Checker:
-    """For one network and any of its outages. It raises if the source lacks the data."""
+    """Checks plans in AC, for one network and any of its outages.
+
+    A link that is overloaded before the outage is `held`: that loading becomes its limit. Building
+    a checker raises `InputError` if the network's source lacks the AC data.
+    """
 
     def __init__(self, network: Network) -> None:
         self._grid = AcGrid(network)
@@ -33,7 +38,7 @@ class Checker:
 
     @property
     def digest(self) -> str:
-        """Of the source's AC data, by which a screening can tell that it has changed."""
+        """A hash of the source's AC data, by which a screening can tell that the data changed."""
         case = self._grid.case
         units = [[unit.mvar, unit.setpoint or 0, unit.q_min, unit.q_max] for unit in case.units]
         loads, shunts = [load.power for load in case.loads], case.buses.susceptance

@@ -50,7 +50,10 @@ def solve_and_repair(
     certificate: bool = False,
     progress: Report = None,
 ) -> Solution:
-    """All rounds share the time limit, which counts from when the work `started`."""
+    """Solve the DC problem, check the plan in AC, and tighten ratings until the plan holds.
+
+    All rounds share the time limit, which counts from when the work `started`.
+    """
     limit = solver.options.time_limit
 
     def has_time() -> bool:
@@ -72,7 +75,7 @@ def solve_and_repair(
 
 
 def _recorded(certificate: Mapping[str, Any], solution: Solution) -> dict[str, Any]:
-    """The certificate names the user's network, and the ratings that it proves the plan for."""
+    """Make a certificate name the user's network, and the tightened ratings that it is for."""
     network, ratings = solution.network, _result(solution).tightened
     return {
         **{key: value for key, value in certificate.items() if key != "trees"},
@@ -87,7 +90,10 @@ def _recorded(certificate: Mapping[str, Any], solution: Solution) -> dict[str, A
 def _repaired(
     first: Solution, checker: Checker, solve: Solve, has_time: Callable[[], bool]
 ) -> Solution:
-    """The best plan found that holds, or else the one that comes nearest, with its `ac` result."""
+    """Run the repair rounds, and return the best plan that holds, or else the nearest to it.
+
+    The plan comes with its `ac` result.
+    """
     if not first.stages:
         return first
     network, options = first.network, first.options
@@ -129,7 +135,11 @@ def _repaired(
 
 
 def _needs_another(now: Solution, best: Solution, first: Solution) -> bool:
-    """A plan that holds may have gone too far. That matters only if customers pay for it."""
+    """Whether to run another round.
+
+    Even a plan that holds may have been tightened too far. That matters only if it sheds more of
+    the customers' load than the first plan did.
+    """
     if _result(now).state is None:
         return False
     if _result(best).needs_repair:
@@ -165,7 +175,7 @@ def _counts_on_false_trips(solution: Solution, true: Network) -> bool:
 
 
 def _rank(solution: Solution, checker: Checker) -> tuple[bool, bool, float, float, mpq]:
-    """The best is the least. Of two plans that are about as far over, the cheaper is better."""
+    """A sort key with the best plan least. Of two about equally overloaded, the cheaper wins."""
     result = _result(solution)
     over = (loading - checker.limit(id) for id, loading in result.overloads.items())
     excess = sum(ceil(own / _FINEST_EXCESS) for own in over), round(result.shortfall, 2)

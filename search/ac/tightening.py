@@ -1,7 +1,8 @@
 """Choose the DC ratings for the next round of a repair.
 
-A link is allowed its last DC flow, less what it was over in AC. From its second round on, the step
-is scaled by how the link answered to the first. A step that went too far is taken back likewise.
+An overloaded link's new rating is its last DC flow, less its excess in AC. From its second round
+on, the step is scaled by how the excess responded to the step before. A step that went too far is
+taken back in the same way.
 """
 
 from math import floor, log10
@@ -13,12 +14,12 @@ from power.network import Network
 from search.ac.check import Checker
 from search.core.ac_result import AcResult
 
-# Shares of a link's true rating
+# The first three are shares of a link's true rating.
 _AIM = 0.0003  # how far below its limit it is meant to end
-_SPARE = 0.001  # the room that is worth another round
-_LEAST = 0.02  # it is tightened no further
+_SPARE = 0.001  # with more room than this, a tightened rating is loosened again
+_LEAST = 0.02  # no rating is tightened below this
 _GAINS = 0.5, 8  # the least and most MW of DC flow that are taken off for an MVA of excess
-_PATIENCE = 2  # rounds
+_PATIENCE = 2  # failed rounds in a row, after which the aim is lowered
 _DIGITS = 5
 
 
@@ -27,10 +28,13 @@ class Tightener:
         self.ratings: dict[str, mpq] = {}
         self._network, self._checker = network, checker
         self._last: dict[str, tuple[float, float]] = {}  # each link's DC flow, and its excess
-        self._failures = 0  # in a row
+        self._failures = 0  # how many rounds in a row have needed repair
 
     def adjust(self, stage: Stage, result: AcResult, share: mpq) -> bool:
-        """`share` is how much of its rating a DC flow may use. Returns whether any changed."""
+        """Update the ratings after an AC check, and return whether any changed.
+
+        `share` is the part of its rating that a DC flow may use.
+        """
         assert result.state is not None
         before, units = dict(self.ratings), self._network.generator_nodes
         # Where plans keep falling just short, the aim is set lower, and nothing is taken back.
@@ -70,7 +74,11 @@ class Tightener:
         return max(1 / max(slope, 1 / _GAINS[1]), _GAINS[0]) if slope > 0 else 1
 
     def _set(self, id: str, limit: float) -> None:
-        """To a short decimal, which keeps the exact solve quick and the certificate readable."""
+        """Set a link's rating, or restore its true one if the limit is no tighter.
+
+        The limit is rounded down to a short decimal, which keeps the exact solve quick and the
+        certificate readable.
+        """
         if limit > 0:
             step = mpq(10) ** (floor(log10(limit)) + 1 - _DIGITS)
             self.ratings[id] = floor(limit / float(step)) * step

@@ -25,9 +25,11 @@ _NUMBERS = {"rounds": int, "voltages_outside": int, "worst_loading": float, "sho
 
 @dataclass(frozen=True)
 class AcResult:
-    """The AC flow at a plan's end. Loadings are in percent of the rating, and the worst is first.
+    """The result of the AC check of a plan's final state.
 
-    A link that was `held` is over its limit only above the loading that it had before the outage.
+    Loadings are in percent of the rating, and are listed worst first. `held` has the links that
+    were overloaded before the outage. Such a link counts as an overload only above that earlier
+    loading.
     """
 
     status: AcStatus
@@ -41,17 +43,25 @@ class AcResult:
     notes: tuple[str, ...] = ()  # what the flow leaves out
     rounds: int = 0  # how often the DC problem was solved again
     tightened: Mapping[str, mpq] = field(default_factory=dict)  # the ratings that the plan is for
-    dc_value: mpq | None = None  # of the best plan before any repair
-    dc_shed: mpq | None = None  # customers' load, in that plan
+    dc_value: mpq | None = None  # the value of the best plan before any repair
+    dc_shed: mpq | None = None  # the customers' load that that plan sheds
     state: State | None = field(default=None, repr=False, compare=False)
 
     @property
     def needs_repair(self) -> bool:
-        """If only a small island diverges, the rest of the grid is checked and repaired."""
+        """Whether a link is overloaded or generation falls short.
+
+        This can be true when the status is "diverges": if only a small island diverges, the rest of
+        the grid is still checked and repaired.
+        """
         return bool(self.overloads or self.shortfall)
 
     def to_dict(self, brief: bool = False) -> dict[str, Any]:
-        """A `brief` one, for a screening's line, has only the worst voltages, and no blanks."""
+        """The result as JSON data.
+
+        The `brief` form, for a screening's line, keeps only the worst voltages and omits empty
+        details.
+        """
         voltages = islice(self.voltages.items(), _MOST_IN_A_LINE if brief else None)
         details = {
             "overloads": _rounded(self.overloads, 2),
@@ -77,7 +87,10 @@ class AcResult:
 
 
 def read_brief(found: Mapping[str, Any]) -> dict[str, Any]:
-    """From a screening's line, whose numbers are read as text. Exact amounts stay text."""
+    """Read a brief result from a screening's line, whose numbers arrive as text.
+
+    Floats and counts are converted, and exact amounts stay text.
+    """
     read = dict(found)
     if found and found.get("status") not in get_args(AcStatus):
         raise InputError("'ac' has no known status")

@@ -10,7 +10,7 @@ from power.network import Network
 
 
 def frame_of(columns: Mapping[str, Sequence[Any]], texts: Collection[str]) -> Any:
-    """Columns other than the `texts` hold numbers, with NaN for a blank."""
+    """Build a DataFrame. Columns not named in `texts` hold numbers, with NaN for a blank."""
     pandas = require_extra("pandas", "pandas")
 
     def series(title: str, cells: Sequence[Any]) -> Any:

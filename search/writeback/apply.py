@@ -9,7 +9,7 @@ from search.writeback.ending import Ending
 
 
 def apply_plan(solution: Solution, source: Any) -> Any:
-    """A copy of a pandapower, PyPSA or PYPOWER network, after the outage and the plan.
+    """Return a copy of a pandapower, PyPSA or PYPOWER network, after the outage and the plan.
 
     `source` is what the solution's network was read from. That tool's DC flow on the copy gives
     the flows of the last stage. After an AC check, its AC flow gives the checked state instead.

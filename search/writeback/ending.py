@@ -24,13 +24,16 @@ if TYPE_CHECKING:
 
 
 class Island(NamedTuple):
-    buses: list[str]  # also those that were merged into its nodes
+    buses: list[str]  # including those merged into the island's nodes
     is_dark: bool
     slack: str | None  # a generator that can balance it
 
 
 class Ending:
-    """After an AC check it is the solved flow, in which the generators also cover the losses."""
+    """The state of a network at the end of a plan.
+
+    After an AC check, the outputs are those of the solved flow, so they also cover the losses.
+    """
 
     def __init__(self, solution: Solution) -> None:
         if not solution.stages:
@@ -49,7 +52,7 @@ class Ending:
 
     @cached_property
     def links_out(self) -> set[str]:
-        """With those that a saved network had lost before."""
+        """The links out of service at the end, including any lost before the network was saved."""
         nodes = {*self.network.node_index, *nodes_of_buses(self.network)}
         labels = (
             k for k in self.network.labels if k.kind == "link" and not (k.parts or k.obstacle)
@@ -83,7 +86,7 @@ class Ending:
         return [Island(own, k not in live, slacks.get(k)) for k, own in buses.items()]
 
     def _rank(self, generator: Generator) -> tuple[bool, float]:
-        """The slack of the dispatch comes first, and then the largest."""
+        """A sort key for choosing an island's slack: the dispatch's own first, then the largest."""
         if generator.bus in self._slack_buses:
             return False, 0
         return True, -inf if generator.maximum is None else -float(generator.maximum)

@@ -150,7 +150,11 @@ class _Case:
                 yield "bus", row, "BUS_TYPE", kind
 
     def _solved(self, state: State) -> Iterator[Change]:
-        """A reference bus keeps its type at a reactive limit, so its setpoint gives way."""
+        """Write the AC flow's voltages, reactive outputs and branch flows into the case.
+
+        A reference bus keeps its type at a reactive limit, so its setpoint becomes the voltage that
+        it reaches.
+        """
         case, voltages = state.case, state.voltage.tolist()
         for id, voltage in zip(case.buses.ids, voltages, strict=True):
             if voltage:

@@ -76,7 +76,7 @@ class _Net:
         return str(bus) in self._merged or str(bus) in self._network.node_index
 
     def _generator_ids(self) -> set[str]:
-        """With those that a saved network had lost before."""
+        """The ids of the generators, including any lost before the network was saved."""
         labels = (k for k in self._network.labels if k.kind == "generator" and not k.obstacle)
         lost = {k.id for k in labels if not k.parts}
         return lost | {generator.id for generator in self._network.generators}
@@ -115,7 +115,10 @@ class _Net:
                     table.at[index, "control_value_dc"] *= now[line] / before[line]
 
     def set_slacks(self) -> None:
-        """Each island gets one. Further external grids get the angles that give their outputs."""
+        """Give each live island one slack.
+
+        Any further external grid gets the angle at which it supplies its planned output.
+        """
         others: list[Any] = []
         for island in (island for island in self._ending.islands if not island.is_dark):
             buses = {int(bus) for bus in island.buses if bus.isdecimal()}
@@ -148,7 +151,10 @@ class _Net:
             )
 
     def set_voltages(self) -> None:
-        """A unit at a reactive limit gets the voltage that it reaches as its setpoint."""
+        """Set the voltage setpoints from the AC flow, if there was one.
+
+        A unit at a reactive limit gets the voltage that it reaches as its setpoint.
+        """
         if (state := self._ending.state) is None:
             return
         solved = dict(zip(state.case.buses.ids, state.voltage.tolist(), strict=True))

@@ -48,7 +48,10 @@ class _Grid:
         self._transfers = [*self._elements["link"], *self._elements["process"]]
 
     def _find_generators(self) -> dict[str, Component]:
-        """By our id, which has a prefix if the name is also that of a bus or a line."""
+        """Map each generator's id to its PyPSA component.
+
+        The id has a prefix if the component's name is also that of a bus or a line.
+        """
         named = {own.id: own for kind in ("storage_unit", "store") for own in self._elements[kind]}
         named |= {own.name: own for own in self._elements["generator"]}
         found = {}
@@ -65,7 +68,7 @@ class _Grid:
         return self.grid.components[TABLES[element.id.partition(":")[0]]]
 
     def _set_power(self, element: Component, power: float) -> None:
-        """The other snapshots keep their values."""
+        """Set an element's `p_set` at the studied snapshot. Other snapshots keep their values."""
         if abs(power - float(element.number("p_set", ZERO))) <= 1e-12 * abs(power):
             return
         table, name = self._table(element), element.name

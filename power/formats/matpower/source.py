@@ -34,7 +34,10 @@ class Extras:
 
 @dataclass(frozen=True, eq=False)
 class CaseSource:
-    """A .m file is kept as its text, which takes a small part of the memory of its tables."""
+    """A case as it was read: either its tables, or the text of its .m file.
+
+    The text takes far less memory than the tables, so they are parsed again only on demand.
+    """
 
     tables: Mapping[str, Value] | None
     extras: Extras
@@ -98,7 +101,7 @@ class CaseSource:
 def live_branches(
     fields: Fields, position: Mapping[str, int]
 ) -> tuple[Rows, list[tuple[int, int]]]:
-    """Those in service between these buses, and the positions of their ends."""
+    """The branches in service between these buses, and the positions of their ends."""
     rows = fields.rows("branch")
     rows = rows.where(floats(rows, "BR_STATUS").tolist())
     pairs = list(zip(bus_ids(rows, "F_BUS"), bus_ids(rows, "T_BUS"), strict=True))
@@ -107,7 +110,7 @@ def live_branches(
 
 
 def live_generators(fields: Fields, position: Mapping[str, int]) -> tuple[Rows, Rows]:
-    """Those in service at these buses: first the true generators, then the dispatchable loads."""
+    """The `gen` rows in service at these buses: true generators, and dispatchable loads."""
     rows = fields.rows("gen")
     rows = rows.where((floats(rows, "GEN_STATUS") > 0).tolist())
     rows = rows.where([bus in position for bus in bus_ids(rows, "GEN_BUS")])
@@ -120,7 +123,7 @@ Place = tuple[str, int, tuple[str, ...]]  # a table, a row, and the columns that
 
 
 def loads_of(fields: Fields, position: Mapping[str, int]) -> Iterator[tuple[Load, Place]]:
-    """All that draws power at these buses, and where the case keeps each amount."""
+    """Yield each load at these buses, with the place where the case stores its amount."""
 
     def found(
         rows: Rows, bus: str, titles: tuple[str, ...], scales: Reals | int = 1
@@ -159,7 +162,7 @@ def _units(fields: Fields, position: Mapping[str, int], regulated: list[bool]) -
 
 
 def bus_ids(rows: Rows, title: str) -> list[str]:
-    """As `Rows.buses` gives them, but several times sooner."""
+    """A column of bus ids, as `Rows.buses` gives it but several times faster."""
     numbers = floats(rows, title)
     if (abs(numbers) < 2**53).all() and not (numbers % 1).any():
         return list(map(str, numbers.astype("int64").tolist()))
@@ -167,7 +170,7 @@ def bus_ids(rows: Rows, title: str) -> list[str]:
 
 
 def floats(rows: Rows, title: str) -> Reals:
-    """A column, which may hold infinities and NaN."""
+    """A column as floats, which may include infinities and NaN."""
     import numpy as np
 
     cells = rows.cells(title)
@@ -196,7 +199,10 @@ def _finite(rows: Rows, title: str) -> Reals:
 
 
 def _voltage_limits(rows: Rows, title: str) -> Reals:
-    """A flow can do without them. A limit of 0 is none."""
+    """A column of voltage limits, with NaN where a limit is 0 or the column is unreadable.
+
+    A flow can be solved without them, so neither case is an error.
+    """
     import numpy as np
 
     with suppress(InputError):

@@ -15,7 +15,7 @@ from power.errors import listing
 from power.formats.matpower.script import read_case
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Unknown, Value
 
-Edits = Mapping[tuple[str, int, int], float]  # by table, row and column, both from 0
+Edits = Mapping[tuple[str, int, int], float]  # new values by table, row and column, from 0
 _Numerals = dict[tuple[str, int], dict[int, str]]  # by table and row, and then by column
 
 _HEADER = re.compile(r"^([ \t]*function\b[^=\n%]*=[ \t]*)\w+", re.MULTILINE)
@@ -32,7 +32,10 @@ def case_text(
     name: str,
     remark: str,
 ) -> str:
-    """`script` is the text that gave the `values`, if any did. `scalars` are fields to be set."""
+    """The text of a case with the `edits` made, the `scalars` set, and a `remark` added.
+
+    `script` is the text from which the `values` were read, or empty if there was none.
+    """
     numerals: _Numerals = defaultdict(dict)
     for (table, row, column), number in edits.items():
         numerals[table, row][column] = _numeral(number)
@@ -123,7 +126,7 @@ def _anew(script: str, values: Mapping[str, Value], name: str, remark: str) -> I
 
 
 def _names(field: str, names: Names, table: Value | None) -> Iterator[str]:
-    """With a row for each row of the table that they name, if that fits."""
+    """Write a cell array of names, with a row for each row of their table if that fits."""
     texts = ["'" + " ".join(text.splitlines()).replace("'", "''") + "'" for text in names.texts]
     width, odd = divmod(len(texts), len(table.rows) or 1) if isinstance(table, Table) else (1, 0)
     width = 1 if odd or not width else width
@@ -133,7 +136,7 @@ def _names(field: str, names: Names, table: Value | None) -> Iterator[str]:
 
 
 def _numeral(cell: Cell) -> str:
-    """A float gets all its digits, so that a solved case stays solved."""
+    """Write a cell for MATLAB. A float keeps all its digits, so a solved case stays solved."""
     if isinstance(cell, str):
         return cell
     number = float(cell.value if isinstance(cell, Scalar) else cell) + 0.0  # type: ignore[arg-type]

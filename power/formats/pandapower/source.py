@@ -20,7 +20,7 @@ _VOLTAGE_DEPENDENT = r"const_[zi]_.*percent"
 
 
 class Draw(NamedTuple):
-    """An element that is a load to us. Cutting it scales these `columns` of its row."""
+    """An element that the model treats as a load. Shedding it scales these `columns` of its row."""
 
     kind: str
     label: int
@@ -31,7 +31,10 @@ class Draw(NamedTuple):
 
 
 def draws_of(net: Any, generators: Collection[str]) -> Iterator[Draw]:
-    """All in service but DC lines. What supplies power is one too, unless it is a generator."""
+    """Yield the elements in service that count as loads, other than DC lines.
+
+    An element that supplies power is a negative load, unless it is one of the `generators`.
+    """
     for kind, (_, columns) in SUMMED.items():
         titles = (*columns, *map(_reactive, columns))
         for row in in_service(net, kind):
@@ -61,23 +64,26 @@ def _reactive(title: str) -> str:
 
 
 def _mvar(kind: str, row: Any) -> float:
-    """What an element injects."""
+    """The reactive power that an element injects."""
     sign, columns = SUMMED[kind]
     return float(sign * row.scaling * sum(getattr(row, _reactive(title)) for title in columns))
 
 
 @dataclass(frozen=True, eq=False)
 class NetSource:
-    """It reads the conversion's own copy of the net, which the user's later edits do not reach."""
+    """The source of a network that was read from a pandapower net.
+
+    It reads the conversion's own copy of the net, which the user's later edits do not reach.
+    """
 
     grid: Conversion
     ids: Mapping[int, str]  # of the buses that the network keeps, by position in the conversion
     generators: frozenset[str]
-    dc_lines: tuple[DcLine, ...]  # those that are transfers
+    dc_lines: tuple[DcLine, ...]  # the DC lines that transfer power between two buses
     exchanges: tuple[DcLine, ...]  # the others, which only draw or only deliver
 
     def __reduce__(self) -> tuple[Any, tuple[object, ...]]:
-        """As plain data, so that a worker need not load pandapower."""
+        """Pickle the AC data alone, so that a worker need not load pandapower."""
         try:
             return AcCase, tuple(vars(self.ac_case()).values())
         except InputError as error:
@@ -127,7 +133,7 @@ class NetSource:
         return Branches(ids, ends.T, admittance, resistance + 1j * reactance, shift)
 
     def _branch_table(self) -> Reals:
-        """With the columns of pandapower's own put back, which its conversion hands out apart."""
+        """The branch table, with pandapower's extra columns, which its conversion keeps apart."""
         case, places = self.grid.case, import_module("pandapower.pypower.idx_brch")
         table, usual = np.zeros((len(case["branch"]), places.branch_cols)), column("BR_STATUS") + 1
         table[:, :usual] = case["branch"].real[:, :usual]
