@@ -18,7 +18,7 @@ from search.screening.outcome import OutageResult, result_of
 from search.screening.shapes import FULL, NEWEST, Record, in_full
 from search.screening.tally import Cure, OverloadedLink, Tally
 
-__all__ = ["FORMAT", "OutageResult", "Screening", "read_screening", "tally_of"]
+__all__ = ["FORMAT", "OutageResult", "Screening", "progress_of", "read_screening", "tally_of"]
 
 FORMAT = "cascade-screening"
 _START_OF_A_NOTE = f'{{"{NOTE}":'.encode()
@@ -72,15 +72,7 @@ class Screening:
         """What a search for the worst outages has found and proved; None for other screenings."""
         if "worst" not in self.header["options"]:
             return None
-        return Coverage(self.header, self.notes(), self.summaries())
-
-    def notes(self) -> Notes:
-        """The progress of a search for the worst outages, from the notes in its file."""
-        notes = Notes()
-        for number, line in self._lines(are_notes=True):
-            with reading(self.path), reading(f"line {number}"):
-                notes = notes.updated(_parsed(line))
-        return notes
+        return Coverage(self.header, progress_of(self), self.summaries())
 
     def most_helped(self, count: int = 10) -> list[OutageResult]:
         """The outages where all stages serve most beyond a single one, by more than the gap."""
@@ -151,6 +143,15 @@ def read_screening(path: FilePath) -> Screening:
         if screening.compact and "injections" not in header:
             raise InputError("the header of a compact file must have the 'injections'")
         return screening
+
+
+def progress_of(screening: Screening) -> Notes:
+    """How far a search for the worst has come."""
+    notes = Notes()
+    for number, line in screening._lines(are_notes=True):
+        with reading(screening.path), reading(f"line {number}"):
+            notes = notes.updated(_parsed(line))
+    return notes
 
 
 def tally_of(screening: Screening, most: int) -> Tally:

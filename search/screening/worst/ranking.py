@@ -20,6 +20,7 @@ from search.screening.coverage import Notes
 from search.screening.journal import Journal
 from search.screening.outcome import OutageResult, result_of
 from search.screening.records import Task, failure
+from search.screening.results import progress_of
 from search.screening.shapes import Record
 from search.screening.workers import DIED, Workers
 from search.screening.worst.candidates import Candidates, Parts
@@ -66,13 +67,14 @@ class Ranking:
         self._worst: list[mpq] = []  # a heap of the largest losses that are proved to be needed
         self._solved: list[Parts] = []
         stored = journal.screening()
-        self._notes = stored.notes()
+        self._notes = progress_of(stored)
         if self._notes.order and sorted(self._notes.order) != list(range(self._count)):
             raise InputError(f"{stored.path}: its order of the outages is damaged")
         for result in stored.summaries():
             self._take(result)
 
     def run(self) -> None:
+        self._show_progress()
         if not self._notes.is_finished and len(self._journal) < self._candidates.size:
             self._cover_singles() if self._candidates.depth == 1 else self._cover_pairs()
         if self._candidates.depth == 2:
