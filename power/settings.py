@@ -27,7 +27,7 @@ class Settings:
     links_out: frozenset[str]
     outputs: Mapping[str, float]  # of each generator that runs
     shed: Mapping[str, float]  # by node; it is negative where a negative load supplies less
-    dc_lines: tuple[DcLine, ...]  # those that run, as they now are
+    dc_lines: tuple[DcLine, ...]  # those that still run, at their new power
 
     @classmethod
     def at_end(cls, network: Network, stages: Sequence[Stage]) -> "Settings":
@@ -46,7 +46,10 @@ class Settings:
         links_out: Iterable[str] = (),
         shares: Mapping[str, mpq] | None = None,
     ) -> "Settings":
-        """`moves` has the change in each node's own injection, and `shares` those of DC lines.
+        """The settings after the network's outage, some further `links_out`, and some moves.
+
+        `moves` has the change in each node's own injection. `shares` has the part of its power that
+        each DC line keeps.
 
         >>> import power
         >>> network = power.load("pglib14", dispatch="proportional", outage=["e1"])
@@ -84,7 +87,10 @@ def _is_load(network: Network, link: str) -> bool:
 
 
 def _shared(generators: Sequence[Generator], p: mpq, move: mpq) -> list[mpq]:
-    """The outputs at a bus after its move. What generators take in is cut before the load is."""
+    """Share a bus's move among its generators, and return their new outputs.
+
+    When the injection rises, generators that take power in are cut before the bus's load is.
+    """
     outputs = [generator.output for generator in generators]
     if not move:
         return outputs
@@ -104,9 +110,9 @@ class Loads:
         loads: Iterable[tuple[str, float, bool]],
         exempt: Collection[str] = (),
     ) -> None:
-        """Each load is a bus, the MW that it draws, and whether it is a shunt.
+        """Take the loads, each as a bus, the MW that it draws, and whether it is a shunt.
 
-        They must add up to the network's own, except at the `exempt` buses.
+        At each bus but the `exempt` ones, they must add up to the network's load.
         """
         node_of = nodes_of_buses(network)
         self._at: dict[str, list[tuple[int, float, bool]]] = defaultdict(list)
@@ -122,7 +128,10 @@ class Loads:
                 )
 
     def kept(self, settings: Settings) -> dict[int, float]:
-        """By position, for the loads that change. Shunts are the last to be cut."""
+        """Map the position of each load that changes to the share of it that is kept.
+
+        At each bus, shunts are the last to be cut.
+        """
         shares: dict[int, float] = {}
         for node, shed in settings.shed.items():
             for is_shunt in (False, True):
@@ -141,13 +150,13 @@ class Loads:
 
 
 def slack_buses(network: Network) -> set[str]:
-    """Those whose generators balanced an island in the dispatch."""
+    """The buses whose generators balanced an island in the dispatch."""
     own, nodes = network.generator_nodes, (e.node for e in network.schedule if e.reference)
     return {own[node].bus if node in own else node for node in nodes}
 
 
 def nodes_of_buses(network: Network) -> dict[str, str]:
-    """For the buses that were merged into another node."""
+    """Map each bus that was merged into another node to that node."""
     buses = (label for label in network.labels if label.kind == "bus" and label.parts)
     nodes = {label.id: label.parts[0] for label in buses}
     ties = network.equipment.ties
@@ -159,7 +168,7 @@ def nodes_of_buses(network: Network) -> dict[str, str]:
 
 
 def load_nodes(network: Network) -> dict[str, str]:
-    """The loads that a listed outage has made nodes of their own, each with the node it left."""
+    """Map each load that a listed outage made a separate node to the node that it left."""
     links = (link for link in (*network.links, *network.outage) if link.id == link.target)
     return {link.id: link.source for link in links if link.id.startswith("load:")}
 
@@ -177,7 +186,10 @@ def draws_by_node(network: Network) -> dict[str, float]:
 
 
 def _by_bus(network: Network, powers: dict[str, mpq]) -> dict[str, float]:
-    """A source knows only a bus's whole load, so one that was made a node counts with that."""
+    """Convert powers to floats, counting each load that was made a node at its own bus.
+
+    A source knows only a bus's whole load.
+    """
     if any(node.startswith("load:") for node in powers):
         for load, node in load_nodes(network).items():
             powers[node] = powers.get(node, ZERO) + powers.pop(load, ZERO)

@@ -28,14 +28,14 @@ JUMPER_REACTANCE = 1e-6  # per unit; it stands in for a branch that has no imped
 
 class Buses(NamedTuple):
     ids: list[str]
-    voltage: Phasors  # from which the flow starts, or NaN
+    voltage: Phasors  # the flow's starting point, or NaN if there is none
     lowest: Reals  # the limits of the voltage, or NaN
     highest: Reals
     susceptance: Reals  # the Mvar that its shunts supply at 1 per unit
 
 
 class Branches(NamedTuple):
-    """Those in service. `admittance` has the rows from-from, from-to, to-from and to-to."""
+    """The branches in service. `admittance` has rows from-from, from-to, to-from and to-to."""
 
     ids: list[str]
     ends: Positions  # a row of from buses, and a row of to buses
@@ -45,7 +45,7 @@ class Branches(NamedTuple):
 
 
 class Load(NamedTuple):
-    """Whatever draws power and is no generator. One that draws a negative amount supplies."""
+    """Anything but a generator that draws power. A negative amount is a supply."""
 
     bus: int
     power: complex
@@ -86,7 +86,7 @@ class Converter(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AcCase:
-    """Its buses, branches and generators have the ids that the network gives them."""
+    """The data of an AC flow. Buses, branches and generators have the network's ids."""
 
     base_power: float
     buses: Buses
@@ -94,7 +94,7 @@ class AcCase:
     loads: list[Load]
     units: list[Unit]
     dc_lines: tuple[DcLine, ...] = ()  # before any outage
-    rates_current: bool = False  # whether a rating is that of the current at nominal voltage
+    rates_current: bool = False  # whether ratings limit current, as MVA at nominal voltage
     notes: tuple[str, ...] = ()  # what the AC flow leaves out
 
     def ac_case(self) -> AcCase:
@@ -127,7 +127,7 @@ class Snapshot(NamedTuple):
 
 
 class Source(Protocol):
-    """It must survive pickling, so that workers can use it."""
+    """The origin of a network, which can give its AC data. It must pickle, for the workers."""
 
     def ac_case(self) -> AcCase:
-        """Raises `InputError`, which says what is missing."""
+        """The AC data. Raises `InputError`, saying what is missing, if it cannot be given."""

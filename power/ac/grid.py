@@ -190,7 +190,7 @@ class AcGrid:
 
     @cached_property
     def _scheduled_losses(self) -> float:
-        """What the dispatch took off the generators. In a solved case, that is the losses."""
+        """The surplus that the DC dispatch took off the generators: a solved case's losses."""
         scheduled = sum(
             float(entry.supply + entry.fixed - entry.demand) for entry in self._network.schedule
         )

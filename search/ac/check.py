@@ -59,7 +59,7 @@ class Checker:
         return (self.held or {}).get(link, 100.0)
 
     def excess(self, state: State, links: Iterable[str]) -> dict[str, float]:
-        """By how many MVA each is over what it may carry. Room to spare is negative."""
+        """The MVA by which each link exceeds its limit, negative if there is room to spare."""
         power, places = state.apparent_power(), ((id, self._grid.branch_index[id]) for id in links)
         return {id: float(power[k] - self._ratings[k] * self.limit(id) / 100) for id, k in places}
 

@@ -1,4 +1,4 @@
-"""The work for an outage of a screening with --ac, which checks the harmless ones too."""
+"""Assess one outage of a screening with --ac. Outages harmless in DC are checked in AC too."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -40,7 +40,7 @@ class AcAssessor(Assessor):
         return solve_and_repair(solver, self._checker, outage, started)
 
     def _settings(self, outage: Outage, stage: Record) -> Settings:
-        """From a compact stage, which lists only what moves."""
+        """Rebuild the settings from a record's compact stage, which lists only what moves."""
         own, index = self._network.own_injections, self._network.node_index
         moves = {id: mpq(amount) for id, amount in stage.get("raised", {}).items()}
         for id, amount in stage["shed"].items():
