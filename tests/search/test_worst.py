@@ -119,6 +119,35 @@ def test_no_pair_is_covered_below_its_loss(random):
             assert all(bound is None or bound >= losses[pair] for pair, bound in left.items())
 
 
+@pytest.mark.parametrize(
+    ("far", "links", "lines", "loss"),
+    [
+        # With no load behind it, the shifter's loop carries 3 on a link that is rated 2.
+        ([Node("x"), Node("y", -4)], [("x", "y", 1, 2, 6), ("x", "y", 1, 9)], [], None),
+        # The DC line stops, and the load that it fed has a link for only 1 of its 4.
+        ([Node("x", -4), Node("y", 0)], [("town", "y", 1, 1)], [{"x": -4, "y": 4}], 3),
+        # The unit cannot run as low as its island's load of 1, so it is shut down at a cost of 1.
+        ([Node("x", 3, floor=2), Node("y", -1)], [("x", "y", 1, 9)], [], 2),
+    ],
+)
+def test_what_lies_behind_a_bridge_cannot_always_just_go_dark(far, links, lines, loss):
+    supply = Node("plant", 10 - sum(node.p for node in far), reserve=9)
+    core = [*[("plant", "town")] * 3, ("town", "x"), ("plant", "mill"), ("mill", "town")]
+    links = [*((*ends, 1, 50) for ends in core), *links]
+    network = Network(
+        [supply, Node("town", -10), Node("mill"), *far],
+        [Link(f"e{k}", *link) for k, link in enumerate(links)],
+        dc_lines=[DcLine("dc", tuple((v, mpq(x)) for v, x in own.items())) for own in lines],
+    )
+    options = Options.checked(1, reserve_cost=0)
+    value = Solver(network, options).solve(["e0", "e3"]).value
+    assert loss == (value and Problem(network, options).full_value - value)
+    coverer = Coverer(Job(network, options), [(link.id,) for link in network.links])
+    limit = mpq(99) if loss is None else loss - mpq(1, 100)
+    with patch.object(covering, "_FEW", 0):
+        assert [pair for pair, _ in coverer.cover(Pairs(0, np.array([1, 3]), limit))] == [(0, 3)]
+
+
 def assert_same_as_solving_all(network, folder, count, **options):
     everything = search.screen(network, folder / "all.jsonl", **options)
     found = search.screen(network, folder / "worst.jsonl", worst=count, **options)
