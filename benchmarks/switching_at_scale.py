@@ -10,13 +10,10 @@ from geom import rational
 
 TERMS = "--ramp", "10%", "--switch", "1", "--gap", "0.01"
 SCREENING = "case2746wp, every single outage, on two workers"
-LARGE = (
-    "case9241pegase",
-    "pglib_opf_case10000_goc",
-    "pglib_opf_case10192_epigrids",
-    "pglib_opf_case10480_goc",
-)
+LARGE = ("case9241pegase", "pglib_opf_case10192_epigrids", "pglib_opf_case10480_goc")
 CASES = [case for case in listed("one-stage.json") if case["case"] in LARGE]
+# At its own ratings, this outage costs less than an opening would, so they are lowered.
+CASES += [{"case": "case_ACTIVSg10k", "dispatch": "slack", "outage": ["e8631"], "scale": "0.9"}]
 
 
 def screening():
@@ -32,15 +29,16 @@ def screening():
 def solving(case):
     """What the opening gains."""
     network = case["case"], "--dispatch", case["dispatch"], "--outage", *case["outage"]
-    solution = cascade("solve", *network, *TERMS)
+    solution = cascade("solve", *network, "--rating-scale", case.get("scale", 1), *TERMS)
     assert solution["status"] in ("optimal", "within_gap")
     without, with_one = map(rational, solution["by_openings"])
     return float(with_one - without)
 
 
-ROWS = [Row(SCREENING, {"ours": lambda: screening}, seconds=60, compared=False, quick=False)]
+SLOW = {"compared": False, "quick": False}
+ROWS = [Row(SCREENING, {"ours": lambda: screening}, seconds=60, **SLOW)]
 ROWS += [
-    Row(short_name(case), {"ours": partial(partial, solving, case)}, seconds=10, compared=False)
+    Row(short_name(case), {"ours": partial(partial, solving, case)}, **SLOW, seconds=10)
     for case in CASES
 ]
 
