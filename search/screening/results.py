@@ -140,6 +140,8 @@ def read_screening(path: FilePath) -> Screening:
             header,
         )
         _check_tables(header)
+        if "worst" in header["options"]:
+            Coverage(header, Notes(), ())  # so that a damaged header is reported with the file
         if screening.compact and "injections" not in header:
             raise InputError("the header of a compact file must have the 'injections'")
         return screening
