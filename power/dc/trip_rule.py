@@ -65,6 +65,7 @@ def trip_threshold(given: Number) -> mpq:
             f"the trip threshold must be {bound} the rating, such as 120% or 1.2, "
             f"not {quote(given)}"
         )
-    if threshold >= _PERHAPS_A_PERCENTAGE and "%" not in str(given):
+    is_read = isinstance(given, mpq)  # then any warning has been given
+    if threshold >= _PERHAPS_A_PERCENTAGE and "%" not in str(given) and not is_read:
         warn(f"links trip only at {given} times their rating; for a percentage, write {given}%")
     return threshold

@@ -112,7 +112,9 @@ def _tightened(network: Network, document: Mapping[str, Any]) -> dict[str, mpq]:
 def _verify(network: Network, document: Mapping[str, Any], has_proof: bool) -> Verdict:
     if not has_proof:
         if document["stages"] == []:
-            raise InputError("this solution has no control to replay; a certificate proves why")
+            is_proved = document.get("status") == "infeasible"
+            why = "a certificate proves why" if is_proved else "its search found none in time"
+            raise InputError(f"this solution has no control to replay; {why}")
         terms = Terms(network, document)
         return _verdict(terms, check_control(terms, document, with_limit=False), True)
     if "version" not in document or number(document, "version") == 1:

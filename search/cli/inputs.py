@@ -15,6 +15,7 @@ from power.loading import load
 from power.network import Network
 from search.core.options import DECLARATIONS, Options
 from search.core.problem import Problem
+from search.core.switchable import switchable_ids
 
 _INPUTS = ("network", "nodes", "controls", "outages", "subsystems", "priorities")
 _OUTPUTS = ("out", "certificate", "save", "actions", "csv", "report")
@@ -32,6 +33,8 @@ def read_network(options: Namespace) -> Network:
         require_extra("matplotlib", "plot")
     with held_warnings():
         network = _loaded(options)
+        if getattr(options, "switchable", None):  # read its files once, in the user's encoding
+            options.switchable = switchable_ids(network, options.switchable, options.encoding)
         if hasattr(options, "switch") and (network.floors or options.switch or options.switchable):
             with warnings.catch_warnings(action="ignore"):  # the solve will give these warnings
                 stated = Options.checked(None, network, **problem_keywords(options))

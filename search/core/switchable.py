@@ -1,11 +1,17 @@
 """The links that a plan may open, from a user's names or from a file of them."""
 
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 
 from geom.errors import InputError, quote
 from geom.support.text_files import read_text, reading
+from power.columns import plain
 from power.network import Network
+from search.core.name_lists import COMMENT, is_readable, names_in, numbered_lines
+
+_PATH = re.compile(r"\.(txt|csv|tsv)$", re.IGNORECASE)  # a name that can only be meant as a file
+_TITLES = ("id", "name", "link", "links", "line", "lines", "branch", "branches", "switchable")
 
 
 def switchable_names(given: object) -> tuple[str, ...]:
@@ -21,30 +27,44 @@ def switchable_names(given: object) -> tuple[str, ...]:
         raise InputError(f"the switchable links are names or a file, not {quote(given)}") from None
 
 
-def switchable_ids(network: Network, names: tuple[str, ...]) -> tuple[str, ...]:
+def switchable_ids(
+    network: Network, names: Iterable[str], encoding: str | None = None
+) -> tuple[str, ...]:
     """The ids of the links that these names stand for, in the network's order.
 
-    A bus stands for its links, and an element that is out of service for none.
+    A bus stands for its links, but not its generators'. An element that is out of service stands
+    for none.
     """
     found: set[str] = set()
     for name in names:
-        if network.knows(name) or not os.path.isfile(name):
-            found.update(_links(network, name, "switchable"))
-            continue
-        with reading(name):
-            for number, line in enumerate(read_text(name).splitlines(), 1):
-                if not line.lstrip().startswith("#"):
-                    found.update(_links(network, line, f"line {number}"))
+        if is_readable(network, name) or not (os.path.exists(name) or _PATH.search(name)):
+            with reading("switchable"):
+                found.update(_links(network, name))
+        else:
+            with reading(name):
+                found.update(_listed(network, read_text(name, encoding)))
+    found -= network.generator_nodes.keys()
     return tuple(link.id for link in network.links if link.id in found)
 
 
-def _links(network: Network, text: str, place: str) -> Iterator[str]:
-    for name in [text] if network.knows(text) else filter(str.strip, text.split(",")):
-        try:
-            element = network.resolve(name)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+def _listed(network: Network, text: str) -> Iterator[str]:
+    """The links in a file, which may start with a column's title."""
+    lines = [(number, line) for number, line in numbered_lines(text) if names_in(network, line)]
+    if lines and plain(lines[0][1]) in _TITLES and not is_readable(network, lines[0][1]):
+        del lines[0]
+    if not lines:
+        raise InputError("the file lists no link")
+    for number, line in lines:
+        with reading(f"line {number}"):
+            yield from _links(
+                network, line if is_readable(network, line) else COMMENT.split(line)[0]
+            )
+
+
+def _links(network: Network, text: str) -> Iterator[str]:
+    for name in [text] if network.knows(text) else names_in(network, text):
+        element = network.resolve(name)
         if element.kind in ("generator", "dc line"):
             kind = element.kind.replace("dc", "DC")
-            raise InputError(f"{place}: {quote(name.strip())} is a {kind}, and only links open")
+            raise InputError(f"{quote(name.strip())} is a {kind}, and only links open")
         yield from element.links

@@ -52,7 +52,7 @@ def opening_facts(solution: Solution, show: Show) -> Facts:
             parts.append(f"{noun} {'gains' if count == 1 else 'gain'} {gain} over {fewer}")
         elif after == values[-1]:
             more = " or more" * (count < len(values) - 1)
-            found = " that was found in time" * (solution.status == "time_limit")
+            found = " was found in time" * (solution.status == "time_limit")
             parts.append(f"no gain from {noun}{more}{found}")
             break
         else:

@@ -24,6 +24,9 @@ from search.screening.shapes import (
     lines_of,
 )
 
+# What an option means when a header leaves it out, if "none" would mislead.
+_UNSTATED = {"ac": "off", "switch_cost": "1", "switchable": "all", "trip_at": "1"}
+
 
 def header_of(network: Network, options: Options, selection: Selection, compact: bool) -> Record:
     header = {
@@ -96,7 +99,8 @@ def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | Non
     for option in wanted["options"] | found["options"]:
         theirs, ours = found["options"].get(option), wanted["options"].get(option)
         if theirs != ours:
-            return f"other options ({option.replace('_', ' ')} {_text(theirs)}, not {_text(ours)})"
+            theirs, ours = (_text(own, option) for own in (theirs, ours))
+            return f"other options ({option.replace('_', ' ')} {theirs}, not {ours})"
     if found.get("ac_data") != wanted.get("ac_data"):
         return "other AC data"
     return None if found.get("selection") == wanted["selection"] else "other outages"
@@ -105,18 +109,20 @@ def difference(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str | Non
 def _network_options(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
     """Name the network options that differ, as far as the headers tell. Older ones record less."""
     if found.get("reserve") != wanted.get("reserve"):
-        return "reserves (--reserve)"
+        return "reserves (--reserve or --ramp)"
     if found.get("already_out", wanted["already_out"]) != wanted["already_out"]:
         return f"links out of service (--outage: {listing(found['already_out']) or 'none'})"
     if "unmonitored" in found and found["unmonitored"] != wanted.get("unmonitored"):
         return "unmonitored links (--min-kv)"
-    return "ratings, dispatch or priorities, or another choice of --generators or --min-kv"
+    return "ratings, dispatch or priorities, or another choice of --generators, --ramp or --min-kv"
 
 
-def _text(value: object) -> str:
+def _text(value: object, option: str) -> str:
     if isinstance(value, list):
         return ",".join(map(str, value))
-    return "none" if value is None else str(value)
+    if value is None:
+        return _UNSTATED.get(option, "none")
+    return "on" if value is True else str(value)
 
 
 def _overloads(network: Network, rule: TripRule) -> dict[str, str]:

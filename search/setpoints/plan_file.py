@@ -20,7 +20,7 @@ from power.dc.actions import Kind
 from power.dc.controls import setting_index, setting_unit, starting_control
 from power.dc.simulation import check_setpoint
 from power.errors import listing
-from power.formats.spreadsheet import read_table
+from power.formats.spreadsheet import choose_table, decimal_marks, read_sources, table_rows
 from power.network import Network
 from search.core.options import MAX_HORIZON
 
@@ -52,6 +52,7 @@ class PlanFile(NamedTuple):
     opened: list[str]
     setpoints: list[dict[str, mpq]]
     failed: list[set[str]] | None  # the failures that the table lists by stage, if it can list any
+    is_short: bool  # a table of actions, which does not say how many stages follow the last one
 
 
 def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> PlanFile:
@@ -59,11 +60,15 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
     counts = Counter(node.name for node in network.nodes)
     id_of = {node.name: node.id for node in network.nodes if node.name and counts[node.name] == 1}
     id_of |= {node.id: node.id for node in network.nodes}
-    rows = read_table(path, _COLUMNS, ["stage", "id generator bus", "injection"], encoding, id_of)
-    if not rows:
+    needed = ["stage", "id generator bus", "injection"]
+    _, sheet = choose_table(read_sources(path, encoding), _COLUMNS, needed)
+    columns = set(map(_COLUMNS.field_of, sheet.header))
+    rows = table_rows(sheet, _COLUMNS, decimal_marks(sheet, _COLUMNS), id_of)
+    is_short = "action" in columns and "kind" not in columns
+    if not rows and not is_short:
         raise InputError("the plan has no rows")
     kinds = list(map(_kind, rows))
-    if network.dc_lines and "kind" in rows[0].keys and _DC_LINE not in kinds:
+    if network.dc_lines and "kind" in columns and _DC_LINE not in kinds:
         network = with_ends_apart(network, "has no row of the kind 'dc line'")
     lines = setting_index(network).keys() - network.node_index.keys()
     nodes: dict[tuple[int, str], Row] = {}
@@ -95,8 +100,10 @@ def read_plan(path: FilePath, network: Network, encoding: str | None = None) -> 
     failed: list[set[str]] = [set() for _ in range(count)]
     for stage, id in links:
         failed[stage].add(id)
-    expected = failed if "kind" in rows[0].keys else None
-    return PlanFile(network, opened, _setpoints(network, nodes, count), expected)
+    expected = failed if "kind" in columns else None
+    return PlanFile(
+        network, opened, _setpoints(network, nodes, count, is_short), expected, is_short
+    )
 
 
 def with_ends_apart(network: Network, sign: str) -> Network:
@@ -146,7 +153,7 @@ def _stage(row: Row) -> int:
 
 
 def _setpoints(
-    network: Network, rows: dict[tuple[int, str], Row], count: int
+    network: Network, rows: dict[tuple[int, str], Row], count: int, is_short: bool
 ) -> list[dict[str, mpq]]:
     setpoints: list[dict[str, mpq]] = [{} for _ in range(count)]
     index, start = setting_index(network), starting_control(network)
@@ -159,9 +166,12 @@ def _setpoints(
             _setpoint(row, network, id, place),
             size + network.reserves.get(place, ZERO),
         )
-        if "action" in row.values:  # an action's amount is only there for people to read
-            row.values.pop("shed", None)
         cut = row.number("shed", ZERO) - row.number("raised", ZERO)
+        action = plain(row.identifier("action") or "")
+        if action == "shutdown" and setpoint:
+            raise InputError(f"{row.place}: {quote(id)} is shut down, so its setpoint must be 0")
+        if action == "raise":
+            cut = -cut
         left[id] = left.get(id, size) - cut
         if "shed" in row.values and abs(abs(setpoint) - left[id]) > most / _SAME:
             edited.append(row.place)
@@ -170,7 +180,9 @@ def _setpoints(
         if abs(setpoint) > most + most / _SAME:
             beyond.append(row.place)
         setpoints[stage][id] = setpoint
-    if edited:
+    if edited and is_short:
+        warn(f"'amount' does not match 'setpoint', which is what counts, in {listing(edited)}")
+    elif edited:
         change = "'shed' and 'raised' do" if network.reserves else "'shed' does"
         warn(f"{change} not match 'injection', which is what counts, in {listing(edited)}")
     if beyond and network.reserves:

@@ -44,7 +44,8 @@ def _print(cascade: Cascade, plan: PlanFile | None, options: Namespace) -> None:
             output.warn_of_long_fractions(network, "add --decimals")
         document = cascade.to_dict(decimals=options.decimals) | {"notes": list(network.notes)}
         if plan is not None:  # as for a solution, no link may fail at the plan's last stage
-            document["feasible"] = len(cascade.stages) == len(plan.setpoints)
+            ends_in_time = len(cascade.stages) == len(plan.setpoints)
+            document["feasible"] = ends_in_time or (None if plan.is_short else False)
         if options.controls is not None and cascade.overloaded:
             document["feasible"] = False
         output.print_json(document)
@@ -99,11 +100,18 @@ def _replayed(network: Network, document: Any, trip_at: mpq | None) -> Cascade:
 
 
 def _verdict(plan: PlanFile, cascade: Cascade) -> str:
-    if cascade.overloaded and len(cascade.stages) == len(plan.setpoints):
+    if cascade.overloaded and (plan.is_short or len(cascade.stages) == len(plan.setpoints)):
         return f"ends with links above their rating: {listing(list(cascade.overloaded))}"
     if plan.failed is None:
         if len(cascade.stages) == len(plan.setpoints):
             return "holds: no link fails at its last stage"
+        if plan.is_short:
+            later = cascade.stages[len(plan.setpoints) - 1 :]
+            failed = listing([id for stage in later for id in stage.failed])
+            return (
+                f"links fail after its last action: {failed}; the table of --csv would say "
+                "whether they are meant to"
+            )
         return f"links still fail at its last stage, {len(plan.setpoints) - 1}"
     for t, (stage, planned) in enumerate(zip(cascade.stages, plan.failed, strict=False)):
         surprises = {

@@ -1,3 +1,4 @@
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
@@ -27,7 +28,8 @@ _LARGE_GRID = 250  # nodes
 def run(options: Namespace) -> None:
     if options.save is not None and not _is_case(options.save):
         check_network_name(options.save, "--save", "JSON, or a MATPOWER case as .m")
-    checked = Options.checked(**problem_keywords(options))
+    with warnings.catch_warnings(action="ignore"):  # the solve will give these warnings
+        checked = Options.checked(**problem_keywords(options))
     wall, processor = monotonic(), process_time()
     network = read_network(options)
     if options.save is not None and _is_case(options.save):
@@ -53,7 +55,7 @@ def run(options: Namespace) -> None:
             lambda: _print(solution, options),
             certificate=lambda path: _write_certificate(solution, path),
             save=lambda path: _save(solution, path),
-            actions=lambda path: output.write_table(records.action_records(solution), path),
+            actions=lambda path: _write_actions(solution, path),
             csv=lambda path: _write_plan(solution, path),
             report=lambda path: output.write_page(solution, path, schedule.for_an_extra()),
         )
@@ -69,9 +71,18 @@ def _write_certificate(solution: Solution, path: str) -> None:
         write_atomically(path, format_json(solution.certificate))
 
 
-def _save(solution: Solution, path: str) -> None:
+def _write_actions(solution: Solution, path: str) -> None:
+    _require_plan(solution, path)  # an empty table would say that nothing needs doing
+    output.write_table(records.action_records(solution), path)
+
+
+def _require_plan(solution: Solution, path: str) -> None:
     if not solution.stages:
         raise InputError(f"{path}: not written, since there is no plan")
+
+
+def _save(solution: Solution, path: str) -> None:
+    _require_plan(solution, path)
     if _is_case(path):
         from search.writeback.matpower import save_case
 
