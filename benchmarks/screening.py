@@ -18,7 +18,7 @@ import search
 from benchmarks.harness import Row
 from search.core.options import Options
 from search.core.problem import Problem
-from search.screening.sieve import sift
+from search.screening.settling.sieve import sift
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "screening-2736sp.json"
 POLISH = "case2736sp"

@@ -6,7 +6,6 @@ from .dc.cascade import Cascade as Cascade, Stage as Stage
 from .dc.flow import flows as flows
 from .dc.laplacian import Laplacian as Laplacian
 from .dc.simulation import carry_out as carry_out, simulate as simulate
-from .elements import Generator as Generator
 from .errors import (
     ControlError as ControlError,
     NotTreeReducibleError as NotTreeReducibleError,
@@ -19,6 +18,7 @@ from .formats.pandapower.net import from_pandapower as from_pandapower
 from .formats.powsybl.grid import from_powsybl as from_powsybl
 from .formats.pypsa.grid import from_pypsa as from_pypsa
 from .loading import load as load
+from .model.elements import Generator as Generator
 from .network import Link as Link, Network as Network, Node as Node
 from .trees.reduction import (
     Component as Component,

@@ -10,11 +10,11 @@ from geom.numbers.rational import Number
 from geom.support.memory import without_collection
 from geom.support.text_files import FilePath, reading
 from power.cases import case_path, installed_case_path
-from power.dispatch import Dispatch
-from power.document import from_document
 from power.formats.recognition import is_network, recognised
 from power.formats.study import Priorities, Rating, Study, Weights
 from power.network import Network
+from power.schema.document import from_document
+from power.study.dispatch import Dispatch
 
 
 def load(

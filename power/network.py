@@ -10,11 +10,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from geom.numbers.rational import ZERO, Number
-from power.document import from_document, to_document
-from power.elements import Element, Kind, Link, Node, Schedule
+from power.model.elements import Element, Kind, Link, Node, Schedule
 from power.model.system import PowerSystem, parts_of
-from power.names import with_links_off
+from power.schema.document import from_document, to_document
 from power.study import outages, preparation
+from power.study.names import with_links_off
 
 __all__ = ["Link", "Network", "Node", "Schedule"]
 

@@ -14,8 +14,8 @@ from .certificates.verification import Verdict as Verdict, verify as verify
 from .core.ac_result import AcResult as AcResult
 from .core.tracker import Progress as Progress
 from .errors import NotApplicableError as NotApplicableError, VerificationError as VerificationError
-from .reports.pages import write_report as write_report
-from .screening.results import (
+from .reports.pages.report import write_report as write_report
+from .screening.storing.results import (
     OutageResult as OutageResult,
     Screening as Screening,
     read_screening as read_screening,

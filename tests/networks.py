@@ -7,7 +7,7 @@ from gmpy2 import mpq
 from hypothesis import strategies as st
 
 from power import Link, Network, Node
-from power.elements import DcLine
+from power.model.elements import DcLine
 from tests.support import DATA
 
 SMALL = json.loads((DATA / "small.json").read_text())

@@ -12,7 +12,7 @@ from gmpy2 import mpq
 
 from geom import solve_lp
 from power import Link, Network, Node
-from power.elements import DcLine
+from power.model.elements import DcLine
 
 
 def problem_with_remedies(random, most_nodes=5, most_links=7):

@@ -21,9 +21,18 @@ from geom.errors import InputError
 from power.ac.island import Island, Units
 from power.ac.newton import Diverges, library
 from power.errors import listing
+from power.model.source import (
+    NO_AC_DATA,
+    AcCase,
+    Branches,
+    Mask,
+    Phasors,
+    Positions,
+    Reals,
+    Unreadable,
+)
 from power.network import Network
-from power.settings import NEGLIGIBLE, Loads, Settings, slack_buses
-from power.source import NO_AC_DATA, AcCase, Branches, Mask, Phasors, Positions, Reals, Unreadable
+from power.plans.settings import NEGLIGIBLE, Loads, Settings, slack_buses
 
 _LACK = 1e-3  # MW; an island that lacks less is not reported as short
 _MOST_LOSSES = 0.1  # of the load; a larger scheduled surplus is not taken for losses

@@ -14,7 +14,7 @@ import numpy as np
 
 from power.ac import newton
 from power.ac.newton import Diverges
-from power.source import Branches, Mask, Phasors, Positions, Reals
+from power.model.source import Branches, Mask, Phasors, Positions, Reals
 
 _PASSES = 60
 _RELEASES = 3  # times a bus may leave its limit; then it stays, so that the passes cannot cycle

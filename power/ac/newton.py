@@ -11,7 +11,7 @@ from scipy.sparse import coo_matrix, csc_matrix
 from scipy.sparse.linalg import spsolve
 
 from geom.support.extras import require_extra
-from power.source import Mask, Phasors, Positions, Reals
+from power.model.source import Mask, Phasors, Positions, Reals
 
 _ITERATIONS = 30
 _TOLERANCE = 1e-8  # per unit

@@ -19,7 +19,7 @@ from gmpy2 import divexact, gcd, lcm, mpq
 
 from geom.numbers.rational import ZERO
 from geom.support.deadline import checkpoint
-from power.dc.graph import Ends, elimination_order
+from power.model.graph import Ends, elimination_order
 
 
 class ZeroPivot(Exception):

@@ -11,8 +11,8 @@ from power.dc.balancing import balanced
 from power.dc.controls import by_position, injections_of, starting_control
 from power.dc.link_flows import Flows, LinkFlows
 from power.dc.topology import topology_of
-from power.elements import NOISE
 from power.errors import listing
+from power.model.elements import NOISE
 from power.network import Network
 
 

@@ -17,9 +17,9 @@ from gmpy2 import mpq
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from geom.numbers.text import decimal
 from geom.support.deadline import checkpoint
-from power.dc.graph import Block
 from power.dc.topology import Topology, topology_of
 from power.dc.trip_rule import Band
+from power.model.graph import Block
 from power.network import Network
 
 if TYPE_CHECKING:

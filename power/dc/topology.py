@@ -26,8 +26,8 @@ from gmpy2 import mpq
 from geom.linalg.sparse import SparseLU
 from geom.numbers.rational import ONE, ZERO, total
 from power.dc.elimination import Angles, Elimination, ZeroPivot
-from power.dc.graph import Block, find_blocks, find_islands
 from power.errors import SingularNetworkError, listing
+from power.model.graph import Block, find_blocks, find_islands
 from power.network import Network
 
 if TYPE_CHECKING:

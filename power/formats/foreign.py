@@ -13,9 +13,9 @@ from gmpy2 import mpq
 from geom.errors import Error, InputError, InputWarning, warn
 from geom.numbers.rational import ZERO, rational
 from geom.numbers.text import decimal
-from power.elements import DcLine, Generator, Schedule
 from power.errors import listing
-from power.joining import joined
+from power.model.elements import DcLine, Generator, Schedule
+from power.model.joining import joined
 from power.model.system import parts_of
 from power.network import Network
 

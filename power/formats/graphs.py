@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Unpack
 
-from power.columns import read_rows
 from power.formats.study import Options, Study
 from power.network import Network
-from power.records import LINK, NODE, read_parts
+from power.schema.columns import read_rows
+from power.schema.records import LINK, NODE, read_parts
 
 if TYPE_CHECKING:
     import networkx

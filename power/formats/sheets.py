@@ -21,8 +21,8 @@ from geom.support import limits
 from geom.support.exact_json import BareNumber
 from geom.support.extras import require_extra
 from geom.support.text_files import FilePath, read_bytes
-from power.columns import NumberReader, plain
 from power.formats.foreign import calling
+from power.schema.columns import NumberReader, plain
 
 Cells = list[str]  # a workbook's numbers are `BareNumber`s, which no locale has touched
 Source = str | list[Cells]  # delimited text, or a workbook's sheet

@@ -14,7 +14,6 @@ from geom.errors import InputError, quote, warn, without_controls
 from geom.numbers.text import decimal
 from geom.support.exact_json import BareNumber
 from geom.support.text_files import FilePath, read_text, write_atomically
-from power.columns import Record, Row, Vocabulary, read_rows
 from power.formats.sheets import (
     WORKBOOKS,
     Cells,
@@ -25,6 +24,7 @@ from power.formats.sheets import (
     read_workbook,
     tidy,
 )
+from power.schema.columns import Record, Row, Vocabulary, read_rows
 
 Cell = str | int | mpq | None
 

@@ -10,13 +10,13 @@ from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO, Number, rational_at, total
 from geom.numbers.text import decimal
 from geom.support.text_files import FilePath
-from power.dc_lines import without_unfed
-from power.dispatch import Dispatch, dispatched
-from power.elements import OWN_RESERVE, DcLine
 from power.errors import listing
+from power.model.dc_lines import without_unfed
+from power.model.elements import OWN_RESERVE, DcLine
+from power.model.ratings import changed, with_rating
 from power.model.system import has_customers, parts_of
 from power.network import Network
-from power.ratings import changed, with_rating
+from power.study.dispatch import Dispatch, dispatched
 from power.study.preparation import with_generators
 
 Rating = Literal["A", "B", "C"]

@@ -8,7 +8,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.text import decimal
 from geom.support.text_files import FilePath, reading
-from power.columns import Row, plain
 from power.errors import listing
 from power.formats.sheets import Sheet, Source
 from power.formats.sizes import check_node_tables
@@ -20,7 +19,8 @@ from power.formats.spreadsheet import (
     table_rows,
 )
 from power.network import Network
-from power.records import LINK, NODE, read_parts
+from power.schema.columns import Row, plain
+from power.schema.records import LINK, NODE, read_parts
 
 _NAMED = "id node name"
 _UNUSED = f"{NODE.powers} kv"

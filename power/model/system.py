@@ -17,10 +17,10 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote
 from geom.numbers.rational import ZERO, total
 from geom.support.limits import check_nodes
-from power.elements import DcLine, Generator, Label, Link, Node, Parts, Ratings, Schedule
-from power.equipment import Equipment
-from power.generators import by_node
-from power.source import Source
+from power.model.elements import DcLine, Generator, Label, Link, Node, Parts, Ratings, Schedule
+from power.model.equipment import Equipment
+from power.model.generators import by_node
+from power.model.source import Source
 
 System = TypeVar("System", bound="PowerSystem")  # for a function that returns what it is given
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 
 from geom.errors import InputError, quote, warn
-from power.dc_lines import after_outage
-from power.elements import Element, Kind, Link
 from power.errors import NotModelledError, listing
+from power.model.dc_lines import after_outage
+from power.model.elements import Element, Kind, Link
 from power.model.system import PowerSystem, System, parts_of
-from power.names import Directory, described
+from power.study.names import Directory, described
 from power.study.preparation import with_generators
 
 # The cached values that an outage of links leaves as they are.

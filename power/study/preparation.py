@@ -7,9 +7,9 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import Number
-from power.elements import Node
 from power.errors import listing
-from power.generators import as_nodes, with_floors, with_reserves
+from power.model.elements import Node
+from power.model.generators import as_nodes, with_floors, with_reserves
 from power.model.system import System, parts_of
 
 

@@ -11,9 +11,9 @@ from geom.support.threads import one_thread
 from power.ac.grid import AcGrid, State
 from power.ac.newton import Diverges
 from power.errors import listing
+from power.model.source import Reals
 from power.network import Network
-from power.settings import Settings
-from power.source import Reals
+from power.plans.settings import Settings
 from search.core.ac_result import AcResult, AcStatus
 
 _NOISE = 1e-6  # of a rating

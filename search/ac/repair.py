@@ -15,7 +15,7 @@ from gmpy2 import mpq
 from geom.numbers.rational import ZERO, total
 from power.errors import SingularNetworkError
 from power.network import Network
-from power.settings import Settings
+from power.plans.settings import Settings
 from search.ac.check import Checker
 from search.ac.tightening import Tightener
 from search.certificates import VERSION

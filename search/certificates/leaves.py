@@ -35,7 +35,7 @@ from search.certificates.ties import exact_fit
 from search.errors import VerificationError
 
 
-class Stage(NamedTuple):
+class KnownStage(NamedTuple):
     """What a case knows of a stage. Links that are not listed in `outcomes` hold."""
 
     number: int
@@ -53,7 +53,9 @@ class Claim(NamedTuple):
     strict: bool
 
 
-def check_leaf(terms: Terms, claim: Claim, stages: list[Stage], leaf: Mapping[str, Any]) -> None:
+def check_leaf(
+    terms: Terms, claim: Claim, stages: list[KnownStage], leaf: Mapping[str, Any]
+) -> None:
     """Check that a leaf's multipliers prove a claim on the value before the cost of trips."""
     weight, records = number(leaf, "weight"), field(leaf, "stages", list)
     require(weight >= 0, "the weight is negative")
@@ -118,7 +120,7 @@ class Part(NamedTuple):
 class Share:
     """One stage's share of a leaf's multipliers. `limits` is the part of `least` that y gives."""
 
-    def __init__(self, terms: Terms, stage: Stage, record: object) -> None:
+    def __init__(self, terms: Terms, stage: KnownStage, record: object) -> None:
         self._terms, self._stage, network = terms, stage, terms.network
         if not isinstance(record, Mapping):
             raise VerificationError("a stage's multipliers are not an object")

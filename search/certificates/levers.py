@@ -17,7 +17,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from geom.numbers.rational import ZERO, total
-from power.elements import DcLine
+from power.model.elements import DcLine
 from power.network import Network
 from search.certificates.arithmetic import Arithmetic, Mask, Numbers, Places
 

@@ -19,7 +19,7 @@ from geom.numbers.rational import ZERO, total
 from search.certificates.arithmetic import EXACT, Mask
 from search.certificates.feasibility import Standing
 from search.certificates.fields import field, number, require
-from search.certificates.leaves import Claim, Stage, check_leaf
+from search.certificates.leaves import Claim, KnownStage, check_leaf
 from search.certificates.outcomes import BACKWARD, FORWARD, HOLDS, Outcomes
 from search.certificates.terms import Terms
 from search.errors import VerificationError
@@ -28,7 +28,7 @@ from search.errors import VerificationError
 class _Case(NamedTuple):
     start: Mask  # the links that are live when control begins
     trips: tuple[int, ...]  # how many failed at each stage before that
-    stages: tuple[Stage, ...] = ()
+    stages: tuple[KnownStage, ...] = ()
 
     @property
     def waited(self) -> int:
@@ -109,7 +109,7 @@ class _Checker:
             number = self._terms.horizon - 1 if or_more else last
             if self._terms.holds_still:
                 number = case.waited  # whatever is shed has been shed since control began
-            final = Stage(number, fitted_on, {}, sure, loose, is_last=True)
+            final = KnownStage(number, fitted_on, {}, sure, loose, is_last=True)
             check_leaf(self._terms, claim, [*case.stages, final], field(step, "leaf", dict))
         self.leaves += 1
         return []
@@ -124,7 +124,9 @@ class _Checker:
         counts += [1] * (last - len(counts))
         return terms.trip_cost * total(terms.tails[s + 1] * max(n, 1) for s, n in enumerate(counts))
 
-    def _enter(self, case: _Case, claim: Claim, live: Mask, listed: Mapping[str, Any]) -> Stage:
+    def _enter(
+        self, case: _Case, claim: Claim, live: Mask, listed: Mapping[str, Any]
+    ) -> KnownStage:
         terms, number = self._terms, case.waited + len(case.stages)
         outcomes = {}
         for id in listed:
@@ -137,4 +139,4 @@ class _Checker:
         if (key := (live.tobytes(), tuple(outcomes.items()), budget)) not in self._entered:
             self._outcomes.check(live, budget, outcomes)
             self._entered.add(key)
-        return Stage(number, live, outcomes, live, self._nothing)
+        return KnownStage(number, live, outcomes, live, self._nothing)

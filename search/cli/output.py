@@ -15,14 +15,14 @@ from geom.errors import printable, warn
 from geom.numbers.text import decimal
 from geom.support.exact_json import format_json
 from geom.support.frame import write_each
-from search.reports.tables import Facts, Show, Table, cell_text
+from search.reports.text.tables import Facts, Show, Table, cell_text
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
     from power.dc.cascade import Cascade
     from power.network import Network
-    from search.screening.results import Screening
+    from search.screening.storing.results import Screening
     from search.solution import Solution
 
 SCREENFUL = 60  # rows
@@ -130,7 +130,7 @@ def write_table(table: Table, path: str, repeats: range = range(0)) -> None:
 def write_page(
     result: Solution | Cascade | Screening, path: str, spare_seconds: float = inf
 ) -> None:
-    from search.reports.pages import write_report
+    from search.reports.pages.report import write_report
 
     write_report(result, path, spare_seconds=spare_seconds)
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from geom.errors import InputError, quote
 from geom.support.text_files import read_text, reading
-from power.columns import plain
 from power.network import Network
+from power.schema.columns import plain
 from search.core.name_lists import COMMENT, is_readable, names_in, numbered_lines
 
 _PATH = re.compile(r"\.(txt|csv|tsv)$", re.IGNORECASE)  # a name that can only be meant as a file

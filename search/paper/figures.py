@@ -13,7 +13,7 @@ from power.network import Network
 from search.core.options import Options
 from search.core.problem import Problem
 from search.paper.check import Check, Topic
-from search.reports.partition import ControlCell, first_stage_cells
+from search.reports.pictures.partition import ControlCell, first_stage_cells
 
 
 def arrangement() -> Iterator[Check]:

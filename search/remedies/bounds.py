@@ -56,7 +56,7 @@ class Bound(NamedTuple):
     ) -> Bound:
         """`forced` and `free` are the levers' amounts, and `moved` is as for `Lodf`."""
         weight, limited, on_links, on_islands = given
-        levers, base, links = model.levers, model.grid.base, [*limited, *lodf.opened]
+        levers, base, links = model.levers, model.grid.base, [*limited, *lodf.rerouted]
         values = np.append(on_links, on_links @ lodf.factors[limited])
         sizes, (rows, errors, steepness) = np.abs(values), model.rows(links)
         largest = float(sizes @ steepness + np.abs(on_islands).max(initial=0))
@@ -75,9 +75,9 @@ class Bound(NamedTuple):
         height -= sizes.sum() * base.error * UPWARD + SPARE * terms + TINY
 
         bound = cls(given, links, values, float(height), error, 0.0)
-        if not lodf.opened:
+        if not lodf.rerouted:
             return bound
-        slopes = np.abs(bound.slopes(model)[lodf.opened]) + error
+        slopes = np.abs(bound.slopes(model)[lodf.rerouted]) + error
         return bound._replace(leak=float(slopes @ lodf.largest_pairs(moved)) * UPWARD)
 
     def slopes(self, model: Model) -> Floats:

@@ -37,7 +37,7 @@ def rounded_control(program: Program, solved: Solved, allowance: float) -> Contr
     inside its limit.
     """
     model = program.model
-    topology = model.topology.without(program.lodf.opened)
+    topology = model.topology.without(program.lodf.rerouted)
     is_off = outputs(model, solved.amounts) < model.floors / 2
     decisions = Decisions(~is_off, tuple(np.flatnonzero(is_off).tolist()))
     sensitivity = float(np.abs(solved.solution.multipliers).sum())

@@ -38,7 +38,7 @@ class Program:
         self._effects, self._offsets = model.balances, model.surpluses
         self._limits = np.zeros(len(self._offsets))
         self._is_watched = ~lodf.live
-        self._opened_effects = model.rows(lodf.opened).effects
+        self._rerouted_effects = model.rows(lodf.rerouted).effects
         self._watch([link for link in links if lodf.live[link]])
 
     def solve(
@@ -95,8 +95,8 @@ class Program:
         if not links:
             return
         effects = self.model.rows(links).effects
-        if self.lodf.opened:
-            effects += self.lodf.factors[links] @ self._opened_effects
+        if self.lodf.rerouted:
+            effects += self.lodf.factors[links] @ self._rerouted_effects
         self.links += links
         self._is_watched[links] = True
         self._effects = np.concatenate([self._effects, effects])

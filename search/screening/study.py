@@ -13,18 +13,18 @@ from power.network import Network
 from search.core.options import Options, takes_options
 from search.core.problem import Problem
 from search.methods import choose_method
-from search.screening.assess import Job
-from search.screening.header import header_of
-from search.screening.journal import Journal, open_journal
-from search.screening.labels import overload_notice
+from search.screening.choosing.outages import Selection, select
 from search.screening.lists.entries import Entry, Name, needs_generators
 from search.screening.lists.files import read_outages
-from search.screening.outages import Selection, select
-from search.screening.processes import LocalProcesses
-from search.screening.records import Task, failure
-from search.screening.results import Screening, read_screening
-from search.screening.shapes import Record, in_full, injections_of, lines_of
-from search.screening.workers import DIED, State, ThisProcess, Workers
+from search.screening.running.processes import LocalProcesses
+from search.screening.running.workers import DIED, State, ThisProcess, Workers
+from search.screening.settling.assess import Job
+from search.screening.settling.records import Task, failure
+from search.screening.storing.header import header_of
+from search.screening.storing.journal import Journal, open_journal
+from search.screening.storing.labels import overload_notice
+from search.screening.storing.results import Screening, read_screening
+from search.screening.storing.shapes import Record, in_full, injections_of, lines_of
 from search.screening.worst.candidates import Candidates, Request
 
 Outages = FilePath | Mapping[str, Iterable[str]] | Iterable[Iterable[str] | Entry]
@@ -68,7 +68,7 @@ def screen(
     With `compact`, the file's stages list only what is shed; it reads back the same.
     """
     # These load numpy.
-    from search.screening.ac import assessor_for
+    from search.screening.settling.ac import assessor_for
     from search.screening.worst.covering import Coverer
     from search.screening.worst.ranking import Ranking, can_cover
 
@@ -130,7 +130,7 @@ def _solve_each(
     keep: Callable[[Record], None],
     report: Callable[[int, int], None],
 ) -> None:
-    from search.screening.sieve import sift  # it loads numpy
+    from search.screening.settling.sieve import sift  # it loads numpy
 
     def keep_and_report(record: Record) -> None:
         keep(record)
@@ -149,7 +149,7 @@ def _assess(worker: Assesses, task: Task) -> Record:
 
 def _workers(build: Callable[[], State], count: int, scheduler: str | None) -> Workers[State]:
     if scheduler is not None:
-        from search.screening.cluster import DaskCluster
+        from search.screening.running.cluster import DaskCluster
 
         return DaskCluster(build, scheduler)
     return LocalProcesses(build, count) if count > 1 else ThisProcess(build)

@@ -15,13 +15,13 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ZERO
 from geom.support.text_files import FilePath
-from power.columns import Row, Vocabulary, plain
 from power.dc.actions import Kind
 from power.dc.controls import setting_index, setting_unit, starting_control
 from power.dc.simulation import check_setpoint
 from power.errors import listing
 from power.formats.spreadsheet import choose_table, decimal_marks, read_sources, table_rows
 from power.network import Network
+from power.schema.columns import Row, Vocabulary, plain
 from search.core.options import MAX_HORIZON
 
 _COLUMNS = Vocabulary(

@@ -7,9 +7,9 @@ from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
 from geom.errors import InputError, quote, warn
-from power.dc.graph import find_islands
-from power.elements import Generator
-from power.settings import (
+from power.model.elements import Generator
+from power.model.graph import find_islands
+from power.plans.settings import (
     NEGLIGIBLE,
     Settings,
     draws_by_node,

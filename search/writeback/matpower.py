@@ -20,7 +20,7 @@ from power.formats.matpower.fields import Fields
 from power.formats.matpower.source import CaseSource, bus_ids, floats, live_generators, loads_of
 from power.formats.matpower.writing import Edits, case_text
 from power.network import Network
-from power.settings import Loads
+from power.plans.settings import Loads
 from search.solution import Solution
 from search.writeback.ending import Ending, unknown
 

@@ -11,7 +11,7 @@ from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.pandapower.conversion import SUMMED, WINDINGS, in_service, injection
 from power.formats.pandapower.source import Draw, draws_of
-from power.settings import Loads, nodes_of_buses
+from power.plans.settings import Loads, nodes_of_buses
 from search.writeback.ending import Ending, Island, unknown
 
 _CONVERTERS = ("vsc", "vsc_stacked")

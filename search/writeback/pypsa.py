@@ -7,12 +7,12 @@ from typing import Any
 
 from geom.errors import InputError
 from geom.numbers.rational import ZERO
-from power.elements import DcLine
 from power.formats.foreign import Bus, calling, transfers
 from power.formats.pypsa.components import TABLES, Component, components_at, running_in
 from power.formats.pypsa.grid import dc_lines_of
-from power.settings import Loads, nodes_of_buses
-from power.source import Snapshot
+from power.model.elements import DcLine
+from power.model.source import Snapshot
+from power.plans.settings import Loads, nodes_of_buses
 from search.writeback.ending import Ending, unknown
 
 _SHUNT = "shunt_impedance"

@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 
 import power
 from geom import InputError, InputWarning
-from power.operating import network_after
+from power.plans.operating import network_after
 from tests.support import DATA, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::geom.InputWarning")

@@ -12,7 +12,7 @@ import power
 import search
 from geom import InputError, InputWarning
 from power import Link, Network, Node
-from power.elements import DcLine
+from power.model.elements import DcLine
 from tests.support import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -14,7 +14,7 @@ from power import Link, Network, Node
 from search.certificates import circuit, gain, ties
 from search.certificates.arithmetic import EXACT, FLOATS, LONG, LONG_BITS
 from search.certificates.feasibility import Standing
-from search.certificates.leaves import Share, Stage, _most
+from search.certificates.leaves import KnownStage, Share, _most
 from search.certificates.outcomes import Islands, Knapsack, _WholeRanges
 from search.certificates.terms import Terms
 from search.certificates.ties import exact_fit
@@ -121,7 +121,7 @@ def test_a_leaf_is_maximised_over_every_sequence_of_rises_and_falls():
     for _ in range(40):
         levels = [{node.id: mpq(random.randint(-9, 9), 3) for node in nodes} for _ in rates]
         shares = [
-            Share(terms, Stage(t, nothing, {}, nothing, nothing), {"levels": own})
+            Share(terms, KnownStage(t, nothing, {}, nothing, nothing), {"levels": own})
             for t, own in enumerate(levels)
         ]
         expected = sum(

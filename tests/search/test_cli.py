@@ -197,7 +197,7 @@ def test_the_time_limit_covers_the_cascade_without_control(cascade, monkeypatch)
 
 def test_a_page_solves_no_further_horizon_once_the_time_is_used(cascade, monkeypatch, tmp_path):
     pytest.importorskip("matplotlib")
-    monkeypatch.setattr("search.reports.pages.Solver", None)
+    monkeypatch.setattr("search.reports.pages.report.Solver", None)
     monkeypatch.setattr(Schedule, "for_an_extra", lambda self: 0)
     page, options = tmp_path / "page.html", ["--method", "lifted", "--gap", "0.01"]
     assert cascade("solve", "triangle", *options, "--time-limit", 60, "--report", page)[0] == 0

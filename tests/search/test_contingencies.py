@@ -11,7 +11,7 @@ from gmpy2 import mpq
 import power
 import search
 from geom import InputError, InputWarning
-from power.elements import DcLine
+from power.model.elements import DcLine
 from search.screening.lists.files import read_outages
 from tests.networks import network_of
 from tests.support import DATA, damaged

@@ -9,7 +9,7 @@ from gmpy2 import mpq
 import search
 from power import Link, Network, Node
 from search.core.options import Options
-from search.reports.verdicts import verdict_lines
+from search.reports.text.verdicts import verdict_lines
 from search.solver import Solver
 from tests.enumeration import best_value
 from tests.networks import UNATTAINED, extended_problem, network_of

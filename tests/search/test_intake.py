@@ -11,8 +11,8 @@ from gmpy2 import mpq
 import power
 import search
 from power.network import Schedule
-from search.reports import charts
-from search.reports.terms import served_to_customers
+from search.reports.pictures import charts
+from search.reports.text.terms import served_to_customers
 from tests.networks import network_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:the intact grid")

@@ -11,7 +11,7 @@ from gmpy2 import mpq
 import power
 import search
 from power import Link, Network, Node
-from search.reports.summaries import solution_facts
+from search.reports.text.summaries import solution_facts
 from tests.networks import network_of
 from tests.support import DATA
 

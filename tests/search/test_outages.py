@@ -10,10 +10,10 @@ import power
 import search
 from geom import InputError
 from power import Link, Network, Node
-from search.screening import outages
+from search.screening.choosing import outages
+from search.screening.choosing.outages import select
+from search.screening.choosing.sampling import shuffled_sample
 from search.screening.lists.files import read_outages
-from search.screening.outages import select
-from search.screening.sampling import shuffled_sample
 
 TOWNS = Network(
     (Node("North", 2), Node("Mill Town", -1), Node("1", -1), Node("3")),

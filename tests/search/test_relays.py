@@ -12,8 +12,8 @@ from hypothesis import given, settings, strategies as st
 import power
 import search
 from geom import InputError
-from power.elements import DcLine
-from power.operating import network_after
+from power.model.elements import DcLine
+from power.plans.operating import network_after
 from search import NotApplicableError, VerificationError
 from tests.enumeration import best_value
 from tests.networks import network_of, problem_with_relays

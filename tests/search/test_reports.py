@@ -15,9 +15,9 @@ import pytest
 import power
 import search
 from power import Link, Network, Node
-from search.reports.area import choose_area
-from search.reports.layout import wide_layout
-from search.reports.story import Story
+from search.reports.pictures.area import choose_area
+from search.reports.pictures.layout import wide_layout
+from search.reports.pictures.story import Story
 from tests.support import DATA
 
 HOSTILE = '<script>alert("$x^")</script>'

@@ -104,7 +104,9 @@ def test_the_time_limit_is_for_each_outage(out):
 
 def test_all_the_work_for_an_outage_shares_one_time_limit(out, monkeypatch):
     """The clock says that the first flows took all the time, so no search has any left."""
-    monkeypatch.setattr("search.screening.assess.monotonic", lambda: time.monotonic() - 100)
+    monkeypatch.setattr(
+        "search.screening.settling.assess.monotonic", lambda: time.monotonic() - 100
+    )
     counts = search.screen(NETWORK, out, depth=1, time_limit=99).counts()
     assert counts["optimal"] == 0 < counts["time_limit"]
 
@@ -113,7 +115,7 @@ def test_all_the_work_for_an_outage_shares_one_time_limit(out, monkeypatch):
 def test_the_single_stage_takes_no_search_of_its_own(out, monkeypatch, gap):
     triangle = power.load("triangle")
     spur = replace(triangle.links[0], id="spare")
-    monkeypatch.delattr("search.screening.assess.Assessor._single_solver")
+    monkeypatch.delattr("search.screening.settling.assess.Assessor._single_solver")
     network = replace(triangle, links=(*triangle.links, spur))
     (result,) = search.screen(network, out, outages=[["spare"]], gap=gap)
     assert result.trips
@@ -387,7 +389,10 @@ def test_dask_finds_the_same_worst_pairs(out, dask_cluster):
 def test_a_dask_worker_with_another_version(cascade, out, dask_cluster, change, words):
     with dask_cluster.get_client() as client:
         client.wait_for_workers(2)
-        address, start = min(client.nthreads()), "import search.screening.cluster as module; "
+        address, start = (
+            min(client.nthreads()),
+            "import search.screening.running.cluster as module; ",
+        )
         client.run(exec, start + change, {}, workers=[address])
         try:
             line = cascade.refuses(

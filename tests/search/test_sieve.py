@@ -12,10 +12,10 @@ import search
 from power import Network
 from search.core.options import Options
 from search.core.problem import Problem
-from search.screening.assess import Assessor, Job
-from search.screening.islands import IslandFinder
-from search.screening.shapes import in_full, injections_of
-from search.screening.sieve import sift
+from search.screening.settling.assess import Assessor, Job
+from search.screening.settling.islands import IslandFinder
+from search.screening.settling.sieve import sift
+from search.screening.storing.shapes import in_full, injections_of
 from tests.networks import network_of, networks
 
 pytestmark = pytest.mark.filterwarnings("ignore::geom.InputWarning")

@@ -17,7 +17,7 @@ from search.cli.schedule import Schedule
 from search.core.options import Options
 from search.core.problem import Problem
 from search.core.warm_start import last_resort
-from search.reports import records
+from search.reports.text import records
 from tests.networks import problem_with_relays
 
 SMALL, LARGE, LARGEST = (

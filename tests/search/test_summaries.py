@@ -12,8 +12,8 @@ from power import Link, Network, Node
 from power.network import Schedule
 from search.core.options import Options
 from search.core.tracker import Progress
-from search.reports.summaries import progress_text, solution_facts
-from search.reports.tables import stage_table
+from search.reports.text.summaries import progress_text, solution_facts
+from search.reports.text.tables import stage_table
 from tests.networks import network_of
 
 TOWN = Network(

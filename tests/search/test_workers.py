@@ -12,8 +12,8 @@ from functools import partial
 import psutil
 import pytest
 
-from search.screening import processes
-from search.screening.processes import LocalProcesses
+from search.screening.running import processes
+from search.screening.running.processes import LocalProcesses
 
 
 def test_a_task_that_keeps_killing_its_worker_is_given_up_alone():

@@ -17,10 +17,10 @@ import power
 import search
 from geom import InputError, InputWarning
 from power import Link, Network, Node
-from power.elements import DcLine
+from power.model.elements import DcLine
 from search.core.options import Options
 from search.core.problem import Problem
-from search.screening.assess import Assessor, Job
+from search.screening.settling.assess import Assessor, Job
 from search.screening.worst import covering, ranking
 from search.screening.worst.covering import Coverer, Pairs
 from search.solver import Solver

@@ -13,9 +13,9 @@ from math import inf
 import numpy as np
 
 from geom.support.deadline import checkpoint
-from power.dc.graph import links_at
 from power.dc.sensitivities.branches import Branches
 from power.dc.sensitivities.floats import HUGE, ROUNDING, UPWARD, Floats, Indices, Mask
+from power.model.graph import links_at
 
 _KEPT_BITS = 2**29
 
@@ -49,7 +49,7 @@ class Forest:
 
     def split(self, lost: Iterable[int]) -> tuple[list[int], list[list[int]]]:
         """Remove links in turn. Returns those that split nothing, and the cuts of the others."""
-        opened: list[int] = []
+        rerouted: list[int] = []
         cuts = []
         # Gaussian elimination over GF(2): for each leading bit, a sum of signatures and the links
         # that are in it.
@@ -59,11 +59,11 @@ class Forest:
             while signature and (other := known.get(signature.bit_length())):
                 signature, parts = signature ^ other[0], parts ^ other[1]
             if signature:
-                known[signature.bit_length()] = signature, parts | 1 << len(opened)
-                opened.append(link)
+                known[signature.bit_length()] = signature, parts | 1 << len(rerouted)
+                rerouted.append(link)
             else:
-                cuts.append([*(k for bit, k in enumerate(opened) if parts >> bit & 1), link])
-        return opened, cuts
+                cuts.append([*(k for bit, k in enumerate(rerouted) if parts >> bit & 1), link])
+        return rerouted, cuts
 
     def signatures(self) -> list[int]:
         """Every link's signature, as an integer with one bit for each cycle. A bridge has 0."""

@@ -15,10 +15,10 @@ from math import inf
 import numpy as np
 
 from geom.support.deadline import checkpoint
-from power.dc.graph import Block
 from power.dc.sensitivities.floats import HUGE, ROUNDING, TINY, UPWARD, Floats, Indices
 from power.dc.sensitivities.forest import Forest
 from power.dc.sensitivities.ptdf import Ptdf
+from power.model.graph import Block
 
 MOST_KEPT = 96  # entries of each influence
 _BATCH = 32  # columns

@@ -2,7 +2,7 @@
 
 A lost link is imitated by a pair of injections z at its ends, which takes over all of its flow.
 A link whose loss completes a cut needs none: it carries nothing once both sides balance. For the
-others, the *opened* links K, let F be the intact flows and M the flows for unit pairs. Then
+others, the *rerouted* links K, let F be the intact flows and M the flows for unit pairs. Then
 A z = F_K with A = I − M_K, and any link carries F + M z. For any matrix D at all, that is
 
     F + D F_K + (M − D A) z.
@@ -46,8 +46,8 @@ class Lodf:
 
     def __init__(self, ptdf: Ptdf, base: ProvedFlows, dead: Sequence[int]) -> None:
         self.ptdf, self.base, self.dead = ptdf, base, tuple(dead)
-        self.opened, self.cuts = ptdf.forest.split(dead) if dead else ([], [])
-        self._rounding = (len(self.opened) + 9) * ROUNDING
+        self.rerouted, self.cuts = ptdf.forest.split(dead) if dead else ([], [])
+        self._rounding = (len(self.rerouted) + 9) * ROUNDING
 
     @cached_property
     def is_proved(self) -> bool:
@@ -71,7 +71,7 @@ class Lodf:
 
     @cached_property
     def factors(self) -> Floats:
-        """The outage factors D: a row for each link, and a column for each opened one."""
+        """The outage factors D: a row for each link, and a column for each rerouted one."""
         return self._inverse.transfers @ self._inverse.inverse
 
     @cached_property
@@ -89,7 +89,7 @@ class Lodf:
 
     def redirected(self, flows: Floats) -> Floats:
         """The flows after the outage, F + D F_K, for intact flows F or for each column of them."""
-        return flows + self.factors @ flows[self.opened] if self.opened else flows
+        return flows + self.factors @ flows[self.rerouted] if self.rerouted else flows
 
     def error_after(self, error: Floats | float, largest: Floats | float) -> Floats:
         """The error of `redirected` flows on live links, from the intact flows' error and size."""
@@ -100,7 +100,7 @@ class Lodf:
     def potentials(self, multipliers: Floats) -> Floats:
         """The sum of the links' PTDF rows, weighted by the multipliers, with no error bound."""
         spread = multipliers.copy()
-        spread[self.opened] += multipliers @ self.factors
+        spread[self.rerouted] += multipliers @ self.factors
         return self.ptdf.potentials(spread)
 
     def rows(
@@ -110,27 +110,27 @@ class Lodf:
 
         The error covers the link's whole flow: `base_flows` and all of these terms together.
         """
-        ptdf, opened = self.ptdf, self.opened
+        ptdf, rerouted = self.ptdf, self.rerouted
         rows, row_errors = ptdf.rows(links)
-        own_rows, own_errors = self._opened_rows
+        own_rows, own_errors = self._rerouted_rows
         factors, common, largest = self.factors[links], self.base.error, self._largest(moved)
         across = np.zeros((len(links), 0))
         if slips is not None:
             pairs, pair_errors = ptdf.transfers(slips.links)
-            across = pairs[links] + factors @ pairs[opened]
+            across = pairs[links] + factors @ pairs[rerouted]
             rounded = self._rounding * np.abs(pairs).max(axis=0)
             common += float((pair_errors + rounded) @ slips.sizes)
-            largest = largest + (np.abs(pairs[opened]) + pair_errors) @ slips.sizes
+            largest = largest + (np.abs(pairs[rerouted]) + pair_errors) @ slips.sizes
         common += self._rounding * (np.abs(self.base.flows).max() + 4 * ptdf.gain * moved)
         errors = common + row_errors * moved + np.abs(factors) @ (common + own_errors * moved)
         errors += self._strays[links] @ self._pair_sizes(largest)
-        return rows + factors @ own_rows if opened else rows, across, 2 * errors
+        return rows + factors @ own_rows if rerouted else rows, across, 2 * errors
 
     def widened(self, high: Floats, low: Floats) -> tuple[Floats, Floats]:
         """Bounds on each live link's flow, from bounds on the intact flows."""
-        if not self.opened:
+        if not self.rerouted:
             return high, low
-        own_high, own_low = high[self.opened], low[self.opened]
+        own_high, own_low = high[self.rerouted], low[self.rerouted]
         middle = self.factors @ ((own_high + own_low) / 2)
         sizes = np.maximum(np.abs(own_high), np.abs(own_low))
         halves = np.abs(own_high - own_low) / 2 + 2 * self._rounding * sizes
@@ -139,13 +139,13 @@ class Lodf:
         return high + middle + radius, low + middle - radius
 
     def largest_pairs(self, moved: float) -> Floats:
-        """An upper bound on the pair of injections |z| across each opened link."""
+        """An upper bound on the pair of injections |z| across each rerouted link."""
         return self._pair_sizes(self._largest(moved))
 
     def slips(self, links: list[int], holds: Floats, moved: float) -> Slips | None:
         """Bound the slip of each link, if any are lost and the others stay within `holds`.
 
-        With all of them opened, the pairs solve A z = F_K − f_K for flows f within those limits.
+        With all of them rerouted, the pairs solve A z = F_K − f_K for flows f within those limits.
         That fixes each island's angles only up to a constant. The true angles may differ by the sum
         of the slips z / w of the links between islands. Returns None if no bound can be proved.
         """
@@ -153,8 +153,8 @@ class Lodf:
         if not bare.is_proved or inf in holds[links]:
             return None
         sizes = np.zeros(len(holds))
-        carried = np.where(self.live[bare.opened], holds[bare.opened], 0)
-        sizes[bare.opened] = bare._pair_sizes(bare._largest(moved) + carried)
+        carried = np.where(self.live[bare.rerouted], holds[bare.rerouted], 0)
+        sizes[bare.rerouted] = bare._pair_sizes(bare._largest(moved) + carried)
         between = list({k for cut in bare.cuts if len(cut) > 1 for k in cut if self.live[k]})
         weights = np.abs(self.ptdf.branches.weight[between])
         sizes[between] += weights * (sizes[between] / weights).sum()
@@ -163,13 +163,13 @@ class Lodf:
     @cached_property
     def _growth(self) -> tuple[float, float]:
         """Upper bounds on 1 + ‖D‖, and on the term (M − D A) z if no intact flow exceeds 1."""
-        strays = 2 * self._strays @ self._pair_sizes(np.ones(len(self.opened)))
-        sums = np.abs(self.factors) @ np.ones(len(self.opened))
+        strays = 2 * self._strays @ self._pair_sizes(np.ones(len(self.rerouted)))
+        sums = np.abs(self.factors) @ np.ones(len(self.rerouted))
         return 1 + float((sums * self.live).max()), float((strays * self.live).max())
 
     def _largest(self, moved: float) -> Floats:
-        """An upper bound on |F_K|, the intact flows of the opened links."""
-        resting, steepness = self._opened_flows
+        """An upper bound on |F_K|, the intact flows of the rerouted links."""
+        resting, steepness = self._rerouted_flows
         return resting + steepness * moved
 
     def _pair_sizes(self, largest: Floats) -> Floats:
@@ -178,13 +178,13 @@ class Lodf:
         return (sizes + 2 * self._inverse.defect * float(sizes.max(initial=0))) * UPWARD
 
     @cached_property
-    def _opened_rows(self) -> tuple[Floats, Floats]:
-        return self.ptdf.rows(self.opened)
+    def _rerouted_rows(self) -> tuple[Floats, Floats]:
+        return self.ptdf.rows(self.rerouted)
 
     @cached_property
-    def _opened_flows(self) -> tuple[Floats, Floats]:
-        rows, errors = self._opened_rows
-        resting = np.abs(self.base.flows[self.opened]) + self.base.error
+    def _rerouted_flows(self) -> tuple[Floats, Floats]:
+        rows, errors = self._rerouted_rows
+        resting = np.abs(self.base.flows[self.rerouted]) + self.base.error
         return resting, rows.max(axis=1) - rows.min(axis=1) + errors
 
     @cached_property
@@ -199,9 +199,9 @@ class Lodf:
 
     @cached_property
     def _inverse(self) -> _Inverse:
-        transfers, errors = self.ptdf.transfers(self.opened)
+        transfers, errors = self.ptdf.transfers(self.rerouted)
         identity = np.eye(len(errors))
-        matrix = identity - transfers[self.opened]
+        matrix = identity - transfers[self.rerouted]
         try:
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:

@@ -1,6 +1,6 @@
 """Prove that given injections overload nothing after one more outage, for many links at once.
 
-Let f be the flows after the first outage, whose outage factors are D for its opened links K. A
+Let f be the flows after the first outage, whose outage factors are D for its rerouted links K. A
 multiple z of a link's pattern imitates its loss (see `influences`). If C is its influence, then
 
     f + z C + D (z C_K)
@@ -78,11 +78,11 @@ class SecondOutages:
         A link that the first outage has made a bridge gets False.
         """
         influences, first, lodf = self._influences, self._first, self._lodf
-        opened, row_error = influences.rows(lodf.opened, lost)
+        rerouted, row_error = influences.rows(lodf.rerouted, lost)
         peaks = influences.peaks[lost]
         errors = np.maximum(influences.errors[lost], row_error)
         errors = lodf.error_after(errors, np.maximum(peaks, np.abs(influences.own[lost])))
-        bypass = 1 - influences.own[lost] - np.einsum("bk,kb->b", lodf.factors[lost], opened)
+        bypass = 1 - influences.own[lost] - np.einsum("bk,kb->b", lodf.factors[lost], rerouted)
         errors = errors + 2 * ROUNDING
         is_determined = np.abs(bypass) > 2 * errors
         bypass = np.where(is_determined, bypass, HUGE)
@@ -90,7 +90,7 @@ class SecondOutages:
         sizes = np.abs(multiples)
         missed = 2 * (first.error + sizes * errors) / np.abs(bypass) + ROUNDING * sizes
         errors = first.error + sizes * errors + self._largest_after(peaks) * missed
-        trials = _Trials(lost, multiples, (opened * multiples).T, errors)
+        trials = _Trials(lost, multiples, (rerouted * multiples).T, errors)
         return self._hold(trials, lodf.factors, is_determined)
 
     def hold_with_moves(self, bridges: Indices, moves: Floats, shares: Floats, off: float) -> Mask:
@@ -109,10 +109,10 @@ class SecondOutages:
         gain = self._largest_after(ptdf.gain)
         errors = errors + gain * 4 * (ptdf.count + 9) * ROUNDING * sizes
         multiples = -shares @ totals
-        opened, row_error = influences.rows(lodf.opened, bridges)
+        rerouted, row_error = influences.rows(lodf.rerouted, bridges)
         errors = np.abs(shares) @ errors + self._first.error + gain * off
         errors += np.abs(multiples) * lodf.error_after(row_error, influences.peaks[bridges])
-        trials = _Trials(bridges, multiples, np.hstack([(opened * multiples).T, shares]), errors)
+        trials = _Trials(bridges, multiples, np.hstack([(rerouted * multiples).T, shares]), errors)
         common = np.hstack([lodf.factors, lodf.redirected(intact)])
         return self._hold(trials, common, np.ones(len(bridges), np.bool_))
 

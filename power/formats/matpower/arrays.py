@@ -9,7 +9,6 @@ from geom.errors import InputError, quote
 from geom.numbers.rational import rational, rational_at
 from geom.support.limits import check_nodes, check_values
 from geom.support.text_files import FilePath, read_bytes
-from power.dispatch import Dispatch
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.case import TABLES, network_from_case
@@ -17,6 +16,7 @@ from power.formats.matpower.sizes import check_mat
 from power.formats.matpower.values import Names, Scalar, Table, Unknown, Value
 from power.formats.study import Changes, Rating, Study, Weights
 from power.network import Network
+from power.study.dispatch import Dispatch
 
 
 def from_pypower(

@@ -10,16 +10,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, warn
 from geom.numbers.rational import ONE, ZERO, total
 from geom.numbers.text import decimal
-from power.dc.graph import find_islands
-from power.elements import (
-    Generator,
-    Link,
-    Node,
-    Ratings,
-    branch_weight,
-    rounding_note,
-    shift_from_degrees,
-)
 from power.errors import listing
 from power.formats.foreign import Bus, hold, with_buses_joined
 from power.formats.matpower.columns import NUMBER
@@ -28,8 +18,18 @@ from power.formats.matpower.labels import branch_labels, bus_labels, equipment_i
 from power.formats.matpower.source import CaseSource, Extras
 from power.formats.matpower.values import Scalar, Value, is_infinite, scalar_of
 from power.formats.study import Study
+from power.model.elements import (
+    Generator,
+    Link,
+    Node,
+    Ratings,
+    branch_weight,
+    rounding_note,
+    shift_from_degrees,
+)
+from power.model.graph import find_islands
+from power.model.ratings import among
 from power.network import Network
-from power.ratings import among
 
 __all__ = ["LOAD_LOST", "TABLES", "Extras", "network_from_case"]
 

@@ -7,11 +7,11 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote
 from geom.numbers.rational import ONE
 from geom.support import limits
-from power.elements import PI
 from power.formats.matpower import values
 from power.formats.matpower.arithmetic import COMPARISONS, combine, single
 from power.formats.matpower.tokens import CLOSER, Token
 from power.formats.matpower.values import Cell, Names, Scalar, Table, Unknown, Value, scalar_of
+from power.model.elements import PI
 
 _MAX_COLUMNS = 2_000
 Variables = Mapping[str, Value]

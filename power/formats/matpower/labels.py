@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 from gmpy2 import mpq
 
-from power.elements import Generator, Label, Link
-from power.equipment import Equipment, Unit, load_id, numbered
 from power.formats.foreign import DISPATCHABLE_LOAD
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
+from power.model.elements import Generator, Label, Link
+from power.model.equipment import Equipment, Unit, load_id, numbered
 
 
 def bus_labels(rows: Rows, types: Mapping[str, int], names: Mapping[str, str]) -> Iterator[Label]:

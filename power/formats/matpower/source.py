@@ -10,12 +10,21 @@ from math import inf, isfinite, isnan, nan
 
 from geom.errors import InputError
 from geom.support.memory import without_collection
-from power.elements import DcLine, Label
 from power.formats.matpower.columns import NUMBER
 from power.formats.matpower.fields import Fields, Rows
 from power.formats.matpower.script import read_case
 from power.formats.matpower.values import Cell, Value, scalar_of
-from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Converter, Load, Reals, Unit
+from power.model.elements import DcLine, Label
+from power.model.source import (
+    JUMPER_REACTANCE,
+    AcCase,
+    Branches,
+    Buses,
+    Converter,
+    Load,
+    Reals,
+    Unit,
+)
 
 
 @dataclass

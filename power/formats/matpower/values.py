@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 from geom.errors import InputError
 from geom.numbers.rational import ONE, power_of_ten_below, rational
-from power.elements import DIGITS
+from power.model.elements import DIGITS
 
 FUNCTIONS = ("sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "exp", "log")
 MOST_CELLS = 20_000_000  # in a table that a statement builds

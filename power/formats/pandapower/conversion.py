@@ -11,11 +11,11 @@ from gmpy2 import mpq
 from geom.errors import InputError
 from geom.numbers.rational import ONE, ZERO, rational, rational_at
 from geom.support.extras import require_extra
-from power.elements import Link, branch_weight, shift_from_degrees
 from power.formats.foreign import calling
 from power.formats.matpower.columns import column
 from power.formats.pandapower.ratings import capacities, choose_limits
 from power.formats.study import Study
+from power.model.elements import Link, branch_weight, shift_from_degrees
 
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
 PHASED = ("asymmetric_load", "asymmetric_sgen")  # which rundcpp skips

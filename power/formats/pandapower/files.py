@@ -8,7 +8,6 @@ from typing import Any
 from geom.errors import InputError, quote, warn
 from geom.support.extras import require_extra
 from geom.support.text_files import reading
-from power.columns import NumberReader, switch_value
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.sheets import (
@@ -20,6 +19,7 @@ from power.formats.sheets import (
     number_reader,
     read_column,
 )
+from power.schema.columns import NumberReader, switch_value
 
 # A file names the classes to build. Only these, which hold nothing but data, are let through.
 # pandapower imports the module before it looks at the class, so that is spelt out too.

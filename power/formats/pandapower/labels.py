@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterator
 
 from geom.numbers.rational import rational
-from power.elements import Label
 from power.formats.foreign import DISPATCHABLE_LOAD
 from power.formats.pandapower.conversion import ENDS, WINDINGS, Conversion, name_of
 from power.formats.pandapower.ratings import SWITCHED
-from power.joining import JOINED
+from power.model.elements import Label
+from power.model.joining import JOINED
 
 
 def labels_of(

@@ -14,8 +14,6 @@ from gmpy2 import mpq
 from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, rational, rational_at, total
 from geom.numbers.text import decimal
-from power.dc.graph import find_islands
-from power.elements import DcLine, Generator, Node, rounding_note
 from power.errors import listing
 from power.formats.foreign import Bus, hold, transfers, with_buses_joined
 from power.formats.matpower.columns import column
@@ -32,6 +30,8 @@ from power.formats.pandapower.labels import labels_of
 from power.formats.pandapower.ratings import other_ratings
 from power.formats.pandapower.source import NetSource
 from power.formats.study import Options, Study
+from power.model.elements import DcLine, Generator, Node, rounding_note
+from power.model.graph import find_islands
 from power.network import Network
 
 

@@ -8,10 +8,10 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, warn
 from geom.numbers.rational import rational
-from power.elements import Link, Ratings
 from power.errors import listing
 from power.formats.foreign import warn_of_bundles
 from power.formats.study import Study
+from power.model.elements import Link, Ratings
 
 SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 _EMERGENCY = "max_loading_percent_nminus1"

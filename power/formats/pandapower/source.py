@@ -9,12 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from geom.errors import InputError
-from power.elements import DcLine
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.matpower.columns import NUMBER, column
 from power.formats.pandapower.conversion import SUMMED, Conversion, in_service, injection
-from power.source import JUMPER_REACTANCE, AcCase, Branches, Buses, Load, Reals, Unit, Unreadable
+from power.model.elements import DcLine
+from power.model.source import (
+    JUMPER_REACTANCE,
+    AcCase,
+    Branches,
+    Buses,
+    Load,
+    Reals,
+    Unit,
+    Unreadable,
+)
 
 _VOLTAGE_DEPENDENT = r"const_[zi]_.*percent"
 

@@ -5,9 +5,9 @@ from math import degrees
 from typing import NamedTuple
 
 from geom.numbers.rational import ONE, ZERO, rational
-from power.elements import Label, Link, branch_weight, shift_from_degrees
 from power.formats.foreign import trimmed
 from power.formats.powsybl.tables import Row, Tables
+from power.model.elements import Label, Link, branch_weight, shift_from_degrees
 
 _BASE_POWER = 100  # MVA
 _NO_IMPEDANCE = 1e-8  # per unit; below this, PowSyBl too joins the buses

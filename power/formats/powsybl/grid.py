@@ -9,7 +9,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, warn
 from geom.numbers.rational import ZERO, total
 from geom.numbers.text import decimal
-from power.elements import NOISE, DcLine, Generator, Label, Node, rounding_note
 from power.errors import listing
 from power.formats.foreign import (
     DISPATCHABLE_LOAD,
@@ -23,7 +22,8 @@ from power.formats.powsybl.branches import Branches
 from power.formats.powsybl.slacks import islands_of, most_meshed
 from power.formats.powsybl.tables import Row, Tables
 from power.formats.study import Options, Study
-from power.joining import groups_of
+from power.model.elements import NOISE, DcLine, Generator, Label, Node, rounding_note
+from power.model.joining import groups_of
 from power.network import Network
 
 _DC_GRID_CONVERTERS = "VOLTAGE_SOURCE_CONVERTER", "LINE_COMMUTATED_CONVERTER"

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
-from power.elements import Link
-from power.joining import groups_of
+from power.model.elements import Link
+from power.model.joining import groups_of
 
 _TOP_SHARE = 0.95  # the highest voltage is this percentile, so that a stray bus does not set it
 

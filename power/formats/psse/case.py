@@ -9,8 +9,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO
 from geom.numbers.text import decimal
-from power.elements import DcLine, Label
-from power.equipment import Equipment, Unit, load_id
 from power.errors import listing
 from power.formats.foreign import trimmed
 from power.formats.matpower.case import network_from_case
@@ -23,8 +21,10 @@ from power.formats.psse.left_out import left_out_of_ac, note_on_the_rest, warn_o
 from power.formats.psse.records import Case, Record
 from power.formats.psse.transformers import Branch, Transformers, ratings_in
 from power.formats.study import Study
+from power.model.elements import DcLine, Label
+from power.model.equipment import Equipment, Unit, load_id
+from power.model.source import Converter
 from power.network import Network
-from power.source import Converter
 
 # After its bus, the columns of a generator's row, each with PSS/E's default.
 _MACHINE = {"pg": 0, "qg": 0, "qt": 9999, "qb": -9999, "vs": 1, "mbase": 0}

@@ -13,7 +13,6 @@ from geom.errors import InputError, quote, warn
 from geom.support import limits
 from geom.support.extras import require_extra
 from geom.support.text_files import read_text, reading
-from power.columns import switch_value
 from power.errors import listing
 from power.formats.foreign import calling
 from power.formats.sheets import (
@@ -27,6 +26,7 @@ from power.formats.sheets import (
     read_column,
 )
 from power.formats.sizes import check_node_tables
+from power.schema.columns import switch_value
 
 _UNUSED = ("network", "shapes", "carriers", "sub_networks", "global_constraints")
 _TIMES = dict.fromkeys(("snapshot", "period", "timestep"), "O")

@@ -9,19 +9,6 @@ from gmpy2 import mpq
 from geom.errors import InputError, quote, warn
 from geom.numbers.rational import ONE, ZERO, rational, total
 from geom.numbers.text import decimal
-from power.dc.graph import find_islands
-from power.elements import (
-    NOISE,
-    DcLine,
-    Generator,
-    Kind,
-    Label,
-    Link,
-    Node,
-    branch_weight,
-    rounding_note,
-    shift_from_degrees,
-)
 from power.errors import listing
 from power.formats.foreign import (
     DISPATCHABLE_LOAD,
@@ -34,8 +21,21 @@ from power.formats.foreign import (
 )
 from power.formats.pypsa.components import Component, components_at, real_plants, running_in
 from power.formats.study import Options, Study
+from power.model.elements import (
+    NOISE,
+    DcLine,
+    Generator,
+    Kind,
+    Label,
+    Link,
+    Node,
+    branch_weight,
+    rounding_note,
+    shift_from_degrees,
+)
+from power.model.graph import find_islands
+from power.model.source import Snapshot
 from power.network import Network
-from power.source import Snapshot
 
 _ELECTRIC = {"", "ac", "dc", "electricity", "low voltage"}
 _KINDS: dict[str, Kind] = {"line": "link", "transformer": "link", "generator": "generator"}

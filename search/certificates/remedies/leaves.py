@@ -13,7 +13,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from search.certificates.arithmetic import EXACT, FLOATS, LONG, Arithmetic, Imprecise, Mask
-from search.certificates.leaves import Share, Stage
+from search.certificates.leaves import KnownStage, Share
 from search.certificates.remedies.floors import Case, Floors
 from search.certificates.remedies.trees import Multipliers, Tree
 from search.certificates.terms import Terms
@@ -26,7 +26,7 @@ class Leaf:
     ) -> None:
         self._terms, self._floors, self._tree, self._case = terms, floors, tree, case
         self._weight, nothing = multipliers.weight, np.zeros_like(tree.live)
-        stage = Stage(0, tree.live, {}, tree.live, nothing, is_last=True)
+        stage = KnownStage(0, tree.live, {}, tree.live, nothing, is_last=True)
         self._share = Share(terms, stage, multipliers.record)
 
     def is_closed(self, may_tie: bool) -> bool:

@@ -1,9 +1,9 @@
 from argparse import Namespace
 
 from geom.errors import printable
-from power.document import drops_details
 from power.formats.native import save
 from power.model.system import parts_of
+from power.schema.document import drops_details
 from search.cli.inputs import check_network_name, read_network
 from search.cli.output import print_json
 

@@ -6,9 +6,9 @@ from power.dc.link_flows import LinkFlows
 from power.network import Network
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports.summaries import note_facts, outage_facts
-from search.reports.tables import flow_table
-from search.reports.terms import links_text
+from search.reports.text.summaries import note_facts, outage_facts
+from search.reports.text.tables import flow_table
+from search.reports.text.terms import links_text
 
 
 def run(options: Namespace) -> None:

@@ -5,7 +5,7 @@ from itertools import groupby
 from geom.support.frame import CHECK_FAILED
 from search.cli.output import print_json, print_table
 from search.paper import all_checks
-from search.reports.tables import Table
+from search.reports.text.tables import Table
 
 
 def run(options: Namespace) -> int:

@@ -8,23 +8,23 @@ from geom.support.frame import INTERRUPTED
 from power.network import Network
 from search.cli import output
 from search.cli.inputs import held_warnings, problem_keywords, read_network
-from search.reports.ac import NOT_IN_AC, AcTally
-from search.reports.outage_tables import (
+from search.reports.text.ac import NOT_IN_AC, AcTally
+from search.reports.text.outage_tables import (
     CURES,
     cure_table,
     link_table,
     outage_table,
     screening_facts,
 )
-from search.reports.worst_tables import coverage_facts, coverage_tables
-from search.screening.coverage import Coverage
-from search.screening.exports import write_overloads_beside
+from search.reports.text.worst_tables import coverage_facts, coverage_tables
 from search.screening.lists.entries import Entry, needs_generators
 from search.screening.lists.files import read_outages
-from search.screening.outcome import OutageResult
-from search.screening.results import Screening, tally_of
+from search.screening.storing.coverage import Coverage
+from search.screening.storing.exports import write_overloads_beside
+from search.screening.storing.outcome import OutageResult
+from search.screening.storing.results import Screening, tally_of
+from search.screening.storing.tally import Tally
 from search.screening.study import screen
-from search.screening.tally import Tally
 
 _AS_IN_THE_LINE = (
     "intake_cut",

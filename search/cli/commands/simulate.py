@@ -16,8 +16,8 @@ from power.network import Network
 from search import certificates, solution
 from search.cli import output
 from search.cli.inputs import read_network
-from search.reports import records, tables
-from search.reports.summaries import cascade_facts, note_facts
+from search.reports.text import records, tables
+from search.reports.text.summaries import cascade_facts, note_facts
 from search.setpoints.plan_file import PlanFile, read_plan, with_ends_apart
 
 

@@ -11,14 +11,14 @@ from geom.support.text_files import write_atomically
 from power.dc.cascade import Cascade
 from power.formats.native import save
 from power.network import Network
-from power.operating import network_after
+from power.plans.operating import network_after
 from search.cli import output
 from search.cli.inputs import check_network_name, parse_direction, problem_keywords, read_network
 from search.cli.schedule import OUTPUTS, Schedule
 from search.core.options import Options
 from search.core.tracker import Progress
-from search.reports import records, tables
-from search.reports.summaries import note_facts, progress_text, solution_facts
+from search.reports.text import records, tables
+from search.reports.text.summaries import note_facts, progress_text, solution_facts
 from search.solution import Solution
 from search.solver import solve
 

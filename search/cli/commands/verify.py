@@ -8,7 +8,7 @@ from search.certificates.verification import verify
 from search.cli.inputs import read_document, read_network
 from search.cli.output import print_json
 from search.errors import VerificationError
-from search.reports.verdicts import verdict_lines, verdict_record
+from search.reports.text.verdicts import verdict_lines, verdict_record
 
 
 def run(options: Namespace) -> int:

@@ -48,7 +48,7 @@ class FlowRanges:
             return dict.fromkeys(doubtful.tolist(), (HOLDS, FORWARD, BACKWARD))
         high, low = np.full(len(grid.holds), np.inf), np.full(len(grid.holds), -np.inf)
         if not levers.has_directions and not self._parts_a_dc_line(lodf):
-            self._refit(np.array(lodf.opened, np.intp), budget)
+            self._refit(np.array(lodf.rerouted, np.intp), budget)
             for _ in range(2):
                 high, low = self._lines.height + self._lines.slope * budget
                 high, low = lodf.widened(high, -low)

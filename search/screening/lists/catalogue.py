@@ -9,11 +9,11 @@ from gmpy2 import mpq
 
 from geom.errors import InputError, quote
 from geom.numbers.rational import rational
-from power.elements import Kind, Label
-from power.equipment import Unit
 from power.errors import listing
+from power.model.elements import Kind, Label
+from power.model.equipment import Unit
 from power.network import Network
-from power.separation import equipment_of, labels_of
+from power.study.separation import equipment_of, labels_of
 from search.screening.lists.entries import Name, known
 
 _KV = re.compile(r"\d{1,6}(?:\.(\d{0,9}))?", re.ASCII)

@@ -1,14 +1,13 @@
 """A contingency as its list words it, and as the links that it takes out of a network."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from geom.errors import warn
-from power.elements import Element, Kind
 from power.errors import NotModelledError, listing
+from power.model.elements import Element, Kind
 from power.network import Network
-from power.separation import attached_to, element_named
-from search.screening.shapes import Record
+from power.study.separation import attached_to, element_named
 
 Outage = tuple[str, ...]  # link ids in network order, then the ids of DC lines, ties and loads
 
@@ -50,7 +49,7 @@ class Contingency(NamedTuple):
         is_void = self.not_modelled and not self.outage
         return self.error or ("none of its actions can be modelled" if is_void else "")
 
-    def heading(self, index: int) -> Record:
+    def heading(self, index: int) -> dict[str, Any]:
         """The first keys of this contingency's line in the results."""
         own = {key: x for key, x in self._asdict().items() if x and key not in ("outage", "error")}
         return {"index": index, "outage": self.outage, **own}

@@ -5,8 +5,8 @@ from itertools import combinations
 from math import comb
 
 from geom.errors import InputError, quote
-from power.elements import Label
-from power.separation import element_named
+from power.model.elements import Label
+from power.study.separation import element_named
 from search.screening.lists.catalogue import Catalogue
 from search.screening.lists.entries import Entry, Name
 from search.screening.lists.statements import Statement, unquoted

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Self
 from geom.errors import InputError, quote, warn
 from power.errors import listing
 from power.network import Network
-from power.separation import separated
+from power.study.separation import separated
 from search.core.problem import Problem
 from search.errors import NotApplicableError
+from search.screening.choosing.outages import Selection, digest_of, nth_combination
 from search.screening.lists.entries import Contingency, Entry, Outage, contingencies
-from search.screening.outages import Selection, digest_of, nth_combination
-from search.screening.shapes import NEWEST, Record
+from search.screening.storing.shapes import NEWEST, Record
 
 Parts = tuple[int, ...]  # positions among the single outages, in order
 

@@ -14,10 +14,10 @@ from power.dc.sensitivities.influences import Influences
 from power.dc.sensitivities.second_outages import SecondOutages
 from power.dc.topology import topology_of
 from search.core.problem import Problem
-from search.screening.assess import Assessor, Job
 from search.screening.lists.entries import Outage
-from search.screening.records import Task
-from search.screening.shapes import Record
+from search.screening.settling.assess import Assessor, Job
+from search.screening.settling.records import Task
+from search.screening.storing.shapes import Record
 from search.screening.worst.bridges import Bridges
 from search.screening.worst.candidates import Parts, combined
 from search.screening.worst.plans import Damage, Plan, Planner

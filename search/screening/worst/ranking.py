@@ -16,13 +16,13 @@ from geom.errors import InputError, warn
 from geom.numbers.rational import ZERO
 from power.dc.sensitivities.floats import floats
 from search.core.problem import Problem
-from search.screening.coverage import Notes
-from search.screening.journal import Journal
-from search.screening.outcome import OutageResult, result_of
-from search.screening.records import Task, failure
-from search.screening.results import progress_of
-from search.screening.shapes import Record
-from search.screening.workers import DIED, Workers
+from search.screening.running.workers import DIED, Workers
+from search.screening.settling.records import Task, failure
+from search.screening.storing.coverage import Notes
+from search.screening.storing.journal import Journal
+from search.screening.storing.outcome import OutageResult, result_of
+from search.screening.storing.results import progress_of
+from search.screening.storing.shapes import Record
 from search.screening.worst.candidates import Candidates, Parts
 from search.screening.worst.covering import Bound, Coverer, Pairs, Survey
 from search.screening.worst.plans import factors_of

@@ -1,0 +1,1 @@
+"""Pictures of a grid at each stage, and charts (extra `plot`)."""

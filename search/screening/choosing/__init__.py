@@ -1,0 +1,1 @@
+"""Which outages a study takes, and in what order."""

@@ -1,0 +1,1 @@
+"""Settling one outage: by the sieve, by balancing its islands, or by a search."""

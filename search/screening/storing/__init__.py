@@ -1,0 +1,1 @@
+"""The results file: its header and lines, and what is read back from them."""
