@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from gmpy2 import mpq
 
+from geom.errors import warn
 from geom.numbers.rational import ONE, ZERO, power_of_ten_below, total
 from power.dc.cascade import Cascade, Step
 from power.dc.controls import Control, OperatingPoint
 from power.dc.rounding import rebalanced, rounded
 from power.dc.topology import topology_of
 from power.dc.trip_rule import AT_THE_RATING, TripRule
+from power.errors import listing
 from power.model.dc_lines import with_lines
 from power.model.elements import Label, Node, Schedule
 from power.model.equipment import Equipment
@@ -46,7 +48,25 @@ def network_after(cascade: Cascade, rule: TripRule = AT_THE_RATING) -> Network:
         return after
     shares = zip(network.dc_lines, control[count:], strict=True)
     lines = [line.at_share(share) for line, share in shares if share]
-    return replace(after, **with_lines(parts_of(after), lines))
+    after = replace(after, **with_lines(parts_of(after), lines))
+    _warn_of_lost_limits(network, after, rises)
+    return after
+
+
+def _warn_of_lost_limits(before: Network, after: Network, rises: Mapping[str, mpq]) -> None:
+    """A node's floor and reserve must fit its injection both with its DC lines and without."""
+    ends, lost = {id for line in before.dc_lines for id, _ in line.injections}, []
+    for id in sorted(ends & after.node_index.keys()):
+        old, new = before.nodes[before.node_index[id]], after.nodes[v := after.node_index[id]]
+        if new.floor < min(old.floor, after.own_injections[v]):
+            lost.append(f"the floor of {id}")
+        if old.reserve > rises.get(id, ZERO) and not new.reserve:
+            lost.append(f"the reserve of {id}")
+    if lost:
+        warn(
+            f"the network after the plan cannot keep {listing(lost)} at the end of a DC line; "
+            "give such a unit a node of its own"
+        )
 
 
 def _with_injections(

@@ -3,9 +3,11 @@
 import json
 
 import pytest
+from gmpy2 import mpq
 
 import power
 import search
+from power.model.elements import DcLine
 from tests.networks import network_of
 
 GRID = "pglib14", "--dispatch", "proportional", "--switch", 1
@@ -97,3 +99,14 @@ def test_an_edit_that_contradicts_an_actions_setpoint_is_named(cascade, saved, t
 def test_a_doubtful_trip_threshold_warns_once(cascade, command):
     assert cascade(command, "triangle", "--trip-at", 120)[2].count("write 120%") == 1
     assert "percentage" not in cascade(command, "triangle", "--trip-at", "12000%")[2]
+
+
+def test_a_floor_that_a_saved_network_cannot_keep_is_named(cascade, saved, tmp_path):
+    """The unit at node 1 falls from 6 to 4, all of which the DC line draws."""
+    nodes = [power.Node(1, 2, floor=2), power.Node(2, -6), power.Node(3, 4)]
+    links = [power.Link("a", 1, 2, 1, 1), power.Link("b", 3, 2, 1, 9)]
+    line = DcLine("cable", (("1", mpq(-4)), ("3", mpq(4))))
+    grid = saved(power.Network(nodes, links, dc_lines=(line,)))
+    status, _, err = cascade("solve", grid, "--outage", "a", "--save", tmp_path / "after.json")
+    assert status == 0
+    assert "cannot keep the floor of 1 " in err
