@@ -59,6 +59,15 @@ class Island:
 
         `losses` is what the units must give beyond their scheduled `power`.
         """
+        try:
+            return self._solve(start, at_limit, losses)
+        except Diverges:
+            if not at_limit.any():
+                raise
+        # A unit that was at its limit before the outage may be the one that must regulate now.
+        return self._solve(start, np.zeros_like(at_limit), losses)
+
+    def _solve(self, start: Phasors, at_limit: Positions, losses: float) -> Solved:
         units, count = self.units, len(start)
         if not len(able := np.flatnonzero(units.can_balance & ~np.isnan(units.setpoint))):
             raise Diverges("no generator holds its voltage")

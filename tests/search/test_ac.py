@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from pypower.idx_brch import BR_STATUS, RATE_A
 from pypower.idx_bus import BUS_TYPE, PD, QD, VM, VMAX, VMIN
-from pypower.idx_gen import GEN_STATUS, PG, PMAX, QG, QMAX, QMIN
+from pypower.idx_gen import GEN_STATUS, PG, PMAX, QG, QMAX, QMIN, VG
 
 import power
 import search
@@ -311,3 +311,11 @@ def test_pandapower_reaches_the_state_that_was_checked():
         solution.ac.worst_loading, abs=0.01
     )
     assert after.res_gen.q_mvar[after.gen.in_service].abs().max() == pytest.approx(2, abs=0.01)
+
+
+def test_a_unit_at_its_lower_reactive_limit_takes_over_from_those_that_are_lost():
+    case = valley(gen_1=(VG, 1), gen_2=(QMAX, 100))
+    case["gen"][0, [QMIN, QMAX]] = 40, 250
+    solution = plan(case, "g2", "g3")
+    assert solution.ac.status == "holds"
+    assert confirmed(solution, case)["gen"][0, QG] > 40
