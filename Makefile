@@ -13,6 +13,7 @@ test: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python -m compileall -q geom power search
 	$(BIN)/pytest -q -n 2
 
 wheel: .venv/base

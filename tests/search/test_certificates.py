@@ -233,7 +233,7 @@ def test_damaged_files_give_a_verdict_or_our_error(cascade, tmp_path):
 
 
 def test_limits_and_versions(proof):
-    for forged in ({"residual": "1e999999999"}, {"version": 4}, {"horizon": 10_001}):
+    for forged in ({"residual": "1e999999999"}, {"version": 5}, {"horizon": 10_001}):
         with pytest.raises(InputError):
             search.verify(NETWORK, proof | forged)
 
@@ -242,6 +242,7 @@ def test_the_checker_stands_alone():
     """It imports nothing that searches, solves or computes flows."""
     allowed = ("search.certificates", "search.errors", "power.network", "geom.errors", "gmpy2")
     allowed += ("geom.numbers.rational", "power.errors", "geom.support", "numpy", "scipy.sparse")
+    allowed += ("power.model.elements", "power.model.system")
     for path in (ROOT / "search" / "certificates").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):

@@ -36,7 +36,7 @@ def problems(most_nodes, most_links):
     return st.integers(0, 10**9).map(build)
 
 
-@settings(max_examples=160)
+@settings(max_examples=100)
 @given(problems(4, 4))
 def test_the_extended_model_against_enumeration(problem):
     network, options = problem

@@ -128,7 +128,7 @@ def test_a_second_outage_follows_a_saved_first(cascade, town, tmp_path):
     assert [g.maximum for g in after.generators] == [100, 50, 10]
     assert "e2" not in after.link_index
     assert cascade.json("solve", saved, "--outage", "g3", "--reserve", "100%")["shed"] == "10"
-    assert "JSON only" in cascade.refuses("solve", *town, "--save", tmp_path / "after.m")
+    assert ".json" in cascade.refuses("solve", *town, "--save", tmp_path / "after.raw")
     assert "already uses" in cascade.refuses("solve", saved, "--save", saved)
 
 
