@@ -30,7 +30,7 @@ class Island(NamedTuple):
 
     @property
     def surplus(self) -> mpq:
-        return self.supply + total(self.exchanges) - self.demand
+        return sum(self.exchanges, self.supply - self.demand)
 
     @property
     def keeps_dc_lines(self) -> bool:
@@ -110,7 +110,7 @@ class Split:
         return self.islands[len(self.islands) - len(self.cuts) :]
 
     def number_of(self, node: int) -> int:
-        return int(self.numbers[node])
+        return self.numbers.item(node)
 
     def island_of(self, node: int) -> Island:
         return self.islands[self.number_of(node)]
