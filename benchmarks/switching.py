@@ -1,7 +1,7 @@
 """51 outages with up to two openings, as whole commands, beside a big-M MILP on HiGHS.
 
-The MILP seldom finishes, so by default it runs on every 17th row, for 90 s. MILP_EVERY=1 runs it on
-all rows, and MILP_SECONDS sets its limit. A run that is stopped counts with the time that it had.
+The MILP is slow, so by default it runs on every third row, for 60 s. MILP_EVERY=1 runs it on all
+rows, and MILP_SECONDS sets its limit. A run that is stopped counts with the time that it had.
 """
 
 import json
@@ -17,7 +17,7 @@ from benchmarks.harness import Row, cascade, listed, short_name
 from geom import rational
 
 CASES, SWITCH, GAP = listed("switching.json"), 2, "0.01"
-EVERY, LIMIT = int(os.environ.get("MILP_EVERY", 17)), float(os.environ.get("MILP_SECONDS", 90))
+EVERY, LIMIT = int(os.environ.get("MILP_EVERY", 3)), float(os.environ.get("MILP_SECONDS", 60))
 SOLVE, CHECK, PEER = "solve", "check", f"big-M MILP, {LIMIT:g} s"
 
 
