@@ -128,6 +128,10 @@ class Problem:
         ids = network.link_index.keys() - network.generator_nodes if listed is None else listed
         return sorted(network.link_index[id] for id in ids if id in network.link_index)
 
+    def keeps_floors(self, control: Control) -> bool:
+        """Whether each unit with a floor is at or above it, or else is shut down."""
+        return not any(0 < control[v] < floor for v, floor in self.floors.items())
+
     def shut_down(self, control: Control) -> list[int]:
         return sorted(v for v in self.floors if not control[v])
 

@@ -63,7 +63,7 @@ def scaled_plan(problem: Problem) -> Plan | None:
         factor = (ceil(factor / step) - 1) * step
     factor *= problem.allows(control)
     controls = [[factor * u for u in control]]
-    if any(0 < controls[0][v] < floor for v, floor in problem.floors.items()):
+    if not problem.keeps_floors(controls[0]):
         return _nothing_served(problem)
     return Plan(problem.value(controls), True, controls)
 
@@ -85,8 +85,7 @@ def _scaled_with_shifts(problem: Problem) -> Plan | None:
     largest = float((rooms / abs(own).clip(TINY)).min(initial=2).clip(0, 2))
     factor = min(ONE, mpq(int(largest * (10**6 - 1)), 10**6))
     control = [factor * u for u in control]
-    is_allowed = problem.allows(control)
-    if not is_allowed or any(0 < control[v] < floor for v, floor in problem.floors.items()):
+    if not (problem.allows(control) and problem.keeps_floors(control)):
         return None
     if Flows(topology, injections_of(network, control)).above(problem.rule.final):
         return None

@@ -8,7 +8,7 @@ from gmpy2 import mpq
 
 from geom.numbers.rational import ONE
 from power.dc.cascade import Stage
-from power.dc.controls import floors_in_force, served_by
+from power.dc.controls import served_by
 from search.core.problem import Control, Problem
 
 Targets = list[dict[int, mpq]]  # by stage, the entries of the control that move
@@ -28,7 +28,7 @@ class Goal:
         while count > 1 and stages[count - 1] == replace(stages[count - 2], opened=()):
             count -= 1
         self.problem, self.network, self.stages = problem, problem.network, stages[:count]
-        self.rule, self.floors = problem.rule, floors_in_force(problem.network)
+        self.rule, self.floors = problem.rule, problem.floors
         self.flows = [stage.flows.by_position for stage in self.stages]
         self.failed = [{self.network.link_index[id] for id in s.failed} for s in self.stages]
         self.controls = [stage.by_position for stage in self.stages]
